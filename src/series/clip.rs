@@ -1,0 +1,102 @@
+//! The iterated k-sigma clip, plain as the ILRS prescribes it, or net of a uniform background.
+
+use super::stats::{Sums, extremes, median};
+use super::window::{Selection, sorted};
+
+/// Where a clip came to rest.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Band {
+    pub center: f64,
+    pub half_width: f64,
+    /// RMS of the signal in the band.
+    pub sigma: f64,
+    /// RMS about `center` of all values in the band, background included.
+    pub gross_sigma: f64,
+    pub count: usize,
+}
+
+impl Band {
+    pub fn contains(&self, value: f64) -> bool {
+        (self.center - self.half_width <= value) & (value <= self.center + self.half_width)
+    }
+
+    pub(super) fn selection(&self) -> Selection {
+        Selection::between(self.center - self.half_width, self.center + self.half_width)
+    }
+}
+
+/// The ILRS rule: begin with every value, and retest earlier rejects in each round.
+pub(crate) fn from_all(values: &[f64], k: f64) -> Option<Band> {
+    let [low, high] = extremes(values.iter().copied());
+    let center = *values.get(values.len() / 2)?;
+    converge(values, k, center, 2.0 * (high - center).max(center - low), 0.0)
+}
+
+/// A clip that begins at the densest quarter, so that far outliers and a majority of them do not widen it.
+pub(crate) fn from_densest(values: &[f64], k: f64) -> Option<Band> {
+    let ascending = sorted(values.to_vec());
+    let length = (values.len() / 4).max(12).min(values.len());
+    let width = |window: &[f64]| window[length - 1] - window[0];
+    let densest = ascending.windows(length.max(1)).min_by(|a, b| width(a).total_cmp(&width(b)))?;
+    let center = median(&mut densest.to_vec());
+    // Where values are quantised the densest quarter has no width: take in the next level.
+    let next = || ascending.iter().map(|value| (value - center).abs()).filter(|&gap| gap > 0.0).reduce(f64::min);
+    let half_width = if width(densest) > 0.0 { 2.0 * k * width(densest) } else { 2.0 * next().unwrap_or(0.0) };
+    converge(values, k, center, half_width, 0.0)
+}
+
+/// Iterates from the given band. `density` is the background's count for each unit of the values; its
+/// share of the moments is taken out, so that the band does not creep outward.
+pub(crate) fn converge(values: &[f64], k: f64, mut center: f64, mut half_width: f64, density: f64) -> Option<Band> {
+    let mut split: Option<Split> = None;
+    let (mut band, mut previous) = (None, [f64::NAN; 2]);
+    for _ in 0..200 {
+        let (low, high) = (center - half_width, center + half_width);
+        let split = match &mut split {
+            Some(split) if split.serves(low, high) => split,
+            stale => stale.insert(Split::new(values, center, half_width)),
+        };
+        let all = (split.core + Sums::within(&split.rim, low, high, split.origin)).shifted(center - split.origin);
+        let noise = density * 2.0 * half_width;
+        let signal =
+            Sums { count: all.count - noise, first: all.first, second: all.second - noise * half_width.powi(2) / 3.0 };
+        if signal.count < 1.0 || !signal.second.is_finite() {
+            return None;
+        }
+        let (shift, sigma) = (signal.mean().clamp(-half_width, half_width), signal.variance().sqrt());
+        let gross_sigma = (all.second.max(0.0) / all.count).sqrt();
+        band = Some(Band { center, half_width, sigma, gross_sigma, count: all.count as usize });
+        let settled = if density > 0.0 { 2e-3 } else { 1e-9 } * half_width;
+        if shift.abs() <= settled && (k * sigma - half_width).abs() <= settled || previous == [shift, sigma] {
+            break;
+        }
+        previous = [shift, sigma];
+        center += shift;
+        // A background estimate is noisy: a single round must not collapse the band.
+        half_width = if density > 0.0 { (k * sigma).max(0.7 * half_width) } else { k * sigma };
+    }
+    band
+}
+
+/// The values that are safely inside a band, summed once, and those near its edges.
+struct Split {
+    origin: f64,
+    inner: f64,
+    outer: f64,
+    core: Sums,
+    rim: Vec<f64>,
+}
+
+impl Split {
+    fn new(values: &[f64], origin: f64, half_width: f64) -> Self {
+        let (inner, outer) = (0.75 * half_width, 1.25 * half_width);
+        let (core, rim) =
+            Sums::with_rim(values, [origin - inner, origin + inner], [origin - outer, origin + outer], origin);
+        Self { origin, inner, outer, core, rim }
+    }
+
+    fn serves(&self, low: f64, high: f64) -> bool {
+        let reach = self.inner..=self.outer;
+        reach.contains(&(self.origin - low)) && reach.contains(&(high - self.origin))
+    }
+}

@@ -1,0 +1,59 @@
+//! The screeners of Bezmenov (2021), as published: centred on the mean, with divisor L - 1.
+//! The paper's 3 sigma_max is `delta` here.
+
+use std::ops::Range;
+
+use super::Limits;
+use super::optimal::{TIE, bisect_with, descend_with};
+use super::stats::{Sums, extremes};
+use super::window::{Selection, Windows};
+
+fn sample_variance(sums: &Sums) -> f64 {
+    sums.variance() * sums.count / (sums.count - 1.0).max(1.0)
+}
+
+/// `reach` is the distance that a window's edges keep from its mean, if any.
+fn about_mean(ascending: &[f64], limits: &Limits, reach: f64) -> impl FnMut(usize, usize) -> Option<f64> {
+    let mut windows = Windows::new(ascending);
+    move |start, length| {
+        let (low, high) = (ascending[start], ascending[start + length - 1]);
+        if high - low > 2.0 * limits.delta {
+            return None;
+        }
+        let (origin, sums) = windows.sums(start, length);
+        let (mean, variance) = (sums.mean(), sample_variance(&sums));
+        let within = high - origin - mean <= reach && mean - (low - origin) <= reach;
+        (within && variance <= limits.sigma_max.powi(2) * (1.0 + TIE)).then_some(variance)
+    }
+}
+
+/// Section 3.
+pub(super) fn mean_centered(ascending: &[f64], limits: &Limits) -> Option<Range<usize>> {
+    descend_with(ascending.len(), limits.min_kept, about_mean(ascending, limits, limits.delta))
+}
+
+/// Section 6, where the condition on each value is weakened to one on the window's width (equation 36).
+pub(super) fn mean_centered_fast(ascending: &[f64], limits: &Limits) -> Option<Range<usize>> {
+    bisect_with(ascending.len(), limits.min_kept, about_mean(ascending, limits, f64::INFINITY))
+}
+
+/// Section 2. It stops as soon as the spread is small enough, so it does not enforce `delta`.
+pub(super) fn bernese(values: &[f64], limits: &Limits) -> Option<Selection> {
+    let [mut low, mut high] = extremes(values.iter().copied());
+    let (mut center, mut level) = (values[0], 1e20);
+    // The level falls in every round; this bound only ends a crawl that rounding could keep up.
+    for _ in 0..10_000 {
+        let sums = Sums::within(values, low, high, center);
+        if sums.count < limits.min_kept as f64 {
+            return None;
+        }
+        center += sums.mean();
+        let sigma = sample_variance(&Sums::within(values, low, high, center)).sqrt();
+        if sigma <= limits.sigma_max {
+            return Some(Selection::between(low, high));
+        }
+        level = if 3.0 * sigma < level * (1.0 - TIE) { 3.0 * sigma } else { level / 2.0 };
+        (low, high) = (center - level, center + level);
+    }
+    None
+}

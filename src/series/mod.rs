@@ -1,0 +1,30 @@
+//! Outlier screening on plain slices. Nothing here knows about satellites.
+//!
+//! [`screen`] finds the largest subset of a series that lies within given [`Limits`] of one centre.
+//!
+//! ```
+//! use slrnp::series::{Limits, Method, screen};
+//!
+//! let values = [10.1, 9.9, 10.0, 57.0, 10.2, 9.8, -3.0e12];
+//! let limits = Limits::new(0.2, 0.6).with_min_kept(3);
+//! let result = screen(&values, &limits, Method::Optimal)?;
+//! assert_eq!(result.kept, [true, true, true, false, true, true, false]);
+//! assert!((result.center - 10.0).abs() < 1e-12);
+//! # Ok::<(), slrnp::series::ScreenError>(())
+//! ```
+
+mod bounds;
+pub(crate) mod clip;
+mod legacy;
+mod optimal;
+mod peak_clip;
+pub(crate) mod polynomial;
+mod screening;
+pub(crate) mod stats;
+pub(crate) mod trend;
+mod window;
+
+pub use screening::{Limits, Method, ScreenError, Screening, screen};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,209 @@
+//! Least-squares polynomials in a basis that is orthonormal on the samples (Forsythe's recurrence).
+//!
+//! One sweep gives the fit of every degree, so choosing a degree is free, and so is the fit's variance.
+
+use super::stats::extremes;
+
+/// Beyond this a polynomial follows the noise sooner than the trend.
+pub(crate) const MAX_DEGREE: usize = 32;
+
+/// A weighted series. A residual is `(value - trend) * scale`.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Samples {
+    pub time: Vec<f64>,
+    pub value: Vec<f64>,
+    pub scale: Vec<f64>,
+}
+
+impl Samples {
+    pub fn unweighted(time: &[f64], value: &[f64]) -> Self {
+        Self { time: time.to_vec(), value: value.to_vec(), scale: vec![1.0; value.len()] }
+    }
+
+    pub fn len(&self) -> usize {
+        self.time.len()
+    }
+
+    pub fn select(&self, indices: &[usize]) -> Self {
+        let pick = |column: &[f64]| indices.iter().map(|&i| column[i]).collect();
+        Self { time: pick(&self.time), value: pick(&self.value), scale: pick(&self.scale) }
+    }
+}
+
+impl FromIterator<[f64; 3]> for Samples {
+    /// From rows of time, value and scale.
+    fn from_iter<I: IntoIterator<Item = [f64; 3]>>(rows: I) -> Self {
+        let (time, value, scale) = rows.into_iter().map(|[time, value, scale]| (time, value, scale)).collect();
+        Self { time, value, scale }
+    }
+}
+
+/// The degrees to choose from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Degrees {
+    pub lowest: usize,
+    pub highest: usize,
+}
+
+impl Degrees {
+    pub const ANY: Self = Self { lowest: 0, highest: MAX_DEGREE };
+
+    pub fn exactly(degree: usize) -> Self {
+        Self { lowest: degree, highest: degree }
+    }
+}
+
+/// q(k) = ((x - shift) q(k-1) - back q(k-2)) * gain, starting from q(0) = gain.
+#[derive(Debug, Clone, Copy)]
+struct Term {
+    shift: f64,
+    back: f64,
+    gain: f64,
+    coefficient: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Polynomial {
+    middle: f64,
+    inverse_half_span: f64,
+    /// Runs up to two terms past `degree`, for [`Evaluation::doubt`].
+    terms: Vec<Term>,
+    degree: usize,
+}
+
+/// A polynomial at some times. Variances are those of the fit, in units of one sample of scale 1.
+pub(crate) struct Evaluation {
+    pub value: Vec<f64>,
+    pub variance: Vec<f64>,
+    /// The variance if two more degrees are allowed for: an honest measure where the fit extrapolates.
+    pub doubt: Vec<f64>,
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((groups_a, rest_a), (groups_b, rest_b)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (a, b) in groups_a.iter().zip(groups_b) {
+        for lane in 0..8 {
+            lanes[lane] += a[lane] * b[lane];
+        }
+    }
+    lanes.iter().sum::<f64>() + rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum::<f64>()
+}
+
+impl Polynomial {
+    /// The degree minimises Schwarz's criterion with a small-sample correction, since the bare one
+    /// overfits short series. It is below `degrees.lowest` only if the samples cannot determine that.
+    /// `None` for no samples, or if they overflow.
+    pub fn fit(samples: &Samples, degrees: Degrees) -> Option<Self> {
+        let count = samples.len();
+        let [first, last] = extremes(samples.time.iter().copied());
+        let (middle, inverse_half_span) = (first.midpoint(last), if last > first { 2.0 / (last - first) } else { 0.0 });
+        let x: Vec<f64> = samples.time.iter().map(|time| (time - middle) * inverse_half_span).collect();
+        let mut rest: Vec<f64> = samples.value.iter().zip(&samples.scale).map(|(value, scale)| value * scale).collect();
+        let rounding = dot(&rest, &rest) * 1e-30;
+        let (mut basis, mut previous) = (samples.scale.clone(), vec![0.0; count]);
+        let (mut product, mut leverage) = (vec![0.0; count], vec![0.0; count]);
+        let (mut terms, mut shift, mut back) = (Vec::new(), 0.0, 0.0);
+        let (mut degree, mut best) = (0, f64::INFINITY);
+        for order in 0..count.min(degrees.highest + 3) {
+            let norm = dot(&basis, &basis).sqrt();
+            let gain = 1.0 / norm;
+            // A leverage above one shows that rounding has spoilt the basis, as isolated samples can.
+            let mut spoilt = !(norm > 1e-9 && norm.is_finite());
+            for (q, leverage) in basis.iter_mut().zip(&mut leverage) {
+                *q *= gain;
+                *leverage += *q * *q;
+                spoilt |= *leverage > 1.000_01;
+            }
+            if spoilt {
+                break;
+            }
+            let coefficient = dot(&basis, &rest);
+            rest.iter_mut().zip(&basis).for_each(|(rest, q)| *rest -= coefficient * q);
+            terms.push(Term { shift, back, gain, coefficient });
+            let (n, parameters) = (count as f64, (order + 1) as f64);
+            let score = n * (dot(&rest, &rest) + rounding + f64::MIN_POSITIVE).ln()
+                + parameters * n.ln().max(2.0) * n / (n - parameters - 1.0).max(0.5);
+            if order <= degrees.lowest || (order <= degrees.highest && order + 2 < count && score < best) {
+                (degree, best) = (order, score);
+            } else if order >= degree + 5 {
+                break;
+            }
+            product.iter_mut().zip(&basis).zip(&x).for_each(|((product, q), x)| *product = q * x);
+            (shift, back) = (dot(&product, &basis), if order == 0 { 0.0 } else { norm });
+            for ((previous, q), x) in previous.iter_mut().zip(&basis).zip(&x) {
+                *previous = (x - shift) * q - back * *previous;
+            }
+            std::mem::swap(&mut basis, &mut previous);
+        }
+        terms.truncate(degree + 3);
+        let usable = !terms.is_empty() && terms.iter().all(|term| term.coefficient.is_finite());
+        usable.then_some(Self { middle, inverse_half_span, terms, degree })
+    }
+
+    pub fn degree(&self) -> usize {
+        self.degree
+    }
+
+    /// The basis polynomials at one time, from degree 0 up to this fit's.
+    pub fn basis(&self, time: f64) -> impl Iterator<Item = f64> {
+        let x = (time - self.middle) * self.inverse_half_span;
+        self.terms[..=self.degree].iter().enumerate().scan((0.0, 0.0), move |(current, previous), (order, term)| {
+            let next = if order == 0 { 1.0 } else { (x - term.shift) * *current - term.back * *previous };
+            (*previous, *current) = (*current, next * term.gain);
+            Some(*current)
+        })
+    }
+
+    pub fn at(&self, time: f64) -> f64 {
+        self.basis(time).zip(&self.terms).map(|(q, term)| q * term.coefficient).sum()
+    }
+
+    /// Calls `visit` with each order, its coefficient and its basis polynomial at `times`.
+    fn sweep(&self, times: &[f64], orders: usize, mut visit: impl FnMut(usize, f64, &[f64])) {
+        let x: Vec<f64> = times.iter().map(|time| (time - self.middle) * self.inverse_half_span).collect();
+        let (mut current, mut previous) = (vec![self.terms[0].gain; x.len()], vec![0.0; x.len()]);
+        for (order, term) in self.terms.iter().enumerate().take(orders) {
+            if order > 0 {
+                for ((previous, q), x) in previous.iter_mut().zip(&current).zip(&x) {
+                    *previous = ((x - term.shift) * q - term.back * *previous) * term.gain;
+                }
+                std::mem::swap(&mut current, &mut previous);
+            }
+            visit(order, term.coefficient, &current);
+        }
+    }
+
+    pub fn values(&self, times: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; times.len()];
+        for (times, values) in times.chunks(1024).zip(values.chunks_mut(1024)) {
+            self.sweep(times, self.degree + 1, |_, coefficient, basis| {
+                values.iter_mut().zip(basis).for_each(|(value, q)| *value += coefficient * q);
+            });
+        }
+        values
+    }
+
+    pub fn evaluate(&self, times: &[f64]) -> Evaluation {
+        let zeros = || vec![0.0; times.len()];
+        let (mut value, mut variance, mut doubt) = (zeros(), Vec::new(), zeros());
+        self.sweep(times, usize::MAX, |order, coefficient, basis| {
+            doubt.iter_mut().zip(basis).for_each(|(doubt, q)| *doubt += q * q);
+            if order <= self.degree {
+                value.iter_mut().zip(basis).for_each(|(value, q)| *value += coefficient * q);
+            }
+            if order == self.degree {
+                variance.clone_from(&doubt);
+            }
+        });
+        Evaluation { value, variance, doubt }
+    }
+
+    pub fn residuals(&self, samples: &Samples) -> Vec<f64> {
+        let mut residuals = self.values(&samples.time);
+        for ((residual, value), scale) in residuals.iter_mut().zip(&samples.value).zip(&samples.scale) {
+            *residual = (value - *residual) * scale;
+        }
+        residuals
+    }
+}

@@ -1,0 +1,83 @@
+//! Sums over windows of a sorted series, without cancellation.
+//!
+//! Prefix sums and sliding recurrences subtract, so one huge outlier ruins every later window.
+//! [`Windows`] adds outward from an anchor inside the window, so only the window's own values enter.
+
+use std::ops::Range;
+
+use super::stats::Sums;
+
+/// Ascending order. Integer keys sort faster than floats.
+pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
+    let flip = |bits: i64| bits ^ (((bits >> 63) as u64) >> 1) as i64;
+    let mut keys: Vec<i64> = values.into_iter().map(|value| flip(value.to_bits() as i64)).collect();
+    keys.sort_unstable();
+    keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect()
+}
+
+/// The values from `low` to `high`, less `spare` copies of each of these two.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Selection {
+    pub low: f64,
+    pub high: f64,
+    pub spare: [usize; 2],
+}
+
+impl Selection {
+    pub fn between(low: f64, high: f64) -> Self {
+        Self { low, high, spare: [0, 0] }
+    }
+
+    pub fn of(ascending: &[f64], window: Range<usize>) -> Self {
+        let (low, high) = (ascending[window.start], ascending[window.end - 1]);
+        let below = ascending[..window.start].iter().rev().take_while(|&&value| value == low).count();
+        let above = ascending[window.end..].iter().take_while(|&&value| value == high).count();
+        Self { low, high, spare: [below, above] }
+    }
+}
+
+pub(crate) struct Windows<'a> {
+    ascending: &'a [f64],
+    anchor: usize,
+    /// Sum and sum of squares of the first i values below the anchor, and from the anchor up.
+    below: Vec<[f64; 2]>,
+    above: Vec<[f64; 2]>,
+}
+
+impl<'a> Windows<'a> {
+    pub fn new(ascending: &'a [f64]) -> Self {
+        Self { ascending, anchor: usize::MAX, below: vec![[0.0; 2]], above: vec![[0.0; 2]] }
+    }
+
+    /// The origin of a window's sums, and the sums. Constant time on average while windows slide.
+    #[inline]
+    pub fn sums(&mut self, start: usize, length: usize) -> (f64, Sums) {
+        let end = start + length;
+        if !(start..end).contains(&self.anchor) {
+            self.anchor = start + length / 2;
+            self.below.truncate(1);
+            self.above.truncate(1);
+        }
+        let (origin, down, up) = (self.ascending[self.anchor], self.anchor - start, end - self.anchor);
+        if self.below.len() <= down {
+            let missing = &self.ascending[start..=self.anchor - self.below.len()];
+            accumulate(&mut self.below, missing.iter().rev(), origin);
+        }
+        if self.above.len() <= up {
+            let missing = &self.ascending[self.anchor + self.above.len() - 1..end];
+            accumulate(&mut self.above, missing.iter(), origin);
+        }
+        let (below, above) = (self.below[down], self.above[up]);
+        (origin, Sums { count: length as f64, first: below[0] + above[0], second: below[1] + above[1] })
+    }
+}
+
+/// Appends running sums about `origin`, continuing from the last entry.
+pub(super) fn accumulate<'a>(sums: &mut Vec<[f64; 2]>, values: impl Iterator<Item = &'a f64>, origin: f64) {
+    let mut total = sums.last().copied().unwrap_or_default();
+    sums.extend(values.map(|value| {
+        let offset = value - origin;
+        total = [total[0] + offset, total[1] + offset * offset];
+        total
+    }));
+}
