@@ -15,6 +15,7 @@
 
 mod bounds;
 pub(crate) mod clip;
+pub(crate) mod detrend;
 mod legacy;
 mod optimal;
 mod peak_clip;
@@ -24,6 +25,7 @@ pub(crate) mod stats;
 pub(crate) mod trend;
 mod window;
 
+pub(crate) use screening::select;
 pub use screening::{Limits, Method, ScreenError, Screening, screen};
 
 #[cfg(test)]

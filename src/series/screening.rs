@@ -128,11 +128,20 @@ pub fn screen(values: &[f64], limits: &Limits, method: Method) -> Result<Screeni
     if !values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY)) {
         return Err(ScreenError::NotFinite(values.iter().take_while(|value| value.is_finite()).count()));
     }
+    let reach = if method.has_free_center() { limits.delta } else { f64::INFINITY };
+    select(values, limits, method)
+        .map(|selection| apply(values, &selection, reach))
+        .filter(|screening| screening.count >= limits.min_kept)
+        .ok_or(ScreenError::NoSolution(limits.min_kept))
+}
+
+/// The kept interval alone. The values must be finite and the limits usable.
+pub(crate) fn select(values: &[f64], limits: &Limits, method: Method) -> Option<Selection> {
     let in_order = |search: fn(&[f64], &Limits) -> Option<std::ops::Range<usize>>| {
         let ascending = sorted(values.to_vec());
         search(&ascending, limits).map(|window| Selection::of(&ascending, window))
     };
-    let selection = match method {
+    match method {
         _ if values.len() < limits.min_kept => None,
         Method::Optimal if values.len() >= bounds::WORTHWHILE => bounds::search(values, limits),
         Method::Optimal | Method::Walk => in_order(optimal::walk),
@@ -144,12 +153,7 @@ pub fn screen(values: &[f64], limits: &Limits, method: Method) -> Result<Screeni
         Method::SigmaClip => clip::from_all(values, limits.clip).map(|band| band.selection()),
         Method::GaussianClip => peak_clip::gaussian(values, limits),
         Method::LeadingEdge => peak_clip::leading_edge(values, limits),
-    };
-    let reach = if method.has_free_center() { limits.delta } else { f64::INFINITY };
-    selection
-        .map(|selection| apply(values, &selection, reach))
-        .filter(|screening| screening.count >= limits.min_kept)
-        .ok_or(ScreenError::NoSolution(limits.min_kept))
+    }
 }
 
 /// Every method ends here, so equal sets give bit-identical figures. The centre is the mean, moved

@@ -1,0 +1,284 @@
+//! Puts scanned blocks together into passes. A fault costs the pass that it is in, and no other.
+
+use std::collections::VecDeque;
+
+use super::pass::{Calibration, Correction, NormalRecord, Pass, Ranges, Session, Station, Target, Weather};
+use super::record::{Record, field_counts, kind_of, parse_ticks};
+use super::scan::{Block, LAST_EPOCH, tag_of};
+use crate::error::{Error, Result};
+use crate::format::fields::{Fields, quoted};
+use crate::format::text::{BYTE_ORDER_MARK, decode};
+
+pub(super) const MAX_RETURNS: usize = 200_000_000;
+/// For the text of a pass's other records.
+const MAX_RECORD_BYTES: usize = 1 << 30;
+
+#[derive(Default)]
+enum State {
+    #[default]
+    Between,
+    Open(Box<Pass>),
+    /// After H8. A calibration may still follow.
+    Closed(Box<Pass>),
+    /// The fault is reported; the rest of the pass is skipped.
+    Broken,
+}
+
+#[derive(Default)]
+pub(super) struct Assembler {
+    file: String,
+    pub max_returns: usize,
+    lines_before: u64,
+    version: Option<i64>,
+    station: Option<Result<Station>>,
+    target: Option<Result<Target>>,
+    /// Records ahead of the next H4.
+    pending: Vec<Record>,
+    /// The last pass's C records, for a next pass that repeats only H3 and H4.
+    configuration: Vec<Record>,
+    record_bytes: usize,
+    state: State,
+    passes_begun: usize,
+    /// Set when the file is not CRD at all.
+    pub stopped: bool,
+    pub ready: VecDeque<Result<Pass>>,
+}
+
+fn is_configuration(record: &Record) -> bool {
+    record.kind[0] == b'C' || record.kind == *b"60"
+}
+
+fn add_record(pass: &mut Pass, mut record: Record) -> Result<(), String> {
+    if record.has_epoch() {
+        let of_day = parse_ticks(record.fields().get(1), "epoch")?;
+        if !(-LAST_EPOCH..=LAST_EPOCH * 2).contains(&of_day) {
+            return Err("the epoch is not a second of day".into());
+        }
+        record.epoch = pass.session.day_resolver()(of_day);
+    }
+    match &record.kind {
+        b"11" => pass.points.push(NormalRecord::parse(&record)?),
+        b"12" => pass.corrections.push(Correction::parse(&record)?),
+        b"20" => pass.weather.extend(Weather::parse(&record)?),
+        b"40" => pass.calibrations.extend(Calibration::parse(&record)?),
+        b"C0" => _ = (record.fields().real(2, "wavelength")?, record.fields().text(3, "configuration")?),
+        _ => {}
+    }
+    pass.records.push(record);
+    Ok(())
+}
+
+impl Assembler {
+    pub fn new(file: &str) -> Self {
+        Self { file: file.into(), max_returns: MAX_RETURNS, ..Self::default() }
+    }
+
+    pub fn add(&mut self, block: &Block) {
+        let (mut done, mut last_line) = ((0, 0), 0);
+        for other in &block.others {
+            self.add_ranges(&block.ranges, done, other.before, self.lines_before + last_line + 1);
+            (done, last_line) = (other.before, other.line);
+            let (line, bytes) = (self.lines_before + other.line, &block.text[other.bytes.clone()]);
+            let text = decode(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(bytes));
+            let is_whole = other.ended || matches!(kind_of(&text), Some([b'H', b'8' | b'9'] | [b'0', b'0']));
+            match (&other.fault, &mut self.state) {
+                _ if self.stopped => return,
+                (_, State::Open(pass)) if !is_whole => {
+                    pass.damage.push(format!("line {line} is cut off and was left out"))
+                }
+                (Some(cause), _) => self.fail(line, cause),
+                (None, _) => self.read(line, text.trim()).unwrap_or_else(|cause| self.fail(line, &cause)),
+            }
+        }
+        let all = (block.ranges.epochs.len(), block.ranges.tails.len());
+        self.add_ranges(&block.ranges, done, all, self.lines_before + last_line + 1);
+        self.lines_before += block.lines;
+    }
+
+    /// Ends the file, after a fault of the source if there was one.
+    pub fn finish(&mut self, fault: Option<String>) {
+        if let Some(cause) = fault {
+            if matches!(self.state, State::Broken) {
+                self.state = State::Between;
+            }
+            self.fail(self.lines_before + 1, &cause);
+        } else if self.passes_begun == 0 && !self.stopped && !matches!(self.state, State::Broken) {
+            self.ready.push_back(Err(Error::in_file(&self.file, "no pass (H4 record) was found: is this a CRD file?")));
+        }
+        self.deliver(true);
+        self.stopped = true;
+    }
+
+    fn fail(&mut self, line: u64, cause: &str) {
+        match &self.state {
+            State::Broken => return,
+            State::Open(pass) => {
+                let name = format!("{} from {} at {}", pass.target.name, pass.station.pad, pass.session.start);
+                self.ready.push_back(Err(Error::at(
+                    &self.file,
+                    line,
+                    format!("{cause}; the pass of {name} is left out"),
+                )));
+            }
+            _ => {
+                self.deliver(true);
+                self.ready.push_back(Err(Error::at(&self.file, line, cause)));
+            }
+        }
+        self.pending.clear();
+        self.state = State::Broken;
+    }
+
+    fn add_ranges(&mut self, from: &Ranges, start: (usize, usize), end: (usize, usize), line: u64) {
+        if start.0 == end.0 || self.stopped {
+            return;
+        }
+        let State::Open(pass) = &mut self.state else {
+            return self.fail(line, "range records stand outside a pass: the H1 to H4 headers are missing");
+        };
+        let (rows, into) = (start.0..end.0, &mut pass.ranges);
+        if into.epochs.len() + rows.len() > self.max_returns {
+            return self.fail(line, &format!("the pass has more than the limit of {} returns", self.max_returns));
+        }
+        let mut tags = vec![None; from.channels.len()];
+        for run in from.tags[rows.clone()].chunk_by(|a, b| a == b) {
+            let theirs = usize::from(run[0]);
+            match tags[theirs].map_or_else(|| tag_of(&mut into.channels, &from.channels[theirs]), Ok) {
+                Ok(tag) => into.tags.extend(std::iter::repeat_n(*tags[theirs].insert(tag), run.len())),
+                Err(cause) => return self.fail(line, &cause),
+            }
+        }
+        into.epochs.extend(from.epochs[rows.clone()].iter().copied().map(pass.session.day_resolver()));
+        into.flight_times.extend_from_slice(&from.flight_times[rows]);
+        into.tails.extend_from_slice(&from.tails[start.1..end.1]);
+    }
+
+    /// Hands out the pass at hand. With `trailing`, data records after its H8 belong to it.
+    fn deliver(&mut self, trailing: bool) {
+        let mut pass = match std::mem::take(&mut self.state) {
+            State::Open(mut pass) => {
+                pass.damage.push("the pass has no H8 record, so it may be incomplete".into());
+                pass
+            }
+            State::Closed(pass) => pass,
+            _ => return,
+        };
+        let mut late = self.pending.extract_if(.., |record| trailing && record.has_epoch());
+        let outcome = late.try_for_each(|record| {
+            let line = record.line;
+            add_record(&mut pass, record).map_err(|cause| Error::at(&self.file, line, cause))
+        });
+        if pass.records_of(b"C0").next().is_none() {
+            pass.records.splice(0..0, self.configuration.iter().cloned());
+        }
+        self.configuration = pass.records.iter().filter(|record| is_configuration(record)).cloned().collect();
+        self.ready.push_back(outcome.map(|()| *pass));
+    }
+
+    fn read(&mut self, line: u64, text: &str) -> Result<(), String> {
+        let Some(kind) = kind_of(text) else {
+            self.stopped = self.version.is_none() && self.passes_begun == 0;
+            return match (self.stopped, text.starts_with('#')) {
+                (true, true) => Err("this is not a CRD file; if it is an SP3 orbit, give it with --orbit".into()),
+                (true, false) => Err(format!("this is not a CRD file: it begins with {}", quoted(text))),
+                _ => Err(format!("{} is not a CRD record", quoted(text))),
+            };
+        };
+        let (fields, file) = (Fields::of(text), self.file.clone());
+        let placed = |cause| Error::at(&file, line, cause);
+        if matches!(kind, [b'H', b'1'..=b'4' | b'9']) {
+            self.deliver(matches!(kind[1], b'1' | b'9'));
+        }
+        match &kind {
+            b"H1" => return self.begin_file(&fields),
+            b"H2" => {
+                let station = Some(Station::parse(&fields).map_err(placed));
+                if station != self.station {
+                    self.configuration.clear();
+                }
+                self.station = station;
+            }
+            b"H3" => self.target = Some(Target::parse(&fields).map_err(placed)),
+            b"H4" => {
+                self.passes_begun += 1;
+                self.state = match self.begin_pass(line, &fields) {
+                    Ok(pass) => State::Open(Box::new(pass)),
+                    Err(error) => {
+                        self.ready.push_back(Err(error));
+                        State::Broken
+                    }
+                };
+            }
+            b"H8" => {
+                self.state = match std::mem::take(&mut self.state) {
+                    State::Open(pass) | State::Closed(pass) => State::Closed(pass),
+                    _ => State::Between,
+                }
+            }
+            b"H9" => {}
+            // Private records, and any that a later revision adds.
+            _ if field_counts(kind).is_none() && !matches!(&kind, b"00" | b"C0") => {}
+            _ => return self.keep(Record { line, kind, text: text.into(), epoch: 0 }),
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, record: Record) -> Result<(), String> {
+        self.record_bytes += record.text.len() + size_of::<Record>();
+        match &mut self.state {
+            State::Broken => {}
+            _ if self.record_bytes > MAX_RECORD_BYTES => {
+                return Err("the pass has more than the limit of 1 GiB of other records".into());
+            }
+            State::Open(pass) => add_record(pass, record)?,
+            _ => self.pending.push(record),
+        }
+        Ok(())
+    }
+
+    fn begin_file(&mut self, fields: &Fields) -> Result<(), String> {
+        (self.station, self.target) = (None, None);
+        self.configuration.clear();
+        self.pending.clear();
+        if fields.get(1).eq_ignore_ascii_case("CPF") {
+            self.stopped = true;
+            return Err("this is a CPF prediction, not CRD data; give it with --orbit".into());
+        }
+        let version = fields.whole(2, "CRD version")?;
+        self.version = Some(version);
+        Ok(())
+    }
+
+    fn begin_pass(&mut self, line: u64, fields: &Fields) -> Result<Pass> {
+        let pending = std::mem::take(&mut self.pending);
+        self.record_bytes = 0;
+        let missing = |what: &str| Error::at(&self.file, line, format!("no {what} record comes before this H4"));
+        let mut pass = Pass {
+            file: self.file.clone(),
+            line,
+            version: self.version.ok_or_else(|| missing("H1"))?,
+            station: self.station.clone().ok_or_else(|| missing("H2"))??,
+            target: self.target.clone().ok_or_else(|| missing("H3"))??,
+            session: Session::parse(fields).map_err(|cause| Error::at(&self.file, line, cause))?,
+            records: Vec::new(),
+            weather: Vec::new(),
+            calibrations: Vec::new(),
+            corrections: Vec::new(),
+            ranges: Ranges::default(),
+            points: Vec::new(),
+            damage: Vec::new(),
+        };
+        if !(0..=2).contains(&pass.version) {
+            return Err(Error::at(
+                &self.file,
+                line,
+                format!("CRD version {} is not known; versions 0 to 2 are read", pass.version),
+            ));
+        }
+        for record in pending {
+            let line = record.line;
+            add_record(&mut pass, record).map_err(|cause| Error::at(&self.file, line, cause))?;
+        }
+        Ok(pass)
+    }
+}

@@ -1,0 +1,159 @@
+//! The station's own records, brought into the form of the version that is being written.
+
+use super::pass::{Calibration, Pass};
+use super::record::{Record, Seconds, field_counts, is_absent, word};
+use crate::geodesy::time::ticks;
+
+/// A record as fields; the record type is the first.
+pub(super) type Row = Vec<String>;
+
+/// Whether a field holds text and not a number.
+fn is_text(kind: [u8; 2], index: usize) -> bool {
+    match &kind {
+        b"C1" | b"40" | b"41" => index == 3 || index == 2 && kind[0] == b'C',
+        b"C2" => matches!(index, 2 | 3 | 8 | 13),
+        b"C3" => (2..=6).contains(&index),
+        b"21" => index == 4,
+        b"C0" | b"C5" | b"C6" | b"C7" | b"H5" => true,
+        _ => false,
+    }
+}
+
+/// The record with this version's number of fields and its word for "not available"; `None` if the
+/// version has no such record.
+pub(super) fn convert(record: &Record, from_version: i64, version: u8) -> Option<Row> {
+    let mut fields = record.fields();
+    // Matera writes the two angle rates ahead of the three flags.
+    if record.kind == *b"30"
+        && fields.0.len() == 9
+        && fields.0[4..6].iter().all(|field| is_absent(field))
+        && !is_absent(fields.get(8))
+    {
+        fields.0[4..].rotate_left(2);
+    }
+    let count = field_counts(record.kind).map_or(fields.0.len(), |counts| counts[usize::from(version == 2)]);
+    let field = |index: usize| match (fields.get(index), &record.kind) {
+        (kind, _) if index == 0 => kind.to_ascii_uppercase(),
+        // In these codes 0 means "undefined", and Orekit, which many analysts use, wants a number.
+        (field, b"40" | b"41") if (13..=16).contains(&index) && is_absent(field) => "0".into(),
+        (field, b"30") if (4..=6).contains(&index) && is_absent(field) => "0".into(),
+        (field, _) if is_absent(field) => if version == 2 || is_text(record.kind, index) { "na" } else { "-1" }.into(),
+        (field, b"40" | b"41") if index == 13 => match (from_version == 2, version == 2, field) {
+            (false, true, "4") | (true, false, "6") => "5",
+            (false, true, "5") => "6",
+            (true, false, "4") => "3",
+            (true, false, "5") => "4",
+            _ => field,
+        }
+        .into(),
+        (field, _) => word(field),
+    };
+    (count > 0).then(|| (0..count).map(field).collect())
+}
+
+/// C0 to C7 and 60. In version 2 the processing program joins the C5 record, or gets one.
+pub(super) fn configuration(pass: &Pass, version: u8, program: [&str; 2]) -> Vec<Row> {
+    let has = |kind| pass.records_of(kind).next().is_some();
+    // Version 2 drops the 60 record, but a file with neither it nor C1 to C3 is refused.
+    let needs_60 = version == 1 || !(has(b"C1") && has(b"C2") && has(b"C3"));
+    let wanted = pass.records.iter().filter(|record| record.kind[0] == b'C' || needs_60 && record.kind == *b"60");
+    let mut rows: Vec<Row> = Vec::new();
+    for row in wanted.filter_map(|record| convert(record, pass.version, version)) {
+        if !rows.contains(&row) {
+            rows.push(row);
+        }
+    }
+    let has_transponder = has(b"C4");
+    if version == 1 {
+        rows.iter_mut().filter(|row| row[0] == "C0").for_each(|row| row.truncate(7 + usize::from(has_transponder)));
+    } else if let Some(software) = rows.iter_mut().find(|row| row[0] == "C5") {
+        if !software[5].split(',').any(|name| name == program[0]) {
+            let joined = [0, 1].map(|i| format!("{},{}", software[5 + i], program[i]));
+            let fits = software[5] != "na" && joined.iter().all(|list| list.len() <= 40);
+            // Where the station's lists are full they stay, and only the comments name the program.
+            if fits || software[5] == "na" {
+                software.splice(5.., if fits { joined } else { program.map(String::from) });
+            }
+        }
+    } else {
+        for row in rows.iter_mut().filter(|row| row[0] == "C0") {
+            let slot = 7 + usize::from(has_transponder);
+            row.resize(row.len().max(slot), "na".into());
+            let is_free = row.get(slot).is_some_and(|id| id == "na" || id == "-1");
+            row.splice(slot..slot + usize::from(is_free), [program[0].to_string()]);
+        }
+        rows.push(["C5", "0", program[0], "na", "na", program[0], program[1]].map(String::from).to_vec());
+    }
+    rows.sort_by_key(|row| (row[0] == "60", row[0].clone()));
+    rows
+}
+
+/// Records of one kind in time order, from an hour before the pass to an hour after it. Of a run of
+/// equal values only the first stays, and the pass's last record.
+pub(super) fn on_change(pass: &Pass, kind: &'static [u8; 2], span: [i64; 2], version: u8) -> Vec<Row> {
+    let near = span[0] - ticks(3600.0)..=span[1] + ticks(3600.0);
+    let mut records: Vec<&Record> = pass.records_of(kind).filter(|record| near.contains(&record.epoch)).collect();
+    records.sort_by_key(|record| record.epoch);
+    let last = records.pop();
+    records.dedup_by(|later, earlier| {
+        later.epoch - earlier.epoch < ticks(900.0) && later.fields().0[2..] == earlier.fields().0[2..]
+    });
+    records.into_iter().chain(last).filter_map(|record| convert(record, pass.version, version)).collect()
+}
+
+/// The 40 and 41 records. Version 2 wants one station 40 for each configuration: where the input has
+/// several, they become 41 records under a 40 with their mean, dated mid-pass.
+pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row> {
+    let middle = span[0].midpoint(span[1]);
+    let mut records: Vec<&Record> = pass.records_of(b"40").chain(pass.records_of(b"41")).collect();
+    records.sort_by_key(|record| record.epoch);
+    let row = |record: &Record| convert(record, pass.version, version).unwrap_or_default();
+    let station = |record: &Record| Calibration::parse(record).ok().flatten().filter(|_| record.kind == *b"40");
+    let mut groups: Vec<(String, Vec<&Record>)> = Vec::new();
+    let [mut summaries, mut details]: [Vec<(i64, Row)>; 2] = Default::default();
+    for record in records {
+        match station(record).filter(|_| version == 2) {
+            Some(calibration) => match groups.iter_mut().find(|(id, _)| *id == calibration.configuration) {
+                Some((_, group)) => group.push(record),
+                None => groups.push((calibration.configuration, vec![record])),
+            },
+            None if record.kind == *b"40" => summaries.push((record.epoch, row(record))),
+            None => details.push((record.epoch, row(record))),
+        }
+    }
+    for (_, mut group) in groups {
+        group.dedup_by(|a, b| a.fields().0[2..] == b.fields().0[2..]);
+        if let Some(at) = group.iter().position(|record| group.len() == 1 || record.fields().get(16) == "3") {
+            let own = group.remove(at);
+            summaries.push((own.epoch, row(own)));
+        } else {
+            let values = |index| {
+                group
+                    .iter()
+                    .filter_map(move |record| record.fields().real(index, "").ok().filter(|&value| value != -1.0))
+            };
+            let mean = |index, decimals: usize| match values(index).count() {
+                0 => "na".into(),
+                count => format!("{:.decimals$}", values(index).sum::<f64>() / count as f64),
+            };
+            let total = |index| values(index).reduce(|a, b| a + b).map_or("na".into(), |sum| format!("{sum:.0}"));
+            let mut combined = row(group[0]);
+            combined[1] = Seconds(pass.time(middle).ticks).to_string();
+            [combined[4], combined[5], combined[7]] = [total(4), total(5), mean(7, 1)];
+            combined.splice(9..13, [mean(9, 1), mean(10, 3), mean(11, 3), mean(12, 1)]);
+            combined[16] = "3".into();
+            summaries.push((middle, combined));
+        }
+        details.extend(group.iter().map(|record| (record.epoch, row(record))));
+    }
+    details.retain(|(_, row)| !row.is_empty());
+    for (epoch, row) in &mut details {
+        row[0] = "41".into();
+        if !matches!(row[16].as_str(), "1" | "2" | "5") {
+            row[16] = if *epoch < middle { "1" } else { "2" }.into();
+        }
+    }
+    summaries.sort_by_key(|(epoch, _)| *epoch);
+    details.sort_by_key(|(epoch, _)| *epoch);
+    summaries.into_iter().chain(details).map(|(_, row)| row).collect()
+}

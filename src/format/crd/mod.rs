@@ -1,0 +1,29 @@
+//! The Consolidated laser Ranging Data format, versions 0 to 2.
+//!
+//! [`Reader`] turns a file into [`Pass`]es, one for each H4..H8 block: `scan` parses blocks of lines in
+//! parallel, and `assemble` puts them together in order. `write` makes files from a pass.
+
+mod assemble;
+mod carry;
+mod pass;
+mod reader;
+pub(crate) mod record;
+mod scan;
+pub(crate) mod write;
+
+pub use pass::Pass;
+pub(crate) use pass::{Flag, NormalRecord, Session, Station, Target};
+pub(crate) use reader::Reader;
+
+#[cfg(test)]
+mod tests;
+
+/// Whether a file begins as CRD does.
+pub(crate) fn is_crd(path: &std::path::Path) -> bool {
+    let mut head = Vec::new();
+    let opened = path.is_file()
+        && super::text::Source::open(path, u64::MAX)
+            .is_ok_and(|mut source| source.append_lines(&mut head, 1 << 16).is_ok());
+    let mut kinds = super::text::lines(&head).filter(|line| !line.is_blank()).map(|line| record::kind_of(&line.text()));
+    opened && kinds.find(|kind| *kind != Some(*b"00")) == Some(Some(*b"H1"))
+}

@@ -1,0 +1,315 @@
+//! What one H4..H8 block holds, and how its headers and data records are parsed.
+
+use super::record::{Record, is_absent, optional, parse_ticks, word};
+use crate::format::fields::Fields;
+use crate::geodesy::time::{TICKS_PER_SECOND, Utc, day_ticks, ticks};
+use crate::geodesy::troposphere::Air;
+
+/// H2.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Station {
+    pub name: String,
+    pub pad: u32,
+    pub system: i64,
+    pub occupancy: i64,
+    pub time_scale: i64,
+    pub network: Option<String>,
+}
+
+impl Station {
+    pub fn parse(fields: &Fields) -> Result<Self, String> {
+        // In version 1's fixed columns a name may hold blanks, or be blank.
+        let is_pad = |index: &usize| {
+            fields.get(*index).len() == 4 && fields.whole(*index, "").is_ok() && fields.whole(index + 3, "").is_ok()
+        };
+        let at = [2, 3, 4, 1].iter().copied().find(is_pad).unwrap_or(2);
+        let pad = u32::try_from(fields.whole(at, "station number")?).map_err(|_| "the station number is negative")?;
+        let number =
+            |index, what| Ok::<_, String>(optional(fields, at + index, what)?.map_or(-1, |number| number as i64));
+        let network = Some(fields.get(at + 4)).filter(|field| !is_absent(field)).map(word);
+        let (system, occupancy, time_scale) =
+            (number(1, "system number")?, number(2, "occupancy")?, number(3, "time scale")?);
+        Ok(Self { name: word(&fields.0[1..at].join("_")), pad, system, occupancy, time_scale, network })
+    }
+}
+
+/// H3, in the terms of version 2.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Target {
+    /// In lower case, as the ILRS lists it.
+    pub name: String,
+    pub ilrs_id: i64,
+    pub sic: Option<i64>,
+    pub norad: Option<i64>,
+    pub time_scale: i64,
+    pub class: i64,
+    pub location: Option<i64>,
+}
+
+impl Target {
+    pub fn parse(fields: &Fields) -> Result<Self, String> {
+        let number = |index, what| {
+            Ok::<_, String>(optional(fields, index, what)?.map(|number| number as i64).filter(|&number| number >= 0))
+        };
+        let (class, location) = match number(6, "target class")?.unwrap_or(1) {
+            2 => (1, Some(3)),
+            1 if fields.0.len() < 8 => (1, Some(1)),
+            class => (class, number(7, "target location")?),
+        };
+        let name = word(fields.text(1, "target name")?).to_ascii_lowercase();
+        let (ilrs_id, sic, norad) =
+            (number(2, "ILRS identifier")?.unwrap_or(0), number(3, "SIC")?, number(4, "NORAD number")?);
+        Ok(Self { name, ilrs_id, sic, norad, time_scale: number(5, "time scale")?.unwrap_or(0), class, location })
+    }
+
+    pub fn is_lunar(&self) -> bool {
+        self.location == Some(3)
+    }
+}
+
+/// H4.
+#[derive(Debug, Clone)]
+pub(crate) struct Session {
+    /// 0 full rate, 1 normal points, 2 sampled engineering.
+    pub data_type: i64,
+    pub start: Utc,
+    pub end: Option<Utc>,
+    pub release: i64,
+    pub troposphere_applied: bool,
+    pub center_of_mass_applied: bool,
+    pub amplitude_applied: bool,
+    pub station_delay_applied: bool,
+    pub spacecraft_delay_applied: bool,
+    /// 2 is two-way, 4 mixed.
+    pub range_type: i64,
+    pub quality_alert: i64,
+}
+
+impl Session {
+    pub fn parse(fields: &Fields) -> Result<Self, String> {
+        let start = Utc::from_calendar(fields.calendar(2, "start time")?).ok_or("the start is not a date")?;
+        let end = fields.calendar(8, "end time").ok().and_then(Utc::from_calendar);
+        let flag = |index, what: &str| match fields.whole(index, what)? {
+            value @ (0 | 1) => Ok(value == 1),
+            value => Err(format!("the {what} is {value}, not 0 or 1")),
+        };
+        Ok(Self {
+            data_type: fields.whole(1, "data type")?,
+            start,
+            end: end.filter(|end| *end >= start && end.mjd <= start.mjd + 1),
+            release: fields.whole(14, "release")?,
+            troposphere_applied: flag(15, "troposphere flag")?,
+            center_of_mass_applied: flag(16, "centre-of-mass flag")?,
+            amplitude_applied: flag(17, "amplitude flag")?,
+            station_delay_applied: flag(18, "station delay flag")?,
+            spacecraft_delay_applied: flag(19, "spacecraft delay flag")?,
+            range_type: fields.whole(20, "range type")?,
+            quality_alert: optional(fields, 21, "quality alert")?.unwrap_or(0.0) as i64,
+        })
+    }
+
+    /// Start and end in ticks since 0 h of the first day. Without an end, the pass is given six hours.
+    pub fn span(&self) -> [i64; 2] {
+        let end = self.end.map(|end| end.ticks + if end.mjd > self.start.mjd { day_ticks(self.start.mjd) } else { 0 });
+        [self.start.ticks, end.unwrap_or(self.start.ticks + ticks(21_600.0))]
+    }
+
+    /// Turns a second of day into ticks since 0 h of the first day, on whichever day is nearest the pass.
+    pub fn day_resolver(&self) -> impl Fn(i64) -> i64 + use<> {
+        let [start, end] = self.span();
+        let (middle, half_day) = (start.midpoint(end), 43_200 * TICKS_PER_SECOND);
+        let (day_before, first_day) = (day_ticks(self.start.mjd - 1), day_ticks(self.start.mjd));
+        move |of_day| {
+            of_day + if of_day < middle - half_day { first_day } else { 0 }
+                - if of_day > middle + half_day { day_before } else { 0 }
+        }
+    }
+}
+
+/// The filter flag of a range record.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Flag {
+    Unknown,
+    Noise,
+    Signal,
+}
+
+/// What range records share apart from their numbers.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Channel {
+    pub configuration: String,
+    /// 0 ground receive, 1 bounce, 2 ground transmit; above that one-way.
+    pub event: u8,
+    pub flag: Flag,
+}
+
+/// The 10 records, in columns and in the file's order.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Ranges {
+    /// Ticks since 0 h of the pass's first day.
+    pub epochs: Vec<i64>,
+    /// Ticks; zero or less where a record has only a fire time.
+    pub flight_times: Vec<i64>,
+    /// Indices into `channels`.
+    pub tags: Vec<u16>,
+    pub channels: Vec<Channel>,
+    /// The fields after the filter flag, a line for each record, if the reader was asked to keep them.
+    pub tails: Vec<u8>,
+}
+
+/// Record 20.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Weather {
+    pub epoch: i64,
+    pub air: Air,
+}
+
+impl Weather {
+    pub fn parse(record: &Record) -> Result<Option<Self>, String> {
+        let fields = record.fields();
+        fields.text(4, "humidity")?;
+        let humidity_percent = optional(&fields, 4, "humidity")?.filter(|&percent| percent >= 0.0).unwrap_or(50.0);
+        let both = optional(&fields, 2, "pressure")?.zip(optional(&fields, 3, "temperature")?);
+        Ok(both.map(|(pressure_hpa, temperature_k)| Self {
+            epoch: record.epoch,
+            air: Air { pressure_hpa, temperature_k, humidity_percent },
+        }))
+    }
+}
+
+/// Record 40, if it is of the station's combined transmit and receive path.
+#[derive(Debug, Clone)]
+pub(crate) struct Calibration {
+    pub epoch: i64,
+    pub configuration: String,
+    /// Two-way.
+    pub delay_ps: Option<f64>,
+}
+
+impl Calibration {
+    pub fn parse(record: &Record) -> Result<Option<Self>, String> {
+        let fields = record.fields();
+        fields.text(8, "delay shift")?;
+        let delay_ps = optional(&fields, 7, "system delay")?.filter(|&delay| delay != -1.0 && delay.abs() < 1e10);
+        let is_combined = optional(&fields, 2, "data type")?.unwrap_or(0.0) == 0.0;
+        Ok(is_combined.then(|| Self { epoch: record.epoch, configuration: word(fields.get(3)), delay_ps }))
+    }
+}
+
+/// Record 12. Both corrections are one-way.
+#[derive(Debug, Clone)]
+pub(crate) struct Correction {
+    pub epoch: i64,
+    pub configuration: String,
+    pub troposphere_ps: Option<f64>,
+    pub center_of_mass_m: Option<f64>,
+}
+
+impl Correction {
+    pub fn parse(record: &Record) -> Result<Self, String> {
+        let fields = record.fields();
+        fields.text(5, "filter value")?;
+        let size =
+            |index, what| Ok::<_, String>(optional(&fields, index, what)?.filter(|value| (0.0..1e7).contains(value)));
+        let (troposphere_ps, center_of_mass_m) =
+            (size(3, "troposphere correction")?, size(4, "centre-of-mass correction")?);
+        Ok(Self { epoch: record.epoch, configuration: word(fields.get(2)), troposphere_ps, center_of_mass_m })
+    }
+}
+
+/// Record 11.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct NormalRecord {
+    pub epoch: i64,
+    pub flight_time: i64,
+    pub configuration: String,
+    pub event: u8,
+    pub window_s: f64,
+    pub returns: usize,
+    pub rms_ps: Option<f64>,
+    pub skew: Option<f64>,
+    pub kurtosis: Option<f64>,
+    pub peak_minus_mean_ps: Option<f64>,
+    pub return_rate_percent: Option<f64>,
+    pub signal_to_noise: Option<f64>,
+}
+
+impl NormalRecord {
+    pub fn parse(record: &Record) -> Result<Self, String> {
+        let fields = record.fields();
+        let positive = |index, what| Ok::<_, String>(optional(&fields, index, what)?.filter(|&value| value >= 0.0));
+        Ok(Self {
+            epoch: record.epoch,
+            flight_time: parse_ticks(fields.get(2), "flight time")?,
+            configuration: word(fields.text(3, "configuration")?),
+            event: fields.whole(4, "epoch event")?.clamp(0, 255) as u8,
+            window_s: fields.real(5, "window length")?,
+            returns: positive(6, "number of returns")?.unwrap_or(0.0) as usize,
+            rms_ps: positive(7, "RMS")?,
+            skew: optional(&fields, 8, "skew")?,
+            kurtosis: optional(&fields, 9, "kurtosis")?,
+            peak_minus_mean_ps: optional(&fields, 10, "peak minus mean")?,
+            return_rate_percent: positive(11, "return rate")?,
+            signal_to_noise: positive(13, "signal-to-noise ratio")?,
+        })
+    }
+}
+
+/// One pass of a CRD file: an H4..H8 block with its headers.
+#[derive(Debug, Clone)]
+pub struct Pass {
+    pub(crate) file: String,
+    /// The line of its H4.
+    pub(crate) line: u64,
+    pub(crate) version: i64,
+    pub(crate) station: Station,
+    pub(crate) target: Target,
+    pub(crate) session: Session,
+    /// The records that output may carry over, as written and in the file's order.
+    pub(crate) records: Vec<Record>,
+    pub(crate) weather: Vec<Weather>,
+    pub(crate) calibrations: Vec<Calibration>,
+    pub(crate) corrections: Vec<Correction>,
+    pub(crate) ranges: Ranges,
+    pub(crate) points: Vec<NormalRecord>,
+    /// Damage that the reader could work around.
+    pub(crate) damage: Vec<String>,
+}
+
+impl Pass {
+    /// The station's four-digit number.
+    pub fn station(&self) -> u32 {
+        self.station.pad
+    }
+
+    /// The target's name, in lower case.
+    pub fn target(&self) -> &str {
+        &self.target.name
+    }
+
+    /// The modified Julian day on which the pass starts.
+    pub fn start_mjd(&self) -> i32 {
+        self.session.start.mjd
+    }
+
+    pub(crate) fn time(&self, epoch: i64) -> Utc {
+        Utc::after(self.session.start.mjd, epoch)
+    }
+
+    pub(crate) fn records_of(&self, kind: &'static [u8; 2]) -> impl Iterator<Item = &Record> {
+        self.records.iter().filter(move |record| record.kind == *kind)
+    }
+
+    /// The C0 record of a system configuration.
+    pub(crate) fn configuration(&self, id: &str) -> Option<&Record> {
+        self.records_of(b"C0").find(|record| word(record.fields().get(3)).eq_ignore_ascii_case(id))
+    }
+
+    /// From the C1 record that the configuration names, or the only one.
+    pub(crate) fn fire_rate_hz(&self, id: &str) -> Option<f64> {
+        let laser = self.configuration(id).map(|record| record.fields().get(4));
+        let named = self.records_of(b"C1").find(|record| Some(record.fields().get(2)) == laser);
+        let only = || self.records_of(b"C1").next().filter(|_| self.records_of(b"C1").count() == 1);
+        named.or_else(only)?.fields().real(5, "").ok().filter(|&rate| rate > 0.0)
+    }
+}

@@ -1,0 +1,113 @@
+//! One CRD line as text, and the format's ways of writing numbers.
+
+use crate::format::fields::{Fields, quoted, real};
+use crate::geodesy::time::{TICKS_PER_SECOND, ticks};
+
+/// A record that is kept as the station wrote it.
+#[derive(Debug, Clone)]
+pub(crate) struct Record {
+    pub line: u64,
+    /// In upper case, such as `C1` or `40`.
+    pub kind: [u8; 2],
+    pub text: String,
+    /// Ticks since 0 h of the pass's first day, for the kinds that have an epoch.
+    pub epoch: i64,
+}
+
+impl Record {
+    pub fn fields(&self) -> Fields<'_> {
+        Fields::of(&self.text)
+    }
+
+    pub fn has_epoch(&self) -> bool {
+        matches!(&self.kind, b"11" | b"12" | b"20" | b"21" | b"30" | b"40" | b"41" | b"42")
+    }
+}
+
+/// A line's record type. Only a comment may run on without a blank.
+pub(crate) fn kind_of(text: &str) -> Option<[u8; 2]> {
+    match *text.trim_start().as_bytes() {
+        [b'0', b'0', ..] => Some(*b"00"),
+        [first @ (b'H' | b'h' | b'C' | b'c' | b'0'..=b'9'), second @ b'0'..=b'9', ref rest @ ..] => {
+            rest.first().is_none_or(u8::is_ascii_whitespace).then_some([first.to_ascii_uppercase(), second])
+        }
+        _ => None,
+    }
+}
+
+/// The number of fields, record type included, in versions 1 and 2. C0 and comments have no fixed number.
+pub(crate) fn field_counts(kind: [u8; 2]) -> Option<[usize; 2]> {
+    Some(match &kind {
+        b"H1" | b"50" => [7, 7],
+        b"H2" => [6, 7],
+        b"H3" | b"12" => [7, 8],
+        b"H4" => [22, 22],
+        b"H5" => [0, 6],
+        b"H8" | b"H9" => [1, 1],
+        b"C1" => [10, 10],
+        b"C2" => [14, 17],
+        b"C3" => [8, 8],
+        b"C4" => [11, 11],
+        b"C5" => [0, 7],
+        b"C6" => [0, 12],
+        b"C7" => [0, 10],
+        b"10" | b"21" => [9, 10],
+        b"11" => [13, 14],
+        b"20" => [6, 6],
+        b"30" => [7, 9],
+        b"40" => [16, 18],
+        b"41" => [0, 18],
+        b"42" => [0, 14],
+        b"60" => [4, 4],
+        _ => return None,
+    })
+}
+
+/// `na`, its variants, and Fortran's overflow stars. A bare -1 is left to the caller: it can be a value.
+pub(crate) fn is_absent(field: &str) -> bool {
+    field.trim_start_matches('-').eq_ignore_ascii_case("na") || field.bytes().all(|byte| byte == b'*')
+}
+
+/// A number that may be absent.
+pub(crate) fn optional(fields: &Fields, index: usize, what: &str) -> Result<Option<f64>, String> {
+    if is_absent(fields.get(index)) { Ok(None) } else { fields.real(index, what).map(Some) }
+}
+
+/// Decimal seconds as ticks, exactly; a 14th decimal rounds. At most 100,000 s.
+pub(crate) fn parse_ticks(field: &str, what: &str) -> Result<i64, String> {
+    let approximate = real(field.as_bytes(), what)?;
+    if approximate.abs() > 1e5 {
+        return Err(format!("the {what} {} is out of range", quoted(field)));
+    }
+    let (mantissa, exponent) = field.split_once(['e', 'E', 'd', 'D']).unwrap_or((field, "0"));
+    let (whole, fraction) = mantissa
+        .trim_start_matches(['+', '-'])
+        .split_once('.')
+        .unwrap_or((mantissa.trim_start_matches(['+', '-']), ""));
+    let Ok(exponent) = exponent.parse::<i16>() else { return Ok(ticks(approximate)) };
+    let digits = whole.bytes().chain(fraction.bytes()).chain(std::iter::repeat(b'0'));
+    let places = (whole.len() as i64 + i64::from(exponent) + 14).max(0) as usize;
+    let tenths = digits.take(places).fold(0u64, |number, digit| number * 10 + u64::from(digit - b'0'));
+    Ok(((tenths + 5) / 10) as i64 * if approximate < 0.0 { -1 } else { 1 })
+}
+
+/// Ticks as seconds with 12 decimals, or 13 where the last is not zero.
+pub(crate) struct Seconds(pub i64);
+
+impl std::fmt::Display for Seconds {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (sign, whole, fraction) =
+            (if self.0 < 0 { "-" } else { "" }, (self.0 / TICKS_PER_SECOND).abs(), (self.0 % TICKS_PER_SECOND).abs());
+        if fraction % 10 == 0 {
+            write!(f, "{sign}{whole}.{:012}", fraction / 10)
+        } else {
+            write!(f, "{sign}{whole}.{fraction:013}")
+        }
+    }
+}
+
+/// A string field: 1 to 40 printable ASCII characters, so that no name can break a record.
+pub(crate) fn word(text: &str) -> String {
+    let word: String = text.chars().take(40).map(|c| if c.is_ascii_graphic() { c } else { '_' }).collect();
+    if word.is_empty() { "na".into() } else { word }
+}

@@ -1,0 +1,224 @@
+//! Writes a pass as normal points or as full rate, in version 1 or 2, and names its file.
+
+use std::io::{self, Write};
+
+use super::carry::{self, Row};
+use super::pass::{Flag, NormalRecord, Pass};
+use super::record::{Seconds, word};
+use crate::format::cpf;
+use crate::geodesy::time::{TICKS_PER_SECOND, day_ticks};
+
+const PROGRAM: [&str; 2] = [env!("CARGO_PKG_NAME"), env!("CARGO_PKG_VERSION")];
+
+/// Record 50.
+#[derive(Debug, Clone)]
+pub(crate) struct Statistics {
+    pub configuration: String,
+    pub rms_ps: f64,
+    pub skew: Option<f64>,
+    pub kurtosis: Option<f64>,
+    pub peak_minus_mean_ps: Option<f64>,
+    pub quality: u8,
+}
+
+/// What a written block says beyond the pass's own records.
+pub(crate) struct Heading<'a> {
+    pub pass: &'a Pass,
+    /// 1 or 2.
+    pub version: u8,
+    pub produced: crate::geodesy::time::Utc,
+    pub release: i64,
+    pub network: Option<&'a str>,
+    pub prediction: Option<&'a cpf::Header>,
+    /// A C0 record is made for each of these configurations and wavelengths, which the pass lacks.
+    pub added_configurations: Vec<(String, f64)>,
+    pub comments: Vec<String>,
+    /// The first and last epoch of the data; H4 is widened to hold them.
+    pub data_span: [i64; 2],
+    pub statistics: Vec<Statistics>,
+}
+
+pub(crate) const END_OF_FILE: &[u8] = b"H9\n";
+
+impl Heading<'_> {
+    /// Whole seconds, with the end after the start.
+    fn span(&self) -> [i64; 2] {
+        let ([start, end], [first, last]) = (self.pass.session.span(), self.data_span);
+        let down = |ticks: i64| ticks - ticks.rem_euclid(TICKS_PER_SECOND);
+        let (start, end) = (start.min(down(first)), self.pass.session.end.map_or(last, |_| end.max(last)));
+        [start, down(end + TICKS_PER_SECOND - 1).max(start + TICKS_PER_SECOND)]
+    }
+
+    /// `ssss_satname_crd_yyyymmdd_hhMM_rr.typ`. Only letters and digits of the target's name enter it.
+    pub fn file_name(&self, full_rate: bool) -> String {
+        let extension = [["npt", "np2"], ["frd", "fr2"]][usize::from(full_rate)][usize::from(self.version == 2)];
+        let target: String = self.pass.target.name.chars().filter(char::is_ascii_alphanumeric).collect();
+        let [year, month, day, hour, minute, _] = self.pass.time(self.span()[0]).calendar();
+        let (pad, release) = (self.pass.station.pad, self.release.clamp(0, 99));
+        format!("{pad:04}_{target}_crd_{year}{month:02}{day:02}_{hour:02}{minute:02}_{release:02}.{extension}")
+    }
+
+    fn number(&self, value: Option<f64>, decimals: usize) -> String {
+        match value.filter(|value| value.is_finite()) {
+            Some(value) => format!("{value:.decimals$}"),
+            None => if self.version == 2 { "na" } else { "-1" }.into(),
+        }
+    }
+
+    /// H1 to H4 keep version 1's columns in both versions.
+    fn headers(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
+        let Pass { station, target, session, .. } = self.pass;
+        let (version, [year, month, day, hour, ..]) = (self.version, self.produced.calendar());
+        let name = |name: &str| if version == 2 { name.into() } else { name.chars().take(10).collect::<String>() };
+        let whole = |number: Option<i64>| self.number(number.map(|number| number as f64), 0);
+        writeln!(out, "H1 CRD {version:2} {year:4} {month:2} {day:2} {hour:2}")?;
+        write!(
+            out,
+            "H2 {:10} {:04} {:2} {:2} {:2}",
+            name(&station.name),
+            station.pad,
+            station.system,
+            station.occupancy,
+            station.time_scale
+        )?;
+        if version == 2 {
+            write!(out, " {}", word(self.network.or(station.network.as_deref()).unwrap_or("na")))?;
+        }
+        let class = if version == 1 && target.is_lunar() { 2 } else { target.class };
+        let (id, sic, norad) = (format!("{:07}", target.ilrs_id), whole(target.sic), whole(target.norad));
+        write!(out, "\nH3 {:10} {id:>8} {sic:>4} {norad:>8} {} {class}", name(&target.name), target.time_scale)?;
+        if version == 2 {
+            write!(out, " {}", whole(target.location))?;
+        }
+        write!(out, "\nH4 {:2}", u8::from(!full_rate))?;
+        for [year, month, day, hour, minute, second] in self.span().map(|epoch| self.pass.time(epoch).calendar()) {
+            write!(out, " {year:4} {month:2} {day:2} {hour:2} {minute:2} {second:2}")?;
+        }
+        // Full-rate ranges stay as they came; normal points are calibrated and otherwise uncorrected.
+        let applied = [
+            full_rate && session.troposphere_applied,
+            full_rate && session.center_of_mass_applied,
+            session.amplitude_applied,
+            !full_rate || session.station_delay_applied,
+            session.spacecraft_delay_applied,
+        ];
+        let (flags, range_type) =
+            (applied.map(|flag| u8::from(flag).to_string()).join(" "), if full_rate { session.range_type } else { 2 });
+        writeln!(out, " {:2} {flags} {range_type} {}", self.release, session.quality_alert)?;
+        match self.prediction.filter(|_| version == 2) {
+            Some(cpf) => {
+                let [year, month, day, hour, ..] = cpf.start.calendar();
+                writeln!(
+                    out,
+                    "H5 1 {:02} {month:02}{day:02}{hour:02} {} {}",
+                    year % 100,
+                    word(&cpf.provider),
+                    cpf.sequence
+                )
+            }
+            None => {
+                rows(out, self.pass.records_of(b"H5").take(1).filter_map(|record| carry::convert(record, 2, version)))
+            }
+        }
+    }
+
+    /// Everything ahead of the ranges.
+    fn opening(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
+        let (pass, version, span) = (self.pass, self.version, self.span());
+        self.headers(out, full_rate)?;
+        for (id, wavelength_nm) in &self.added_configurations {
+            writeln!(out, "C0 0 {wavelength_nm:.3} {}", word(id))?;
+        }
+        rows(out, carry::configuration(pass, version, PROGRAM))?;
+        let theirs =
+            pass.records_of(b"00").map(|record| record.text[2..].trim()).filter(|text| !text.starts_with(PROGRAM[0]));
+        for comment in
+            theirs.map(String::from).chain(self.comments.iter().map(|comment| format!("{} {comment}", PROGRAM[0])))
+        {
+            let plain: Vec<u8> = comment.chars().map(|c| if c.is_ascii_graphic() { c as u8 } else { b' ' }).collect();
+            for part in plain.trim_ascii().chunks(77) {
+                out.write_all(&[b"00 ", part.trim_ascii_end(), b"\n"].concat())?;
+            }
+        }
+        rows(out, carry::calibrations(pass, span, version))?;
+        rows(out, [b"20", b"21"].into_iter().flat_map(|kind| carry::on_change(pass, kind, span, version)))
+    }
+
+    fn closing(&self, out: &mut impl Write) -> io::Result<()> {
+        for row in &self.statistics {
+            let (skew, kurtosis, peak) =
+                (self.number(row.skew, 3), self.number(row.kurtosis, 3), self.number(row.peak_minus_mean_ps, 1));
+            writeln!(out, "50 {} {:.1} {skew} {kurtosis} {peak} {}", row.configuration, row.rms_ps, row.quality)?;
+        }
+        writeln!(out, "H8")
+    }
+
+    /// One block, H1 to H8. The points must be in time order.
+    pub fn normal_points(&self, out: &mut impl Write, points: &[&NormalRecord]) -> io::Result<()> {
+        self.opening(out, false)?;
+        for point in points {
+            let (epoch, flight_time) =
+                (Seconds(self.pass.time(point.epoch).ticks).to_string(), Seconds(point.flight_time));
+            let NormalRecord { configuration, event, window_s, returns, .. } = point;
+            let decimals = if (window_s * 10.0).fract() == 0.0 { 1 } else { 3 };
+            write!(out, "11 {epoch:>18} {flight_time} {configuration} {event} {window_s:5.decimals$} {returns:6}")?;
+            for (value, decimals) in [
+                (point.rms_ps, 1),
+                (point.skew, 3),
+                (point.kurtosis, 3),
+                (point.peak_minus_mean_ps, 1),
+                (point.return_rate_percent, 1),
+            ] {
+                write!(out, " {:>6}", self.number(value, decimals))?;
+            }
+            if self.version == 2 {
+                writeln!(out, " 0 {}", self.number(point.signal_to_noise, 1))?
+            } else {
+                writeln!(out, " 0")?
+            }
+        }
+        self.closing(out)
+    }
+
+    /// One block, H1 to H8, of the range records with these indices and flags, in this order.
+    pub fn full_rate(&self, out: &mut impl Write, chosen: &[(usize, Flag)]) -> io::Result<()> {
+        let (pass, ranges, [start, end]) = (self.pass, &self.pass.ranges, self.span());
+        self.opening(out, true)?;
+        for kind in [b"12", b"30", b"42"] {
+            let mut records: Vec<_> =
+                pass.records_of(kind).filter(|record| kind == b"42" || (start..=end).contains(&record.epoch)).collect();
+            records.sort_by_key(|record| record.epoch);
+            rows(out, records.into_iter().filter_map(|record| carry::convert(record, pass.version, self.version)))?;
+        }
+        let starts: Vec<usize> =
+            [0].into_iter().chain(memchr::memchr_iter(b'\n', &ranges.tails).map(|end| end + 1)).collect();
+        let (absent, first_day) = (self.number(None, 0), 0..day_ticks(pass.session.start.mjd));
+        for &(index, flag) in chosen {
+            let (epoch, channel) = (ranges.epochs[index], &ranges.channels[usize::from(ranges.tags[index])]);
+            let epoch = Seconds(if first_day.contains(&epoch) { epoch } else { pass.time(epoch).ticks });
+            write!(
+                out,
+                "10 {epoch} {} {} {} {}",
+                Seconds(ranges.flight_times[index]),
+                channel.configuration,
+                channel.event,
+                flag as u8
+            )?;
+            let tail = starts.get(index..index + 2).map_or(&[][..], |bounds| &ranges.tails[bounds[0]..bounds[1]]);
+            let mut fields = std::str::from_utf8(tail).unwrap_or_default().split_ascii_whitespace();
+            for fallback in &["0", "0", &absent, &absent][..2 + usize::from(self.version)] {
+                write!(
+                    out,
+                    " {}",
+                    fields.next().filter(|field| field.parse::<f64>().is_ok_and(f64::is_finite)).unwrap_or(fallback)
+                )?;
+            }
+            writeln!(out)?;
+        }
+        self.closing(out)
+    }
+}
+
+fn rows(out: &mut impl Write, rows: impl IntoIterator<Item = Row>) -> io::Result<()> {
+    rows.into_iter().try_for_each(|row| writeln!(out, "{}", row.join(" ")))
+}

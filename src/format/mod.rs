@@ -1,0 +1,11 @@
+//! Readers and writers. Every reader takes its lines from [`text`], which alone knows about
+//! compression, encodings and line ends.
+
+pub(crate) mod cpf;
+pub(crate) mod crd;
+pub(crate) mod fields;
+mod lzw;
+pub(crate) mod sinex;
+pub(crate) mod sp3;
+pub(crate) mod table;
+pub(crate) mod text;

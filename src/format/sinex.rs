@@ -1,0 +1,88 @@
+//! SINEX: station positions, velocities and eccentricities. Read by column, since large values run together.
+
+use std::collections::BTreeMap;
+
+use super::fields::{real, whole};
+use super::text::{Line, Text, decode};
+use crate::error::{Error, Result};
+use crate::geodesy::Vector;
+use crate::geodesy::station::{Eccentricity, Solution, Stations};
+use crate::geodesy::time::{DAY_S, mjd};
+
+/// `YY:DDD:SSSSS` as a modified Julian day; all zeros, which stands for "open", as 0.
+fn epoch_mjd(field: &[u8]) -> Result<f64, String> {
+    let parts: Vec<i64> =
+        field.split(|&byte| byte == b':').map(|part| whole(part, "epoch")).collect::<Result<_, _>>()?;
+    match parts[..] {
+        [0, 0, 0] => Ok(0.0),
+        [year @ 0..100, day, second] => {
+            let new_year = mjd(year + if year <= 50 { 2000 } else { 1900 }, 1, 1).unwrap_or_default();
+            Ok(f64::from(new_year) + (day - 1) as f64 + second as f64 / DAY_S)
+        }
+        _ => Err("the epoch is not of the form YY:DDD:SSSSS".into()),
+    }
+}
+
+#[derive(Default)]
+struct Draft {
+    from_mjd: f64,
+    reference_mjd: f64,
+    position: [Option<f64>; 3],
+    velocity: [f64; 3],
+}
+
+/// Pad, point and solution, if the site code is a laser station's number.
+fn key(line: &Line, first: usize) -> Option<(u32, Vec<u8>, Vec<u8>)> {
+    let pad = decode(line.columns(first, first + 3)).parse().ok()?;
+    Some((pad, line.columns(first + 5, first + 6).to_ascii_uppercase(), line.columns(first + 8, first + 11).to_vec()))
+}
+
+pub(crate) fn read(text: &Text) -> Result<Stations> {
+    let (mut drafts, mut stations, mut block) = (BTreeMap::<_, Draft>::new(), Stations::default(), Vec::new());
+    text.for_each_line(|line| {
+        match (line.bytes[0], &block[..]) {
+            (b'+', _) => block = line.bytes[1..].trim_ascii().to_ascii_uppercase(),
+            (b'-', _) => block.clear(),
+            (b' ', b"SOLUTION/EPOCHS") => {
+                let Some(key) = key(&line, 2) else { return Ok(()) };
+                drafts.entry(key).or_default().from_mjd = epoch_mjd(line.columns(17, 28))?;
+            }
+            (b' ', b"SOLUTION/ESTIMATE") => {
+                let kind = line.columns(8, 13).to_ascii_uppercase();
+                let (Some(key), [what @ .., axis @ b'X'..=b'Z']) = (key(&line, 15), &kind[..]) else { return Ok(()) };
+                let (draft, axis) = (drafts.entry(key).or_default(), usize::from(axis - b'X'));
+                match what {
+                    b"STA" => {
+                        draft.position[axis] = Some(real(line.columns(48, 68), "coordinate")?);
+                        draft.reference_mjd = epoch_mjd(line.columns(28, 39))?;
+                    }
+                    b"VEL" => draft.velocity[axis] = real(line.columns(48, 68), "velocity")?,
+                    _ => {}
+                }
+            }
+            (b' ', b"SITE/ECCENTRICITY") => {
+                let Some((pad, ..)) = key(&line, 2) else { return Ok(()) };
+                let part = |first: usize| real(line.columns(first, first + 8), "eccentricity");
+                let (offset_m, from_mjd) =
+                    (Vector::new(part(46)?, part(55)?, part(64)?), epoch_mjd(line.columns(17, 28))?);
+                let is_local = line.columns(43, 45).eq_ignore_ascii_case(b"UNE");
+                stations.eccentricities.push(Eccentricity { pad, from_mjd, offset_m, is_local });
+            }
+            _ => {}
+        }
+        Ok(())
+    })?;
+    if !block.is_empty() {
+        return Err(Error::at(&text.name, text.lines().count() as u64, "the file ends inside a block: it is cut off"));
+    }
+    for ((pad, ..), Draft { from_mjd, reference_mjd, position, velocity }) in drafts {
+        if let [Some(x), Some(y), Some(z)] = position {
+            let (position, velocity_m_per_year) = (Vector::new(x, y, z), velocity.into());
+            stations.solutions.push(Solution { pad, from_mjd, reference_mjd, position, velocity_m_per_year });
+        }
+    }
+    if stations.solutions.is_empty() && stations.eccentricities.is_empty() {
+        return Err(Error::in_file(&text.name, "no laser station's position or eccentricity: is this a SINEX file?"));
+    }
+    Ok(stations)
+}

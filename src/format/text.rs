@@ -1,0 +1,306 @@
+//! The one way in for text. A [`Source`] unpacks gzip and `.Z` by content, turns UTF-16 into UTF-8,
+//! enforces the size limits, and hands out whole lines, in blocks or as one [`Text`].
+
+use std::borrow::Cow;
+use std::io::{self, Cursor, Read};
+use std::path::Path;
+
+use crate::error::{Error, Result};
+
+pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
+/// For files that are read in blocks: CRD.
+pub(crate) const MAX_STREAM_BYTES: u64 = 64 << 30;
+/// For files that are held whole: observations and tables.
+pub(crate) const MAX_TEXT_BYTES: u64 = 2 << 30;
+/// For orbits, station coordinates and settings.
+pub(crate) const MAX_AUXILIARY_BYTES: u64 = 256 << 20;
+pub(crate) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+const DOS_END_OF_FILE: u8 = 0x1a;
+
+type Reader = Box<dyn Read + Send>;
+
+pub(crate) struct Source {
+    pub name: String,
+    /// What the text was decoded from, unless it came as plain bytes.
+    pub encoding: Option<&'static str>,
+    reader: Reader,
+    /// The unfinished line of the last block.
+    carry: Vec<u8>,
+    bytes_read: u64,
+    max_bytes: u64,
+    /// A fault that is reported once the lines before it are out.
+    fault: Option<String>,
+    finished: bool,
+}
+
+/// The first bytes of a stream, and the whole stream again.
+fn peek(mut reader: Reader) -> io::Result<(Vec<u8>, Reader)> {
+    let mut head = Vec::new();
+    reader.by_ref().take(4).read_to_end(&mut head)?;
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
+}
+
+fn decoded(reader: Reader) -> io::Result<(Reader, Option<&'static str>)> {
+    let (mut head, mut reader) = peek(reader)?;
+    // Twice, for a file that a download packed again.
+    for _ in 0..2 {
+        (head, reader) = match head[..] {
+            [0x1f, 0x8b, ..] => peek(Box::new(flate2::read::MultiGzDecoder::new(reader)))?,
+            [0x1f, 0x9d, ..] => peek(Box::new(super::lzw::Decoder::new(reader)?))?,
+            _ => break,
+        };
+    }
+    let refuse = |what: &str| Err(io::Error::other(what));
+    let encoding = match head[..] {
+        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => return refuse("UTF-32 is not read; save the file as UTF-8"),
+        [b'P', b'K', 3, 4] | [b'B', b'Z', b'h', _] | [0xfd, b'7', b'z', b'X'] | [0x28, 0xb5, 0x2f, 0xfd] => {
+            return refuse("only gzip and .Z are unpacked; unpack this file first, or export it as text");
+        }
+        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => encoding_rs::UTF_16LE,
+        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => encoding_rs::UTF_16BE,
+        [0xef, 0xbb, 0xbf, ..] => {
+            return reader.read_exact(&mut [0; 3]).map(|()| (reader, Some("UTF-8 with a byte-order mark")));
+        }
+        _ => return Ok((reader, None)),
+    };
+    let reader = encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(reader);
+    Ok((Box::new(reader), Some("UTF-16")))
+}
+
+impl Source {
+    /// `-` is standard input.
+    pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
+        if path == Path::new("-") {
+            return Self::new("standard input", io::stdin(), max_bytes);
+        }
+        let name = path.display().to_string();
+        if path.is_dir() {
+            return Err(Error::in_file(name, "this is a folder; name a file"));
+        }
+        Self::new(&name, std::fs::File::open(path).map_err(|error| Error::in_file(&name, error))?, max_bytes)
+    }
+
+    pub fn new(name: &str, reader: impl Read + Send + 'static, max_bytes: u64) -> Result<Self> {
+        let (reader, encoding) = decoded(Box::new(reader)).map_err(|error| Error::in_file(name, error))?;
+        Ok(Self {
+            name: name.into(),
+            encoding,
+            reader,
+            carry: Vec::new(),
+            bytes_read: 0,
+            max_bytes,
+            fault: None,
+            finished: false,
+        })
+    }
+
+    /// Appends about `size` bytes of whole lines; only the file's last line may lack its end.
+    /// Returns false at the end. An error is the bare cause, for the caller to place.
+    pub fn append_lines(&mut self, block: &mut Vec<u8>, size: usize) -> Result<bool, String> {
+        let start = block.len();
+        block.append(&mut self.carry);
+        while !self.finished {
+            let before = block.len();
+            let outcome = self.reader.by_ref().take(size as u64).read_to_end(block);
+            self.bytes_read += (block.len() - before) as u64;
+            self.fault = match outcome {
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Some("the packed file is cut off".into()),
+                Err(error) => Some(error.to_string()),
+                _ if self.bytes_read > self.max_bytes => {
+                    Some(format!("the file is larger than the limit of {} MiB, unpacked", self.max_bytes >> 20))
+                }
+                _ => None,
+            };
+            if self.fault.is_none() && block.len() - before < size {
+                self.finished = true;
+                block.pop_if(|byte| *byte == DOS_END_OF_FILE);
+                break;
+            }
+            // A carriage return at the very end may be half of a CRLF.
+            let searched =
+                &block[start..block.len() - usize::from(block.last() == Some(&b'\r') && block.len() > start)];
+            let end = memchr::memrchr2(b'\n', b'\r', searched).map_or(start, |last| start + last + 1);
+            if block.len() - end > MAX_LINE_BYTES {
+                self.fault = Some(too_long());
+            }
+            self.finished = self.fault.is_some();
+            if end > start || self.finished {
+                self.carry.extend(block.drain(end..).filter(|_| !self.finished));
+                break;
+            }
+        }
+        if block.len() > start { Ok(true) } else { self.fault.take().map_or(Ok(false), Err) }
+    }
+
+    pub fn into_text(mut self) -> Result<Text> {
+        let mut bytes = Vec::new();
+        loop {
+            let start = bytes.len();
+            let cause = match self.append_lines(&mut bytes, MAX_LINE_BYTES / 2) {
+                Ok(false) => return Ok(Text { name: self.name, bytes }),
+                Ok(true) => match memchr::memchr(0, &bytes[start..]) {
+                    None => continue,
+                    Some(at) => {
+                        bytes.truncate(start + at);
+                        "a zero byte: this is not a text file, or it is damaged".into()
+                    }
+                },
+                Err(cause) => cause,
+            };
+            bytes.push(b' ');
+            return Err(Error::at(&self.name, lines(&bytes).count() as u64, cause));
+        }
+    }
+}
+
+pub(crate) fn too_long() -> String {
+    format!("a line is longer than the limit of {} KiB; is this a text file?", MAX_LINE_BYTES >> 10)
+}
+
+/// A whole file, unpacked, with its line ends as they were.
+#[derive(Debug, Clone)]
+pub(crate) struct Text {
+    pub name: String,
+    pub bytes: Vec<u8>,
+}
+
+impl Text {
+    pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
+        Source::open(path, max_bytes)?.into_text()
+    }
+
+    pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Self> {
+        Source::new(name, Cursor::new(bytes.into()), MAX_TEXT_BYTES)?.into_text()
+    }
+
+    pub fn lines(&self) -> Lines<'_> {
+        lines(&self.bytes)
+    }
+
+    /// Calls `read` with each line that is not blank, and places its error.
+    pub fn for_each_line(&self, mut read: impl FnMut(Line<'_>) -> Result<(), String>) -> Result<()> {
+        let mut filled = self.lines().filter(|line| !line.is_blank());
+        filled.try_for_each(|line| read(line).map_err(|cause| Error::at(&self.name, line.number, cause)))
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Line<'a> {
+    /// From 1.
+    pub number: u64,
+    /// Where it starts in its text.
+    pub offset: usize,
+    /// Without the line end.
+    pub bytes: &'a [u8],
+    /// False for a last line without a line end, which may have been cut off.
+    pub ended: bool,
+}
+
+impl<'a> Line<'a> {
+    pub fn is_blank(&self) -> bool {
+        self.bytes.iter().all(|&byte| byte.is_ascii_whitespace() || byte == DOS_END_OF_FILE)
+    }
+
+    pub fn text(&self) -> Cow<'a, str> {
+        decode(self.bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(self.bytes))
+    }
+
+    /// The trimmed bytes of the columns `first` to `last`, counted from 1 as format documents do.
+    pub fn columns(&self, first: usize, last: usize) -> &'a [u8] {
+        self.bytes.get(first - 1..last.min(self.bytes.len())).unwrap_or_default().trim_ascii()
+    }
+}
+
+/// UTF-8 if it is that, otherwise Latin-1 (as Windows extends it).
+pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    std::str::from_utf8(bytes)
+        .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
+
+/// Lines that end in LF, CRLF or CR.
+#[derive(Clone)]
+pub(crate) struct Lines<'a> {
+    bytes: &'a [u8],
+    pub offset: usize,
+    pub number: u64,
+}
+
+pub(crate) fn lines(bytes: &[u8]) -> Lines<'_> {
+    Lines { bytes, offset: 0, number: 0 }
+}
+
+impl<'a> Iterator for Lines<'a> {
+    type Item = Line<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Line<'a>> {
+        let (offset, rest) = (self.offset, self.bytes.get(self.offset..).filter(|rest| !rest.is_empty())?);
+        let length = memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());
+        // CR CR LF is what a second conversion to DOS line ends leaves.
+        let ending = match rest[length..] {
+            [b'\r', b'\r', b'\n', ..] => 3,
+            [b'\r', b'\n', ..] => 2,
+            _ => 1,
+        };
+        (self.offset, self.number) = (offset + length + ending, self.number + 1);
+        Some(Line { number: self.number, offset, bytes: &rest[..length], ended: length < rest.len() })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    fn gzip(bytes: &[u8]) -> Vec<u8> {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    }
+
+    #[test]
+    fn every_spelling_gives_the_same_lines() {
+        let plain = "São\n\nb 1\n";
+        let utf16 = |order: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+        let forms = [
+            plain.replace('\n', "\r\n").into_bytes(),
+            plain.replace('\n', "\r").into_bytes(),
+            format!("\u{feff}{plain}\x1a").into_bytes(),
+            b"S\xe3o\n\nb 1".to_vec(),
+            utf16(u16::to_le_bytes, &format!("\u{feff}{plain}")),
+            utf16(u16::to_be_bytes, plain),
+            gzip(&utf16(u16::to_le_bytes, plain)),
+        ];
+        for form in forms {
+            let text = Text::from_bytes("x", form.clone()).unwrap();
+            assert_eq!(text.lines().map(|line| line.text()).collect::<Vec<_>>(), ["São", "", "b 1"], "{form:?}");
+        }
+    }
+
+    #[test]
+    fn blocks_never_split_a_line_or_a_crlf() {
+        for size in 1..12 {
+            let mut source = Source::new("x", Cursor::new(b"abc\r\nd\r\n\r\nefgh"), 100).unwrap();
+            let (mut found, mut block) = (Vec::new(), Vec::new());
+            while source.append_lines(&mut block, size).unwrap() {
+                found.extend(lines(&std::mem::take(&mut block)).map(|line| line.text().into_owned()));
+            }
+            assert_eq!(found, ["abc", "d", "", "efgh"]);
+        }
+    }
+
+    #[test]
+    fn endless_input_is_refused_at_the_limits() {
+        let refusal =
+            |byte, limit| Source::new("x", io::repeat(byte), limit).unwrap().into_text().unwrap_err().to_string();
+        assert!(refusal(b'1', u64::MAX).starts_with("x:1: a line is longer than the limit of 1024 KiB"));
+        assert!(refusal(b'\n', 4 << 20).contains("larger than the limit of 4 MiB"));
+    }
+
+    #[test]
+    fn a_cut_off_gzip_file_is_an_error() {
+        let packed = gzip((0..9999).map(|i| format!("{i}\n")).collect::<String>().as_bytes());
+        assert!(Text::from_bytes("x", &packed[..packed.len() / 2]).unwrap_err().cause().contains("cut off"));
+    }
+}
