@@ -1,3 +1,5 @@
-fn main() {
-    println!("Hello, world!");
+//! The `slrnp` program.
+
+fn main() -> std::process::ExitCode {
+    slrnp::cli::main()
 }

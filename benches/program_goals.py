@@ -1,0 +1,125 @@
+"""The program's speed and memory, as ratios within one run, and the peers' times.
+
+    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [peers] [gnss FILE.crx.gz]
+
+It needs a Unix with awk. `peers` needs numpy, scipy and astropy; `gnss` needs hatanaka's crx2rnx.
+"""
+
+import gzip
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+SLRNP = str(Path("target/release/slrnp").resolve())
+PROCESS = [SLRNP, "process", "--force", "--orbit", "s.cpf"]
+
+
+def best(command: list[str], runs: int = 3) -> tuple[float, int]:
+    """The shortest time in seconds, and the peak memory in bytes."""
+    times, peak = [], 0
+    for _ in range(runs):
+        start = time.perf_counter()
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        times.append(time.perf_counter() - start)
+        if status != 0:
+            sys.exit(f"{' '.join(command)} failed")
+        peak = max(peak, usage.ru_maxrss * 1024)
+    return min(times), peak
+
+
+def simulate(events: float, noise: float, fire_rate: float = 1e5, seed: int = 1) -> None:
+    rate = events * (1 - noise) / 180 / fire_rate
+    words = f"simulate -o s --force --duration 180 --noise {noise} --fire-rate {fire_rate} --return-rate {rate}"
+    best([SLRNP, *words.split(), "--time-bias", "2", "--seed", str(seed)], 1)
+
+
+def large() -> None:
+    print("| Events | Noise | Time, s | Time / awk | Bytes an event |")
+    for events, noise in [(2e6, 0.2), (2e6, 0.95), (2e7, 0.2), (2e7, 0.95)]:
+        simulate(events, noise)
+        seconds, peak = best([*PROCESS, "s.fr2"], 5)
+        awk, _ = best(["awk", "{s+=$3} END{print s}", "s.fr2"])
+        print(f"| {events:.0e} | {noise:.0%} | {seconds:.3f} | {seconds / awk:.2f} | {peak / events:.0f} |")
+
+
+def small() -> None:
+    version, _ = best([SLRNP, "--version"], 200)
+    for events, noise in [(2500, 0.0), (2500, 0.2), (10000, 0.75)]:
+        simulate(events, noise, 1000)
+        seconds, _ = best([*PROCESS, "s.fr2"], 100)
+        print(f"{events} events, {noise:.0%} noise: {seconds * 1e3:.1f} ms, {seconds / version:.1f} x --version")
+
+
+def archive() -> None:
+    passes = []
+    for seed in range(20):
+        simulate(1500, 0.2, 1000, seed)
+        passes.append(Path("s.fr2").read_bytes().replace(b"H9\n", b""))
+    for count in [1000, 4000]:
+        with open("archive.fr2", "wb") as file:
+            file.writelines(passes * (count // len(passes)))
+        command = [SLRNP, "process", "archive.fr2", "--force", "-o", "all.np2", "--threads"]
+        (one, _), (two, peak) = best([*command, "1"]), best([*command, "2"])
+        print(f"{count} passes: {one:.2f} s on one core, {two:.2f} s on two ({one / two:.2f} x), {peak >> 20} MiB")
+
+
+def timed(work: Callable[[], int]) -> str:
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        kept = work()
+        times.append(time.perf_counter() - start)
+    return f"{min(times) * 1e3:.1f} ms, {kept} kept"
+
+
+def peers() -> None:
+    import json
+
+    import numpy as np
+    from astropy.stats import sigma_clip
+    from scipy.stats import sigmaclip
+
+    def by_astropy(values: np.ndarray) -> int:
+        return int(sigma_clip(values, 3, maxiters=None, cenfunc="mean", masked=False).size)
+
+    def by_scipy(values: np.ndarray) -> int:
+        return int(sigmaclip(values, 3, 3).clipped.size)
+
+    rng = np.random.default_rng(1)
+    for share in [0.01, 0.3, 0.7]:
+        values = np.where(rng.random(10**6) < share, rng.uniform(-50, 50, 10**6), rng.normal(size=10**6))
+        np.savetxt("values.txt", values)
+        command = [SLRNP, "bench", "values.txt", "--sigma-max", "1", "--json"]
+        ours = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["rows"][0]
+        astropy, scipy = timed(partial(by_astropy, values)), timed(partial(by_scipy, values))
+        print(f"| {share:.0%} | {ours['time_ms']:.1f} ms, {ours['kept']} kept | {astropy} | {scipy} |")
+
+
+def gnss(path: Path) -> None:
+    import hatanaka
+
+    Path("day.crx").write_bytes(gzip.decompress(path.read_bytes()))
+    unpack, _ = best([str(Path(hatanaka.__file__).parent / "bin" / "crx2rnx"), "day.crx", "-f"], 7)
+    for source in ["day.crx", str(path)]:
+        seconds, _ = best([SLRNP, "gnss", "slips", source, "-o", "out.rnx", "--force"], 7)
+        print(f"{Path(source).name}: {seconds:.3f} s, {seconds / unpack:.2f} x crx2rnx ({unpack:.3f} s)")
+
+
+def main() -> None:
+    words = sys.argv[1:] or ["large", "small", "archive"]
+    tasks: dict[str, Callable[[], None]] = {"large": large, "small": small, "archive": archive, "peers": peers}
+    if "gnss" in words:
+        tasks["gnss"] = partial(gnss, Path(words.pop(words.index("gnss") + 1)).resolve())
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for word in words:
+            tasks[word]()
+
+
+main()

@@ -1,0 +1,80 @@
+//! `slrnp check`: the operations centres' rules on any CRD file.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::{Outcome, Status, counted, print, print_json, say};
+use crate::error::Result;
+use crate::format::text::{MAX_STREAM_BYTES, Source};
+use crate::geodesy::time::Utc;
+use crate::slr::check::{Finding, Findings, Severity, check};
+use crate::slr::{Orbits, read_passes};
+
+/// Apply the ILRS operations centres' checks to CRD files
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  slrnp check 7840_lageos1_crd_20240320_2000_00.np2 --orbit predictions/")]
+pub(super) struct Args {
+    /// CRD files of any kind
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// A CPF or SP3 file, or a folder of them, to test the ranges against
+    #[arg(long, value_name = "PATH")]
+    orbit: Vec<PathBuf>,
+    /// Print the findings as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn describe(finding: &Finding) -> String {
+    let severity = if finding.severity == Severity::Error { "error" } else { "warning" };
+    let more =
+        if finding.more > 0 { format!(", and on {} more", counted(finding.more, "line")) } else { String::new() };
+    format!("{}: {severity}: {} [{}]{more}", finding.line, finding.message, finding.rule)
+}
+
+fn findings(path: &Path, orbits: Option<&Orbits>) -> Result<Findings> {
+    let mut found = check(Source::open(path, MAX_STREAM_BYTES)?, Utc::now())?;
+    if let Some(orbits) = orbits {
+        read_passes(path)?.flatten().for_each(|pass| found.add_orbit_test(&pass, orbits));
+    }
+    Ok(found)
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    let orbits = (!args.orbit.is_empty()).then(|| Orbits::load(&args.orbit)).transpose()?;
+    let (mut status, mut files) = (Status::Done, Vec::new());
+    for path in &args.files {
+        let name = path.display().to_string();
+        match findings(path, orbits.as_ref()) {
+            Ok(found) => {
+                if !args.json {
+                    print(
+                        found
+                            .findings
+                            .iter()
+                            .map(|finding| format!("{name}:{}\n", describe(finding)))
+                            .collect::<String>(),
+                    )?;
+                }
+                let verdict = if found.errors == 0 { "ready to submit" } else { "not ready to submit" };
+                say(format!(
+                    "{name}: {verdict}; {}, {}",
+                    counted(found.errors, "error"),
+                    counted(found.warnings, "warning")
+                ));
+                status = status.max(if found.errors == 0 { Status::Done } else { Status::Incomplete });
+                files.push(json!({"file": name, "ready": found.errors == 0, "errors": found.errors, "warnings": found.warnings, "findings": found.findings}));
+            }
+            Err(error) => {
+                say(format!("error: {error}"));
+                status = Status::Unusable;
+                files.push(json!({"file": name, "ready": false, "failure": error.to_string()}));
+            }
+        }
+    }
+    if args.json {
+        print_json(&json!({"files": files}))?;
+    }
+    Ok(status)
+}

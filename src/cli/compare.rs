@@ -1,0 +1,87 @@
+//! `slrnp compare`: two normal point files, bin by bin.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use super::{Outcome, Status, counted, print, print_json, say};
+use crate::error::{Error, Result};
+use crate::slr::compare::{Basis, Comparison, compare};
+use crate::slr::{Orbits, Pass, read_passes};
+
+/// Compare two normal point files, B less A, in millimetres
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  slrnp compare present.np2 slrnp.np2 --full-rate pass.fr2")]
+pub(super) struct Args {
+    /// The reference normal points
+    a: PathBuf,
+    /// The normal points to judge
+    b: PathBuf,
+    /// The passes' full-rate file, whose trend bridges different epochs
+    #[arg(long, value_name = "FILE")]
+    full_rate: Vec<PathBuf>,
+    /// A CPF or SP3 file, or a folder of them; it bridges different epochs less exactly
+    #[arg(long, value_name = "PATH")]
+    orbit: Vec<PathBuf>,
+    /// Print the comparison as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn passes(path: &Path) -> Result<Vec<Pass>> {
+    read_passes(path)?.collect()
+}
+
+fn with_points(path: &Path) -> Result<Vec<Pass>> {
+    let has_points = |passes: &Vec<Pass>| passes.iter().any(|pass| !pass.points.is_empty());
+    Some(passes(path)?)
+        .filter(has_points)
+        .ok_or_else(|| Error::in_file(path.display(), "the file holds no normal point (11) record"))
+}
+
+fn table(comparison: &Comparison) -> String {
+    let mut text =
+        String::from("station target       nm   bin                    returns A, B   epoch B-A, s   B-A, mm  by\n");
+    for pair in &comparison.pairs {
+        let basis = match pair.basis {
+            Basis::SameEpoch => "same epoch",
+            Basis::FullRate => "full rate",
+            Basis::Orbit => "orbit",
+            Basis::None => "epochs differ",
+        };
+        let (difference, [a, b]) = (pair.difference_mm.map_or("-".into(), |mm| format!("{mm:+.2}")), pair.returns);
+        let _ = writeln!(
+            text,
+            "{:<7} {:<12} {:<4} {} {a:7} {b:6} {:+14.3} {difference:>9}  {basis}",
+            pair.station, pair.target, pair.wavelength_nm, pair.bin_start, pair.epoch_difference_s
+        );
+    }
+    text
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    let (a, b, orbits) = (with_points(&args.a)?, with_points(&args.b)?, Orbits::load(&args.orbit)?);
+    let full_rate = args.full_rate.iter().map(|path| passes(path)).collect::<Result<Vec<_>>>()?;
+    let comparison = compare(&a, &b, full_rate.into_iter().flatten(), &orbits);
+    if args.json {
+        print_json(&comparison)?
+    } else {
+        print(table(&comparison))?
+    }
+    let Comparison { pairs, only_in_a, only_in_b, not_compared, .. } = &comparison;
+    say(format!("{} in both files, {only_in_a} only in A, {only_in_b} only in B", counted(pairs.len(), "bin")));
+    if let (Some(mean), Some(rms), Some(median)) = (comparison.mean_mm, comparison.rms_mm, comparison.median_size_mm) {
+        say(format!(
+            "B less A in {}: mean {mean:+.2} mm, RMS {rms:.2} mm, median size {median:.2} mm",
+            counted(pairs.len() - not_compared, "bin")
+        ));
+    }
+    if pairs.is_empty() {
+        say("no station, target, wavelength and bin is in both; do the files have the same bin length?");
+    } else if *not_compared > 0 {
+        say(format!(
+            "not compared: {} whose epochs differ and that no trend covers; give --full-rate or --orbit",
+            counted(*not_compared, "bin")
+        ));
+    }
+    Ok(if pairs.is_empty() || *not_compared > 0 { Status::Incomplete } else { Status::Done })
+}

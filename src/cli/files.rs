@@ -1,0 +1,122 @@
+//! Writes files so that a name never holds half of one, and no input or earlier result is lost.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::error::{Error, Result};
+
+pub(super) fn is_stdio(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Standard output cannot carry both a file and the JSON.
+pub(super) fn one_use_of_stdout<'a>(
+    json: bool,
+    outputs: impl IntoIterator<Item = &'a Option<PathBuf>>,
+) -> Result<(), &'static str> {
+    let uses = usize::from(json) + outputs.into_iter().flatten().filter(|path| is_stdio(path)).count();
+    if uses > 1 { Err("only one of --json and the outputs can go to standard output; name a file") } else { Ok(()) }
+}
+
+pub(super) struct Files {
+    force: bool,
+    inputs: HashSet<PathBuf>,
+    /// What this run has created, which `force` does not replace either.
+    created: HashSet<PathBuf>,
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+impl Files {
+    pub fn new<P: AsRef<Path>>(force: bool, inputs: impl IntoIterator<Item = P>) -> Self {
+        Self {
+            force,
+            inputs: inputs.into_iter().filter_map(|path| path.as_ref().canonicalize().ok()).collect(),
+            created: HashSet::new(),
+        }
+    }
+
+    /// Whether this name may be written.
+    pub fn allow(&self, path: &Path) -> Result<()> {
+        let fault = match path.metadata() {
+            _ if is_stdio(path) => return Ok(()),
+            _ if self.created.contains(path) => {
+                "this run has already written a file of this name; is a pass given twice?"
+            }
+            Err(_) => return Ok(()),
+            Ok(_) if path.canonicalize().is_ok_and(|real| self.inputs.contains(&real)) => {
+                "this is an input, which is never overwritten; choose another name or folder"
+            }
+            Ok(existing) if existing.is_dir() => "this is a folder; name a file",
+            Ok(existing) if existing.is_file() && !self.force => "the file exists; --force replaces it",
+            Ok(_) => return Ok(()),
+        };
+        Err(Error::in_file(path.display(), fault))
+    }
+
+    /// `-` is standard output. A device or a pipe is written directly; a file gets its name at [`Output::commit`].
+    pub fn create(&mut self, path: &Path) -> Result<Output> {
+        self.allow(path)?;
+        let fault = |error: io::Error| Error::in_file(path.display(), format!("cannot be written: {}", error.kind()));
+        let (writer, temporary): (Box<dyn Write + Send>, _) = if is_stdio(path) {
+            (Box::new(io::stdout()), None)
+        } else if path.metadata().is_ok_and(|existing| !existing.is_file()) {
+            (Box::new(File::options().write(true).open(path).map_err(fault)?), None)
+        } else {
+            // Opened by hand, because a temporary file is otherwise private to its owner.
+            let made = tempfile::Builder::new()
+                .prefix(".slrnp-")
+                .suffix(".part")
+                .make_in(folder_of(path), |name| File::create_new(name));
+            let (file, temporary) = made.map_err(fault)?.into_parts();
+            self.created.insert(path.into());
+            (Box::new(file), Some(temporary))
+        };
+        Ok(Output {
+            writer: BufWriter::with_capacity(1 << 16, writer),
+            temporary,
+            path: path.into(),
+            force: self.force,
+        })
+    }
+
+    pub fn write(&mut self, path: &Path, bytes: &[u8]) -> Result<()> {
+        let mut output = self.create(path)?;
+        output.put(bytes)?;
+        output.commit()
+    }
+}
+
+/// A file in the making. Dropped without a commit, it leaves nothing.
+pub(super) struct Output {
+    writer: BufWriter<Box<dyn Write + Send>>,
+    temporary: Option<TempPath>,
+    path: PathBuf,
+    force: bool,
+}
+
+impl Output {
+    pub fn with(&mut self, write: impl FnOnce(&mut BufWriter<Box<dyn Write + Send>>) -> io::Result<()>) -> Result<()> {
+        let name = || if is_stdio(&self.path) { "standard output".into() } else { self.path.display().to_string() };
+        write(&mut self.writer).map_err(|error| Error::in_file(name(), error))
+    }
+
+    pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        self.with(|writer| writer.write_all(bytes))
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        self.with(Write::flush)?;
+        // Windows cannot rename an open file.
+        drop(self.writer);
+        let Some(temporary) = self.temporary else { return Ok(()) };
+        let renamed = if self.force { temporary.persist(&self.path) } else { temporary.persist_noclobber(&self.path) };
+        renamed.map_err(|fault| Error::in_file(self.path.display(), fault.error))
+    }
+}

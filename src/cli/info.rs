@@ -1,0 +1,99 @@
+//! `slrnp info`: what a CRD or orbit file holds.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use super::{Fault, Outcome, Status, counted, print, print_json, say};
+use crate::error::printable;
+use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
+use crate::geodesy::time::{Utc, ticks};
+use crate::slr::orbits::{Candidate, candidates, is_orbit};
+use crate::slr::{Pass, read_passes};
+
+/// List the passes in a CRD file, or the span of an orbit
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  slrnp info archive.fr2.gz")]
+pub(super) struct Args {
+    /// CRD, CPF or SP3 files
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Print the list as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// A line for people, and the same for scripts.
+type Entry = (String, Value);
+
+fn of_pass(pass: &Pass) -> Entry {
+    let (station, target, session) = (&pass.station, &pass.target.name, &pass.session);
+    let (ranges, points) = (pass.ranges.epochs.len(), pass.points.len());
+    let wavelengths: Vec<f64> = pass.records_of(b"C0").filter_map(|record| record.fields().real(2, "").ok()).collect();
+    let content = if points > 0 { counted(points, "normal point") } else { counted(ranges, "range") };
+    let (end, colors) = (
+        session.end.map_or("?".into(), Utc::clock),
+        wavelengths.iter().map(|nm| format!(", {nm} nm")).collect::<String>(),
+    );
+    let line = format!(
+        "{}:{}: {target} from {} {} at {} to {end}, {content}{colors}",
+        pass.file, pass.line, station.name, station.pad, session.start
+    );
+    let object = json!({
+        "file": pass.file, "line": pass.line, "version": pass.version, "station": station.pad, "station_name": station.name,
+        "target": target, "start": session.start, "end": session.end, "release": session.release,
+        "ranges": ranges, "normal_points": points, "wavelengths_nm": wavelengths,
+    });
+    (line, object)
+}
+
+fn of_orbit(Candidate { name, header, orbit }: &Candidate) -> Entry {
+    let time = |time_s: Option<&f64>| {
+        time_s.map(|time_s| {
+            // Whole days first: ticks hold only ten of them.
+            let mjd = orbit.origin_mjd + (time_s / 86_400.0) as i32;
+            Utc::after(mjd, ticks(time_s - orbit.utc_midnight_s(mjd) + 1e-6))
+        })
+    };
+    let (start, end, rows) = (time(orbit.times_s.first()), time(orbit.times_s.last()), orbit.times_s.len());
+    let about = header.as_ref().map_or("SP3".into(), |header| {
+        format!("CPF of {} by {}, made {}", header.target, header.provider, header.produced)
+    });
+    let span = start.zip(end).map_or(String::new(), |(start, end)| format!(" from {start} to {end}"));
+    let (target, unusable) =
+        (header.as_ref().map(|header| &header.target), header.as_ref().and_then(|header| header.unusable));
+    let line = format!(
+        "{name}: {about}, {}{span}{}",
+        counted(rows, "position"),
+        unusable.map_or(String::new(), |why| format!("; not used, since {why}"))
+    );
+    (line, json!({"name": name, "target": target, "start": start, "end": end, "positions": rows, "unusable": unusable}))
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    let (mut passes, mut orbits, mut errors) = (Vec::new(), Vec::new(), Vec::new());
+    let show = |list: &mut Vec<Value>, (line, object): Entry| -> Result<(), Fault> {
+        list.extend(args.json.then_some(object));
+        if args.json { Ok(()) } else { print(printable(&line) + "\n") }
+    };
+    for path in args.files.iter().map(PathBuf::as_path) {
+        let orbit = |path: &Path| candidates(&Text::open(path, MAX_AUXILIARY_BYTES)?);
+        match if is_orbit(path) { orbit(path).map(Err) } else { read_passes(path).map(Ok) } {
+            Ok(Err(found)) => found.iter().try_for_each(|candidate| show(&mut orbits, of_orbit(candidate)))?,
+            Ok(Ok(reader)) => {
+                for pass in reader {
+                    match pass {
+                        Ok(pass) => show(&mut passes, of_pass(&pass))?,
+                        Err(error) => errors.push(error.to_string()),
+                    }
+                }
+            }
+            Err(error) => errors.push(error.to_string()),
+        }
+    }
+    errors.iter().for_each(|error| say(format!("error: {error}")));
+    if args.json {
+        print_json(&json!({"passes": passes, "orbits": orbits, "errors": errors}))?;
+    }
+    Ok(if errors.is_empty() { Status::Done } else { Status::Unusable })
+}

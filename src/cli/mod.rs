@@ -1,0 +1,154 @@
+//! The command line: one file for each subcommand. Only this module touches the terminal or chooses
+//! file names, and it does no arithmetic.
+
+mod bench;
+mod check;
+mod compare;
+mod files;
+mod info;
+pub(crate) mod process;
+mod screen;
+mod simulate;
+mod values;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+/// Laser ranging normal points from noisy full-rate data, and GNSS cycle-slip repair
+#[derive(Parser)]
+#[command(name = "slrnp", version, max_term_width = 110)]
+#[command(after_help = "Example:\n  slrnp process pass.fr2 --orbit predictions/ --report\n\n\
+    Exit status: 0 all is well; 1 some input gave no result; 2 wrong usage, unreadable input or a failed write.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Process(Box<process::Args>),
+    Check(check::Args),
+    Compare(compare::Args),
+    Info(info::Args),
+    Init(process::station_file::InitArgs),
+    Screen(screen::Args),
+    Simulate(simulate::Args),
+    Bench(bench::Args),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  slrnp completions bash > ~/.local/share/bash-completion/completions/slrnp")]
+    Completions {
+        /// The shell to complete for
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, or write one for each subcommand
+    #[command(after_help = "Example:\n  slrnp man --out-dir ~/.local/share/man/man1")]
+    Man {
+        /// Write slrnp.1 and the subcommands' pages into this folder
+        #[arg(long, value_name = "DIR")]
+        out_dir: Option<std::path::PathBuf>,
+    },
+}
+
+/// The exit status. The worst of a run wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Done,
+    /// Some input gave no result, or failed a check.
+    Incomplete,
+    Unusable,
+}
+
+/// What ends a command with [`Status::Unusable`].
+type Fault = Box<dyn std::error::Error + Send + Sync>;
+type Outcome = Result<Status, Fault>;
+
+/// Writes a line for people to standard error. If that is closed there is nobody to tell.
+fn say(text: impl std::fmt::Display) {
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+fn print(bytes: impl AsRef<[u8]>) -> Result<(), Fault> {
+    let mut out = io::stdout().lock();
+    out.write_all(bytes.as_ref()).and_then(|()| out.flush()).map_err(|error| format!("standard output: {error}").into())
+}
+
+fn print_json(value: &impl serde::Serialize) -> Result<(), Fault> {
+    print(serde_json::to_string(value)? + "\n")
+}
+
+/// `1 pass`, `2 passes`.
+fn counted(count: usize, noun: &str) -> String {
+    format!(
+        "{count} {noun}{}",
+        if count == 1 {
+            ""
+        } else if noun.ends_with('s') || noun.ends_with("ch") {
+            "es"
+        } else {
+            "s"
+        }
+    )
+}
+
+fn manual(out_dir: Option<std::path::PathBuf>) -> Outcome {
+    let command = Cli::command().disable_help_subcommand(true);
+    if let Some(folder) = out_dir {
+        let written = std::fs::create_dir_all(&folder).and_then(|()| clap_mangen::generate_to(command, &folder));
+        written.map_err(|error| crate::Error::in_file(folder.display(), error))?;
+    } else {
+        let mut page = Vec::new();
+        clap_mangen::Man::new(command).render(&mut page)?;
+        print(page)?;
+    }
+    Ok(Status::Done)
+}
+
+fn dispatch() -> Outcome {
+    let matches = Cli::command().get_matches();
+    match Cli::from_arg_matches(&matches)?.command {
+        Command::Process(args) => process::run(*args, matches.subcommand_matches("process").unwrap_or(&matches)),
+        Command::Check(args) => check::run(&args),
+        Command::Compare(args) => compare::run(&args),
+        Command::Info(args) => info::run(&args),
+        Command::Init(args) => process::station_file::init(&args),
+        Command::Screen(args) => screen::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
+        Command::Bench(args) => bench::run(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "slrnp", &mut script);
+            print(script).map(|()| Status::Done)
+        }
+        Command::Man { out_dir } => manual(out_dir),
+    }
+}
+
+/// Runs the program on the process's arguments.
+pub fn main() -> ExitCode {
+    let status = dispatch().unwrap_or_else(|fault| {
+        say(format!("error: {fault}"));
+        Status::Unusable
+    });
+    ExitCode::from(status as u8)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_subcommand_has_an_example() {
+        fn visit(command: &clap::Command) {
+            assert!(
+                command.get_after_help().is_some_and(|text| text.to_string().contains("  slrnp ")),
+                "{}",
+                command.get_name()
+            );
+            command.get_subcommands().for_each(visit);
+        }
+        visit(&Cli::command());
+        Cli::command().debug_assert();
+    }
+}

@@ -1,0 +1,185 @@
+//! The options of `slrnp process`. The station file's keys are these options' names.
+
+use std::path::PathBuf;
+
+use clap::ArgAction;
+
+use crate::cli::values::{self, within};
+use crate::error::Result;
+use crate::format::sinex;
+use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
+use crate::geodesy::station::Stations;
+use crate::geodesy::time::Utc;
+use crate::series::Method;
+use crate::slr::{Options, Pass};
+
+fn time(text: &str) -> Result<Utc, String> {
+    Utc::parse_iso(text).ok_or("a UTC date or time such as 2024-03-20 or 2024-03-20T18:30 is needed".into())
+}
+
+fn edge_window(text: &str) -> Result<[f64; 2], String> {
+    let [lower, upper] = values::numbers::<2>(text)?;
+    (lower < upper).then_some([-lower, upper]).ok_or("the lower limit must be below the upper".into())
+}
+
+/// Lets `--report=false` override a station file.
+fn switch(arg: clap::Arg) -> clap::Arg {
+    if !matches!(arg.get_action(), ArgAction::SetTrue) {
+        return arg;
+    }
+    let valued = arg.action(ArgAction::Set).num_args(0..=1).require_equals(true).value_name("BOOL").required(false);
+    valued.default_value("false").default_missing_value("true").hide_default_value(true).hide_possible_values(true)
+}
+
+/// Form ILRS normal points from full-rate passes
+#[derive(clap::Parser, Clone)]
+#[command(allow_negative_numbers = true, mut_args = switch)]
+#[command(after_help = "Example:\n  slrnp process pass.fr2 --orbit predictions/ --report\n\n\
+    Picoseconds are two-way. Options may also stand in a station file; see slrnp init.")]
+pub(in crate::cli) struct Args {
+    /// CRD full-rate files, or folders of them; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// The station file [default: slrnp.toml, if the working folder has one]
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+
+    /// A CPF or SP3 file, or a folder of them; each pass takes the newest that fits
+    #[arg(long, value_name = "PATH", help_heading = "Prediction")]
+    pub orbit: Vec<PathBuf>,
+    /// SINEX station positions or eccentricities, in place of the built-in ones
+    #[arg(long, value_name = "FILE.snx", help_heading = "Prediction")]
+    pub stations: Vec<PathBuf>,
+    /// The station's reference point, Earth-fixed, in metres
+    #[arg(long, value_name = "X,Y,Z", value_parser = values::position, allow_hyphen_values = true, help_heading = "Prediction")]
+    pub station_xyz: Option<[f64; 3]>,
+    /// The wavelength of a configuration that has no C0 record
+    #[arg(long, value_name = "NM", value_parser = within(200.0..=11_000.0), help_heading = "Prediction")]
+    pub wavelength: Option<f64>,
+
+    /// How outliers are rejected
+    #[arg(long, default_value = "optimal", value_parser = values::method(), help_heading = "Screening")]
+    pub screener: Method,
+    /// The k of the k-sigma rule: 3.0 for multi-photon, 2.5 for single-photon detection
+    #[arg(long, value_name = "K", default_value = "3.0", value_parser = within(Options::CLIPS), help_heading = "Screening")]
+    pub clip: f64,
+    /// Largest RMS of the kept returns [default: that of the converged clip]
+    #[arg(long, value_name = "PS", value_parser = within(Options::WIDTHS_PS), help_heading = "Screening")]
+    pub sigma_max: Option<f64>,
+    /// Largest residual of a kept return [default: --clip times sigma]
+    #[arg(long, value_name = "PS", value_parser = within(Options::WIDTHS_PS), help_heading = "Screening")]
+    pub delta: Option<f64>,
+    /// What the leading-edge screener keeps about the edge, such as -100,500 [default: -0.5 to 1.5 times --delta]
+    #[arg(long, value_name = "PS,PS", value_parser = edge_window, allow_hyphen_values = true, help_heading = "Screening")]
+    pub edge_window: Option<[f64; 2]>,
+    /// Use the records that are flagged as noise, too
+    #[arg(long, help_heading = "Screening")]
+    pub ignore_flags: bool,
+    /// Probability that noise alone is taken for a track, or in one bin for a normal point
+    #[arg(long, value_name = "P", default_value = "1e-4", value_parser = within(Options::FALSE_ALARMS), help_heading = "Screening")]
+    pub false_alarm: f64,
+    /// A band with a larger RMS is not a track
+    #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(1.0..=5000.0), help_heading = "Screening")]
+    pub max_width: f64,
+    /// Bin length in seconds [default: the target's]
+    #[arg(long, value_name = "S", value_parser = within(Options::BINS_S), help_heading = "Screening")]
+    pub bin: Option<f64>,
+    /// Fewest returns in a normal point [default: 6 by day, 3 by night]
+    #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Screening")]
+    pub min_returns: Option<usize>,
+
+    /// Only passes of this station, by number or name
+    #[arg(long, value_name = "STATION", help_heading = "Selection")]
+    pub station: Vec<String>,
+    /// Only passes of this target, by name or ILRS identifier
+    #[arg(long, value_name = "TARGET", help_heading = "Selection")]
+    pub target: Vec<String>,
+    /// Only passes that start at this UTC date or time, or later
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Selection")]
+    pub from: Option<Utc>,
+    /// Only passes that start before this UTC date or time
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Selection")]
+    pub to: Option<Utc>,
+
+    /// Put all normal points into this file; - is standard output
+    #[arg(short, long, value_name = "FILE", conflicts_with = "out_dir", help_heading = "Output")]
+    pub output: Option<PathBuf>,
+    /// The folder for one ILRS-named file for each pass [default: the working folder]
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    pub out_dir: Option<PathBuf>,
+    /// The CRD version to write
+    #[arg(long, value_name = "1|2", default_value = "2", value_parser = clap::value_parser!(u8).range(1..=2), help_heading = "Output")]
+    pub crd_version: u8,
+    /// The release number in H4 and the file name; raise it to resubmit [default: the input's]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..=99), help_heading = "Output")]
+    pub release: Option<i64>,
+    /// The network in H2, such as ILRS [default: the input's]
+    #[arg(long, value_name = "NAME", help_heading = "Output")]
+    pub network: Option<String>,
+    /// Write an HTML report for each pass
+    #[arg(long, help_heading = "Output")]
+    pub report: bool,
+    /// Write the ILRS-named full-rate file too, with its filter flags set
+    #[arg(long, help_heading = "Output")]
+    pub full_rate: bool,
+    /// How far from the trend the full-rate file keeps noise
+    #[arg(long, value_name = "PS", default_value = "2000", value_parser = within(0.01..=1e9), help_heading = "Output")]
+    pub noise_window: f64,
+    /// Write every return's residual to this file
+    #[arg(long, value_name = "FILE.csv", help_heading = "Output")]
+    pub residuals: Option<PathBuf>,
+    /// Replace existing files
+    #[arg(long, help_heading = "Output")]
+    pub force: bool,
+    /// Print the summaries as JSON too
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+    /// Print only failures
+    #[arg(short, long, help_heading = "Output")]
+    pub quiet: bool,
+    /// Threads to use; the results do not depend on it [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Output")]
+    pub threads: Option<u16>,
+}
+
+impl Args {
+    pub fn options(&self) -> Result<Options> {
+        let mut stations = Stations::default();
+        for path in &self.stations {
+            let more = sinex::read(&Text::open(path, MAX_AUXILIARY_BYTES)?)?;
+            stations.solutions.extend(more.solutions);
+            stations.eccentricities.extend(more.eccentricities);
+        }
+        Ok(Options {
+            screener: self.screener,
+            clip: self.clip,
+            sigma_max_ps: self.sigma_max,
+            delta_ps: self.delta,
+            bin_s: self.bin,
+            min_returns: self.min_returns,
+            false_alarm: self.false_alarm,
+            ignore_flags: self.ignore_flags,
+            station_xyz_m: self.station_xyz,
+            max_width_ps: self.max_width,
+            edge_window_ps: self.edge_window,
+            wavelength_nm: self.wavelength,
+            stations: stations.into(),
+            ..Options::default()
+        })
+    }
+
+    pub fn selects(&self, pass: &Pass) -> bool {
+        let any = |wanted: &[String], name: &str, number: i64| {
+            wanted.is_empty() || wanted.iter().any(|word| names(word, name, number))
+        };
+        any(&self.station, &pass.station.name, pass.station.pad.into())
+            && any(&self.target, &pass.target.name, pass.target.ilrs_id)
+            && self.from.is_none_or(|from| from <= pass.session.start)
+            && self.to.is_none_or(|to| pass.session.start < to)
+    }
+}
+
+/// Whether a word is this name or this number.
+pub(super) fn names(word: &str, name: &str, number: i64) -> bool {
+    word.eq_ignore_ascii_case(name) || word.parse() == Ok(number)
+}

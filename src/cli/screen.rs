@@ -1,0 +1,200 @@
+//! `slrnp screen`: the screening core on a column of a table.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::files::{Files, one_use_of_stdout};
+use super::{Fault, Outcome, Status, print_json, say, values};
+use crate::error::Error;
+use crate::format::table::{DecimalMark, Table, inert};
+use crate::format::text::{MAX_TEXT_BYTES, Text};
+use crate::series::detrend::{self, Detrended, TrendKind};
+use crate::series::polynomial::MAX_DEGREE;
+use crate::series::{Method, Screening, screen};
+
+/// Find the outliers in a column of a table
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+#[command(
+    after_help = "Example:\n  slrnp screen clock.csv --column offset --time-column t --trend polynomial -o screened.csv"
+)]
+pub(super) struct Args {
+    /// A table with commas, semicolons, tabs or blanks; - is standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    #[command(flatten)]
+    series: SeriesArgs,
+    /// How to choose the kept values
+    #[arg(long, default_value = "optimal", value_parser = values::method())]
+    method: Method,
+    /// Write the table with residual and kept columns; - is standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace an existing output
+    #[arg(long)]
+    force: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// Which values of a table are screened, and within which limits.
+#[derive(clap::Args)]
+pub(super) struct SeriesArgs {
+    /// The column of values, by name or number from 1; not needed if there is only one
+    #[arg(long, value_name = "COLUMN")]
+    column: Option<String>,
+    /// The column of times, as numbers or ISO dates [default: the row number]
+    #[arg(long, value_name = "COLUMN")]
+    time_column: Option<String>,
+    /// Largest RMS of the kept values [default: that of a 3-sigma clip]
+    #[arg(long, value_name = "RMS", value_parser = values::positive)]
+    pub sigma_max: Option<f64>,
+    /// Largest distance of a kept value from the centre [default: 3 times --sigma-max]
+    #[arg(long, value_name = "DISTANCE", value_parser = values::positive)]
+    pub delta: Option<f64>,
+    /// Fewest values that make a solution
+    #[arg(long, value_name = "N", default_value = "10", value_parser = values::count)]
+    min_kept: usize,
+    /// What to take off before screening [default: none, or polynomial with --degree or --length]
+    #[arg(long, value_parser = values::choice(&TrendKind::NAMED))]
+    trend: Option<TrendKind>,
+    /// The polynomial's degree [default: chosen from the data]
+    #[arg(long, value_parser = clap::value_parser!(u8).range(..=MAX_DEGREE as i64))]
+    degree: Option<u8>,
+    /// The length L of the minimizing set that the polynomial is fitted to [default: chosen from the data]
+    #[arg(long, value_name = "L", value_parser = values::count)]
+    length: Option<usize>,
+    /// The decimal mark, where the table leaves it in doubt
+    #[arg(long, value_parser = values::choice(&[(DecimalMark::Point, "point"), (DecimalMark::Comma, "comma")]))]
+    decimal: Option<DecimalMark>,
+}
+
+pub(super) struct Series {
+    table: Table,
+    /// The table's rows that have a value.
+    rows: Vec<usize>,
+    pub detrended: Detrended,
+}
+
+impl SeriesArgs {
+    pub fn read(&self, path: &Path) -> Result<Series, Fault> {
+        let text = Text::open(path, MAX_TEXT_BYTES)?;
+        let table = Table::read(&text, self.decimal)?;
+        let time_column = self.time_column.as_deref().map(|name| table.find(name)).transpose()?;
+        let column = match (&self.column, table.width, time_column) {
+            (Some(name), ..) => table.find(name)?,
+            (None, 1, _) => 0,
+            (None, 2, Some(other)) => 1 - other,
+            _ => {
+                return Err(Error::in_file(
+                    &text.name,
+                    format!("say with --column which column to screen; {}", table.choices()),
+                )
+                .into());
+            }
+        };
+        let times = time_column.map_or_else(
+            || Ok((1..=table.rows.len()).map(|row| Some(row as f64)).collect()),
+            |column| table.times(column),
+        )?;
+        let filled = table
+            .numbers(column)?
+            .into_iter()
+            .zip(times)
+            .enumerate()
+            .filter_map(|(row, (value, time))| Some((row, time?, value?)));
+        let (rows, times, values): (Vec<_>, Vec<_>, Vec<_>) = filled.collect();
+        let is_shaped = self.degree.is_some() || self.length.is_some();
+        let trend = self.trend.unwrap_or(if is_shaped { TrendKind::Polynomial } else { TrendKind::None });
+        if is_shaped && trend != TrendKind::Polynomial {
+            return Err("--degree and --length go with --trend polynomial".into());
+        }
+        let Self { sigma_max, delta, min_kept, length, .. } = *self;
+        let request =
+            detrend::Request { trend, degree: self.degree.map(usize::from), length, sigma_max, delta, min_kept };
+        let detrended =
+            detrend::detrend(&times, values, &request).map_err(|cause| Error::in_file(&text.name, cause))?;
+        Ok(Series { table, rows, detrended })
+    }
+}
+
+impl Series {
+    fn write(&self, result: &Screening, out: impl std::io::Write) -> std::io::Result<()> {
+        let (table, mut writer) = (&self.table, csv::Writer::from_writer(out));
+        let names =
+            table.header.clone().unwrap_or_else(|| (1..=table.width).map(|number| format!("column{number}")).collect());
+        writer.write_record(
+            names.iter().map(|name| inert(name).into_owned()).chain(["residual".into(), "kept".into()]),
+        )?;
+        let mut screened = self.rows.iter().zip(&self.detrended.residuals).zip(&result.kept).peekable();
+        for (row, (_, cells)) in table.rows.iter().enumerate() {
+            let added = screened
+                .next_if(|((next, _), _)| **next == row)
+                .map(|((_, residual), &kept)| [(residual - result.center).to_string(), u8::from(kept).to_string()]);
+            writer.write_record(
+                (0..table.width)
+                    .map(|column| inert(cells.get(column).unwrap_or_default()).into_owned())
+                    .chain(added.unwrap_or_default()),
+            )?;
+        }
+        writer.flush()
+    }
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    one_use_of_stdout(args.json, [&args.output])?;
+    let series = args.series.read(&args.file)?;
+    let Detrended { residuals, limits, degree, steps } = &series.detrended;
+    let (count, left_out, outcome) =
+        (residuals.len(), series.table.rows.len() - residuals.len(), screen(residuals, limits, args.method));
+    let result = outcome.as_ref().ok();
+    if let (Some(path), Some(result)) = (&args.output, result) {
+        let mut output = Files::new(args.force, [&args.file]).create(path)?;
+        output.with(|out| series.write(result, out))?;
+        output.commit()?;
+    }
+    match &outcome {
+        Ok(result) => say(format!(
+            "{} of {count} values kept, {} rejected; centre {:.9}, RMS {:.6e}",
+            result.count,
+            count - result.count,
+            result.center,
+            result.sigma
+        )),
+        Err(error) => say(format!(
+            "{}: {error}; loosen --sigma-max or --delta, lower --min-kept, or take off a --trend",
+            args.file.display()
+        )),
+    }
+    say(format!(
+        "{} screener, sigma-max {:.4e}, delta {:.4e}{}",
+        args.method.name(),
+        limits.sigma_max,
+        limits.delta,
+        degree.map_or(String::new(), |degree| format!(", trend of degree {degree}"))
+    ));
+    let steps: Vec<_> = steps.iter().map(|&(index, size)| (series.table.rows[series.rows[index]].0, size)).collect();
+    steps.iter().for_each(|(line, size)| say(format!("step of {size:+} at line {line}")));
+    if left_out + series.table.empty_rows > 0 {
+        say(format!("left out: {left_out} with an empty cell, {} empty rows", series.table.empty_rows));
+    }
+    if args.json {
+        print_json(&json!({
+            "n": count,
+            "kept": result.map_or(0, |result| result.count),
+            "center": result.map(|result| result.center),
+            "sigma": result.map(|result| result.sigma),
+            "sigma_max": limits.sigma_max,
+            "delta": limits.delta,
+            "method": args.method,
+            "degree": degree,
+            "steps": steps.iter().map(|(line, size)| json!({"line": line, "size": size})).collect::<Vec<_>>(),
+            "empty_cells": left_out,
+            "empty_rows": series.table.empty_rows,
+            "failure": outcome.as_ref().err().map(ToString::to_string),
+        }))?;
+    }
+    Ok(if outcome.is_ok() { Status::Done } else { Status::Incomplete })
+}

@@ -1,0 +1,131 @@
+//! `slrnp simulate`: a full-rate pass, its CPF and the truth.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::files::Files;
+use super::values::{self, within};
+use super::{Outcome, Status, print_json, say};
+use crate::slr::simulate::{OrbitClass, Scenario};
+
+const ORBITS: [(OrbitClass, &str); 3] =
+    [(OrbitClass::Low, "low"), (OrbitClass::Lageos, "lageos"), (OrbitClass::Navigation, "navigation")];
+
+/// Simulate a full-rate pass with its CPF and the truth
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+#[command(
+    after_help = "Example:\n  slrnp simulate -o noisy --noise 0.95 --time-bias 20 && slrnp process noisy.fr2 --orbit noisy.cpf"
+)]
+pub(super) struct Args {
+    /// Write STEM.fr2, STEM.cpf and STEM.truth.csv
+    #[arg(short, long, value_name = "STEM", default_value = "simulated")]
+    output: PathBuf,
+    /// The same seed and options give the same files
+    #[arg(long, default_value = "1")]
+    seed: u64,
+    /// The kind of orbit: 620 km, 5,900 km or 19,100 km high
+    #[arg(long, default_value = "low", value_parser = values::choice(&ORBITS))]
+    orbit: OrbitClass,
+    /// Seconds about the highest point [default: the whole pass above 15 degrees]
+    #[arg(long, value_name = "S", value_parser = within(2.0..=40_000.0))]
+    duration: Option<f64>,
+    /// Shots a second
+    #[arg(long, value_name = "HZ", default_value = "1000", value_parser = within(0.1..=1e6))]
+    fire_rate: f64,
+    /// Returns for each shot
+    #[arg(long, value_name = "SHARE", default_value = "0.03", value_parser = within(1e-6..=1.0))]
+    return_rate: f64,
+    /// The system's Gaussian scatter, two-way
+    #[arg(long, value_name = "PS", default_value = "30", value_parser = within(0.0..=1e5))]
+    jitter: f64,
+    /// The mean of the target signature's exponential tail, two-way
+    #[arg(long, value_name = "PS", default_value = "20", value_parser = within(0.0..=1e5))]
+    signature: f64,
+    /// The share of events that are noise; 1 leaves the satellite out
+    #[arg(long, value_name = "SHARE", default_value = "0.8", value_parser = within(0.0..=1.0))]
+    noise: f64,
+    /// The range gate's width
+    #[arg(long, value_name = "NS", default_value = "100", value_parser = within(1.0..=1e5))]
+    gate: f64,
+    /// How early the satellite is against its CPF
+    #[arg(long, value_name = "MS", default_value = "0", value_parser = within(-1e3..=1e3))]
+    time_bias: f64,
+    /// Gaps from interleaving, which together take 40 % of the pass
+    #[arg(long, value_name = "N", default_value = "0")]
+    gaps: u8,
+    /// Let the pass cross midnight
+    #[arg(long)]
+    midnight: bool,
+    /// Returns come in bursts, as from a spinning target
+    #[arg(long)]
+    bursts: bool,
+    /// The return rate falls to a tenth at both ends
+    #[arg(long)]
+    weak_ends: bool,
+    /// The gate drifts, jumps and changes its width
+    #[arg(long)]
+    moving_gate: bool,
+    /// The noise falls by this many powers of e across the gate
+    #[arg(long, value_name = "N", default_value = "0", value_parser = within(0.0..=50.0))]
+    front_loading: f64,
+    /// A parallel track: its offset in ps and its strength against the main one
+    #[arg(long, value_name = "PS,SHARE", value_parser = values::numbers::<2>, allow_hyphen_values = true)]
+    second_track: Option<[f64; 2]>,
+    /// A step in the ranges at two thirds of the pass
+    #[arg(long, value_name = "PS", default_value = "0", value_parser = within(-1e6..=1e6))]
+    step: f64,
+    /// A bump in the ranges that takes 8 % of the pass
+    #[arg(long, value_name = "PS", default_value = "0", value_parser = within(-1e6..=1e6))]
+    disturbance: f64,
+    /// Replace existing files
+    #[arg(long)]
+    force: bool,
+    /// Print the files' names and the counts as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    let Args {
+        seed, orbit, return_rate, midnight, bursts, weak_ends, moving_gate, front_loading, second_track, ..
+    } = *args;
+    let scenario = Scenario {
+        seed,
+        orbit,
+        duration_s: args.duration,
+        fire_rate_hz: args.fire_rate,
+        return_rate,
+        jitter_ps: args.jitter,
+        signature_ps: args.signature,
+        noise_share: args.noise,
+        gate_ns: args.gate,
+        time_bias_ms: args.time_bias,
+        gaps: args.gaps.into(),
+        midnight,
+        bursts,
+        weak_ends,
+        moving_gate,
+        front_loading,
+        second_track,
+        step_ps: args.step,
+        disturbance_ps: args.disturbance,
+    };
+    let mut files = Files::new::<PathBuf>(args.force, []);
+    let paths = ["fr2", "cpf", "truth.csv"].map(|extension| args.output.with_added_extension(extension));
+    let [mut full_rate, mut cpf, mut truth] =
+        [files.create(&paths[0])?, files.create(&paths[1])?, files.create(&paths[2])?];
+    let simulation = scenario.simulate()?;
+    full_rate.with(|out| simulation.write_full_rate(out))?;
+    cpf.put(simulation.cpf.as_bytes())?;
+    truth.with(|out| simulation.write_truth(out))?;
+    [full_rate, cpf, truth].into_iter().try_for_each(|output| output.commit())?;
+    let (events, returns) = (simulation.events.len(), simulation.events.iter().filter(|event| event.2).count());
+    let [full_rate, cpf, truth] = paths.map(|path| path.display().to_string());
+    say(format!("{events} events, {returns} of them returns: {full_rate}, {cpf}, {truth}"));
+    if args.json {
+        print_json(&json!({"events": events, "returns": returns, "full_rate": full_rate, "cpf": cpf, "truth": truth}))?;
+    }
+    Ok(Status::Done)
+}

@@ -1,0 +1,59 @@
+//! Parsers for option values. None lets NaN or an infinity through.
+
+use std::ops::RangeInclusive;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::geodesy::earth::Site;
+use crate::series::Method;
+
+pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    let shown = |bound: f64| {
+        if bound != 0.0 && !(1e-3..1e6).contains(&bound.abs()) { format!("{bound:e}") } else { bound.to_string() }
+    };
+    move |text| {
+        let number = text.trim().parse().ok().filter(|number| range.contains(number));
+        number.ok_or_else(|| format!("a number from {} to {} is needed", shown(*range.start()), shown(*range.end())))
+    }
+}
+
+pub(super) fn positive(text: &str) -> Result<f64, String> {
+    within(1e-100..=1e100)(text).map_err(|_| "a finite number above zero is needed".into())
+}
+
+pub(super) fn count(text: &str) -> Result<usize, String> {
+    text.parse()
+        .ok()
+        .filter(|count| (1..=1_000_000_000).contains(count))
+        .ok_or("a whole number from 1 to 1000000000 is needed".into())
+}
+
+/// Numbers with commas between them.
+pub(super) fn numbers<const N: usize>(text: &str) -> Result<[f64; N], String> {
+    let parts = text.split([',', ':', ' ']).filter(|part| !part.is_empty()).map(within(-1e9..=1e9));
+    parts
+        .collect::<Result<Vec<_>, _>>()?
+        .try_into()
+        .map_err(|_| format!("{N} numbers with commas between them are needed"))
+}
+
+pub(super) fn position(text: &str) -> Result<[f64; 3], String> {
+    let xyz = numbers::<3>(text)?;
+    Site::new(xyz.into())
+        .map(|_| xyz)
+        .ok_or("this is not on the Earth's surface; give Earth-fixed X,Y,Z in metres".into())
+}
+
+/// One of the named values.
+pub(super) fn choice<T: Copy + Send + Sync + 'static>(
+    named: &'static [(T, &'static str)],
+) -> impl TypedValueParser<Value = T> {
+    let value = move |name: String| {
+        named.iter().find(|(_, known)| *known == name).map(|(value, _)| *value).ok_or("not a known value")
+    };
+    PossibleValuesParser::new(named.iter().map(|(_, name)| *name)).try_map(value)
+}
+
+pub(super) fn method() -> impl TypedValueParser<Value = Method> {
+    choice(&Method::NAMED)
+}

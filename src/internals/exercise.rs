@@ -1,0 +1,201 @@
+//! Feeds arbitrary bytes to a parser and to all that stands behind it. It panics only on a fault of slrnp's.
+
+use std::io::Cursor;
+use std::sync::LazyLock;
+
+use crate::cli::process::station_file::StationFile;
+use crate::format::crd::Reader;
+use crate::format::table::Table;
+use crate::format::text::{Source, Text};
+use crate::format::{cpf, sinex};
+use crate::report;
+use crate::series::detrend::{Request, TrendKind, detrend};
+use crate::series::{Method, screen};
+use crate::slr::check::check;
+use crate::slr::compare::compare;
+use crate::slr::output::Style;
+use crate::slr::simulate::{Scenario, Simulation};
+use crate::slr::{Options, Orbits, Pass, process};
+
+/// The names that [`exercise`] takes.
+pub const PARSERS: [&str; 7] = ["crd", "cpf", "sp3", "sinex", "table", "station-file", "packed"];
+
+static SIMULATION: LazyLock<Simulation> = LazyLock::new(|| {
+    let scenario = Scenario {
+        fire_rate_hz: 2.0,
+        return_rate: 0.5,
+        noise_share: 0.2,
+        duration_s: Some(40.0),
+        midnight: true,
+        ..Scenario::default()
+    };
+    scenario.simulate().expect("the scenario is small")
+});
+static PASS: LazyLock<(Pass, Orbits)> = LazyLock::new(|| SIMULATION.read().expect("a simulated pass reads"));
+
+/// A small simulated file that the parser reads.
+pub fn sample(parser: &str) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    match parser {
+        "crd" => SIMULATION.write_full_rate(&mut bytes).expect("memory takes it"),
+        "cpf" => bytes.extend(SIMULATION.cpf.bytes()),
+        "sp3" => {
+            let orbit = cpf::read(&Text { name: String::new(), bytes: sample("cpf") }).expect("a simulated CPF reads").orbit;
+            bytes.extend(b"#cP2024  3 20  0  0  0.00000000\n## 2306\n%c L  cc TAI ccc\n");
+            for (time_s, km) in orbit.times_s.iter().map(|&time_s| time_s as i64).zip(orbit.positions.iter().map(|position| position / 1e3)) {
+                let (day, hour, minute, second) = (20 + time_s / 86_400, time_s / 3600 % 24, time_s / 60 % 60, time_s % 60);
+                bytes.extend(format!("*  2024  3 {day} {hour:2} {minute:2} {second:2}.00000000\nPL99{:14.6}{:14.6}{:14.6} 999999.999999\n", km.x, km.y, km.z).bytes());
+            }
+        }
+        "sinex" => {
+            bytes.extend(b"%=SNX 2.02 simulated\n+SOLUTION/EPOCHS\n 9999  A    1 C 01:183:14649 00:000:00000 11:093:38264\n-SOLUTION/EPOCHS\n+SOLUTION/ESTIMATE\n");
+            for (kind, value) in [("STAX", 4_194_000.0), ("STAY", 1_163_000.0), ("STAZ", 4_647_500.0), ("VELX", 0.01)] {
+                bytes.extend(format!("     1 {kind}   9999  A    1 15:001:00000 m    2 {value:21.4} 0.10000E-02\n").bytes());
+            }
+            bytes.extend(b"-SOLUTION/ESTIMATE\n+SITE/ECCENTRICITY\n 9999  A    1 L 00:001:00000 00:000:00000 UNE   1.5000  -0.6140-516.4230\n-SITE/ECCENTRICITY\n");
+        }
+        "table" => bytes.extend((0..30).fold("A title\ntime;y\n".to_string(), |text, i| text + &format!("2024-03-01 10:{i:02};{},{}\n", i / 9, i * 7 % 10)).bytes()),
+        "station-file" => bytes.extend(b"clip = 2.5\norbit = ['a', \"b\"]\nfrom = 2024-03-20\n[targets.ajisai]\nedge-window = [-100, 500]\nreport = true\n"),
+        _ => bytes.extend(b"\x1f\x9d\x90\x61\xc4\x04\x1c\x28\x06"),
+    }
+    bytes
+}
+
+/// Every output of a pass; the normal points must read back as they were written.
+fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
+    let (processed, style) =
+        (process(pass, orbits, options), Style { version: 1 + (pass.line % 2) as u8, ..Style::default() });
+    report::pass::render(&processed, &processed.summary(), None);
+    processed.write_residuals(&mut Vec::new()).expect("memory takes it");
+    let read_back = |file: Vec<u8>| Reader::from_bytes("output", file, false).ok()?.next()?.ok();
+    if let Some((_, block)) = processed.normal_point_block(&style) {
+        let mut written: Vec<_> = processed
+            .colors
+            .iter()
+            .flat_map(|color| color.points())
+            .map(|bin| (pass.time(bin.record.epoch).ticks, bin.record.flight_time))
+            .collect();
+        let again = read_back(block).expect("written normal points read back");
+        let mut read: Vec<_> =
+            again.points.iter().map(|point| (again.time(point.epoch).ticks, point.flight_time)).collect();
+        written.sort_unstable();
+        read.sort_unstable();
+        assert_eq!(written, read);
+    }
+    if let Some((_, file)) = processed.full_rate_file(&style, 2000.0) {
+        assert!(
+            read_back(file)
+                .expect("a written full-rate file reads back")
+                .ranges
+                .flight_times
+                .iter()
+                .all(|ticks| pass.ranges.flight_times.contains(ticks))
+        );
+    }
+}
+
+fn table(text: &Text) -> Option<()> {
+    let table = Table::read(text, None).ok()?;
+    let rows = table.times(0).ok()?.into_iter().zip(table.numbers(table.width - 1).ok()?);
+    let (times, values): (Vec<f64>, Vec<f64>) = rows.filter_map(|(time, value)| time.zip(value)).unzip();
+    let request = Request {
+        trend: TrendKind::NAMED[text.bytes.len() % TrendKind::NAMED.len()].0,
+        degree: None,
+        length: None,
+        sigma_max: None,
+        delta: None,
+        min_kept: 2,
+    };
+    let series = detrend(&times, values, &request).ok()?;
+    Method::NAMED.into_iter().for_each(|(method, _)| _ = screen(&series.residuals, &series.limits, method));
+    Some(())
+}
+
+/// True if the parser took the bytes.
+pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
+    let source = || Source::new("fuzz", Cursor::new(bytes.to_vec()), 1 << 20);
+    let ((pass, orbits), options) = (&*PASS, Options { min_returns: Some(1), ..Options::default() });
+    if parser == "crd" {
+        _ = source().map(|source| check(source, Style::default().produced));
+        let passes: Vec<Pass> = source().into_iter().flat_map(|source| Reader::new(source, true)).flatten().collect();
+        passes.iter().for_each(|pass| process_fully(pass, orbits, &options));
+        compare(&passes, &passes, std::iter::empty(), orbits);
+        return !passes.is_empty();
+    }
+    let Ok(text) = source().and_then(Source::into_text) else { return false };
+    match parser {
+        "cpf" | "sp3" => Orbits::from_text(&text).map(|orbits| process_fully(pass, &orbits, &options)).is_ok(),
+        "sinex" => sinex::read(&text)
+            .map(|stations| process_fully(pass, orbits, &Options { stations: stations.into(), ..options }))
+            .is_ok(),
+        "table" => table(&text).is_some(),
+        "station-file" => StationFile::parse(&text).is_ok(),
+        _ => true,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+    use rayon::prelude::*;
+
+    use super::*;
+
+    fn damaged(mut bytes: Vec<u8>, rng: &mut ChaCha8Rng) -> Vec<u8> {
+        const WORDS: [&[u8]; 12] =
+            [b"nan", b"-", b"1e99", b"99999999999999999999", b"0", b"9", b" ", b"\n", b"na", b"\xff", b".", b"\r"];
+        for _ in 0..rng.random_range(1..5) {
+            let at = rng.random_range(0..=bytes.len());
+            let (end, word) =
+                ((at + rng.random_range(0..60)).min(bytes.len()), WORDS[rng.random_range(0..WORDS.len())]);
+            match rng.random_range(0..8) {
+                0 => bytes.truncate(at),
+                1 => _ = bytes.drain(at..end),
+                2 => _ = bytes.splice(at..at, bytes[at..end].to_vec()),
+                3 => _ = bytes.splice(at..at, word.iter().copied()),
+                _ => _ = bytes.splice(at..(at + word.len()).min(bytes.len()), word.iter().copied()),
+            }
+        }
+        bytes
+    }
+
+    #[test]
+    fn damaged_files_cause_no_panic_and_what_is_written_reads_back() {
+        for parser in PARSERS {
+            let sample = sample(parser);
+            assert!(exercise(parser, &sample), "{parser}");
+            let taken = (0..600)
+                .into_par_iter()
+                .filter(|&seed| exercise(parser, &damaged(sample.clone(), &mut ChaCha8Rng::seed_from_u64(seed))))
+                .count();
+            assert!((1..600).contains(&taken), "{parser} took {taken} of 600");
+        }
+    }
+
+    #[test]
+    fn orbits_and_stations_read_alike_however_they_are_saved() {
+        let saved = |parser: &str| {
+            let text = String::from_utf8(sample(parser)).unwrap();
+            let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let forms = [
+                text.clone(),
+                text.to_lowercase(),
+                text.replace('\n', "\r\n\r\n"),
+                format!("\u{feff}\n{text}").replace('\n', "\r"),
+            ];
+            forms.map(String::into_bytes).into_iter().chain([utf16]).map(|bytes| Text::from_bytes("x", bytes).unwrap())
+        };
+        let time_bias =
+            |orbits: &Orbits| process(&PASS.0, orbits, &Options::default()).colors[0].figures().time_bias_ms.unwrap();
+        assert!(
+            saved("sp3").all(|text| (time_bias(&Orbits::from_text(&text).unwrap()) - time_bias(&PASS.1)).abs() < 1e-3)
+        );
+        for stations in saved("sinex").map(|text| sinex::read(&text).unwrap()) {
+            assert_eq!(
+                (stations.solutions[0].velocity_m_per_year.x, stations.eccentricities[0].offset_m.into()),
+                (0.01, [1.5, -0.614, -516.423])
+            );
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! Ways in for the benchmarks and the fuzzer, behind the `internals` feature. Nothing here is stable.
+
+mod exercise;
+mod stages;
+
+pub use exercise::{PARSERS, exercise, sample};
+pub use stages::Stages;

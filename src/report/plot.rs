@@ -1,0 +1,227 @@
+//! One SVG plot. A large cloud of points is drawn as a density, so a plot's size is bounded.
+
+use std::fmt::Write;
+
+use super::page::escape;
+
+/// From Okabe and Ito's palette. They differ in lightness too, for print.
+pub(super) const BLUE: &str = "#0072b2";
+pub(super) const ORANGE: &str = "#e69f00";
+pub(super) const GREY: &str = "#8c8c8c";
+pub(super) const BLACK: &str = "#000";
+
+const LEFT: f64 = 70.0;
+const TOP: f64 = 24.0;
+const WIDTH: f64 = 870.0;
+const MOST_DOTS: usize = 4000;
+/// The side of a density cell, in pixels.
+const CELL: f64 = 3.0;
+const SHADES: usize = 6;
+
+pub(super) struct Axis {
+    pub range: [f64; 2],
+    pub label: String,
+    /// Seconds since 0 h, shown as the time of day.
+    pub is_clock: bool,
+}
+
+impl Axis {
+    pub fn new(label: &str, [low, high]: [f64; 2], margin: f64) -> Self {
+        let (low, high) = if low <= high && (high - low).is_finite() { (low, high) } else { (0.0, 0.0) };
+        let pad = if high > low { margin * (high - low) } else { 1.0 };
+        Self { range: [low - pad, high + pad], label: label.into(), is_clock: false }
+    }
+
+    pub fn clock(label: &str, span_s: [f64; 2]) -> Self {
+        Self { is_clock: true, ..Self::new(label, span_s, 0.01) }
+    }
+
+    fn share(&self, value: f64) -> f64 {
+        (value - self.range[0]) / (self.range[1] - self.range[0])
+    }
+
+    /// About `count` round values with their labels.
+    fn ticks(&self, count: f64) -> Vec<(f64, String)> {
+        let least = (self.range[1] - self.range[0]) / count;
+        let round_times = [
+            1.0, 2.0, 5.0, 10.0, 15.0, 30.0, 60.0, 120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0, 7200.0, 14_400.0,
+            43_200.0,
+        ];
+        let round_numbers = [1.0, 2.0, 5.0, 10.0].map(|factor| factor * 10f64.powf(least.log10().floor()));
+        let step = if self.is_clock { &round_times[..] } else { &round_numbers }
+            .iter()
+            .copied()
+            .find(|&step| step >= least)
+            .unwrap_or(least);
+        let label = |value: f64| match value.rem_euclid(86_400.0) as i64 {
+            _ if !self.is_clock => format!("{:.*}", (-step.log10().floor()).clamp(0.0, 9.0) as usize, value + 0.0),
+            second if step >= 60.0 => format!("{:02}:{:02}", second / 3600, second / 60 % 60),
+            second => format!("{:02}:{:02}:{:02}", second / 3600, second / 60 % 60, second % 60),
+        };
+        let values = (0..30)
+            .map(|i| ((self.range[0] / step).ceil() + f64::from(i)) * step)
+            .take_while(|&value| value <= self.range[1]);
+        values.map(|value| (value, label(value))).collect()
+    }
+}
+
+pub(super) struct Plot {
+    x: Axis,
+    y: Axis,
+    height: f64,
+    body: String,
+    legend: Vec<(&'static str, String)>,
+}
+
+impl Plot {
+    pub fn new(x: Axis, y: Axis, height: f64) -> Self {
+        Self { x, y, height, body: String::new(), legend: Vec::new() }
+    }
+
+    fn place(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        [self.x.share(x).clamp(-1.0, 2.0) * WIDTH, (1.0 - self.y.share(y).clamp(-1.0, 2.0)) * self.height]
+    }
+
+    pub fn key(&mut self, color: &'static str, name: &str) {
+        self.legend.push((color, name.into()));
+    }
+
+    fn stroke(&mut self, path: &str, color: &str, width: f64, extra: &str) {
+        if !path.is_empty() {
+            let _ = writeln!(
+                self.body,
+                "<path d=\"{path}\" fill=\"none\" stroke=\"{color}\" stroke-width=\"{width}\" {extra}/>"
+            );
+        }
+    }
+
+    /// Dots, or beyond a few thousand a density. Points outside the plot are left out.
+    pub fn cloud(&mut self, points: impl Iterator<Item = [f64; 2]>, color: &'static str) {
+        let (columns, rows) = ((WIDTH / CELL) as usize, (self.height / CELL).ceil() as usize);
+        let (mut counts, mut dots, mut total) = (vec![0u32; columns * rows], String::new(), 0);
+        for [x, y] in points
+            .map(|point| self.place(point))
+            .filter(|[x, y]| (0.0..WIDTH).contains(x) && (0.0..self.height).contains(y))
+        {
+            counts[(y / CELL) as usize * columns + (x / CELL) as usize] += 1;
+            total += 1;
+            if total <= MOST_DOTS {
+                let _ = write!(dots, "M{x:.1} {y:.1}h0");
+            }
+        }
+        if total <= MOST_DOTS {
+            return self.stroke(&dots, color, if total < 500 { 4.0 } else { 2.6 }, "stroke-linecap=\"round\"");
+        }
+        // The root keeps thin noise visible beside a dense track.
+        let mut occupied: Vec<f64> = counts.iter().filter(|&&count| count > 0).map(|&count| f64::from(count)).collect();
+        let full = crate::series::stats::quantile(&mut occupied, 0.998).max(6.0);
+        let shade =
+            |count: &u32| ((f64::from(*count) / full).sqrt() * SHADES as f64).ceil().min(SHADES as f64) as usize;
+        let mut paths = vec![String::new(); SHADES + 1];
+        for (row, counts) in counts.chunks(columns).enumerate() {
+            let (mut column, mut pens) = (0, [None; SHADES + 1]);
+            for run in counts.chunk_by(|a, b| shade(a) == shade(b)) {
+                let level = shade(&run[0]);
+                let _ = match pens[level].replace(column + run.len()) {
+                    Some(pen) => write!(paths[level], "m{} 0h{}", column - pen, run.len()),
+                    None => write!(paths[level], "M{column} {row}.5h{}", run.len()),
+                };
+                column += run.len();
+            }
+        }
+        for (level, path) in paths.iter().enumerate().skip(1) {
+            let extra = format!(
+                "transform=\"scale({CELL})\" shape-rendering=\"crispEdges\" opacity=\"{:.2}\"",
+                level as f64 / SHADES as f64
+            );
+            self.stroke(path, color, 1.0, &extra);
+        }
+    }
+
+    pub fn segments(
+        &mut self,
+        segments: impl IntoIterator<Item = [[f64; 2]; 2]>,
+        color: &str,
+        width: f64,
+        is_dashed: bool,
+    ) {
+        let placed = segments.into_iter().map(|ends| ends.map(|end| self.place(end)));
+        let path: String = placed.map(|[[x1, y1], [x2, y2]]| format!("M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}")).collect();
+        self.stroke(&path, color, width, if is_dashed { "stroke-dasharray=\"6 4\"" } else { "" });
+    }
+
+    pub fn verticals(&mut self, places: impl IntoIterator<Item = f64>, color: &str, is_dashed: bool) {
+        let [low, high] = self.y.range;
+        self.segments(
+            places.into_iter().map(|x| [[x, low], [x, high]]),
+            color,
+            if is_dashed { 1.2 } else { 0.6 },
+            is_dashed,
+        );
+    }
+
+    pub fn horizontals(&mut self, places: impl IntoIterator<Item = f64>, color: &str) {
+        let [low, high] = self.x.range;
+        self.segments(places.into_iter().map(|y| [[low, y], [high, y]]), color, 1.2, true);
+    }
+
+    /// White diamonds with error bars; each point is x, y and the error.
+    pub fn markers(&mut self, points: &[[f64; 3]]) {
+        self.segments(points.iter().map(|&[x, y, error]| [[x, y - error], [x, y + error]]), BLACK, 2.0, false);
+        let path: String = points
+            .iter()
+            .map(|&[x, y, _]| self.place([x, y]))
+            .map(|[x, y]| format!("M{x:.1} {y:.1}m0 -4l4 4l-4 4l-4 -4z"))
+            .collect();
+        let _ = writeln!(self.body, "<path d=\"{path}\" fill=\"#fff\" stroke=\"#000\" stroke-width=\"1.5\"/>");
+    }
+
+    /// Each box is two opposite corners.
+    pub fn boxes(&mut self, boxes: impl IntoIterator<Item = [[f64; 2]; 2]>, color: &str, opacity: f64) {
+        let placed = boxes.into_iter().map(|corners| corners.map(|corner| self.place(corner)));
+        let path: String =
+            placed.map(|[[x1, y1], [x2, y2]]| format!("M{x1:.1} {y1:.1}H{x2:.1}V{y2:.1}H{x1:.1}z")).collect();
+        let _ = writeln!(self.body, "<path d=\"{path}\" fill=\"{color}\" opacity=\"{opacity}\"/>");
+    }
+
+    pub fn finish(self) -> String {
+        let (height, bottom) = (self.height, TOP + self.height);
+        let (x_label, y_label) = (escape(&self.x.label), escape(&self.y.label));
+        let mut svg = format!(
+            "<svg viewBox=\"0 0 {} {}\" role=\"img\" aria-label=\"{y_label} against {x_label}\">\n",
+            LEFT + WIDTH + 25.0,
+            bottom + 40.0
+        );
+        let _ =
+            writeln!(svg, "<svg x=\"{LEFT}\" y=\"{TOP}\" width=\"{WIDTH}\" height=\"{height}\">{}</svg>", self.body);
+        let mut frame = format!("M{LEFT} {TOP}h{WIDTH}v{height}H{LEFT}z");
+        for (value, label) in self.x.ticks(10.0) {
+            let x = LEFT + self.x.share(value) * WIDTH;
+            let _ = write!(frame, "M{x:.1} {bottom}v4");
+            let _ = write!(svg, "<text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{label}</text>", bottom + 17.0);
+        }
+        for (value, label) in self.y.ticks(height / 28.0) {
+            let y = bottom - self.y.share(value) * height;
+            let _ = write!(frame, "M{LEFT} {y:.1}h-4");
+            let _ = write!(svg, "<text x=\"{}\" y=\"{:.1}\" text-anchor=\"end\">{label}</text>", LEFT - 7.0, y + 4.0);
+        }
+        let _ = write!(svg, "<path d=\"{frame}\" fill=\"none\" stroke=\"#444\"/>");
+        let _ = write!(
+            svg,
+            "<text x=\"{}\" y=\"{}\" text-anchor=\"middle\">{x_label}</text>",
+            LEFT + WIDTH / 2.0,
+            bottom + 35.0
+        );
+        let _ = write!(
+            svg,
+            "<text transform=\"translate(14 {}) rotate(-90)\" text-anchor=\"middle\">{y_label}</text>",
+            TOP + height / 2.0
+        );
+        let keys: String = self
+            .legend
+            .iter()
+            .map(|(color, name)| format!("<tspan fill=\"{color}\">&#9632;</tspan> {}&#8195;", escape(name)))
+            .collect();
+        svg + &format!("<text x=\"{LEFT}\" y=\"15\">{keys}</text></svg>\n")
+    }
+}

@@ -1,0 +1,356 @@
+//! The rules on one pass: its headers, its configuration, its epochs and the records that it must have.
+
+use std::collections::{HashMap, HashSet};
+use std::f64::consts::TAU;
+
+use super::Findings;
+use super::limits::WAVELENGTHS_NM;
+use super::limits::Weight::{Error, ErrorInV1, Warning};
+use crate::format::crd::record::{Record, is_absent, parse_ticks};
+use crate::format::crd::{Session, Station, Target};
+use crate::format::fields::Fields;
+use crate::geodesy::LIGHT_SPEED;
+use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY};
+use crate::geodesy::time::{DAY_S, Utc, day_ticks, seconds};
+use crate::slr::{Options, tables};
+
+#[derive(Default)]
+pub(super) struct Block {
+    target: Option<Target>,
+    /// The C records in force. A pass that brings a C0 of its own starts anew.
+    configuration: Vec<Record>,
+    is_inherited: bool,
+    open: Option<Open>,
+    /// The kinds seen since the last H8.
+    kinds: HashSet<[u8; 2]>,
+}
+
+struct Open {
+    line: u64,
+    session: Option<Session>,
+    last_epoch_s: HashMap<[u8; 2], f64>,
+    /// Each configuration that data records name, and where first.
+    named: HashMap<String, u64>,
+    weather_s: Vec<f64>,
+    bins: HashSet<(String, String, i64)>,
+    /// The normal points' times and flight times.
+    points: Vec<[f64; 2]>,
+}
+
+impl Block {
+    pub fn is_open(&self) -> bool {
+        self.open.is_some()
+    }
+
+    pub fn has_target(&self) -> bool {
+        self.target.is_some()
+    }
+
+    pub fn is_lunar(&self) -> bool {
+        self.target.as_ref().is_some_and(Target::is_lunar)
+    }
+
+    pub fn add(&mut self, record: &Record, now: Utc, found: &mut Findings) {
+        let (fields, line) = (record.fields(), record.line);
+        if matches!(record.kind, [b'H', b'1'..=b'4' | b'9']) && self.is_open() {
+            self.close(found);
+        }
+        self.kinds.insert(record.kind);
+        match &record.kind {
+            b"H1" => {
+                (self.target, self.configuration) = (None, Vec::new());
+                production(line, &fields, now, found);
+            }
+            b"H2" => station(line, &fields, found),
+            b"H3" => self.target = target(line, &fields, found),
+            b"H4" => {
+                let (session, [last_epoch_s], [named]) =
+                    (session(line, &fields, now, found), Default::default(), Default::default());
+                self.open = Some(Open {
+                    line,
+                    session,
+                    last_epoch_s,
+                    named,
+                    weather_s: Vec::new(),
+                    bins: HashSet::new(),
+                    points: Vec::new(),
+                });
+            }
+            b"H8" => self.close(found),
+            [b'C', _] | b"60" => {
+                if std::mem::take(&mut self.is_inherited) {
+                    self.configuration.clear();
+                }
+                self.configuration.extend((self.configuration.len() < 1000).then(|| record.clone()));
+            }
+            _ => {
+                if let Some(open) = &mut self.open {
+                    open.add(record, &fields, self.target.as_ref(), found);
+                }
+            }
+        }
+    }
+
+    fn close(&mut self, found: &mut Findings) {
+        let kinds = std::mem::take(&mut self.kinds);
+        let Some(open) = self.open.take() else { return };
+        let (line, has) = (open.line, |kind: &[u8; 2]| {
+            kinds.contains(kind) || self.configuration.iter().any(|record| record.kind == *kind)
+        });
+        let session = open.session.as_ref();
+        let is_normal = session.is_some_and(|session| session.data_type == 1);
+        let is_corrected = session.is_some_and(|session| session.troposphere_applied || session.center_of_mass_applied);
+        let is_transponder = self.target.as_ref().is_some_and(|target| matches!(target.class, 3 | 4));
+        let rules = [
+            (!has(b"10") && !has(b"11"), Error, "no-ranges", "the pass has no 10 or 11 record"),
+            (
+                has(if is_normal { b"10" } else { b"11" }),
+                Error,
+                "data-type",
+                "H4's data type does not match the range records",
+            ),
+            (!has(b"C0"), Error, "no-c0", "the pass has no C0 record"),
+            (
+                !(has(b"C1") && has(b"C2") && has(b"C3") || has(b"60")),
+                Error,
+                "no-configuration",
+                "the pass has neither C1 to C3 nor a 60 record",
+            ),
+            (is_transponder && !has(b"C4"), Error, "no-c4", "a transponder needs a C4 record"),
+            (!has(b"20"), Error, "no-weather", "the pass has no weather (20) record"),
+            (
+                is_corrected && !has(b"12"),
+                Error,
+                "no-corrections",
+                "H4 says that a correction is applied, but there is no 12 record",
+            ),
+            (
+                is_corrected && is_normal,
+                Error,
+                "corrected-points",
+                "normal points must not have the troposphere or centre-of-mass correction applied",
+            ),
+            (is_normal && !has(b"40"), Warning, "no-calibration", "normal points need a calibration (40) record"),
+            (is_normal && !has(b"50"), Warning, "no-statistics", "normal points need a statistics (50) record"),
+            (open.spans_revolutions(), ErrorInV1, "one-revolution", "the normal points are not all of one revolution"),
+        ];
+        rules
+            .into_iter()
+            .filter(|rule| rule.0)
+            .for_each(|(_, weight, rule, message)| found.add(line, weight, rule, message));
+        open.weather(found);
+        let ids: Vec<&str> = self
+            .configuration
+            .iter()
+            .filter(|record| record.kind == *b"C0")
+            .map(|record| record.fields().get(3))
+            .collect();
+        let mut unknown: Vec<_> =
+            open.named.iter().filter(|(id, _)| !ids.contains(&id.as_str())).map(|(id, line)| (*line, id)).collect();
+        unknown.sort();
+        unknown.into_iter().for_each(|(line, id)| {
+            found.add(line, Error, "configuration-id", format!("no C0 record has the configuration {id}"))
+        });
+        if !std::mem::replace(&mut self.is_inherited, true) {
+            components(&self.configuration, found);
+        }
+    }
+}
+
+fn production(line: u64, fields: &Fields, now: Utc, found: &mut Findings) {
+    let [year, month, day, hour] = [3, 4, 5, 6].map(|index| fields.whole(index, "").unwrap_or(-1));
+    match Utc::from_calendar([year, month, day, hour, 0, 0]).filter(|_| fields.get(1).eq_ignore_ascii_case("CRD")) {
+        None => found.add(line, Error, "h1-date", "H1 does not give 'CRD', a version, a date and an hour"),
+        Some(time) if time > now => found.add(line, Error, "future", "the production date is in the future"),
+        Some(_) => {}
+    }
+    if found.version == 0 {
+        found.add(line, Warning, "version-0", "version 0 was for tests only");
+    }
+}
+
+fn station(line: u64, fields: &Fields, found: &mut Findings) {
+    let Ok(station) = Station::parse(fields).map_err(|cause| found.add(line, Error, "h2", cause)) else { return };
+    if ![3, 4, 7].contains(&station.time_scale) {
+        found.add(line, ErrorInV1, "time-scale", format!("the time scale is {}, not 3, 4 or 7", station.time_scale));
+    }
+    if station
+        .network
+        .is_some_and(|network| !["ILRS", "EUROLAS", "NASA", "WPLTN"].contains(&network.to_uppercase().as_str()))
+    {
+        found.add(line, Warning, "network", "the network is not ILRS, EUROLAS, NASA, WPLTN or na");
+    }
+    if tables::site(station.pad, 60_000, &Options::default()).is_none() {
+        found.add(
+            line,
+            Warning,
+            "station-list",
+            format!("station {} is not in SLRF2020; the centres refuse one that is not on their list", station.pad),
+        );
+    }
+}
+
+fn target(line: u64, fields: &Fields, found: &mut Findings) -> Option<Target> {
+    let target = Target::parse(fields).map_err(|cause| found.add(line, Error, "h3", cause)).ok()?;
+    if fields.get(1) != fields.get(1).to_lowercase() {
+        found.add(line, Warning, "target-case", "the target's name is not in lower case");
+    }
+    if let Some(ilrs_id) = tables::listed_id(&target.name).filter(|&listed| listed != target.ilrs_id) {
+        found.add(
+            line,
+            Warning,
+            "target-list",
+            format!(
+                "{} is listed as {ilrs_id:07}; the centres refuse a name and identifier that disagree",
+                target.name
+            ),
+        );
+    }
+    Some(target)
+}
+
+fn session(line: u64, fields: &Fields, now: Utc, found: &mut Findings) -> Option<Session> {
+    let session = Session::parse(fields).map_err(|cause| found.add(line, Error, "h4", cause)).ok()?;
+    let end = fields.calendar(8, "").ok().and_then(Utc::from_calendar);
+    if session.start > now || end.is_some_and(|end| end > now) {
+        found.add(line, Error, "future", "the pass is in the future");
+    }
+    match end {
+        Some(end) if end <= session.start => found.add(line, ErrorInV1, "h4-order", "the end is not after the start"),
+        Some(end) if end.seconds_since(session.start.mjd) - seconds(session.start.ticks) >= DAY_S => {
+            found.add(line, Warning, "h4-length", "the pass lasts a day or more")
+        }
+        None if !(8..14).all(|index| is_absent(fields.get(index)) || fields.get(index) == "-1") => {
+            found.add(line, Warning, "h4-end", "the end is not a date")
+        }
+        _ => {}
+    }
+    Some(session)
+}
+
+fn components(configuration: &[Record], found: &mut Findings) {
+    let systems = || configuration.iter().filter(|record| record.kind == *b"C0");
+    for record in configuration {
+        let (fields, line) = (record.fields(), record.line);
+        let wavelength_nm = match &record.kind {
+            b"C0" => fields.real(2, "").ok(),
+            b"C1" | b"C2" => fields.real(4, "").ok(),
+            _ => None,
+        };
+        let is_listed =
+            |nm: &f64| WAVELENGTHS_NM.contains(&nm.floor()) || record.kind == *b"C1" && nm.floor() == 2000.0;
+        if let Some(nm) = wavelength_nm.filter(|nm| !is_listed(nm)) {
+            found.add(line, ErrorInV1, "wavelength", format!("{nm} nm is not one of 354, 423, 532, 694, 847 and 1064"));
+        }
+        if let [b'C', slot @ b'1'..=b'3'] = record.kind {
+            let mut owners = systems()
+                .filter(|system| system.fields().get(usize::from(slot - b'0') + 3) == fields.get(2))
+                .peekable();
+            if owners.peek().is_none() {
+                found.add(
+                    line,
+                    Warning,
+                    "component-id",
+                    format!("no C0 record names the component {} in its place", fields.get(2)),
+                );
+            }
+            if owners.any(|system| {
+                system
+                    .fields()
+                    .real(2, "")
+                    .ok()
+                    .zip(wavelength_nm)
+                    .is_some_and(|(sent, own)| sent.floor() > own.floor())
+            }) {
+                found.add(line, Warning, "wavelength-order", "C0's wavelength is longer than this component's");
+            }
+        }
+    }
+}
+
+impl Open {
+    fn add(&mut self, record: &Record, fields: &Fields, target: Option<&Target>, found: &mut Findings) {
+        let (line, kind) = (record.line, record.kind);
+        let id = match &kind {
+            b"10" | b"11" | b"40" | b"41" | b"42" => fields.get(3),
+            b"12" => fields.get(2),
+            b"50" => fields.get(1),
+            _ => "",
+        };
+        if !id.is_empty() && !self.named.contains_key(id) && self.named.len() < 1000 {
+            self.named.insert(id.into(), line);
+        }
+        let Some(session) = self.session.as_ref().filter(|_| record.has_epoch() || kind == *b"10") else { return };
+        let Some(of_day) = parse_ticks(fields.get(1), "")
+            .ok()
+            .filter(|&ticks| ticks >= 0 && (seconds(ticks) < DAY_S || ticks < day_ticks(session.start.mjd)))
+        else {
+            return found.add(line, Error, "epoch", "the epoch is not a second of day");
+        };
+        let ([start_s, end_s], time_s) = (session.span().map(seconds), seconds(session.day_resolver()(of_day)));
+        if self.last_epoch_s.insert(kind, time_s).is_some_and(|last_s| time_s < last_s) {
+            found.add(line, Warning, "time-order", "the epoch is earlier than that of the last record of this type");
+        }
+        // H4 holds whole seconds, and stations cut its end off.
+        let outside_s = (start_s - time_s).max(time_s - end_s - 1.0);
+        let broken = match &kind {
+            b"10" | b"12" | b"30" => (outside_s > 0.0).then_some((ErrorInV1, "outside-h4", "")),
+            b"11" => (outside_s > 60.0).then_some((Warning, "point-outside-h4", "more than 1 min ")),
+            b"20" if outside_s > 3600.0 => Some((ErrorInV1, "weather-far", "more than 1 h ")),
+            b"20" | b"21" => (outside_s > 600.0).then_some((Warning, "weather-outside-h4", "more than 10 min ")),
+            b"40" => (outside_s > 7200.0).then_some((Warning, "calibration-far", "more than 2 h ")),
+            _ => None,
+        };
+        if let Some((weight, rule, how_far)) = broken {
+            found.add(line, weight, rule, format!("the epoch is {how_far}outside the times in H4"));
+        }
+        if kind == *b"20" {
+            self.weather_s.push(time_s);
+        }
+        if let (b"11", Ok(flight_time_s), Ok(window_s)) = (&kind, fields.real(2, ""), fields.real(5, "")) {
+            self.points.push([time_s, flight_time_s]);
+            let is_lunar = target.is_some_and(Target::is_lunar);
+            if !is_lunar && !self.bins.insert((id.into(), fields.get(12).into(), (time_s / window_s).floor() as i64)) {
+                found.add(line, Warning, "two-in-bin", "a second normal point in the same bin");
+            }
+            if let Some(bin_s) = target.and_then(tables::listed_bin_s).filter(|&bin_s| bin_s != window_s) {
+                found.add(
+                    line,
+                    Warning,
+                    "window-length",
+                    format!("the window is {window_s} s, but the ILRS sets {bin_s} s for this target"),
+                );
+            }
+        }
+    }
+
+    /// The longest range bounds the orbit's height, and so its period.
+    fn spans_revolutions(&self) -> bool {
+        let radius_m =
+            EQUATORIAL_RADIUS_M + self.points.iter().map(|point| point[1]).fold(0.0, f64::max) * LIGHT_SPEED / 2.0;
+        let [first_s, last_s] = crate::series::stats::extremes(self.points.iter().map(|point| point[0]));
+        last_s - first_s > 0.6 * TAU * (radius_m.powi(3) / GRAVITY).sqrt()
+    }
+
+    fn weather(&self, found: &mut Findings) {
+        let Some(session) = self.session.as_ref().filter(|_| !self.weather_s.is_empty()) else { return };
+        let ([start_s, end_s], count) = (session.span().map(seconds), self.weather_s.len());
+        let rules = [
+            (count < 2, "weather-count", "the pass has fewer than two weather records"),
+            (
+                session.end.is_some() && (count as f64) < (end_s - start_s) / 1800.0,
+                "weather-rate",
+                "the pass has fewer than one weather record in 30 min",
+            ),
+            (
+                !self.weather_s.iter().any(|time_s| (start_s - 600.0..=end_s + 600.0).contains(time_s)),
+                "weather-near",
+                "no weather record is within 10 min of the pass",
+            ),
+        ];
+        rules
+            .into_iter()
+            .filter(|rule| rule.0)
+            .for_each(|(_, rule, message)| found.add(self.line, Warning, rule, message));
+    }
+}

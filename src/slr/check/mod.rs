@@ -1,0 +1,257 @@
+//! The ILRS operations centres' checks on a submitted CRD file.
+//!
+//! [`check`] reads the file on its own terms, line by line, since it must see what the tolerant reader
+//! forgives. This module has the rules on lines and on the file; `limits` has those on single fields,
+//! and `block` those on a pass.
+
+mod block;
+mod limits;
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+
+use super::prediction::RangeModel;
+use super::returns::Returns;
+use super::{Options, Orbits, Pass, tables};
+use crate::error::{Error, Result, printable};
+use crate::format::crd::record::{Record, field_counts, is_absent, kind_of};
+use crate::format::fields::{Fields, quoted};
+use crate::format::text::{self, Line, Source};
+use crate::geodesy::time::Utc;
+use block::Block;
+use limits::{LIMITS, Weight, v1_columns};
+
+/// A rule's further findings in a file are only counted.
+const MOST_SHOWN: usize = 5;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Severity {
+    /// Keeps the file out of the archive.
+    Error,
+    Warning,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Finding {
+    pub line: u64,
+    pub severity: Severity,
+    pub rule: String,
+    pub message: String,
+    /// How many later lines break the same rule and are not listed.
+    pub more: usize,
+}
+
+#[derive(Debug, Clone, Default, Serialize)]
+pub(crate) struct Findings {
+    pub errors: usize,
+    pub warnings: usize,
+    pub findings: Vec<Finding>,
+    #[serde(skip)]
+    version: i64,
+    /// For each rule, how often it was listed and where last.
+    #[serde(skip)]
+    listed: HashMap<(String, bool), (usize, usize)>,
+}
+
+impl Findings {
+    fn add(&mut self, line: u64, weight: Weight, rule: &str, message: impl AsRef<str>) {
+        let is_error = weight == Weight::Error || weight == Weight::ErrorInV1 && self.version < 2;
+        *if is_error { &mut self.errors } else { &mut self.warnings } += 1;
+        let (count, last) = self.listed.entry((rule.into(), is_error)).or_default();
+        if *count == MOST_SHOWN {
+            self.findings[*last].more += 1;
+            return;
+        }
+        (*count, *last) = (*count + 1, self.findings.len());
+        let unverified = if weight == Weight::ErrorInV1 && !is_error { " (an error in version 1)" } else { "" };
+        let severity = if is_error { Severity::Error } else { Severity::Warning };
+        self.findings.push(Finding {
+            line,
+            severity,
+            rule: rule.into(),
+            message: printable(message.as_ref()) + unverified,
+            more: 0,
+        });
+    }
+
+    /// The test of the ranges against an orbit.
+    pub fn add_orbit_test(&mut self, pass: &Pass, orbits: &Orbits) {
+        let (ranges, points) = (&pass.ranges, &pass.points);
+        let full_rate = ranges.epochs.iter().copied().zip(ranges.flight_times.iter().copied());
+        let mut rows: Vec<(i64, i64)> = full_rate
+            .chain(points.iter().map(|point| (point.epoch, point.flight_time)))
+            .filter(|row| row.1 > 0)
+            .collect();
+        rows.sort_unstable();
+        let event = points
+            .iter()
+            .map(|point| point.event)
+            .chain(ranges.channels.iter().map(|channel| channel.event))
+            .find(|&event| event <= 2);
+        let (Some(event), false) = (event, rows.is_empty()) else { return };
+        let (epochs, flight_times): (Vec<i64>, Vec<i64>) = rows.into_iter().unzip();
+        let returns = Returns { event, epochs: epochs.into(), flight_times: flight_times.into(), ..Returns::default() };
+        let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
+        match RangeModel::choose(orbits, pass, site, &returns, 532.0, &mut Vec::new()) {
+            Ok(_) => {}
+            Err(reason) if reason.contains(super::prediction::MISSES) => {
+                self.add(pass.line, Weight::Error, "orbit-fit", reason)
+            }
+            Err(reason) => self.add(
+                pass.line,
+                Weight::Warning,
+                "orbit-missing",
+                format!("the ranges were not tested against an orbit: {reason}"),
+            ),
+        }
+        self.findings.sort_by_key(|finding| finding.line);
+        self.listed.clear();
+    }
+}
+
+#[derive(Default)]
+struct Checker {
+    found: Findings,
+    block: Block,
+    /// Of the last record that is no comment.
+    last_kind: Option<[u8; 2]>,
+    first_target: Option<String>,
+    passes: usize,
+}
+
+/// `now` is the time against which dates count as future.
+pub(crate) fn check(mut source: Source, now: Utc) -> Result<Findings> {
+    let (mut checker, mut bytes, mut number) = (Checker::default(), Vec::new(), 0);
+    if let Some(encoding) = source.encoding {
+        checker.found.add(1, Weight::Error, "ascii", format!("the file is {encoding}, not plain ASCII"));
+    }
+    while source.append_lines(&mut bytes, 1 << 18).map_err(|cause| Error::at(&source.name, number + 1, cause))? {
+        for line in text::lines(&bytes) {
+            number += 1;
+            checker.line(&Line { number, ..line }, now);
+        }
+        bytes.clear();
+    }
+    let Checker { mut found, block, last_kind, passes, .. } = checker;
+    if block.is_open() {
+        found.add(number, Weight::Error, "order", "the last pass has no H8");
+    }
+    match last_kind {
+        _ if passes == 0 => found.add(number.max(1), Weight::Error, "empty", "the file holds no pass"),
+        Some([b'H', b'9']) => {}
+        _ => found.add(number, Weight::Error, "h9", "the file does not end with H9, so it counts as truncated"),
+    }
+    found.findings.sort_by_key(|finding| finding.line);
+    found.listed.clear();
+    Ok(found)
+}
+
+impl Checker {
+    fn line(&mut self, line: &Line, now: Utc) {
+        let (number, text, found) = (line.number, line.text(), &mut self.found);
+        if !line.bytes.iter().all(|&byte| byte == b'\t' || (b' '..=b'~').contains(&byte)) {
+            found.add(number, Weight::Error, "ascii", "the line holds a character that is not printable ASCII");
+        }
+        let kind = match kind_of(&text).filter(|_| !text.starts_with(char::is_whitespace)) {
+            _ if line.is_blank() => return found.add(number, Weight::Error, "blank-line", "a blank line"),
+            Some([b'0', b'0']) if text.trim_end().len() > 80 => {
+                return found.add(number, Weight::Error, "comment-length", "the comment is longer than 80 characters");
+            }
+            Some([b'0', b'0']) => return,
+            Some([b'9', _]) => {
+                return found.add(
+                    number,
+                    Weight::Warning,
+                    "private",
+                    "private records must be removed before submission",
+                );
+            }
+            Some(kind) if kind == *b"C0" || field_counts(kind).is_some() => kind,
+            _ => {
+                return found.add(
+                    number,
+                    Weight::Error,
+                    "record-type",
+                    format!("{} does not begin with a CRD record type", quoted(&text)),
+                );
+            }
+        };
+        let fields = Fields::of(&text);
+        if kind == *b"H1" {
+            found.version = fields.whole(2, "").unwrap_or(2);
+        }
+        self.order(number, kind, &fields);
+        self.layout(line, kind, &fields);
+        self.passes += usize::from(kind == *b"H4");
+        self.block.add(&Record { line: number, kind, text: text.to_string(), epoch: 0 }, now, &mut self.found);
+        self.last_kind = Some(kind);
+    }
+
+    fn order(&mut self, line: u64, kind: [u8; 2], fields: &Fields) {
+        let fault = match (&kind, self.last_kind.as_ref(), self.block.is_open()) {
+            (_, Some(b"H9"), _) => {
+                return self.found.add(line, Weight::Error, "h9", "records follow H9, which must come once and last");
+            }
+            ([b'H', b'1'..=b'4' | b'9'], _, true) => "the pass before this header has no H8",
+            (b"H1", ..) => "",
+            (_, None, _) => "the first record must be H1",
+            (b"H2", Some(b"H1"), _) => "",
+            (_, Some(b"H1"), _) | (b"H2", ..) => "H2 must follow H1 directly",
+            (b"H3", Some(b"H3"), _) => "H3 is repeated",
+            (b"H4", ..) if !self.block.has_target() => "no H3 comes before this H4",
+            (b"H8" | b"10" | b"11", _, false) => "the record stands outside an H4..H8 block",
+            _ => "",
+        };
+        if !fault.is_empty() {
+            self.found.add(line, Weight::Error, "order", fault);
+        }
+        if kind == *b"H3"
+            && !self.first_target.get_or_insert_with(|| fields.get(1).into()).eq_ignore_ascii_case(fields.get(1))
+        {
+            self.found.add(line, Weight::Error, "one-satellite", "a submitted file may hold only one satellite");
+        }
+    }
+
+    fn layout(&mut self, line: &Line, kind: [u8; 2], fields: &Fields) {
+        let (found, name, count) = (&mut self.found, String::from_utf8_lossy(&kind), fields.0.len());
+        match field_counts(kind).map(|counts| counts[usize::from(found.version >= 2)]) {
+            Some(0) => found.add(line.number, Weight::Error, "record-type", format!("version 1 has no {name} record")),
+            Some(wanted) if wanted != count => {
+                found.add(line.number, Weight::Error, "field-count", format!("{name} has {count} fields, not {wanted}"))
+            }
+            None if count < 4 => found.add(line.number, Weight::Error, "field-count", "C0 has fewer than 4 fields"),
+            _ => {}
+        }
+        if let Some((length, blanks)) = v1_columns(kind).filter(|_| found.version < 2) {
+            let bytes = line.bytes.trim_ascii_end();
+            if bytes.len() != length || blanks.iter().any(|&column| bytes[column - 1] != b' ') {
+                found.add(line.number, Weight::Error, "columns", format!("{name} is not in version 1's fixed columns"));
+            }
+        }
+        // Lunar normal points in the archives span their whole run.
+        let applies = |limit: &&limits::Limit| {
+            *limit.kind == kind && limit.field < count && !(limit.name == "window" && self.block.is_lunar())
+        };
+        for limit in LIMITS.iter().filter(applies) {
+            let (field, value) = (fields.get(limit.field), fields.real(limit.field, limit.name));
+            let is_absent = is_absent(field) || value == Ok(-1.0);
+            if !(is_absent && limit.may_be_absent
+                || value.as_ref().is_ok_and(|value| (limit.low..=limit.high).contains(value)))
+            {
+                let rule = format!("{}-{}", name.to_lowercase(), limit.name.to_lowercase().replace(' ', "-"));
+                let weight = if value.is_err() && !is_absent { Weight::Error } else { limit.weight };
+                found.add(
+                    line.number,
+                    weight,
+                    &rule,
+                    format!("the {} {} is not from {} to {}", limit.name, quoted(field), limit.low, limit.high),
+                );
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,66 @@
+//! Laser ranging: from a full-rate pass to normal points.
+//!
+//! [`read_passes`] reads a CRD file, [`process`] takes one pass through the stages, and [`Processed`]
+//! gives its normal points as numbers or as a CRD file.
+//!
+//! ```
+//! use slrnp::slr::{Options, Orbits, process, read_passes};
+//!
+//! let orbits = Orbits::load(["data/simulated.cpf"])?;
+//! for pass in read_passes("data/simulated.fr2")? {
+//!     let pass = pass?;
+//!     let processed = process(&pass, &orbits, &Options::default());
+//!     assert!(processed.failures().is_empty());
+//!     for point in processed.normal_points() {
+//!         println!("{:.7} s: {:.12} s from {} returns", point.second_of_day, point.flight_time_s, point.returns);
+//!     }
+//!     let mut file = Vec::new();
+//!     processed.write_crd(&mut file)?;
+//!     assert!(file.starts_with(b"H1 CRD  2"));
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod background;
+pub(crate) mod check;
+pub(crate) mod compare;
+mod curve;
+mod disturbance;
+pub(crate) mod model;
+pub(crate) mod normal_points;
+mod options;
+pub(crate) mod orbits;
+pub(crate) mod output;
+pub(crate) mod prediction;
+mod presence;
+pub(crate) mod process;
+pub(crate) mod quality;
+pub(crate) mod returns;
+mod sampling;
+pub(crate) mod screening;
+pub(crate) mod simulate;
+pub(crate) mod summary;
+pub(crate) mod tables;
+pub(crate) mod track;
+pub(crate) mod trend;
+pub(crate) mod trial;
+
+pub use crate::format::crd::Pass;
+pub use options::Options;
+pub use orbits::Orbits;
+pub use process::{Processed, process};
+pub use summary::NormalPoint;
+
+/// The passes of a CRD file, read as they are asked for. A broken pass is an `Err` item, and the
+/// passes after it still come.
+///
+/// # Errors
+/// If the file cannot be opened.
+pub fn read_passes(
+    path: impl AsRef<std::path::Path>,
+) -> Result<impl Iterator<Item = Result<Pass, crate::Error>> + Send, crate::Error> {
+    crate::format::crd::Reader::open(path.as_ref(), false)
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,39 @@
+//! Samples of a long series that keep its sparse stretches whole.
+
+const STRATA: usize = 256;
+
+/// About `size` ascending indices out of `count` ascending times. Each stretch of time gives an equal
+/// quota, or its proportional share if that is more.
+pub(super) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f64) -> Vec<usize> {
+    if count <= size {
+        return (0..count).collect();
+    }
+    let (first_s, span_s) = (time_s(0), time_s(count - 1) - time_s(0));
+    let mut bounds = vec![0];
+    for stratum in 1..STRATA {
+        let (end_s, mut low, mut high) =
+            (first_s + span_s * stratum as f64 / STRATA as f64, bounds[bounds.len() - 1], count);
+        while low < high {
+            let middle = low.midpoint(high);
+            if time_s(middle) < end_s { low = middle + 1 } else { high = middle }
+        }
+        bounds.push(low);
+    }
+    bounds.push(count);
+    bounds.dedup();
+    let mut chosen = Vec::with_capacity(size + size / 2);
+    for stratum in bounds.windows(2) {
+        let length = stratum[1] - stratum[0];
+        let quota =
+            (size / (bounds.len() - 1)).max((length as u64 * size as u64 / count as u64) as usize).clamp(1, length);
+        let stride = length as f64 / quota as f64;
+        chosen.extend((0..quota).map(|k| {
+            // A fixed stride could lock on to one stop of a multi-stop timer.
+            let (from, to) = ((k as f64 * stride) as usize, (((k + 1) as f64 * stride) as usize).min(length));
+            let jitter = ((stratum[0] + from) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+            stratum[0] + from + ((jitter * (to - from) as u64) >> 32) as usize
+        }));
+    }
+    chosen.dedup();
+    chosen
+}

@@ -1,0 +1,72 @@
+//! The built-in station positions and bin lengths. Only the rows that a pass needs are parsed.
+
+use super::Options;
+use crate::format::crd::Target;
+use crate::geodesy::Vector;
+use crate::geodesy::earth::Site;
+use crate::geodesy::station::{Eccentricity, Solution, Stations};
+use crate::geodesy::time::Utc;
+
+const STATIONS: &str = include_str!("../../data/stations.csv");
+const ECCENTRICITIES: &str = include_str!("../../data/eccentricities.csv");
+const BINS: &str = include_str!("../../data/bins.csv");
+/// 2015-01-01.
+const REFERENCE_MJD: f64 = 57_023.0;
+/// The ILRS leaves the Moon's bin open; a quarter of an hour is a usual lunar run.
+const LUNAR_BIN_S: f64 = 900.0;
+
+/// A pad's rows: the day from which each is valid, and its numbers.
+fn rows(table: &'static str, pad: u32) -> impl Iterator<Item = (f64, Vec<f64>)> {
+    let key = format!("{pad},");
+    table.lines().filter(move |line| line.starts_with(&key)).filter_map(|line| {
+        let mut cells = line.split(',').skip(1);
+        Some((Utc::parse_iso(cells.next()?)?.mjd.into(), cells.filter_map(|cell| cell.parse().ok()).collect()))
+    })
+}
+
+fn built_in(pad: u32) -> Stations {
+    let solution = |(from_mjd, numbers): (f64, Vec<f64>)| {
+        let (position, velocity_m_per_year) =
+            (Vector::from_row_slice(&numbers[..3]), Vector::from_row_slice(&numbers[3..]));
+        Solution { pad, from_mjd, reference_mjd: REFERENCE_MJD, position, velocity_m_per_year }
+    };
+    let eccentricity = |(from_mjd, numbers): (f64, Vec<f64>)| Eccentricity {
+        pad,
+        from_mjd,
+        offset_m: Vector::from_row_slice(&numbers),
+        is_local: true,
+    };
+    Stations {
+        solutions: rows(STATIONS, pad).map(solution).collect(),
+        eccentricities: rows(ECCENTRICITIES, pad).map(eccentricity).collect(),
+    }
+}
+
+/// The station's reference point on that day.
+pub(crate) fn site(pad: u32, mjd: i32, options: &Options) -> Option<Site> {
+    match options.station_xyz_m {
+        Some(xyz) => Site::new(xyz.into()),
+        None => options.stations.site(&built_in(pad), pad, mjd.into()),
+    }
+}
+
+/// The bin length that the ILRS sets for this target, if it is known.
+pub(crate) fn listed_bin_s(target: &Target) -> Option<f64> {
+    const NAVIGATION: [&str; 8] = ["glonass", "galileo", "beidou", "compass", "irnss", "qzs", "gps", "giove"];
+    let (by_id, by_name) = (format!("{:07},", target.ilrs_id), format!(",{},", target.name));
+    let row =
+        BINS.lines().find(|row| row.starts_with(&by_id)).or_else(|| BINS.lines().find(|row| row.contains(&by_name)));
+    let listed = row.and_then(|row| row.rsplit(',').next()?.parse().ok());
+    listed.or(NAVIGATION.iter().any(|family| target.name.starts_with(family)).then_some(300.0))
+}
+
+pub(crate) fn listed_id(name: &str) -> Option<i64> {
+    BINS.lines().find_map(|row| row.split_once(&format!(",{name},"))?.0.parse().ok())
+}
+
+/// The ILRS's guide for new missions. It leaves 500 to 550 km open; those get the shorter bin.
+pub(crate) fn bin_by_altitude_s(altitude_km: f64) -> f64 {
+    const BELOW: [(f64, f64); 7] =
+        [(550.0, 5.0), (800.0, 15.0), (2e3, 30.0), (5e3, 60.0), (8e3, 120.0), (15e3, 180.0), (3e5, 300.0)];
+    BELOW.iter().find(|(ceiling_km, _)| altitude_km < *ceiling_km).map_or(LUNAR_BIN_S, |(_, bin_s)| *bin_s)
+}

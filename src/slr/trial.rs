@@ -1,0 +1,215 @@
+//! Honest comparisons: every screener on the same values, and slrnp against the published methods in noise.
+
+use std::time::Instant;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::normal_points::{self, Binned};
+use super::process::Color;
+use super::screening::{Kept, Problem};
+use super::simulate::{Scenario, Simulation};
+use super::{Options, Pass, process};
+use crate::geodesy::MM_PER_PS;
+use crate::geodesy::time::{TICKS_PER_PS, seconds};
+use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::stats::median;
+use crate::series::{Limits, Method, screen, trend};
+
+/// Window tests beyond which a quadratic search is skipped: some ten seconds.
+const MOST_TESTS: f64 = 5e9;
+/// A method has found the track if its normal points are this good, as RMS, in half of the bins or more.
+const FOUND_MM: f64 = 5.0;
+
+#[derive(Debug, Clone, Default, Serialize)]
+pub(crate) struct ScreenerRow {
+    pub series: String,
+    pub method: &'static str,
+    pub values: usize,
+    pub kept: Option<usize>,
+    pub sigma: Option<f64>,
+    pub time_ms: Option<f64>,
+    /// Mean and RMS change of the normal points from those of the optimal solution.
+    pub shift_mm: Option<f64>,
+    pub shift_rms_mm: Option<f64>,
+    pub note: String,
+}
+
+/// Every screener at the same limits. A time is the best of several runs.
+pub(crate) fn screeners(series: &str, values: &[f64], limits: &Limits) -> Vec<ScreenerRow> {
+    let outliers = values.len() - screen(values, limits, Method::Optimal).map_or(0, |best| best.count);
+    let row = |(method, name): (Method, &'static str)| {
+        let (row, tests) = (
+            ScreenerRow { series: series.into(), method: name, values: values.len(), ..ScreenerRow::default() },
+            (outliers as f64).powi(2) / 2.0,
+        );
+        if matches!(method, Method::Quadratic | Method::MeanCentered) && tests > MOST_TESTS {
+            return ScreenerRow { note: format!("skipped: {outliers} outliers need {tests:.0e} window tests"), ..row };
+        }
+        let (began, mut best_s, mut runs) = (Instant::now(), f64::INFINITY, 0);
+        let outcome = loop {
+            let start = Instant::now();
+            let outcome = screen(values, limits, method);
+            (best_s, runs) = (best_s.min(start.elapsed().as_secs_f64()), runs + 1);
+            if runs == 7 || began.elapsed().as_secs_f64() > 0.3 {
+                break outcome;
+            }
+        };
+        match outcome {
+            Ok(result) => {
+                ScreenerRow { kept: Some(result.count), sigma: Some(result.sigma), time_ms: Some(best_s * 1e3), ..row }
+            }
+            Err(error) => ScreenerRow { note: error.to_string(), time_ms: Some(best_s * 1e3), ..row },
+        }
+    };
+    Method::NAMED.into_iter().map(row).collect()
+}
+
+/// [`screeners`] on the flattened residuals near a pass's track, with the shift of its normal points.
+pub(crate) fn screeners_on_pass(
+    series: &str,
+    pass: &Pass,
+    color: &Color,
+    options: &Options,
+) -> Option<Vec<ScreenerRow>> {
+    let solution = color.solution.as_ref()?;
+    let Problem { residuals_ps, limits, .. } = Problem::new(&solution.trend, options);
+    let points = |method| {
+        let kept = crate::series::select(&residuals_ps, &limits, method)?;
+        Some(normal_points::form(
+            pass,
+            &color.returns,
+            &solution.trend,
+            &Kept { low_ps: kept.low, high_ps: kept.high, limits },
+            &solution.rules,
+        ))
+    };
+    let (optimal, mut rows): (Binned, _) = (points(Method::Optimal)?, screeners(series, &residuals_ps, &limits));
+    for (row, (method, _)) in rows.iter_mut().zip(Method::NAMED).filter(|(row, _)| row.kept.is_some()) {
+        let Some(other) = points(method) else { continue };
+        let shift = |bin: &normal_points::Bin| {
+            Some((bin.shape.mean - optimal.accepted().find(|twin| twin.span_s == bin.span_s)?.shape.mean) * MM_PER_PS)
+        };
+        let shifts: Vec<f64> = other.accepted().filter_map(shift).collect();
+        if !shifts.is_empty() {
+            (row.shift_mm, row.shift_rms_mm) =
+                (Some(shifts.iter().sum::<f64>() / shifts.len() as f64), Some(rms(&shifts)));
+        }
+    }
+    Some(rows)
+}
+
+pub(crate) fn rms(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// Each normal point less the truth, in millimetres.
+pub(crate) fn errors_mm(simulation: &Simulation, color: &Color) -> Vec<f64> {
+    let records = color.points().map(|bin| &bin.record);
+    records
+        .map(|point| {
+            (point.flight_time as f64 / TICKS_PER_PS - simulation.true_flight_time_ps(seconds(point.epoch))) * MM_PER_PS
+        })
+        .collect()
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct NoiseRow {
+    pub fire_rate_hz: f64,
+    pub noise_share: f64,
+    pub method: &'static str,
+    pub passes: usize,
+    pub found: usize,
+    /// Passes with normal points that are off by more than `FOUND_MM`.
+    pub wrong: usize,
+    /// The median over the passes with normal points of their RMS error.
+    pub error_mm: Option<f64>,
+}
+
+/// Fit, reject beyond three sigma, and repeat.
+fn sigma_clipped(samples: &Samples, degrees: Degrees) -> Option<(Polynomial, Vec<usize>)> {
+    let mut members: Vec<usize> = (0..samples.len()).collect();
+    for round in 0.. {
+        let polynomial = Polynomial::fit(&samples.select(&members), degrees)?;
+        let residuals = polynomial.residuals(samples);
+        let limit = 3.0 * rms(&members.iter().map(|&i| residuals[i]).collect::<Vec<_>>());
+        let next: Vec<usize> = (0..samples.len()).filter(|&i| residuals[i].abs() <= limit).collect();
+        if next == members || round == 50 {
+            return Some((polynomial, members));
+        }
+        members = next;
+    }
+    None
+}
+
+/// The errors of the three methods on one pass, and its number of bins. The published iteration is told
+/// the true number of returns, and both baselines the degree that suffices.
+fn trial(scenario: &Scenario) -> Option<([Vec<f64>; 3], usize)> {
+    const BIN_S: f64 = 15.0;
+    let simulation = scenario.simulate().ok()?;
+    let (pass, orbits) = simulation.read().ok()?;
+    let color = process(&pass, &orbits, &Options::default()).colors.pop()?;
+    let (all, model): (Vec<usize>, _) = ((0..color.returns.len()).collect(), color.model.as_ref()?);
+    let (samples, degrees) = (model.samples(&color.returns, &all), Degrees::exactly(4));
+    let signal = simulation.events.iter().filter(|event| event.2).count();
+    let published =
+        trend::iterate(&samples, &all, signal * 9 / 10, degrees, 1e-4).map(|trend| (trend.polynomial, trend.members));
+    let errors = |(polynomial, members): (Polynomial, Vec<usize>)| {
+        let residuals = polynomial.residuals(&samples);
+        let bins = members
+            .chunk_by(|&a, &b| (samples.time[a] / BIN_S).floor() == (samples.time[b] / BIN_S).floor())
+            .filter(|bin| bin.len() >= 3);
+        let error = |bin: &[usize]| {
+            let mean = |column: &[f64]| bin.iter().map(|&i| column[i]).sum::<f64>() / bin.len() as f64;
+            (model.flight_time_ps(&polynomial, mean(&samples.time)) + mean(&residuals)
+                - simulation.true_flight_time_ps(mean(&samples.time)))
+                * MM_PER_PS
+        };
+        bins.map(error).collect::<Vec<f64>>()
+    };
+    let [published, clipped] =
+        [published, sigma_clipped(&samples, degrees)].map(|fit| fit.map(errors).unwrap_or_default());
+    Some((
+        [errors_mm(&simulation, &color), published, clipped],
+        ((simulation.span_s[1] - simulation.span_s[0]) / BIN_S) as usize,
+    ))
+}
+
+/// Three minutes of a low pass in bursts, with a time bias of 2 ms, at a kilohertz and a 10 Hz station.
+pub(crate) fn noise_sweep(passes: usize) -> Vec<NoiseRow> {
+    let stations = [
+        (1000.0, 0.02, &[0.0, 0.3, 0.5, 0.8, 0.95, 0.99, 0.997, 0.999][..]),
+        (10.0, 0.2, &[0.0, 0.3, 0.5, 0.8, 0.95, 0.99, 0.997][..]),
+    ];
+    let mut rows = Vec::new();
+    for (fire_rate_hz, return_rate, shares) in stations {
+        for &noise_share in shares {
+            let base = Scenario {
+                fire_rate_hz,
+                return_rate,
+                noise_share,
+                duration_s: Some(180.0),
+                bursts: true,
+                time_bias_ms: 2.0,
+                ..Scenario::default()
+            };
+            let trials: Vec<_> = (0..passes as u64)
+                .into_par_iter()
+                .filter_map(|seed| trial(&Scenario { seed, ..base.clone() }))
+                .collect();
+            for (index, method) in ["slrnp", "published-iteration", "sigma-clip"].into_iter().enumerate() {
+                let with_points = trials.iter().filter(|(errors, _)| !errors[index].is_empty());
+                let mut sizes: Vec<f64> = with_points.clone().map(|(errors, _)| rms(&errors[index])).collect();
+                let found = with_points
+                    .filter(|(errors, bins)| rms(&errors[index]) <= FOUND_MM && 2 * errors[index].len() >= *bins)
+                    .count();
+                let (wrong, error_mm) = (
+                    sizes.iter().filter(|&&size| size > FOUND_MM).count(),
+                    (!sizes.is_empty()).then(|| median(&mut sizes)),
+                );
+                rows.push(NoiseRow { fire_rate_hz, noise_share, method, passes: trials.len(), found, wrong, error_mm });
+            }
+        }
+    }
+    rows
+}

@@ -1,0 +1,164 @@
+//! What the tests of the program share.
+#![allow(dead_code, reason = "each test file uses a part")]
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+/// An empty working folder to run the program in.
+pub struct Folder(tempfile::TempDir);
+
+pub struct Run {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Run {
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {}\n{}", self.stdout, self.stderr))
+    }
+
+    /// Asserts the exit status, and that standard error holds this text.
+    #[track_caller]
+    pub fn ends(self, status: i32, message: &str) -> Self {
+        assert!(
+            self.status == status && self.stderr.contains(message),
+            "status {}, wanted {status} and '{message}':\n{}",
+            self.status,
+            self.stderr
+        );
+        self
+    }
+
+    #[track_caller]
+    pub fn ok(self) -> Self {
+        self.ends(0, "")
+    }
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// With a short simulated pass as `s.fr2` and `s.cpf`.
+    pub fn with_pass(options: &str) -> Self {
+        let folder = Self::new();
+        folder.run(&format!("simulate -o s --fire-rate 200 --return-rate 0.05 --duration 90 {options}")).ok();
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        String::from_utf8_lossy(&std::fs::read(self.path(name)).unwrap()).into()
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    /// The names in a subfolder, sorted.
+    pub fn list(&self, name: &str) -> Vec<String> {
+        let mut names: Vec<String> = std::fs::read_dir(self.path(name))
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
+        names.sort();
+        names
+    }
+
+    /// The words are split at blanks; one that begins with `@` is a path in the real data.
+    pub fn command(&self, words: &str) -> std::process::Command {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_slrnp"));
+        let word =
+            |word: &str| word.strip_prefix('@').map_or(OsStr::new(word).into(), |name| real(name).into_os_string());
+        // 2027-01-15, after every pass.
+        command
+            .current_dir(self.0.path())
+            .env("SOURCE_DATE_EPOCH", "1800000000")
+            .args(words.split_whitespace().map(word));
+        command
+    }
+
+    pub fn run(&self, words: &str) -> Run {
+        self.run_with_input(words, "")
+    }
+
+    pub fn run_with_input(&self, words: &str, input: &str) -> Run {
+        let output = assert_cmd::Command::from_std(self.command(words)).write_stdin(input).output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into());
+        Run { status: output.status.code().unwrap_or(-1), stdout, stderr }
+    }
+}
+
+/// A file of the real data, which must be there: in `$SLRNP_DATA`, or `../shared/data`.
+pub fn real(name: &str) -> PathBuf {
+    let root = std::env::var_os("SLRNP_DATA")
+        .map_or_else(|| Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data"), PathBuf::from);
+    assert!(root.join(name).exists(), "the real data file {name} is missing; set SLRNP_DATA");
+    root.join(name)
+}
+
+/// The fields of each record of one type.
+pub fn records<'a>(text: &'a str, kind: &str) -> Vec<Vec<&'a str>> {
+    text.lines()
+        .map(|line| line.split_whitespace().collect::<Vec<_>>())
+        .filter(|fields| fields.first().is_some_and(|first| first.eq_ignore_ascii_case(kind)))
+        .collect()
+}
+
+/// The text with each range record's fields changed.
+pub fn with_ranges(text: &str, mut change: impl FnMut(&mut Vec<String>)) -> String {
+    let line = |line: &str| {
+        let mut fields: Vec<String> = line.split(' ').map(String::from).collect();
+        if fields[0] == "10" {
+            change(&mut fields);
+        }
+        fields.join(" ") + "\n"
+    };
+    text.lines().map(line).collect()
+}
+
+pub fn number(field: &str) -> f64 {
+    field.parse().unwrap()
+}
+
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut encoder, bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// The text as editors and other systems save it. None of these changes what a line says.
+pub fn spellings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
+    let utf16 = |order: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(order).collect();
+    vec![
+        ("CRLF", text.replace('\n', "\r\n").into()),
+        ("CR", text.replace('\n', "\r").into()),
+        ("byte-order mark", format!("\u{feff}{text}").into()),
+        ("UTF-16 LE", utf16(u16::to_le_bytes)),
+        ("UTF-16 BE", utf16(u16::to_be_bytes)),
+        ("blank lines at the ends", format!("\n{text}\n\n").into()),
+        ("DOS end mark", format!("{text}\x1a").into()),
+        ("gzip", gzip(text.as_bytes())),
+        ("compress", compress(text.as_bytes())),
+    ]
+}
+
+/// A valid `.Z` stream: literals only, with the table cleared before the codes would widen.
+fn compress(bytes: &[u8]) -> Vec<u8> {
+    let codes = bytes
+        .chunks(247)
+        .flat_map(|run| run.iter().map(|&byte| u16::from(byte)).chain((run.len() == 247).then_some(256)));
+    let bits: Vec<u8> = codes.flat_map(|code| (0..9).map(move |bit| (code >> bit & 1) as u8)).collect();
+    [0x1f, 0x9d, 0x90]
+        .into_iter()
+        .chain(bits.chunks(8).map(|bits| bits.iter().rfold(0, |byte, bit| byte << 1 | bit)))
+        .collect()
+}

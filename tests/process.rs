@@ -1,0 +1,274 @@
+//! `slrnp process` on simulated passes: what goes in, and what comes out.
+
+mod common;
+
+use common::{Folder, number, records, spellings, with_ranges};
+
+const NAME: &str = "9999_simlow_crd_20240320_1959_00";
+
+/// The epochs and flight times of the normal points of a CRD text.
+fn points(folder: &Folder, text: &str, options: &str) -> Vec<(String, f64)> {
+    folder.write("in.fr2", text);
+    let run = folder.run(&format!("process in.fr2 -o - {options}")).ok();
+    records(&run.stdout, "11").iter().map(|fields| (fields[1].to_string(), number(fields[2]))).collect()
+}
+
+fn assert_close(a: &[(String, f64)], b: &[(String, f64)]) {
+    assert!(
+        a.len() >= 6 && a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.0 == b.0 && (a.1 - b.1).abs() < 1.5e-12),
+        "{a:?}\n{b:?}"
+    );
+}
+
+fn shifted(text: &str, shift_ps: impl Fn(f64) -> f64) -> String {
+    with_ranges(text, |fields| fields[2] = format!("{:.12}", number(&fields[2]) + shift_ps(number(&fields[1])) * 1e-12))
+}
+
+#[test]
+fn the_readme_sample_is_what_the_simulator_makes_and_gives_a_file_that_passes_the_checks() {
+    let folder = Folder::new();
+    folder.run("simulate --duration 90 --fire-rate 500 --return-rate 0.012 --noise 0.9 --time-bias 3 --bursts").ok();
+    assert_eq!(
+        records(&folder.read("simulated.fr2"), "10").len(),
+        records(include_str!("../data/simulated.fr2"), "10").len()
+    );
+    let run = folder.run("process simulated.fr2 --orbit simulated.cpf --json").ends(0, "ready to submit");
+    let pass = &run.json()["passes"][0];
+    assert_eq!((pass["file"].as_str().unwrap(), &pass["ready"]), (&*format!("{NAME}.np2"), &true.into()));
+    assert!((pass["configurations"][0]["time_bias_ms"].as_f64().unwrap() - 3.0).abs() < 0.2);
+    folder.run(&format!("check {NAME}.np2 --orbit simulated.cpf")).ends(0, "0 errors");
+    let text = folder.read(&format!("{NAME}.np2"));
+    assert_eq!(records(&text, "H5"), [["H5", "1", "24", "032019", "SIM", "8001"]]);
+    assert_eq!(records(&text, "C5")[0][5], "slrnp");
+    assert!(text.contains("screener optimal clip 3") && text.contains("noise 90."));
+}
+
+#[test]
+fn a_normal_point_is_a_real_return_moved_to_its_bins_mean() {
+    let folder = Folder::with_pass("");
+    let output = folder.run("process s.fr2 -o - --residuals r.csv").ok().stdout;
+    let table = folder.read("r.csv");
+    let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|row| row.split(',').collect()).collect();
+    assert_eq!(rows.len(), records(&folder.read("s.fr2"), "10").len());
+    for point in records(&output, "11") {
+        let kept: Vec<_> = rows
+            .iter()
+            .filter(|row| row[9] == "1" && (number(row[5]) / 15.0).floor() == (number(point[1]) / 15.0).floor())
+            .collect();
+        let mean = |of: &dyn Fn(&[&str]) -> f64| kept.iter().map(|row| of(row)).sum::<f64>() / kept.len() as f64;
+        let (mean_s, mean_ps) = (mean(&|row| number(row[5])), mean(&|row| number(row[8])));
+        let nearest =
+            kept.iter().min_by(|a, b| (number(a[5]) - mean_s).abs().total_cmp(&(number(b[5]) - mean_s).abs())).unwrap();
+        assert_eq!((point[1], point[6]), (nearest[5], &*kept.len().to_string()));
+        assert!(((number(point[2]) - number(nearest[6])) * 1e12 - (mean_ps - number(nearest[8]))).abs() < 0.6);
+        assert!((number(point[7]) - mean(&|row| (number(row[8]) - mean_ps).powi(2)).sqrt()).abs() < 0.1);
+        assert!((number(point[11]) - kept.len() as f64 / 30.0).abs() < 0.2);
+    }
+}
+
+#[test]
+fn applied_corrections_are_undone_and_the_station_delay_is_applied() {
+    let folder = Folder::with_pass("");
+    let (text, flags) = (folder.read("s.fr2"), " 0 0 0 0 1 0 2 0");
+    let expected = points(&folder, &text, "");
+    let calibration =
+        |epoch: u32, delay: u32| format!("40 {epoch}.0 0 std 9 9 na {delay}.0 0.0 9.0 na na na 2 0 0 0 na\n");
+    let uncalibrated = shifted(&text, |time_s| 104_000.0 + (time_s - 71_000.0))
+        .replace("\n40 ", "\n00 ")
+        .replace(flags, " 0 0 0 0 0 0 2 0");
+    let drifting =
+        uncalibrated.replace("H8\n", &(calibration(71_000, 104_000) + &calibration(73_000, 106_000) + "H8\n"));
+    assert_close(&points(&folder, &drifting, ""), &expected);
+    let output = folder.run("process in.fr2 -o -").ok().stdout;
+    assert_eq!(
+        (records(&output, "40")[0][7], records(&output, "41").len(), records(&output, "H4")[0][18]),
+        ("105000.0", 2, "1")
+    );
+    folder.write("in.fr2", uncalibrated);
+    folder.run("process in.fr2 -o -").ends(1, "the station delay is not applied, but no 40 record");
+
+    let corrected = shifted(&text, |_| -2.0 * 9000.0 + 1668.0)
+        .replace(flags, " 0 1 1 0 1 0 2 0")
+        .replace("H8\n", "12 72000.0 std 9000.0 0.250027 na 0.0 na\nH8\n");
+    assert_close(&points(&folder, &corrected, ""), &expected);
+}
+
+#[test]
+fn bounce_and_receive_epochs_give_the_same_time_bias() {
+    let folder = Folder::with_pass("--noise 0 --time-bias 2");
+    let biases = [(2, 0.0), (1, 0.5), (0, 1.0)].map(|(event, flights)| {
+        let change = |fields: &mut Vec<String>| {
+            (fields[1], fields[4]) =
+                (format!("{:.11}", number(&fields[1]) + flights * number(&fields[2])), event.to_string())
+        };
+        folder.write("in.fr2", with_ranges(&folder.read("s.fr2"), change));
+        let run = folder.run("process in.fr2 --orbit s.cpf -o out.np2 --force --json").ok();
+        assert_eq!(records(&folder.read("out.np2"), "11")[0][4], event.to_string());
+        run.json()["passes"][0]["configurations"][0]["time_bias_ms"].as_f64().unwrap()
+    });
+    assert!(biases.iter().all(|bias| (bias - biases[0]).abs() < 1e-3) && (biases[0] - 2.0).abs() < 0.2, "{biases:?}");
+}
+
+#[test]
+fn each_colour_gets_its_own_points() {
+    let folder = Folder::with_pass("--noise 0");
+    let mut shot = 0;
+    let text = with_ranges(&folder.read("s.fr2"), |fields| {
+        shot += 1;
+        if shot % 2 == 0 {
+            (fields[2], fields[3]) = (format!("{:.12}", number(&fields[2]) - 900e-12), "ir".into());
+        }
+    });
+    folder.write("in.fr2", text.replace("C1 0", "C0 0 1064.000 ir las det tim\nC1 0"));
+    let output = folder.run("process in.fr2 --orbit s.cpf -o -").ends(0, "ir (1064 nm)").stdout;
+    assert!(records(&output, "50").iter().all(|fields| number(fields[2]) < 40.0) && records(&output, "50").len() == 2);
+    assert!(
+        ["std", "ir"].iter().all(|id| records(&output, "11").iter().filter(|fields| fields[3] == *id).count() >= 6)
+    );
+}
+
+#[test]
+fn flags_fire_only_records_and_duplicates_are_left_out_and_counted() {
+    let folder = Folder::with_pass("");
+    let text = folder.read("s.fr2");
+    let repeats: String =
+        text.lines().filter(|line| line.starts_with("10 ")).take(500).map(|line| format!("{line}\n")).collect();
+    let more = text.replace(
+        "H8\n",
+        &format!("{repeats}10 72000.1 0.0 std 2 0 0 0 na na\n10 72000.2 0.004 std 2 1 0 0 na na\nH8\n"),
+    );
+    assert_eq!(points(&folder, &more, ""), points(&folder, &text, ""));
+    folder.write("in.fr2", more);
+    let left_out =
+        folder.run("process in.fr2 --json").ok().json()["passes"][0]["configurations"][0]["left_out"].to_string();
+    assert_eq!(left_out, r#"{"fire_only":1,"flagged_noise":1,"duplicates":500,"implausible":0}"#);
+    let flagged = with_ranges(&text, |fields| fields[5] = "1".into());
+    assert_eq!(points(&folder, &flagged, "--ignore-flags"), points(&folder, &text, ""));
+    folder.write("in.fr2", flagged);
+    folder.run("process in.fr2 -o -").ends(1, "--ignore-flags");
+}
+
+#[test]
+fn bins_restart_at_midnight_and_a_leap_second_is_no_jump() {
+    let folder = Folder::with_pass("--midnight");
+    let text = folder.read("s.fr2");
+    let plain = points(&folder, &text, "--bin 7");
+    assert!(plain.iter().any(|point| number(&point.0) >= 86_394.0) && plain.iter().any(|point| number(&point.0) < 7.0));
+    // The same flight on the last night of 2016: the first second after midnight is 86400.
+    let leap = with_ranges(&text, |fields| {
+        let (whole, fraction) = fields[1].split_once('.').unwrap();
+        let whole: i32 = whole.parse().unwrap();
+        fields[1] = format!("{}.{fraction}", if whole == 0 { 86_400 } else { whole - i32::from(whole < 1000) });
+    });
+    folder.write("in.fr2", leap.replace("2024 3 20", "2016 12 31").replace("2024 3 21", "2017 1 1"));
+    let figures = |name: &str| {
+        folder.run(&format!("process {name} --json")).ok().json()["passes"][0]["configurations"][0].clone()
+    };
+    let (leap, plain) = (figures("in.fr2"), figures("s.fr2"));
+    assert!(
+        (leap["rms_ps"].as_f64().unwrap() - plain["rms_ps"].as_f64().unwrap()).abs() < 0.5
+            && leap["degree"] == plain["degree"]
+    );
+}
+
+#[test]
+fn the_fewest_returns_depend_on_the_sun_and_an_unknown_target_takes_the_altitude_rule() {
+    let folder = Folder::with_pass("");
+    let by_day =
+        with_ranges(&folder.read("s.fr2"), |fields| fields[1] = format!("{:.7}", number(&fields[1]) - 36_000.0));
+    folder.write("day.fr2", by_day.replace("20 19 59", "20 9 59").replace("20 20 0", "20 10 0"));
+    folder.write("new.fr2", folder.read("s.fr2").replace("simlow 9999901", "newsat 9999977"));
+    let json = folder.run("process s.fr2 day.fr2 new.fr2 --json").ends(0, "by the altitude rule").json();
+    let figure = |pass: usize, name: &str| json["passes"][pass]["configurations"][0][name].as_f64().unwrap();
+    assert_eq!([figure(0, "min_returns"), figure(1, "min_returns"), figure(2, "bin_s")], [3.0, 6.0, 15.0]);
+}
+
+#[test]
+fn the_newest_orbit_that_fits_is_chosen() {
+    let folder = Folder::with_pass("");
+    folder.run("simulate -o other --seed 2 --duration 90 --fire-rate 10").ok();
+    let dated = |name: &str, hour: &str| folder.read(name).replace("SIM 2024 3 20 0", &format!("SIM 2024 3 20 {hour}"));
+    [("a", "s.cpf", "1"), ("b", "s.cpf", "5"), ("c", "s.cpf", "3"), ("misfit", "other.cpf", "9")]
+        .iter()
+        .for_each(|(name, from, hour)| folder.write(&format!("cpf/{name}"), dated(from, hour)));
+    folder.write("cpf/notes.txt", "not an orbit");
+    let json = folder.run("process s.fr2 --orbit cpf --json").ok().json();
+    assert!(json["passes"][0]["configurations"][0]["orbit"].as_str().unwrap().ends_with('b'));
+    folder.run("process s.fr2 --orbit other.cpf -o -").ends(0, "misses the ranges");
+    folder.write("day.cpf", folder.read("s.cpf").replace(" 60389 ", " 60391 "));
+    folder.run("process s.fr2 --orbit day.cpf -o -").ends(0, "does not cover the pass");
+    folder.write("sat.cpf", folder.read("s.cpf").replace("9999901", "7603901"));
+    folder.run("process s.fr2 --orbit sat.cpf -o -").ends(0, "no given orbit is of simlow");
+    folder.write("in.fr2", folder.read("s.fr2").replace("SIMU 9999", "SIMU 9998"));
+    folder.run("process in.fr2 --orbit s.cpf -o -").ends(0, "give --station-xyz");
+    folder.run("process in.fr2 --orbit s.cpf -o - --station-xyz 4194000,1163000,4647500").ends(0, "time bias");
+}
+
+#[test]
+fn output_does_not_depend_on_the_threads() {
+    let folder = Folder::new();
+    (1..=5).for_each(|seed| {
+        _ = folder.run(&format!("simulate -o p{seed} --seed {seed} --duration 100 --return-rate 0.{seed}")).ok()
+    });
+    let [one, four] = [1, 4].map(|threads| {
+        folder.run(&format!("process . --orbit . -o - --threads {threads}")).ends(0, "5 of 5 passes").stdout
+    });
+    assert!(one == four && records(&one, "H8").len() == 5 && records(&one, "H9").len() == 1);
+}
+
+#[test]
+fn version_1_output_and_the_flagged_full_rate_pass_the_checks_and_read_back() {
+    let folder = Folder::with_pass("");
+    for (version, extensions) in [(1, ["npt", "frd"]), (2, ["np2", "fr2"])] {
+        folder
+            .run(&format!(
+                "process s.fr2 --crd-version {version} --release 2 --full-rate --noise-window 1000 --out-dir out"
+            ))
+            .ok();
+        let [points, ranges] = extensions.map(|extension| format!("out/{}.{extension}", NAME.replace("_00", "_02")));
+        folder.run(&format!("check {points} {ranges}")).ends(0, "0 errors, 0 warnings");
+        let (points_text, ranges_text) = (folder.read(&points), folder.read(&ranges));
+        let flagged = |flag: &str| records(&ranges_text, "10").iter().filter(|fields| fields[5] == flag).count() as f64;
+        assert_eq!(flagged("2"), records(&points_text, "11").iter().map(|fields| number(fields[6])).sum::<f64>());
+        // 3600 noise events in 100 ns, of which 1.8 ns remain.
+        assert!((40.0..100.0).contains(&flagged("1")) && records(&points_text, "H4")[0][14] == "2");
+        let json = folder.run(&format!("compare {points} {points} --json")).ok().json();
+        assert_eq!(json["rms_mm"], 0.0);
+    }
+}
+
+#[test]
+fn files_as_people_save_them_give_the_same_result() {
+    let folder = Folder::with_pass("--noise 0.2");
+    folder.write("s.toml", "# S\u{e3}o Jo\u{e3}o\nbin = 20\n");
+    let result = |names: [&str; 3]| {
+        records(
+            &folder
+                .run(&format!("process {} --orbit {} --config {} -o -", names[0], names[1], names[2]))
+                .ends(0, "time bias")
+                .stdout,
+            "11",
+        )
+        .concat()
+        .concat()
+        .to_lowercase()
+    };
+    let expected = result(["s.fr2", "s.cpf", "s.toml"]);
+    for (index, name) in ["s.fr2", "s.cpf", "s.toml"].into_iter().enumerate() {
+        let text = folder.read(name);
+        let latin1 =
+            format!("{}\u{e3}\n{text}", if index == 2 { "# " } else { "00 " }).chars().map(|c| c as u8).collect();
+        let more = [
+            ("upper", text.to_uppercase().into()),
+            ("lower", text.to_lowercase().into()),
+            ("spaced", text.replace('\n', "\n\n").into()),
+            ("Latin-1", latin1),
+        ];
+        for (form, bytes) in spellings(&text).into_iter().chain(more) {
+            folder.write("variant", bytes);
+            let mut names = ["s.fr2", "s.cpf", "s.toml"];
+            names[index] = "variant";
+            assert_eq!(result(names), expected, "{name} as {form}");
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! `slrnp screen` on simulated tables.
+
+mod common;
+
+use common::{Folder, number, spellings};
+
+/// A parabola with a small ripple, and an outlier in every 17th row.
+fn table() -> String {
+    let row = |i: i32| {
+        format!(
+            "2024-03-01T{:02}:{:02}:00,{}\n",
+            i / 60,
+            i % 60,
+            0.01 * f64::from(i * i) + 0.1 * f64::from(i * i).sin() + if i % 17 == 5 { 9.0 } else { 0.0 }
+        )
+    };
+    "time,y\n".to_string() + &(0..200).map(row).collect::<String>()
+}
+
+#[test]
+fn a_trend_is_taken_off_and_the_table_gains_two_columns() {
+    let folder = Folder::new();
+    folder.write("t.csv", table() + "2024-03-01T05:00:00,\n");
+    let json = folder
+        .run("screen t.csv --time-column time --trend polynomial -o out.csv --json")
+        .ends(0, "1 with an empty cell")
+        .json();
+    assert_eq!([&json["n"], &json["kept"], &json["degree"], &json["empty_cells"]], [200, 188, 2, 1]);
+    let output = folder.read("out.csv");
+    let rows: Vec<Vec<&str>> = output.lines().map(|row| row.split(',').collect()).collect();
+    assert_eq!(
+        (&rows[0][..], rows[6][3], &rows[201][2..]),
+        (&["time", "y", "residual", "kept"][..], "0", &["", ""][..])
+    );
+    assert!((number(rows[6][2]) - 9.0).abs() < 0.2);
+    assert_eq!(folder.run("screen t.csv --column 2 --degree 3 --length 150 --json").ok().json()["degree"], 3);
+}
+
+#[test]
+fn standard_input_and_estimated_limits() {
+    let (folder, values) = (
+        Folder::new(),
+        (0..100)
+            .map(|i| format!("{}\n", if i < 60 { 1e4 * f64::from(i + 1) } else { f64::from(i % 5) }))
+            .collect::<String>(),
+    );
+    let json = folder.run_with_input("screen --json", &values).ok().json();
+    assert_eq!((&json["kept"], &json["center"]), (&40.into(), &2.0.into()));
+    assert!((json["sigma"].as_f64().unwrap() - 2f64.sqrt()).abs() < 1e-12);
+    assert_eq!(
+        folder.run_with_input("screen - --sigma-max 0.1 --json", &values).ends(1, "no 10 values").json()["kept"],
+        0
+    );
+    folder.run_with_input("screen", &table()).ends(2, "the columns are 'time', 'y'");
+}
+
+#[test]
+fn tables_as_people_save_them_give_the_same_result() {
+    let (folder, text) = (Folder::new(), table());
+    let result = |bytes: Vec<u8>| {
+        folder.write("t", bytes);
+        folder.run("screen t --column 2 --time-column 1 --trend polynomial --json").ok().stdout
+    };
+    let dialects = [
+        ("semicolons", text.replace(',', ";").replace('.', ",")),
+        ("tabs", text.replace(',', "\t").replace('T', " ")),
+        ("blanks", text.replace(',', "   ")),
+        ("title", format!("Run 7, 2024\n\n{text}")),
+        ("no header", text.replace("time,y\n", "")),
+    ];
+    let expected = result(text.clone().into());
+    for (form, bytes) in spellings(&text).into_iter().chain(dialects.map(|(form, text)| (form, text.into()))) {
+        assert_eq!(result(bytes), expected, "{form}");
+    }
+}
