@@ -18,5 +18,7 @@ libfuzzer_sys::fuzz_target!(
             std::fs::write(format!("{corpus}/sample"), sample(&PARSER)).expect("the corpus folder is writable");
         }
     },
-    |bytes: &[u8]| _ = exercise(&PARSER, bytes)
+    |bytes: &[u8]| {
+        exercise(&PARSER, bytes);
+    }
 );
