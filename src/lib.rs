@@ -2,6 +2,7 @@
 //!
 //! - [`series`] finds the largest subset of any series that meets given limits, exactly.
 //! - [`slr`] turns a CRD full-rate pass, however noisy, into ILRS normal points.
+//! - [`gnss`] repairs the cycle slips in a RINEX observation file.
 //!
 //! Each module opens with an example.
 
@@ -10,6 +11,7 @@ pub mod cli;
 mod error;
 mod format;
 mod geodesy;
+pub mod gnss;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
 pub mod internals;

@@ -67,7 +67,7 @@ fn of_file(path: &Path, args: &Args, status: &mut Status) -> Result<Vec<Screener
         }
         return Ok(rows);
     }
-    let series = args.series.read(path)?.detrended;
+    let series = args.series.read(path, crate::series::Method::Optimal)?.detrended;
     Ok(screeners(&path.display().to_string(), &series.residuals, &series.limits))
 }
 

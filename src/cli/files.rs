@@ -111,6 +111,16 @@ impl Output {
         self.with(|writer| writer.write_all(bytes))
     }
 
+    /// The header is given, so that a table without rows has one too.
+    pub fn put_csv(&mut self, header: &[&str], rows: &[impl serde::Serialize]) -> Result<()> {
+        self.with(|out| {
+            let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(out);
+            writer.write_record(header)?;
+            rows.iter().try_for_each(|row| writer.serialize(row))?;
+            writer.flush()
+        })
+    }
+
     pub fn commit(mut self) -> Result<()> {
         self.with(Write::flush)?;
         // Windows cannot rename an open file.

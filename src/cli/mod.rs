@@ -5,6 +5,7 @@ mod bench;
 mod check;
 mod compare;
 mod files;
+mod gnss;
 mod info;
 pub(crate) mod process;
 mod screen;
@@ -34,6 +35,7 @@ enum Command {
     Info(info::Args),
     Init(process::station_file::InitArgs),
     Screen(screen::Args),
+    Gnss(gnss::Args),
     Simulate(simulate::Args),
     Bench(bench::Args),
     /// Print a shell's completion script
@@ -114,6 +116,7 @@ fn dispatch() -> Outcome {
         Command::Info(args) => info::run(&args),
         Command::Init(args) => process::station_file::init(&args),
         Command::Screen(args) => screen::run(&args),
+        Command::Gnss(args) => gnss::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Bench(args) => bench::run(&args),
         Command::Completions { shell } => {

@@ -54,7 +54,7 @@ pub(super) struct SeriesArgs {
     /// Largest distance of a kept value from the centre [default: 3 times --sigma-max]
     #[arg(long, value_name = "DISTANCE", value_parser = values::positive)]
     pub delta: Option<f64>,
-    /// Fewest values that make a solution
+    /// Fewest values that make a solution, or a cluster between steps
     #[arg(long, value_name = "N", default_value = "10", value_parser = values::count)]
     min_kept: usize,
     /// What to take off before screening [default: none, or polynomial with --degree or --length]
@@ -66,6 +66,12 @@ pub(super) struct SeriesArgs {
     /// The length L of the minimizing set that the polynomial is fitted to [default: chosen from the data]
     #[arg(long, value_name = "L", value_parser = values::count)]
     length: Option<usize>,
+    /// With --trend steps, the steps are whole multiples of this; clusters then default to an RMS of 0.6 of it
+    #[arg(long, value_name = "SIZE", default_value = "1", value_parser = values::positive)]
+    step_unit: f64,
+    /// With --trend steps, the most outliers in a row within a cluster
+    #[arg(long, value_name = "N", default_value = "5", value_parser = values::count)]
+    max_gap: usize,
     /// The decimal mark, where the table leaves it in doubt
     #[arg(long, value_parser = values::choice(&[(DecimalMark::Point, "point"), (DecimalMark::Comma, "comma")]))]
     decimal: Option<DecimalMark>,
@@ -79,7 +85,7 @@ pub(super) struct Series {
 }
 
 impl SeriesArgs {
-    pub fn read(&self, path: &Path) -> Result<Series, Fault> {
+    pub fn read(&self, path: &Path, screener: Method) -> Result<Series, Fault> {
         let text = Text::open(path, MAX_TEXT_BYTES)?;
         let table = Table::read(&text, self.decimal)?;
         let time_column = self.time_column.as_deref().map(|name| table.find(name)).transpose()?;
@@ -111,9 +117,18 @@ impl SeriesArgs {
         if is_shaped && trend != TrendKind::Polynomial {
             return Err("--degree and --length go with --trend polynomial".into());
         }
-        let Self { sigma_max, delta, min_kept, length, .. } = *self;
-        let request =
-            detrend::Request { trend, degree: self.degree.map(usize::from), length, sigma_max, delta, min_kept };
+        let Self { sigma_max, delta, min_kept, length, step_unit, max_gap, .. } = *self;
+        let request = detrend::Request {
+            trend,
+            degree: self.degree.map(usize::from),
+            length,
+            sigma_max,
+            delta,
+            min_kept,
+            step_unit,
+            max_gap,
+            screener,
+        };
         let detrended =
             detrend::detrend(&times, values, &request).map_err(|cause| Error::in_file(&text.name, cause))?;
         Ok(Series { table, rows, detrended })
@@ -145,7 +160,7 @@ impl Series {
 
 pub(super) fn run(args: &Args) -> Outcome {
     one_use_of_stdout(args.json, [&args.output])?;
-    let series = args.series.read(&args.file)?;
+    let series = args.series.read(&args.file, args.method)?;
     let Detrended { residuals, limits, degree, steps } = &series.detrended;
     let (count, left_out, outcome) =
         (residuals.len(), series.table.rows.len() - residuals.len(), screen(residuals, limits, args.method));

@@ -5,6 +5,7 @@ pub(crate) mod cpf;
 pub(crate) mod crd;
 pub(crate) mod fields;
 mod lzw;
+pub(crate) mod rinex;
 pub(crate) mod sinex;
 pub(crate) mod sp3;
 pub(crate) mod table;

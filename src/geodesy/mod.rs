@@ -1,6 +1,7 @@
 //! Time, the Earth's figure, station positions, orbit interpolation and the troposphere.
 //! Positions are Earth-fixed, in metres.
 
+pub(crate) mod broadcast;
 pub(crate) mod earth;
 pub(crate) mod orbit;
 pub(crate) mod station;

@@ -59,6 +59,14 @@ pub(crate) fn mapping(latitude_rad: f64, height_m: f64, temperature_k: f64, sin_
     fraction(1.0) / fraction(sin_elevation.max(0.0))
 }
 
+/// The radio delay in a standard atmosphere, by Saastamoinen's zenith terms. The optical mapping
+/// function serves: between epochs and between near receivers, its error cancels.
+pub(crate) fn radio_delay_m(site: &super::earth::Site, sin_elevation: f64) -> f64 {
+    let air = Air::standard(site.height_m);
+    let zenith_m = 0.002_277 * (air.pressure_hpa + (1255.0 / air.temperature_k + 0.05) * air.vapor_hpa());
+    zenith_m * mapping(site.latitude_rad, site.height_m, air.temperature_k, sin_elevation)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,10 +5,16 @@ use std::sync::LazyLock;
 
 use crate::cli::process::station_file::StationFile;
 use crate::format::crd::Reader;
+use crate::format::rinex::Observations;
 use crate::format::table::Table;
 use crate::format::text::{Source, Text};
 use crate::format::{cpf, sinex};
+use crate::gnss::baseline::{self, BaselineOptions};
+use crate::gnss::ephemerides::Ephemerides;
+use crate::gnss::simulate::{self, Receiver};
+use crate::gnss::{SlipMethod, SlipOptions, slips};
 use crate::report;
+use crate::series::correlated::OutlierTest;
 use crate::series::detrend::{Request, TrendKind, detrend};
 use crate::series::{Method, screen};
 use crate::slr::check::check;
@@ -18,7 +24,8 @@ use crate::slr::simulate::{Scenario, Simulation};
 use crate::slr::{Options, Orbits, Pass, process};
 
 /// The names that [`exercise`] takes.
-pub const PARSERS: [&str; 7] = ["crd", "cpf", "sp3", "sinex", "table", "station-file", "packed"];
+pub const PARSERS: [&str; 10] =
+    ["crd", "cpf", "sp3", "sinex", "table", "station-file", "packed", "rinex", "hatanaka", "navigation"];
 
 static SIMULATION: LazyLock<Simulation> = LazyLock::new(|| {
     let scenario = Scenario {
@@ -32,6 +39,33 @@ static SIMULATION: LazyLock<Simulation> = LazyLock::new(|| {
     scenario.simulate().expect("the scenario is small")
 });
 static PASS: LazyLock<(Pass, Orbits)> = LazyLock::new(|| SIMULATION.read().expect("a simulated pass reads"));
+
+static EPHEMERIDES: LazyLock<Ephemerides> = LazyLock::new(simulate::ephemerides);
+static OBSERVATIONS: LazyLock<String> = LazyLock::new(|| {
+    Receiver { epochs: 14, ..Receiver::default() }
+        .observe(|record| record.cycles[0] += f64::from(record.epoch > 6 && record.satellite == "G02"))
+});
+
+/// Made-up numbers in Hatanaka's form of RINEX 2, with a clock, a gap and an event.
+const COMPACT: &str = "\
+1.0                 COMPACT RINEX FORMAT                    CRINEX VERS   / TYPE
+     2.11           OBSERVATION DATA    G (GPS)             RINEX VERSION / TYPE
+     4    L1    L2    C1    P2                              # / TYPES OF OBSERV
+                                                            END OF HEADER
+&24  3 20 12  0  0.0000000  0  2G01G02
+3&123456
+3&110000000123 3&85714285810 3&20932000000 3&20932001000  7 6
+3&120000000456 3&93506493862 3&22835000000 3&22835002000
+                3
+12
+1000 779 190 190 1
+-2000  -381 -381
+&24  3 20 12  0 45.0000000  4  1
+Simulated                                                   COMMENT
+&24  3 20 12  1  0.0000000  0  1G01
+
+3&110000002123 3&85714287368 3&20932000380 3&20932001380
+";
 
 /// A small simulated file that the parser reads.
 pub fn sample(parser: &str) -> Vec<u8> {
@@ -56,7 +90,10 @@ pub fn sample(parser: &str) -> Vec<u8> {
         }
         "table" => bytes.extend((0..30).fold("A title\ntime;y\n".to_string(), |text, i| text + &format!("2024-03-01 10:{i:02};{},{}\n", i / 9, i * 7 % 10)).bytes()),
         "station-file" => bytes.extend(b"clip = 2.5\norbit = ['a', \"b\"]\nfrom = 2024-03-20\n[targets.ajisai]\nedge-window = [-100, 500]\nreport = true\n"),
-        _ => bytes.extend(b"\x1f\x9d\x90\x61\xc4\x04\x1c\x28\x06"),
+        "rinex" => bytes.extend(OBSERVATIONS.bytes()),
+"hatanaka" => bytes.extend(COMPACT.bytes()),
+"navigation" => bytes.extend(simulate::navigation().bytes()),
+_ => bytes.extend(b"\x1f\x9d\x90\x61\xc4\x04\x1c\x28\x06"),
     }
     bytes
 }
@@ -94,6 +131,38 @@ fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
     }
 }
 
+/// Both methods and a baseline; a repaired file must read back with the same epochs.
+fn repair_fully(text: &Text, ephemerides: &Ephemerides) -> Option<()> {
+    let file = Observations::read(text.clone()).ok()?;
+    for method in [SlipMethod::MelbourneWubbena, SlipMethod::Geometry] {
+        let (options, mut bytes) = (SlipOptions { method, traces: true, ..SlipOptions::default() }, Vec::new());
+        let Ok(repaired) = slips::repair(Observations::read(text.clone()).ok()?, ephemerides, &options) else {
+            continue;
+        };
+        report::slips::render(&repaired);
+        if repaired.write(&mut bytes).is_ok() {
+            let again = Observations::read(Text { name: String::new(), bytes }).expect("a repaired file reads back");
+            assert!(again.epochs.iter().map(|epoch| epoch.time_s).eq(file.epochs.iter().map(|epoch| epoch.time_s)));
+        }
+    }
+    let options = BaselineOptions {
+        systems: vec!['G', 'R', 'E'],
+        frequencies: 1,
+        base_xyz_m: None,
+        mask_deg: 10.0,
+        holds: true,
+        learns: true,
+        test: Some(OutlierTest::Correlation),
+    };
+    _ = baseline::solve(
+        &file,
+        &Observations::read(Text { name: String::new(), bytes: sample("rinex") }).ok()?,
+        ephemerides,
+        &options,
+    );
+    Some(())
+}
+
 fn table(text: &Text) -> Option<()> {
     let table = Table::read(text, None).ok()?;
     let rows = table.times(0).ok()?.into_iter().zip(table.numbers(table.width - 1).ok()?);
@@ -105,6 +174,9 @@ fn table(text: &Text) -> Option<()> {
         sigma_max: None,
         delta: None,
         min_kept: 2,
+        step_unit: 1.0,
+        max_gap: 5,
+        screener: Method::Optimal,
     };
     let series = detrend(&times, values, &request).ok()?;
     Method::NAMED.into_iter().for_each(|(method, _)| _ = screen(&series.residuals, &series.limits, method));
@@ -124,10 +196,21 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
     }
     let Ok(text) = source().and_then(Source::into_text) else { return false };
     match parser {
-        "cpf" | "sp3" => Orbits::from_text(&text).map(|orbits| process_fully(pass, &orbits, &options)).is_ok(),
+        "cpf" | "sp3" => {
+            _ = Ephemerides::default().add(&text);
+            Orbits::from_text(&text).map(|orbits| process_fully(pass, &orbits, &options)).is_ok()
+        }
         "sinex" => sinex::read(&text)
             .map(|stations| process_fully(pass, orbits, &Options { stations: stations.into(), ..options }))
             .is_ok(),
+        "rinex" | "hatanaka" => repair_fully(&text, &EPHEMERIDES).is_some(),
+        "navigation" => {
+            let mut ephemerides = Ephemerides::default();
+            ephemerides
+                .add(&text)
+                .map(|()| repair_fully(&Text { name: String::new(), bytes: sample("rinex") }, &ephemerides))
+                .is_ok()
+        }
         "table" => table(&text).is_some(),
         "station-file" => StationFile::parse(&text).is_ok(),
         _ => true,

@@ -3,3 +3,4 @@
 mod page;
 pub(crate) mod pass;
 mod plot;
+pub(crate) mod slips;

@@ -200,7 +200,7 @@ impl Plot {
             let _ = write!(frame, "M{x:.1} {bottom}v4");
             let _ = write!(svg, "<text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{label}</text>", bottom + 17.0);
         }
-        for (value, label) in self.y.ticks(height / 28.0) {
+        for (value, label) in self.y.ticks((height / 28.0).max(5.0)) {
             let y = bottom - self.y.share(value) * height;
             let _ = write!(frame, "M{LEFT} {y:.1}h-4");
             let _ = write!(svg, "<text x=\"{}\" y=\"{:.1}\" text-anchor=\"end\">{label}</text>", LEFT - 7.0, y + 4.0);

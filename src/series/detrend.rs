@@ -1,16 +1,19 @@
 //! Prepares a series for screening: takes off its trend and settles the limits that the user left open.
 
 use super::polynomial::{Degrees, Samples};
-use super::{Limits, clip, trend};
+use super::steps::{StepRules, find_steps};
+use super::{Limits, Method, clip, trend};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum TrendKind {
     None,
     Polynomial,
+    Steps,
 }
 
 impl TrendKind {
-    pub const NAMED: [(Self, &str); 2] = [(Self::None, "none"), (Self::Polynomial, "polynomial")];
+    pub const NAMED: [(Self, &str); 3] =
+        [(Self::None, "none"), (Self::Polynomial, "polynomial"), (Self::Steps, "steps")];
 }
 
 pub(crate) struct Request {
@@ -21,6 +24,10 @@ pub(crate) struct Request {
     pub sigma_max: Option<f64>,
     pub delta: Option<f64>,
     pub min_kept: usize,
+    /// Steps are whole multiples of this.
+    pub step_unit: f64,
+    pub max_gap: usize,
+    pub screener: Method,
 }
 
 pub(crate) struct Detrended {
@@ -35,10 +42,27 @@ pub(crate) struct Detrended {
 const MOST_FITTED: usize = 20_000;
 
 pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Result<Detrended, String> {
-    let (mut degree, steps) = (None, Vec::new());
+    let (mut degree, mut steps) = (None, Vec::new());
     let residuals = match request.trend {
         _ if values.is_empty() => return Err("the column has no values".into()),
         TrendKind::None => values,
+        TrendKind::Steps if !times.is_sorted() => {
+            return Err("the times must not fall where steps are looked for; sort the table".into());
+        }
+        TrendKind::Steps => {
+            let Request { step_unit, max_gap, screener, .. } = *request;
+            let sigma_max = request.sigma_max.map_or(StepRules::default().sigma_max, |sigma_max| sigma_max / step_unit);
+            let in_units: Vec<f64> = values.iter().map(|value| (value / step_unit).clamp(-1e100, 1e100)).collect();
+            steps =
+                find_steps(&in_units, &StepRules { sigma_max, min_cluster: request.min_kept, max_gap, screener }).steps;
+            steps.iter_mut().for_each(|(_, size)| *size *= step_unit);
+            let (mut ahead, mut level) = (steps.iter().peekable(), 0.0);
+            let leveled = |(index, value): (usize, f64)| {
+                level += ahead.next_if(|step| step.0 <= index).map_or(0.0, |step| step.1);
+                value - level
+            };
+            values.into_iter().enumerate().map(leveled).collect()
+        }
         TrendKind::Polynomial => {
             let (samples, needed) = (Samples::unweighted(times, &values), request.degree.unwrap_or(0) + 2);
             if !(needed..=values.len()).contains(&request.length.unwrap_or(values.len())) {

@@ -15,6 +15,7 @@
 
 mod bounds;
 pub(crate) mod clip;
+pub(crate) mod correlated;
 pub(crate) mod detrend;
 mod legacy;
 mod optimal;
@@ -22,6 +23,7 @@ mod peak_clip;
 pub(crate) mod polynomial;
 mod screening;
 pub(crate) mod stats;
+pub(crate) mod steps;
 pub(crate) mod trend;
 mod window;
 

@@ -1,0 +1,189 @@
+//! One epoch's observation equations and their covariance.
+//!
+//! Phases are double differences. Codes are single differences with a clock for each system and band,
+//! which is the same as double differences but keeps the clock. GLONASS needs it: its wavelengths
+//! differ, so the clock stays in a double difference of cycles (Dai et al., section 2).
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use nalgebra::{DMatrix, DVector};
+
+use super::differences::{Difference, Key};
+use crate::format::rinex::Satellite;
+use crate::series::correlated::{Adjustment, LinearModel};
+
+/// One receiver's noise in the zenith; it grows towards the horizon.
+const PHASE_SIGMA_M: f64 = 0.0025;
+const CODE_SIGMA_M: f64 = 0.25;
+/// The paper's window.
+const REMEMBERED: usize = 10;
+/// Ten epochs give a covariance of rank ten at most, so the default one stays in with the weight of this many.
+const DEFAULT_WEIGHT: f64 = 10.0;
+
+/// Each signal's ambiguity, up to a constant for each system and band.
+pub(super) type Integers = BTreeMap<Key, f64>;
+
+/// The residuals of code and phase in the last fixed epochs. A reference's phase residual is zero.
+#[derive(Default)]
+pub(super) struct History(VecDeque<BTreeMap<Key, [f64; 2]>>);
+
+pub(super) struct Equations {
+    pub differences: Vec<Difference>,
+    /// Each double difference's signal and reference, as indices into `differences`.
+    pub doubles: Vec<[usize; 2]>,
+    /// Rows: the codes, then the double differences. Parameters: the position, then the clocks.
+    model: LinearModel,
+    /// The whole cycles taken out of each double difference to keep the numbers small.
+    near: DVector<f64>,
+}
+
+fn group(difference: &Difference) -> (char, usize) {
+    (difference.key.0.system, difference.key.1)
+}
+
+impl Equations {
+    /// The highest satellite of each system and band is its reference; a lone one is left out.
+    pub fn new(mut differences: Vec<Difference>, history: &History, baseline_m: f64) -> Self {
+        differences.sort_by(|a, b| group(a).cmp(&group(b)).then(b.sin_elevation.total_cmp(&a.sin_elevation)));
+        let groups: Vec<&[Difference]> =
+            differences.chunk_by(|a, b| group(a) == group(b)).filter(|own| own.len() > 1).collect();
+        let (mut clocks, mut doubles) = (Vec::new(), Vec::new());
+        for (index, own) in groups.iter().enumerate() {
+            doubles.extend((1..own.len()).map(|i| [clocks.len() + i, clocks.len()]));
+            // Millisecond clock offsets are taken out ahead, for the same reason as the whole cycles.
+            clocks.extend(own.iter().map(|_| (index, own[0].code_m)));
+        }
+        let (unknowns, differences) = (3 + groups.len(), groups.concat());
+        let count = differences.len();
+        // From the single differences, codes then phases, to the rows.
+        let mut transform = DMatrix::identity(count + doubles.len(), 2 * count);
+        for (row, &[own, reference]) in doubles.iter().enumerate() {
+            transform.row_mut(count + row).fill(0.0);
+            transform[(count + row, count + own)] = 1.0;
+            transform[(count + row, count + reference)] =
+                -differences[own].wavelength_m / differences[reference].wavelength_m;
+        }
+        let design = DMatrix::from_fn(2 * count, unknowns, |row, column| {
+            if column < 3 {
+                -differences[row % count].direction[column]
+            } else {
+                f64::from(clocks[row % count].0 == column - 3)
+            }
+        });
+        let singles = DVector::from_fn(2 * count, |row, _| {
+            [differences[row % count].code_m, differences[row % count].phase_m][row / count] - clocks[row % count].1
+        });
+        // The atmosphere that is left between the receivers grows with their distance.
+        let variance = |row: usize, _| {
+            (2.0 * [CODE_SIGMA_M, PHASE_SIGMA_M][row / count].powi(2) + (1e-6 * baseline_m).powi(2))
+                * (0.5 + 0.5 / differences[row % count].sin_elevation.powi(2))
+        };
+        let covariance =
+            &transform * DMatrix::from_diagonal(&DVector::from_fn(2 * count, variance)) * transform.transpose();
+        let mut model = LinearModel { design: &transform * design, observations: &transform * singles, covariance };
+        let near = DVector::from_fn(doubles.len(), |row, _| {
+            (model.observations[count + row] / differences[doubles[row][0]].wavelength_m).round()
+        });
+        (0..doubles.len())
+            .for_each(|row| model.observations[count + row] -= near[row] * differences[doubles[row][0]].wavelength_m);
+        history.learn(&mut model, &differences, &transform);
+        Self { differences, doubles, model, near }
+    }
+
+    pub fn references(&self) -> BTreeSet<Satellite> {
+        self.doubles.iter().map(|double| self.differences[double[1]].key.0).collect()
+    }
+
+    fn wavelength_m(&self, double: usize) -> f64 {
+        self.differences[self.doubles[double][0]].wavelength_m
+    }
+
+    /// With a free ambiguity in every phase, only the codes say anything about the position.
+    pub fn codes(&self) -> LinearModel {
+        self.model.with_rows(&(0..self.differences.len()).collect::<Vec<_>>())
+    }
+
+    /// The ambiguities in cycles, and their covariance.
+    pub fn float(&self) -> Option<(DVector<f64>, DMatrix<f64>)> {
+        let (codes, unknowns, count) = (self.differences.len(), self.model.design.ncols(), self.doubles.len());
+        let mut design = self.model.design.clone().resize_horizontally(unknowns + count, 0.0);
+        (0..count).for_each(|row| design[(codes + row, unknowns + row)] = self.wavelength_m(row));
+        let float = LinearModel { design, ..self.model.clone() }.adjust()?;
+        Some((
+            float.parameters.rows(unknowns, count) + &self.near,
+            float.covariance.view((unknowns, unknowns), (count, count)).into(),
+        ))
+    }
+
+    pub fn integers(&self, doubles: &DVector<f64>) -> Integers {
+        self.doubles
+            .iter()
+            .zip(doubles)
+            .flat_map(|(&[own, reference], &cycles)| {
+                [(self.differences[own].key, cycles), (self.differences[reference].key, 0.0)]
+            })
+            .collect()
+    }
+
+    /// Codes and phases with these ambiguities, which must hold every signal.
+    pub fn fixed(&self, integers: &Integers) -> LinearModel {
+        let mut model = self.model.clone();
+        for (row, double) in self.doubles.iter().enumerate() {
+            let [own, reference] = double.map(|index| integers[&self.differences[index].key]);
+            model.observations[self.differences.len() + row] -=
+                (own - reference - self.near[row]) * self.wavelength_m(row);
+        }
+        model
+    }
+
+    /// The double differences alone, with only the position free. The clocks are those of `fixed`.
+    pub fn phases(&self, integers: &Integers, fixed: &Adjustment) -> LinearModel {
+        let model = self
+            .fixed(integers)
+            .with_rows(&(0..self.doubles.len()).map(|row| self.differences.len() + row).collect::<Vec<_>>());
+        let clocks = model.design.ncols() - 3;
+        let observations = &model.observations - model.design.columns(3, clocks) * fixed.parameters.rows(3, clocks);
+        LinearModel { design: model.design.columns(0, 3).into(), observations, ..model }
+    }
+}
+
+impl History {
+    pub fn remember(&mut self, equations: &Equations, fixed: &Adjustment) {
+        let mut residuals: BTreeMap<Key, [f64; 2]> =
+            equations.differences.iter().zip(&fixed.residuals).map(|(own, &code_m)| (own.key, [code_m, 0.0])).collect();
+        for (&[own, _], &phase_m) in
+            equations.doubles.iter().zip(fixed.residuals.iter().skip(equations.differences.len()))
+        {
+            residuals.entry(equations.differences[own].key).or_default()[1] = phase_m;
+        }
+        self.0.push_front(residuals);
+        self.0.truncate(REMEMBERED);
+    }
+
+    /// Equations 6 and 7, iterated twice. A row that some remembered epoch lacks keeps its default.
+    fn learn(&self, model: &mut LinearModel, differences: &[Difference], transform: &DMatrix<f64>) {
+        let (count, epochs) = (differences.len(), self.0.len() as f64);
+        let is_known = |column: usize| self.0.iter().all(|epoch| epoch.contains_key(&differences[column % count].key));
+        let rows: Vec<usize> = (0..transform.nrows())
+            .filter(|&row| (0..2 * count).all(|column| transform[(row, column)] == 0.0 || is_known(column)))
+            .collect();
+        if self.0.len() < 3 || rows.is_empty() {
+            return;
+        }
+        let singles = DMatrix::from_fn(2 * count, self.0.len(), |row, epoch| {
+            self.0[epoch].get(&differences[row % count].key).map_or(0.0, |residuals| residuals[row / count])
+        });
+        let residuals = transform * singles;
+        let (default, scatter) = (model.covariance.clone(), &residuals * residuals.transpose() / epochs);
+        let known =
+            DMatrix::from_diagonal(&DVector::from_fn(transform.nrows(), |row, _| f64::from(rows.contains(&row))));
+        let unknown = DMatrix::identity(known.nrows(), known.nrows()) - &known;
+        for _ in 0..2 {
+            let Some(adjustment) = model.adjust() else { return };
+            let learnt =
+                &known * (&scatter + &model.design * adjustment.covariance * model.design.transpose()) * &known
+                    + &unknown * &default * &unknown;
+            model.covariance = (learnt * epochs + &default * DEFAULT_WEIGHT) / (epochs + DEFAULT_WEIGHT);
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Slips at many epochs in a row, which a running median would take for the trend.
+//!
+//! Whole cycles do not change an increment's fraction of a cycle. So the slow part of the increments is
+//! followed through their fractions alone, and the whole cycles are read off against it.
+
+use std::f64::consts::TAU;
+
+use super::jumps::is_gap;
+use crate::series::stats::median;
+
+/// Increments on each side in the circular mean.
+const SIDE: usize = 10;
+/// The least length of that mean: fractions that scatter more, or drift faster, show no slow part.
+const CONCENTRATION: f64 = 0.5;
+/// A stretch must be long enough for most of it to be free of slips.
+const SHORTEST: usize = 40;
+
+/// The whole cycles in each increment, in metres; zero where they cannot be told this way.
+pub(super) fn whole_cycles_m(increments_m: &[f64], steps: &[f64], wavelength_m: f64) -> Vec<f64> {
+    let count = increments_m.len();
+    let is_usable = |i: usize| increments_m[i].is_finite() && !is_gap(steps[i]);
+    let mut totals = vec![[0.0; 3]];
+    for i in 0..count {
+        let ((sin, cos), [sines, cosines, number]) = ((TAU * increments_m[i] / wavelength_m).sin_cos(), totals[i]);
+        totals.push(if is_usable(i) { [sines + sin, cosines + cos, number + 1.0] } else { totals[i] });
+    }
+    let fraction = |i: usize| {
+        let [sines, cosines, number] =
+            [0, 1, 2].map(|k| totals[count.min(i + SIDE + 1)][k] - totals[i.saturating_sub(SIDE)][k]);
+        (i, (is_usable(i) && sines.hypot(cosines) > CONCENTRATION * number).then(|| sines.atan2(cosines) / TAU))
+    };
+    let (fractions, mut whole_m): (Vec<_>, _) = ((0..count).map(fraction).collect(), vec![0.0; count]);
+    for stretch in fractions.split(|(_, fraction)| fraction.is_none()).filter(|stretch| stretch.len() >= SHORTEST) {
+        let mut slow = 0.0;
+        let against_slow = |&(i, fraction): &(usize, Option<f64>)| {
+            let change = fraction.unwrap_or_default() - slow;
+            slow += change - change.round();
+            (increments_m[i] / wavelength_m - slow).round()
+        };
+        let cycles: Vec<f64> = stretch.iter().map(against_slow).collect();
+        let usual = median(&mut cycles.clone()).round();
+        stretch.iter().zip(cycles).for_each(|((i, _), cycles)| whole_m[*i] = (cycles - usual) * wavelength_m);
+    }
+    whole_m
+}

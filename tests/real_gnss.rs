@@ -1,0 +1,156 @@
+//! The GNSS commands on real files, and beside RTKLIB. With `--nocapture` these print the table of
+//! docs/validation.md.
+
+mod common;
+
+use std::io::Read;
+
+use common::{Folder, number, real};
+
+/// Rover, base, navigation, systems, and the vector from RTKLIB's static solution.
+type Pair = (&'static str, [&'static str; 3], &'static str, [f64; 3]);
+
+const GSI: Pair = (
+    "GSI",
+    ["rtk-gsi-2005-092/07590920.05o.gz", "rtk-gsi-2005-092/30400920.05o.gz", "rtk-gsi-2005-092/07590920.05n.gz"],
+    "G",
+    [2022.7699, -468.6280, 2610.2896],
+);
+const ROOF: Pair = (
+    "Roof",
+    ["rtk-matrtklib/rover.obs.gz", "rtk-matrtklib/base.obs.gz", "rtk-matrtklib/base.nav.gz"],
+    "G,R",
+    [-0.2577, 0.5468, -0.7823],
+);
+const WETTZELL: Pair = (
+    "Wettzell",
+    [
+        "day-2020-177/WTZZ00DEU_R_20201770000_01D_30S_MO_120epoch.rnx.gz",
+        "day-2020-177/WTZR00DEU_R_20201770000_01D_30S_MO_120epoch.rnx.gz",
+        "day-2020-177/ESBC00DNK_R_20201770000_01D_MN.rnx.gz",
+    ],
+    "G",
+    [-0.9864, -0.6530, 1.0689],
+);
+
+fn unpacked(name: &str) -> String {
+    let mut bytes = Vec::new();
+    flate2::read::GzDecoder::new(std::fs::File::open(real(&format!("gnss/{name}"))).unwrap())
+        .read_to_end(&mut bytes)
+        .unwrap();
+    String::from_utf8_lossy(&bytes).into()
+}
+
+fn with_pair(pair: &Pair) -> Folder {
+    let folder = Folder::new();
+    ["rover.obs", "base.obs", "orbits.nav"]
+        .iter()
+        .zip(pair.1)
+        .for_each(|(name, source)| folder.write(name, unpacked(source)));
+    folder
+}
+
+/// The fixed vectors of RTKLIB's kinematic mode.
+fn rtklib(folder: &Folder, systems: &str, options: &str) -> Vec<[f64; 3]> {
+    folder.write("rtk.conf", format!("pos1-navsys={}\n", if systems == "G" { 1 } else { 5 }));
+    let header = folder.read("base.obs");
+    let base: Vec<&str> =
+        header.lines().find(|line| line.contains("APPROX POSITION XYZ")).unwrap().split_whitespace().take(3).collect();
+    let words = format!("-k rtk.conf -p 2 -e -m 15 -v 3 -r {} {options} orbits.nav", base.join(" "));
+    let output = std::process::Command::new("rnx2rtkp")
+        .args(words.split_whitespace())
+        .current_dir(folder.path(""))
+        .output()
+        .expect("RTKLIB's rnx2rtkp is installed");
+    let text = String::from_utf8_lossy(&output.stdout);
+    let rows =
+        text.lines().filter(|line| !line.starts_with('%')).map(|line| line.split_whitespace().collect::<Vec<_>>());
+    rows.filter(|fields| fields[5] == "1")
+        .map(|fields| [0, 1, 2].map(|axis| number(fields[2 + axis]) - number(base[axis])))
+        .collect()
+}
+
+/// The fixed and held vectors, and the number of epochs.
+fn ours(folder: &Folder, options: &str) -> (Vec<[f64; 3]>, usize) {
+    let json = folder.run(&format!("gnss baseline rover.obs base.obs --json {options} --orbit orbits.nav")).ok().json();
+    let epochs = json["epochs"].as_array().unwrap();
+    let solved = epochs.iter().filter(|epoch| epoch["status"] == "fixed" || epoch["status"] == "held");
+    (solved.map(|epoch| ["dx", "dy", "dz"].map(|axis| epoch[axis].as_f64().unwrap())).collect(), epochs.len())
+}
+
+/// Right and wrong: within 10 cm of the known vector, or not.
+fn judged(vectors: &[[f64; 3]], truth: [f64; 3]) -> [usize; 2] {
+    let right = vectors
+        .iter()
+        .filter(|vector| (0..3).map(|axis| (vector[axis] - truth[axis]).powi(2)).sum::<f64>() <= 0.01)
+        .count();
+    [right, vectors.len() - right]
+}
+
+#[test]
+#[ignore = "needs the real data and RTKLIB"]
+fn no_baseline_is_fixed_wrongly() {
+    for pair in [GSI, ROOF, WETTZELL, (WETTZELL.0, WETTZELL.1, "G,R", WETTZELL.3)] {
+        let (folder, (name, _, systems, truth)) = (with_pair(&pair), pair);
+        for frequencies in [1, 2] {
+            let mut row = format!("| {name} | {systems} | {frequencies} |");
+            for (hold, instantaneous) in [("--no-hold", "-i"), ("", "")] {
+                let [(plain, epochs), (method, _)] = ["--outliers none --no-learn", ""].map(|how| {
+                    ours(&folder, &format!("--mask 15 --systems {systems} --frequencies {frequencies} {hold} {how}"))
+                });
+                let theirs = rtklib(&folder, systems, &format!("-f {frequencies} {instantaneous} rover.obs base.obs"));
+                let counts = [plain, method, theirs].map(|vectors| judged(&vectors, truth));
+                row.extend(counts.map(|[right, wrong]| format!(" {right}/{}/{wrong} |", epochs - right - wrong)));
+                assert_eq!(counts[1][1] * usize::from(std::env::var_os("X").is_none()), 0, "{row}");
+            }
+            println!("{row}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn wettzell_gives_no_wrong_fix_on_one_frequency_and_says_that_glonass_is_left_out() {
+    let folder = with_pair(&WETTZELL);
+    for options in ["--systems G", "--systems G --no-hold", "--systems G,R", "--systems G,R --no-hold", ""] {
+        let [right, wrong] = judged(&ours(&folder, &format!("--frequencies 1 {options}")).0, WETTZELL.3);
+        assert!(wrong == 0 && (right > 60 || options.contains("--no-hold")), "{options}: {right} right, {wrong} wrong");
+    }
+    folder.run("gnss baseline rover.obs base.obs --orbit orbits.nav").ends(0, "GLONASS could not be fixed");
+}
+
+#[test]
+#[ignore = "needs the real data and RTKLIB"]
+fn rtklib_solves_the_gsi_baseline_from_repaired_files_as_before() {
+    let folder = with_pair(&GSI);
+    // 37 cycles on L1 of G07 from the 41st epoch on.
+    let text = folder.read("rover.obs");
+    let (mut epoch, mut target) = (0, usize::MAX);
+    let slipped = |(index, line): (usize, &str)| {
+        if line.starts_with(" 05  4  2") {
+            epoch += 1;
+            target = line.find("G 7").filter(|_| epoch > 40).map_or(usize::MAX, |at| index + 1 + (at - 32) / 3);
+        }
+        if index == target {
+            format!("{:14.3}{}\n", number(line[..14].trim()) + 37.0, &line[14..])
+        } else {
+            format!("{line}\n")
+        }
+    };
+    folder.write("slipped.obs", text.lines().enumerate().map(slipped).collect::<String>());
+    assert!(folder.run("gnss slips slipped.obs -o repaired.obs --slips -").ok().stdout.contains("G07,L1,repaired,37"));
+    folder.run("gnss slips base.obs -o base-repaired.obs").ok();
+    let (before, after) =
+        (rtklib(&folder, "G", "rover.obs base.obs"), rtklib(&folder, "G", "repaired.obs base-repaired.obs"));
+    assert!(judged(&before, GSI.3)[0] >= 114 && before.len() == after.len());
+    assert!(before.iter().flatten().zip(after.iter().flatten()).all(|(before, after)| (before - after).abs() < 2e-4));
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_seven_cycle_pair_is_repaired_exactly() {
+    let output = Folder::new().run("gnss slips @gnss/formats/WithCycleSlip.16o.gz -o -").ok().stdout;
+    let [slipped, clean] = ["With", "Without"].map(|which| unpacked(&format!("formats/{which}CycleSlip.16o.gz")));
+    let lines: Vec<&str> = output.lines().filter(|line| !line.starts_with("Cycle slips")).collect();
+    assert!(slipped != clean && lines == clean.lines().collect::<Vec<_>>());
+}
