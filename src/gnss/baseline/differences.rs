@@ -28,10 +28,13 @@ pub(super) struct Difference {
     pub lost_lock: bool,
 }
 
+/// For each band, the signal at the rover and at the base, if both have one.
+type SharedSignals = Vec<Option<[usize; 2]>>;
+
 /// The two receivers' signals.
 pub(super) struct Receivers<'a> {
-    /// For each satellite, the rover's and the base's data and each band's two signals.
-    satellites: Vec<([Tracked; 2], Vec<Option<[usize; 2]>>)>,
+    /// For each satellite, the data of rover and base.
+    satellites: Vec<([Tracked; 2], SharedSignals)>,
     ephemerides: &'a Ephemerides,
     pub base: Site,
     sin_mask: f64,

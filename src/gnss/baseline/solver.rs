@@ -13,6 +13,9 @@ use crate::series::correlated::Adjustment;
 /// The level of the chi-square tests.
 pub(super) const LEVEL: f64 = 1e-3;
 const RATIO: f64 = 3.0;
+/// Unknown channel biases make wrong integers look better than they are, so GLONASS must first prove itself.
+const FIRST_GLONASS_RATIO: f64 = 6.0;
+
 /// The ratio alone passes wrong integers where the model is weak, so the chi-squares must differ by this too.
 const DIFFERENCE: f64 = 9.0;
 /// Integers that stay the best need this much in all, over at least `STREAK` epochs.
@@ -165,8 +168,10 @@ impl<'a> Solver<'a> {
         let integers = equations.integers(&best);
         let (adjustment, phases) =
             Self::adjusted(&equations, &integers).filter(|(_, phases)| phases.redundancy >= 1)?;
+        let is_unproven = !self.glonass_fits && integers.keys().any(|key| key.0.system == 'R');
+        let ratio = if is_unproven { FIRST_GLONASS_RATIO } else { RATIO };
         // Each removal is another chance for wrong integers, so it asks for more.
-        let is_distinct = far >= RATIO * near && far - near >= DIFFERENCE * (1.0 + 0.5 * removals as f64);
+        let is_distinct = far >= ratio * near && far - near >= DIFFERENCE * (1.0 + 0.5 * removals as f64);
         let is_valid = is_distinct
             && adjustment.passes(LEVEL)
             && sigma_m(&adjustment) <= WORST_SIGMA_M

@@ -33,7 +33,16 @@ struct Path {
 
 impl Path {
     fn new(phases: &Phases, site: &Site, ephemerides: &Ephemerides) -> Self {
-        let (tracked, mut last): (_, Option<(Source, Sight, f64, f64, f64)>) = (&phases.tracked, None);
+        /// The last row that had a path.
+        #[derive(Clone, Copy)]
+        struct Last<'a> {
+            source: Source<'a>,
+            sight: Sight,
+            time_s: f64,
+            code_m: f64,
+            path_m: f64,
+        }
+        let (tracked, mut last): (_, Option<Last>) = (&phases.tracked, None);
         let at = |(row, &time_s): (usize, &f64)| {
             let code_m =
                 tracked.signals.iter().map(|signal| signal.code_m[row]).find(|code_m| (1e7..1e8).contains(code_m));
@@ -41,13 +50,18 @@ impl Path {
                 return (f64::NAN, f64::NAN, false);
             };
             let sight = source.sight(site, time_s, code_m);
-            let path_m = last.map_or(0.0, |(old, before, before_s, before_code_m, path_m)| {
-                let before = if old.is_same(&source) { before } else { source.sight(site, before_s, before_code_m) };
-                // The new source does not reach back over a long gap; no arc does either.
-                if time_s - before_s < 3600.0 { path_m + sight.path_m - before.path_m } else { 0.0 }
+            // The new source does not reach back over a long gap; no arc does either.
+            let path_m = last.filter(|last| time_s - last.time_s < 3600.0).map_or(0.0, |last| {
+                let before = if last.source.is_same(&source) {
+                    last.sight
+                } else {
+                    source.sight(site, last.time_s, last.code_m)
+                };
+                last.path_m + sight.path_m - before.path_m
             });
-            let is_pinned = matches!(source, Source::Precise(..)) && last.is_some_and(|last| !last.0.is_same(&source));
-            last = Some((source, sight, time_s, code_m, path_m)).filter(|_| path_m.is_finite());
+            let is_pinned =
+                matches!(source, Source::Precise(..)) && last.is_some_and(|last| !last.source.is_same(&source));
+            last = Some(Last { source, sight, time_s, code_m, path_m }).filter(|_| path_m.is_finite());
             (path_m, sight.sin_elevation, is_pinned)
         };
         let (path_m, sin_elevation, is_pinned) = tracked.times_s.iter().enumerate().map(at).collect();
@@ -150,7 +164,8 @@ impl Modelled<'_> {
                 [f64::NAN].into_iter().chain(rows.windows(2).map(discrepancy_m)).collect(),
                 self.phases.steps(&rows, timeline),
             );
-            let whole_m = whole_cycles_m(&increments_m, &steps, wavelength_m);
+            let sin_elevations: Vec<f64> = rows.iter().map(|&row| self.path.sin_elevation[row]).collect();
+            let whole_m = whole_cycles_m(&increments_m, &steps, &sin_elevations, wavelength_m);
             increments_m.iter_mut().zip(&whole_m).for_each(|(increment_m, whole_m)| *increment_m -= whole_m);
             let mut jumps = jumps::estimate(&increments_m, &steps, FLOOR_M);
             jumps.size.iter_mut().zip(&whole_m).for_each(|(size_m, whole_m)| *size_m += whole_m);

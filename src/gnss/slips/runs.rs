@@ -14,9 +14,16 @@ const SIDE: usize = 10;
 const CONCENTRATION: f64 = 0.5;
 /// A stretch must be long enough for most of it to be free of slips.
 const SHORTEST: usize = 40;
+/// About 10 degrees.
+const SIN_HIGH: f64 = 0.17;
 
 /// The whole cycles in each increment, in metres; zero where they cannot be told this way.
-pub(super) fn whole_cycles_m(increments_m: &[f64], steps: &[f64], wavelength_m: f64) -> Vec<f64> {
+pub(super) fn whole_cycles_m(
+    increments_m: &[f64],
+    steps: &[f64],
+    sin_elevations: &[f64],
+    wavelength_m: f64,
+) -> Vec<f64> {
     let count = increments_m.len();
     let is_usable = |i: usize| increments_m[i].is_finite() && !is_gap(steps[i]);
     let mut totals = vec![[0.0; 3]];
@@ -29,7 +36,15 @@ pub(super) fn whole_cycles_m(increments_m: &[f64], steps: &[f64], wavelength_m: 
             [0, 1, 2].map(|k| totals[count.min(i + SIDE + 1)][k] - totals[i.saturating_sub(SIDE)][k]);
         (i, (is_usable(i) && sines.hypot(cosines) > CONCENTRATION * number).then(|| sines.atan2(cosines) / TAU))
     };
-    let (fractions, mut whole_m): (Vec<_>, _) = ((0..count).map(fraction).collect(), vec![0.0; count]);
+    // A noisy satellite clock hides the slow part; but well above the horizon the model leaves little of it.
+    let is_high = |i: &usize| is_usable(*i) && sin_elevations[*i] > SIN_HIGH;
+    let usual_m = median(&mut (0..count).filter(is_high).map(|i| increments_m[i].abs()).collect::<Vec<_>>());
+    let against_model = |i: usize| {
+        let is_plain = is_high(&i) && usual_m < 0.3 * wavelength_m && increments_m[i].abs() > 0.62 * wavelength_m;
+        if is_plain { (increments_m[i] / wavelength_m).round() * wavelength_m } else { 0.0 }
+    };
+    let (fractions, mut whole_m): (Vec<_>, Vec<f64>) =
+        ((0..count).map(fraction).collect(), (0..count).map(against_model).collect());
     for stretch in fractions.split(|(_, fraction)| fraction.is_none()).filter(|stretch| stretch.len() >= SHORTEST) {
         let mut slow = 0.0;
         let against_slow = |&(i, fraction): &(usize, Option<f64>)| {

@@ -304,9 +304,14 @@ impl Search<'_> {
             .filter(|&(other, misfit)| other != at && misfit < TIMING_MARGIN)
             .map(|rival| rival.0)
             .collect();
+        // One value may be a code outlier, so it is trusted only for a single cycle on a single band.
+        let is_lone = estimate.span.start + 1 == at
+            && findings.verdicts.last() == Some(&(at - 1, [Verdict::Flag; 2]))
+            && estimate.cycles[0].abs() + estimate.cycles[1].abs() == 1.0;
         let is_whole = estimate.margin >= MARGIN
             && estimate.misfit <= FITTING
-            && estimate.levels.iter().all(|level| level.count >= 2);
+            && (estimate.levels[0].count >= 2 || is_lone)
+            && estimate.levels[1].count >= 2;
         let returns =
             |next: usize| (self.level(next..self.estimate(next).span.end).mean - estimate.levels[0].mean).abs() < 0.5;
         if !is_gap && jumps.is_spike(at) && returns(at + 1) {
@@ -314,7 +319,10 @@ impl Search<'_> {
             return at + 2;
         }
         if is_whole && estimate.gain >= CONVINCING && rivals.is_empty() {
-            findings.verdicts.push((at, estimate.cycles.map(|cycles| Verdict::Repair(cycles as i64))));
+            let repair = |sign: f64| estimate.cycles.map(|cycles| Verdict::Repair((sign * cycles) as i64));
+            // After a flag the level is free, so the one value moves and not all that follow.
+            findings.verdicts.extend(is_lone.then(|| (at - 1, repair(-1.0))));
+            findings.verdicts.push((at, repair(1.0)));
         } else if estimate.gain >= NOTABLE || estimate.misfit > 2.0 * FITTING {
             let is_flagged = self.arc.lost_lock[at];
             findings.verdicts.extend(
