@@ -2,8 +2,8 @@
 
 use criterion::{BatchSize, Criterion};
 use rand::{RngExt, SeedableRng};
-use slrnp::internals::Stages;
-use slrnp::series::{Limits, Method, screen};
+use slrnp::internals::{SCREENERS, Stages};
+use slrnp::series::{Limits, screen};
 
 fn stages(criterion: &mut Criterion) {
     for noise_share in [0.2, 0.95] {
@@ -20,24 +20,12 @@ fn stages(criterion: &mut Criterion) {
 }
 
 fn screeners(criterion: &mut Criterion) {
-    use Method::*;
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let draw = |i| if i % 10 == 0 { rng.random_range(-50.0..50.0) } else { rng.sample(rand_distr::StandardNormal) };
     let (values, limits): (Vec<f64>, _) = ((0..50_000).map(draw).collect(), Limits::new(1.0, 3.0));
     let mut group = criterion.benchmark_group("50k values, 10 % outliers");
-    for method in [
-        Optimal,
-        Walk,
-        Bisection,
-        Quadratic,
-        MeanCentered,
-        MeanCenteredFast,
-        Bernese,
-        SigmaClip,
-        GaussianClip,
-        LeadingEdge,
-    ] {
-        group.bench_function(format!("{method:?}"), |bench| bench.iter(|| screen(&values, &limits, method)));
+    for (method, name) in SCREENERS {
+        group.bench_function(name, |bench| bench.iter(|| screen(&values, &limits, method)));
     }
 }
 

@@ -272,3 +272,36 @@ fn files_as_people_save_them_give_the_same_result() {
         }
     }
 }
+
+#[test]
+fn sp3_and_sinex_serve_however_they_are_saved() {
+    let folder = Folder::with_pass("--noise 0.2 --time-bias 5");
+    let mut sp3 = "#cP2024  3 20\n## 2306\n%c L  cc UTC\n".to_string();
+    for position in records(&folder.read("s.cpf"), "10") {
+        let (minute, [x, y, z]) = (number(position[3]) as u32 / 60, [5, 6, 7].map(|i| number(position[i]) / 1e3));
+        sp3 +=
+            &format!("*  2024  3 20 {:2} {:2}  0.00000000\nPL99{x:14.6}{y:14.6}{z:14.6}\n", minute / 60, minute % 60);
+    }
+    // Three metres from the built-in position, so that a file that is not used shows.
+    let mut sinex = "%=SNX 2.02 simulated\n+SOLUTION/ESTIMATE\n".to_string();
+    for (kind, meters) in [("STAX", 4_194_002.0), ("STAY", 1_163_001.0), ("STAZ", 4_647_502.0)] {
+        sinex += &format!("     1 {kind}   9999  A    1 15:001:00000 m    2 {meters:21.4} 0.10000E-02\n");
+    }
+    let radial_m = |options: &str| {
+        let json = folder.run(&format!("process s.fr2 --json --force {options}")).ends(0, "time bias").json();
+        json["passes"][0]["configurations"][0]["radial_error_m"].as_f64().unwrap()
+    };
+    let (plain_m, moved_m) =
+        (radial_m("--orbit s.cpf"), radial_m("--orbit s.cpf --station-xyz 4194002,1163001,4647502"));
+    assert!((moved_m - plain_m).abs() > 1.0);
+    for (text, option, expected_m) in [
+        (sp3 + "EOF\n", "--orbit", plain_m),
+        (sinex + "-SOLUTION/ESTIMATE\n%ENDSNX\n", "--orbit s.cpf --stations", moved_m),
+    ] {
+        let more = [("lower", text.to_lowercase().into()), ("spaced", text.replace('\n', "\n\n").into())];
+        for (form, bytes) in spellings(&text).into_iter().chain(more) {
+            folder.write("variant", bytes);
+            assert!((radial_m(&format!("{option} variant")) - expected_m).abs() < 1e-3, "{option} as {form}");
+        }
+    }
+}

@@ -110,9 +110,10 @@ impl Table {
             .iter()
             .position(|(_, cells)| is_row(cells))
             .ok_or_else(|| Error::in_file(&text.name, "no row of numbers"))?;
-        if let Some((line, _)) = rows[..first].iter().find(|(_, cells)| {
-            cells.get(0).is_some_and(is_data)
-                && cells.iter().filter(|cell| is_data(cell)).count() * 2 >= width.max(cells.len())
+        // A first row with one bad cell must not pass for the header.
+        if let Some((line, _)) = rows[..first].iter().find(|(line, cells)| {
+            let is_mostly_data = cells.iter().filter(|cell| is_data(cell)).count() * 2 >= width.max(cells.len());
+            cells.get(0).is_some_and(is_data) && (is_mostly_data || cells.len() == width && *line == rows[first - 1].0)
         }) {
             return Err(Error::at(&text.name, *line, "this row looks like data, but does not match the rows below it"));
         }
@@ -301,6 +302,7 @@ mod tests {
             ("y\n1\ninf\n3\n", "t:3: 'inf' in column 1 is not a finite number"),
             ("y z\n1 2\n3\n4 5\n6 7\n", "t:3: this row has 1 cells"),
             ("1.0 x\n3 4\n4 5\n6 7\n", "t:1: this row looks like data"),
+            ("t,y,site\n1,#DIV/0!,a\n2,4.5,a\n3,5.5,a\n4,6.5,a\n", "t:2: this row looks like data"),
         ];
         for (text, message) in cases {
             let error = column(text, "1").unwrap_err().to_string();

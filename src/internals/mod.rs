@@ -5,3 +5,8 @@ mod stages;
 
 pub use exercise::{PARSERS, exercise, sample};
 pub use stages::Stages;
+
+use crate::series::Method;
+
+/// Every screener with its name.
+pub const SCREENERS: [(Method, &str); 10] = Method::NAMED;
