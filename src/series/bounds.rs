@@ -4,49 +4,43 @@
 //! that remain possible. Values that every candidate holds are only summed; the few near the two edges
 //! are sorted and walked. The bounds are rigorous, so the result is that of the plain walk.
 
+use super::Limits;
+use super::histogram::{Bounds, Grid, Histogram};
 use super::optimal::{feasible, free_center, walk_with};
-use super::stats::{Sums, extremes, gather, median};
+use super::stats::{Sums, extremes, gather};
 use super::window::{Selection, accumulate, sorted};
-use super::{Limits, optimal};
 
 /// Below this many values a sort is as fast.
 pub(super) const WORTHWHILE: usize = 2048;
-/// Cells double in width with each octave of distance from the origin; the last one is open.
-const OCTAVES: u64 = 24;
-/// Far above any rounding in the cell index, far below a cell's width.
-const MARGIN: f64 = 1e-9;
 
 pub(super) fn search(values: &[f64], limits: &Limits) -> Option<Selection> {
-    let histogram = Histogram::new(values, limits);
-    let shortest = histogram.certain_length().max(limits.min_kept);
-    let mut starts = histogram.possible_starts(shortest);
-    let first = starts.next()?;
-    let last = starts.last().unwrap_or(first);
-    let mut excess = shortest / 512 + 1;
-    while histogram.possible_starts(shortest + excess).next().is_some() {
-        excess *= 2;
+    let outer = |bounds: &Bounds| [bounds.spans[0][0], bounds.spans[bounds.spans.len() - 1][1]];
+    let has_core = |bounds: &Bounds| bounds.core[0] < bounds.core[1];
+    let mut bounds = Histogram::graded(values, limits).bounds(limits.min_kept)?;
+    // Without one clear peak the candidates lie far apart, where those cells were too coarse to compare them.
+    let grid = Grid::over(outer(&bounds), values.len(), limits).filter(|_| !has_core(&bounds));
+    if let Some(grid) = grid {
+        bounds = Histogram::even(values, grid, limits).bounds(bounds.shortest)?;
     }
-    // The solution holds a possible window of the shortest length, and fewer than `excess` values more.
-    let (earliest, latest) = (histogram.cells[first].rank, histogram.cells[last + 1].rank);
-    let outer = [
-        histogram.value(histogram.cell_at(earliest.saturating_sub(excess)).low, -1.0),
-        histogram.value(histogram.cell_at((latest + shortest + excess).min(values.len()) - 1).high, 1.0),
-    ];
-    let core = [
-        histogram.value(histogram.cells[last].high, 1.0),
-        histogram.value(histogram.cell_at(earliest + shortest - 1).low, -1.0),
-    ];
-    if core[0] < core[1] {
-        return walk_edges(values, limits, shortest, outer, core);
+    let (shortest, [low, high]) = (bounds.shortest, outer(&bounds));
+    if has_core(&bounds) {
+        return walk_edges(values, limits, shortest, [low, high], bounds.core);
     }
+    // A window across a gap between the spans is a set of the values too, so it cannot beat the solution.
     let mut inside = Vec::with_capacity(values.len());
-    gather(values, &mut inside, |value| (outer[0] <= value) & (value <= outer[1]));
+    if let Some(grid) = grid {
+        let mut wanted = vec![false; grid.cells()];
+        bounds.spans.iter().for_each(|span| wanted[grid.index(span[0])..=grid.index(span[1])].fill(true));
+        gather(values, &mut inside, |value| wanted[grid.index(value)]);
+    } else {
+        gather(values, &mut inside, |value| (low <= value) & (value <= high));
+    }
     sort_by_buckets(&mut inside, &mut Vec::new(), 3);
     let window = walk_with(inside.len(), inside.len(), shortest, free_center(&inside, limits))?;
     Some(Selection::of(&inside, window))
 }
 
-/// The bounds fail where the values are spread evenly, and there a bucket sort is at its best. After
+/// The bounds leave most where the values are spread evenly, and there a bucket sort is at its best. After
 /// `depth` levels a comparison sort finishes, so uneven values cost no more than N log N.
 fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth: usize) {
     let ([low, high], buckets) = (extremes(values.iter().copied()), (values.len() / 2).min(1024));
@@ -99,154 +93,4 @@ fn walk_edges(values: &[f64], limits: &Limits, shortest: usize, outer: [f64; 2],
         feasible(low - origin, high - origin, &sums, limits).filter(|_| high - low <= 2.0 * limits.delta)
     })?;
     Some(Selection::of(&rim, window.start..window.end - held))
-}
-
-/// An occupied cell, in units of the histogram's scale.
-#[derive(Clone, Copy, Default)]
-struct Cell {
-    low: f64,
-    high: f64,
-    /// How many values lie in lower cells.
-    rank: usize,
-    /// Sums of midpoint, squared midpoint and squared half-width, counted from the origin to this cell.
-    sums: [f64; 3],
-}
-
-impl Cell {
-    fn terms(&self, count: usize) -> [f64; 3] {
-        let (middle, half) = ((self.low + self.high) / 2.0, (self.high - self.low) / 2.0);
-        // The two open cells never lie inside a window of finite width.
-        if half.is_finite() { [middle, middle * middle, half * half].map(|term| term * count as f64) } else { [0.0; 3] }
-    }
-}
-
-struct Histogram {
-    origin: f64,
-    scale: f64,
-    /// The limits, in units of `scale`.
-    sigma_max: f64,
-    delta: f64,
-    /// Ends with an empty cell that carries the totals.
-    cells: Vec<Cell>,
-}
-
-impl Histogram {
-    fn new(values: &[f64], limits: &Limits) -> Self {
-        let origin = likely_center(values, limits);
-        let scale = limits.delta.min(3.0 * limits.sigma_max);
-        // The leading bits of a float are a logarithmic scale that is linear within each octave.
-        let bits = (values.len().ilog2() / 2).clamp(5, 10);
-        let (shift, side) = (52 - bits, (OCTAVES << bits) as usize);
-        let (one, farthest) = (1f64.to_bits(), (1u64 << OCTAVES) as f64 - 1.0);
-        let inverse = 1.0 / scale;
-        let mut counts = vec![0usize; 2 * side];
-        for value in values {
-            let offset = (value - origin) * inverse;
-            let distance = offset.abs() + 1.0;
-            let step = ((if distance < farthest { distance } else { farthest }).to_bits() - one) >> shift;
-            counts[(side as i64 + (step as i64 ^ (offset.to_bits() as i64 >> 63))) as usize] += 1;
-        }
-        let edge = |step: usize| match step {
-            _ if step == side => f64::INFINITY,
-            _ => f64::from_bits(one + ((step as u64) << shift)) - 1.0,
-        };
-        let (mut cells, mut rank) = (Vec::new(), 0);
-        for (index, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
-            let (low, high) = match index.checked_sub(side) {
-                Some(step) => (edge(step), edge(step + 1)),
-                None => (-edge(side - index), -edge(side - index - 1)),
-            };
-            let slack = MARGIN * (1.0 + low.abs().min(high.abs()));
-            cells.push(Cell { low: low - slack, high: high + slack, rank, sums: [0.0; 3] });
-            rank += count;
-        }
-        let middle = cells.partition_point(|cell| cell.high < 0.0);
-        cells.push(Cell { rank, ..Cell::default() });
-        let terms = |cells: &[Cell], i: usize| cells[i].terms(cells[i + 1].rank - cells[i].rank);
-        for i in middle..cells.len() - 1 {
-            let step = terms(&cells, i);
-            cells[i + 1].sums = [0, 1, 2].map(|k| cells[i].sums[k] + step[k]);
-        }
-        for i in (0..middle).rev() {
-            let step = terms(&cells, i);
-            cells[i].sums = [0, 1, 2].map(|k| cells[i + 1].sums[k] - step[k]);
-        }
-        Self { origin, scale, sigma_max: limits.sigma_max / scale, delta: limits.delta / scale, cells }
-    }
-
-    /// A cell edge as a value, rounded in the given direction.
-    fn value(&self, edge: f64, direction: f64) -> f64 {
-        let value = self.origin + edge * self.scale;
-        if direction < 0.0 { value.next_down() } else { value.next_up() }
-    }
-
-    fn cell_at(&self, rank: usize) -> &Cell {
-        &self.cells[self.cells.partition_point(|cell| cell.rank <= rank) - 1]
-    }
-
-    /// Midpoint sums from cell `first` through `extra` values of cell `end`, and by how much the root of
-    /// a sum of squares of the true values can differ from theirs (the triangle inequality).
-    fn midpoints(&self, first: usize, end: usize, extra: usize) -> (Sums, f64) {
-        let (from, to) = (&self.cells[first], &self.cells[end]);
-        let more = to.terms(extra);
-        let [first, second, widths] = [0, 1, 2].map(|k| to.sums[k] - from.sums[k] + more[k]);
-        let rounding = 1e-11 * (to.sums[1].abs() + from.sums[1].abs() + more[1]);
-        (Sums { count: (to.rank - from.rank + extra) as f64, first, second }, (2.0 * rounding + widths).sqrt())
-    }
-
-    /// The size of a run of whole cells that is feasible wherever the values lie within their cells.
-    fn certain_length(&self) -> usize {
-        let (mut first, mut end, mut best) = (0, 1, 0);
-        while end < self.cells.len() {
-            let count = self.cells[end].rank - self.cells[first].rank;
-            if count <= best {
-                end += 1;
-                continue;
-            }
-            let (low, high) = (self.cells[first].low, self.cells[end - 1].high);
-            let certain = high - low <= 2.0 * self.delta && {
-                let (sums, error) = self.midpoints(first, end, 0);
-                let (_, variance) = sums.about_nearest(high - self.delta, low + self.delta);
-                variance.sqrt() + error / sums.count.sqrt() <= self.sigma_max
-            };
-            if certain {
-                best = count;
-                first = first.saturating_sub(1);
-            } else {
-                first += 1;
-            }
-        }
-        best
-    }
-
-    /// The cells in which a feasible window of this length may start.
-    fn possible_starts(&self, length: usize) -> impl Iterator<Item = usize> {
-        let (total, mut last) = (self.cells[self.cells.len() - 1].rank, 0);
-        let starts = (0..self.cells.len() - 1).take_while(move |&first| self.cells[first].rank + length <= total);
-        starts.filter(move |&first| {
-            // Wherever it starts within the cell, the window holds all ranks from the next cell up to `end`.
-            let end = self.cells[first].rank + length;
-            while self.cells[last + 1].rank < end {
-                last += 1;
-            }
-            if last == first || self.cells[last].low - self.cells[first].high > 2.0 * self.delta {
-                return last == first;
-            }
-            let extra = if self.cells[last].high.is_finite() { end - self.cells[last].rank } else { 0 };
-            let (sums, error) = self.midpoints(first + 1, last, extra);
-            if sums.count == 0.0 {
-                return true;
-            }
-            let (lowest, highest) = (self.cells[last].low - self.delta, self.cells[first].high + self.delta);
-            let (_, variance) = sums.about_nearest(lowest, highest);
-            (variance * sums.count).sqrt() - error <= self.sigma_max * (length as f64).sqrt() * (1.0 + MARGIN)
-        })
-    }
-}
-
-/// Where the cells should be finest. A poor guess costs time, never the answer.
-fn likely_center(values: &[f64], limits: &Limits) -> f64 {
-    let sample = sorted(values.iter().step_by((values.len() / 256).max(1)).copied().collect());
-    let window = optimal::walk(&sample, &limits.with_min_kept(1)).unwrap_or(0..sample.len());
-    median(&mut sample[window].to_vec())
 }

@@ -17,6 +17,7 @@ mod bounds;
 pub(crate) mod clip;
 pub(crate) mod correlated;
 pub(crate) mod detrend;
+mod histogram;
 mod legacy;
 mod optimal;
 mod peak_clip;

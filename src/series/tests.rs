@@ -140,6 +140,25 @@ fn histogram_bounds_give_the_plain_walk_bit_for_bit() {
 }
 
 #[test]
+fn so_do_the_finer_bounds_on_even_and_many_peaked_values() {
+    let mut rng = ChaCha8Rng::seed_from_u64(6);
+    for trial in 0..300 {
+        let (width, peaks) = (rng.random_range(5.0..60.0), [0, 0, 2, 7][trial % 4]);
+        let (offset, grain) = ([0.0, -3e6, 1e9][trial % 3], [1e-9, 1e-9, 1e-9, 0.01, 0.25][trial % 5]);
+        let draw = |i: usize| {
+            let value = match peaks {
+                0 => rng.random_range(0.0..width),
+                _ => 9.0 * (i % peaks) as f64 + rng.sample::<f64, _>(rand_distr::StandardNormal),
+            };
+            if i == trial { 1e12 } else { offset + (value / grain).round() * grain }
+        };
+        let values: Vec<f64> = (0..20_000 + 300 * trial).map(draw).collect();
+        let limits = Limits::new(rng.random_range(0.3..1.5), rng.random_range(0.8..4.0));
+        assert!(screen(&values, &limits, Method::Optimal) == screen(&values, &limits, Method::Walk), "trial {trial}");
+    }
+}
+
+#[test]
 fn unusable_input_is_refused() {
     let limits = Limits::new(1.0, 3.0).with_min_kept(2);
     assert_eq!(screen(&[1.0, f64::NAN], &limits, Method::Optimal), Err(ScreenError::NotFinite(1)));
