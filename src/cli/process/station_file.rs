@@ -244,7 +244,9 @@ fn template() -> String {
 pub(in crate::cli) fn init(args: &InitArgs) -> Outcome {
     crate::cli::files::one_use_of_stdout(args.json, [&Some(args.file.clone())])?;
     Files::new::<PathBuf>(args.force, []).write(&args.file, template().as_bytes())?;
-    say(format!("wrote {}", args.file.display()));
+    if args.file != Path::new("-") {
+        say(format!("wrote {}", args.file.display()));
+    }
     if args.json {
         print_json(&serde_json::json!({"file": args.file.display().to_string()}))?;
     }
