@@ -19,6 +19,10 @@ const FLOOR_M: f64 = 0.003;
 /// Below this size, slips on two bands cannot be equal in length: they differ by 4 cm or more.
 const CLOCK_TWITCH_M: f64 = 0.5;
 const SHARED_M: f64 = 0.028;
+/// The ionosphere seldom jumps by more, and a slip that it could mimic, such as (3, 4) cycles, is larger.
+const IONOSPHERE_BURST_M: f64 = 0.55;
+/// What one cycle on both bands does to the ionosphere-free combination.
+const BOTH_BANDS_M: f64 = 0.107;
 /// Below this the troposphere model is too poor for a satellite to vote on the clock: about 7 degrees.
 const SIN_LOW: f64 = 0.12;
 
@@ -160,27 +164,24 @@ impl Modelled<'_> {
                 self.gain_m(signal, [rows[0], rows[1]], ionosphere_m)
                     - clock.change_m(self.phases.epoch(rows[0]), self.phases.epoch(rows[1]))
             };
-            let (mut increments_m, steps): (Vec<f64>, _) = (
+            let (increments_m, steps): (Vec<f64>, _) = (
                 [f64::NAN].into_iter().chain(rows.windows(2).map(discrepancy_m)).collect(),
                 self.phases.steps(&rows, timeline),
             );
             let sin_elevations: Vec<f64> = rows.iter().map(|&row| self.path.sin_elevation[row]).collect();
             let whole_m = whole_cycles_m(&increments_m, &steps, &sin_elevations, wavelength_m);
-            increments_m.iter_mut().zip(&whole_m).for_each(|(increment_m, whole_m)| *increment_m -= whole_m);
-            let mut jumps = jumps::estimate(&increments_m, &steps, FLOOR_M);
+            let rests_m: Vec<f64> = increments_m.iter().zip(&whole_m).map(|(all_m, whole_m)| all_m - whole_m).collect();
+            let mut jumps = jumps::estimate(&rests_m, &steps, FLOOR_M);
             jumps.size.iter_mut().zip(&whole_m).for_each(|(size_m, whole_m)| *size_m += whole_m);
             let pins: Vec<usize> = (0..rows.len()).filter(|&i| self.path.is_pinned[rows[i]]).collect();
-            jumps.sharpen(
-                &increments_m.iter().zip(&whole_m).map(|(rest_m, whole_m)| rest_m + whole_m).collect::<Vec<_>>(),
-                &pins,
-                wavelength_m,
-            );
+            jumps.sharpen(&increments_m, &pins, wavelength_m);
             let known: Vec<usize> =
                 (0..rows.len()).filter(|&i| i == 0 || jumps.sigma[i].is_finite()).map(|i| rows[i]).collect();
             self.phases.note_checked(signal, &known, &jumps.sigma);
             let mut verdicts = jumps.verdicts(wavelength_m, &steps);
-            if verdicts.iter().any(|&(i, _)| jumps.size[i].abs() < CLOCK_TWITCH_M) {
-                self.consult_other_band(signal, &rows, &steps, &jumps, &mut verdicts);
+            jumps.doubt_where_ragged(wavelength_m, &mut verdicts);
+            if verdicts.iter().any(|&(i, _)| jumps.size[i].abs() < IONOSPHERE_BURST_M) {
+                self.consult_other_band(signal, &rows, &steps, (&increments_m, &jumps), &mut verdicts);
             }
             for (i, verdict) in verdicts {
                 has_changed |= self.phases.apply(signal, [rows[i - 1], rows[i]], verdict);
@@ -195,19 +196,37 @@ impl Modelled<'_> {
     }
 
     /// A satellite's clock can twitch by most of a cycle, but it moves both bands alike. Where there is a
-    /// second band, its difference from this one drops such a jump, or settles a doubtful slip.
+    /// second band, its difference from this one drops such a jump, or settles a doubtful slip. A burst in
+    /// the ionosphere is dropped because it leaves their ionosphere-free combination alone.
     fn consult_other_band(
         &self,
         signal: usize,
         rows: &[usize],
         steps: &[f64],
-        jumps: &Jumps,
+        (increments_m, jumps): (&[f64], &Jumps),
+
         verdicts: &mut Vec<(usize, Verdict)>,
     ) {
         let own = &self.phases.tracked.signals[signal];
         let Some(other) = self.phases.tracked.best_pair()[usize::from(own.is_upper_band())] else { return };
-        let apart = jumps::estimate(&self.phases.increments_m([signal, other], rows), steps, FLOOR_M);
+        let apart_m = self.phases.increments_m([signal, other], rows);
+        let share = 1.0 / ((own.frequency_hz / self.phases.tracked.signals[other].frequency_hz).powi(2) - 1.0);
+        let free_m: Vec<f64> =
+            increments_m.iter().zip(&apart_m).map(|(own_m, apart_m)| own_m + share * apart_m).collect();
+        let [apart, free] = [&apart_m, &free_m].map(|increments_m| jumps::estimate(increments_m, steps, FLOOR_M));
         verdicts.retain_mut(|(i, verdict)| {
+            // A running median follows a run of slips, so the increment itself must be small too.
+            let free_size_m = free.size[*i].abs().max(free_m[*i].abs() - 0.1);
+            if jumps.size[*i].abs() < IONOSPHERE_BURST_M && free.sigma[*i].is_finite() && !jumps::is_gap(steps[*i]) {
+                if free_size_m.max(2.0 * free.sigma[*i]) < 0.5 * BOTH_BANDS_M {
+                    return false;
+                }
+                if free_size_m < (2.5 * free.sigma[*i]).clamp(0.5 * BOTH_BANDS_M, 2.0 * BOTH_BANDS_M) {
+                    *verdict = Verdict::Flag;
+                    return (apart.size[*i].abs()).max(2.0 * apart.sigma[*i]) >= SHARED_M;
+                }
+            }
+
             let (cycles, size_m) = ((apart.size[*i] / own.wavelength_m()).round(), jumps.size[*i]);
             let is_clear = size_m.abs() < CLOCK_TWITCH_M
                 && (apart.size[*i] - cycles * own.wavelength_m()).abs().max(2.0 * apart.sigma[*i]) < SHARED_M;

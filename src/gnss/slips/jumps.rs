@@ -7,7 +7,7 @@
 use nalgebra::{SMatrix, SVector};
 
 use super::Verdict;
-use crate::series::stats::{median, robust_sigma};
+use crate::series::stats::{median, quantile, robust_sigma};
 
 /// Increments on each side in the running median.
 const MEDIAN_SIDE: usize = 4;
@@ -27,6 +27,8 @@ const BLOCK: usize = 40;
 const BLOCKS_AROUND: usize = 2;
 /// By how much in chi-square the nearest whole cycle must beat the next: odds of 55 to 1.
 const MARGIN: f64 = 8.0;
+/// An arc is scintillating if this share of its jumps lies far from whole cycles.
+const RAGGED_SHARE: f64 = 0.025;
 
 /// Entry i is about the step from value i - 1 to value i. Where nothing is known, `sigma` is infinite.
 pub(super) struct Jumps {
@@ -214,6 +216,23 @@ impl Jumps {
                     (self.size[i], self.sigma[i]) =
                         ((size_m * own + (miss_m + whole_m(size_m)) / sigma_m.powi(2)) / weight, weight.powf(-0.5));
                 }
+            }
+        }
+    }
+
+    /// Under scintillation the phase jumps by any amount, and now and then by a whole cycle. So a slip among
+    /// large jumps that are not whole is only flagged.
+    pub fn doubt_where_ragged(&self, wavelength_m: f64, verdicts: &mut [(usize, Verdict)]) {
+        // A noisy satellite clock is as noisy all along the arc, and has no such tails.
+        let calm = quantile(&mut self.sigma.clone(), 0.15) / wavelength_m;
+        let rest = |i: usize| (self.size[i] / wavelength_m - (self.size[i] / wavelength_m).round()).abs();
+        let ragged = (0..self.size.len()).filter(|&i| rest(i) > (4.0 * calm).max(0.25)).count();
+        if ragged as f64 <= (RAGGED_SHARE * self.size.len() as f64).max(5.0) {
+            return;
+        }
+        for (i, verdict) in verdicts.iter_mut().filter(|(_, verdict)| matches!(verdict, Verdict::Repair(_))) {
+            if around(*i, REACH, self.size.len()).any(|j| j != *i && rest(j) > 0.2) {
+                *verdict = Verdict::Flag;
             }
         }
     }

@@ -56,5 +56,18 @@ pub(super) fn whole_cycles_m(
         let usual = median(&mut cycles.clone()).round();
         stretch.iter().zip(cycles).for_each(|((i, _), cycles)| whole_m[*i] = (cycles - usual) * wavelength_m);
     }
+    // A swell of the ionosphere reaches a cycle by degrees, and a run of slips at once.
+    let slipped: Vec<usize> = (0..count).filter(|&i| whole_m[i] != 0.0).collect();
+    for run in slipped.chunk_by(|a, b| b - a <= 3) {
+        let (first, last) = (run[0], run[run.len() - 1]);
+        let gain_m = |[inner, outer]: [usize; 2]| {
+            let change_m = increments_m[inner] - increments_m.get(outer)?;
+            Some(change_m.abs() - (change_m - whole_m[inner]).abs()).filter(|gain_m| gain_m.is_finite())
+        };
+        let edges = [[first, first.wrapping_sub(1)], [last, last + 1]];
+        if edges.into_iter().filter_map(gain_m).sum::<f64>() < 0.5 * wavelength_m {
+            whole_m[first..=last].fill(0.0);
+        }
+    }
     whole_m
 }

@@ -73,6 +73,16 @@ fn a_clean_file_stays_as_it_is() {
 }
 
 #[test]
+fn a_burst_in_the_ionosphere_of_about_a_cycle_is_no_slip() {
+    assert_undone(&METHODS[1..], 0.003, &[("G01", 80, [1.0, 1.0])], |record| {
+        if record.satellite == "G01" && record.epoch >= 40 {
+            // In cycles, the advance grows with the wavelength.
+            record.cycles = [record.cycles[0] - 0.875, record.cycles[1] - 1.125];
+        }
+    });
+}
+
+#[test]
 fn slips_to_which_one_combination_is_blind_are_undone_also_for_glonass() {
     let slips = [
         ("G01", 30, [1.0, 1.0]),
