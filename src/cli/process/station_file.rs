@@ -244,7 +244,7 @@ fn template() -> String {
 pub(in crate::cli) fn init(args: &InitArgs) -> Outcome {
     crate::cli::files::one_use_of_stdout(args.json, [&Some(args.file.clone())])?;
     Files::new::<PathBuf>(args.force, []).write(&args.file, template().as_bytes())?;
-    if args.file != Path::new("-") {
+    if !crate::cli::files::is_stdio(&args.file) {
         say(format!("wrote {}", args.file.display()));
     }
     if args.json {

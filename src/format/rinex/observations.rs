@@ -177,8 +177,9 @@ impl Observations {
                 Row { epoch: self.epochs.len() as u32, header: self.headers.len() as u32 - 1, first_line: *at as u32 },
             ));
             let types = header.types_of(satellite.system)?.len();
-            *at += if is_modern { 0 } else { (types - 1) / 5 };
+            // The last satellite's further lines may have been blank, and trimmed from the file.
             self.line(*at)?;
+            *at += if is_modern { 0 } else { (types - 1) / 5 };
         }
         if flag == b'6' {
             return Ok(has_moved);
@@ -197,7 +198,7 @@ impl Observations {
     /// A value, NaN if it is missing, and whether its loss-of-lock flag is set.
     pub fn value(&self, row: Row, column: usize) -> Result<(f64, bool)> {
         let (line, start) = self.place(row, column);
-        let [offset, length, _] = self.lines[line].map(|part| part as usize);
+        let [offset, length, _] = self.lines.get(line).copied().unwrap_or_default().map(|part| part as usize);
         let field = self.text.bytes[offset..offset + length].get(start..).unwrap_or_default();
         let number = field[..field.len().min(14)].trim_ascii_start();
         if number.is_empty() {

@@ -47,6 +47,14 @@ fn an_edit_changes_its_field_and_no_other_byte() {
 }
 
 #[test]
+fn a_blank_last_line_may_have_been_trimmed() {
+    let header = HEADER.replace("2    L1    C1                        ", "6    L1    C1    P1    P2    S1    L2");
+    let file = read(&format!("{header} 24  3 20  0  0  0.0000000  0  1G05\n 100000000.125 7\n")).unwrap();
+    let [first, last] = [0, 5].map(|column| file.value(file.satellites[&G05][0], column).unwrap().0);
+    assert!(first == 100_000_000.125 && last.is_nan());
+}
+
+#[test]
 fn no_cut_turns_a_shortened_number_into_a_phase() {
     let text = format!("{HEADER} 24  3 20  0  0  0.0000000  0  1G05\n 100000000.125 7  20000000.000\n");
     let values = (0..text.len())

@@ -189,9 +189,16 @@ fn check_other(
     let mut has_changed = false;
     for rows in phases.arcs(timeline, |row| phases.has(signal, row) && phases.changes[reference].checked[row]) {
         let steps = phases.steps(&rows, timeline);
-        let jumps = jumps::estimate(&phases.increments_m([signal, reference], &rows), &steps, FLOOR_M);
+        let increments_m = phases.increments_m([signal, reference], &rows);
+        let jumps = jumps::estimate(&increments_m, &steps, FLOOR_M);
         phases.note_checked(signal, &rows, &jumps.sigma);
         let mut verdicts: BTreeMap<usize, Verdict> = jumps.verdicts(wavelength_m, &steps).into_iter().collect();
+        // Amid many slips the median can be the one that jumps, while the phases keep together.
+        for (_, verdict) in verdicts.iter_mut().filter(|(i, verdict)| {
+            matches!(verdict, Verdict::Repair(_)) && increments_m[**i].abs() < 0.3 * jumps.size[**i].abs()
+        }) {
+            *verdict = Verdict::Flag;
+        }
         // Where the reference may have slipped, a jump could be either's, and no jump could be both.
         for i in (1..rows.len())
             .filter(|&i| phases.tracked.signals[reference].lost_lock[rows[i - 1] + 1..=rows[i]].contains(&true))

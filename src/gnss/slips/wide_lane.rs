@@ -295,6 +295,14 @@ impl Search<'_> {
         .collect()
     }
 
+    /// Equal slips show in the geometry-free jump alone, as a burst in the ionosphere does. Bursts come in numbers.
+    fn may_be_ionosphere(&self, at: usize, estimate: &Estimate) -> bool {
+        let (sizes_m, side) = (&self.arc.geometry_free.size, SIDE);
+        let is_alike = |&i: &usize| i.abs_diff(at) > 1 && (0.4..2.5).contains(&(sizes_m[i] / sizes_m[at]).abs());
+        estimate.cycles[0] == estimate.cycles[1]
+            && (at.saturating_sub(side)..sizes_m.len().min(at + side)).filter(is_alike).count() >= 3
+    }
+
     /// Returns the first epoch that is still to be judged.
     fn judge(&self, at: usize, findings: &mut Findings) -> usize {
         let (estimate, jumps, is_gap) = (self.estimate(at), self.arc.geometry_free, is_gap(self.arc.steps[at]));
@@ -318,7 +326,7 @@ impl Search<'_> {
             findings.verdicts.push((at, [Verdict::Outlier; 2]));
             return at + 2;
         }
-        if is_whole && estimate.gain >= CONVINCING && rivals.is_empty() {
+        if is_whole && estimate.gain >= CONVINCING && rivals.is_empty() && !self.may_be_ionosphere(at, &estimate) {
             let repair = |sign: f64| estimate.cycles.map(|cycles| Verdict::Repair((sign * cycles) as i64));
             // After a flag the level is free, so the one value moves and not all that follow.
             findings.verdicts.extend(is_lone.then(|| (at - 1, repair(-1.0))));
