@@ -64,7 +64,10 @@ pub(super) fn run(args: &Args) -> Outcome {
                     counted(found.warnings, "warning")
                 ));
                 status = status.max(if found.errors == 0 { Status::Done } else { Status::Incomplete });
-                files.push(json!({"file": name, "ready": found.errors == 0, "errors": found.errors, "warnings": found.warnings, "findings": found.findings}));
+                files.push(json!({
+                    "file": name, "ready": found.errors == 0, "errors": found.errors, "warnings": found.warnings,
+                    "findings": found.findings,
+                }));
             }
             Err(error) => {
                 say(format!("error: {error}"));

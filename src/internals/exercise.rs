@@ -74,26 +74,45 @@ pub fn sample(parser: &str) -> Vec<u8> {
         "crd" => SIMULATION.write_full_rate(&mut bytes).expect("memory takes it"),
         "cpf" => bytes.extend(SIMULATION.cpf.bytes()),
         "sp3" => {
-            let orbit = cpf::read(&Text { name: String::new(), bytes: sample("cpf") }).expect("a simulated CPF reads").orbit;
+            let orbit =
+                cpf::read(&Text { name: String::new(), bytes: sample("cpf") }).expect("a simulated CPF reads").orbit;
             bytes.extend(b"#cP2024  3 20  0  0  0.00000000\n## 2306\n%c L  cc TAI ccc\n");
-            for (time_s, km) in orbit.times_s.iter().map(|&time_s| time_s as i64).zip(orbit.positions.iter().map(|position| position / 1e3)) {
-                let (day, hour, minute, second) = (20 + time_s / 86_400, time_s / 3600 % 24, time_s / 60 % 60, time_s % 60);
-                bytes.extend(format!("*  2024  3 {day} {hour:2} {minute:2} {second:2}.00000000\nPL99{:14.6}{:14.6}{:14.6} 999999.999999\n", km.x, km.y, km.z).bytes());
+            for (time_s, km) in orbit
+                .times_s
+                .iter()
+                .map(|&time_s| time_s as i64)
+                .zip(orbit.positions.iter().map(|position| position / 1e3))
+            {
+                let (day, hour, minute, second) =
+                    (20 + time_s / 86_400, time_s / 3600 % 24, time_s / 60 % 60, time_s % 60);
+                bytes.extend(format!("*  2024  3 {day} {hour:2} {minute:2} {second:2}.00000000\n").bytes());
+                bytes.extend(format!("PL99{:14.6}{:14.6}{:14.6} 999999.999999\n", km.x, km.y, km.z).bytes());
             }
         }
         "sinex" => {
-            bytes.extend(b"%=SNX 2.02 simulated\n+SOLUTION/EPOCHS\n 9999  A    1 C 01:183:14649 00:000:00000 11:093:38264\n-SOLUTION/EPOCHS\n+SOLUTION/ESTIMATE\n");
+            bytes.extend(b"%=SNX 2.02 simulated\n+SOLUTION/EPOCHS\n");
+            bytes.extend(b" 9999  A    1 C 01:183:14649 00:000:00000 11:093:38264\n");
+            bytes.extend(b"-SOLUTION/EPOCHS\n+SOLUTION/ESTIMATE\n");
             for (kind, value) in [("STAX", 4_194_000.0), ("STAY", 1_163_000.0), ("STAZ", 4_647_500.0), ("VELX", 0.01)] {
-                bytes.extend(format!("     1 {kind}   9999  A    1 15:001:00000 m    2 {value:21.4} 0.10000E-02\n").bytes());
+                let line = format!("     1 {kind}   9999  A    1 15:001:00000 m    2 {value:21.4} 0.10000E-02\n");
+                bytes.extend(line.bytes());
             }
-            bytes.extend(b"-SOLUTION/ESTIMATE\n+SITE/ECCENTRICITY\n 9999  A    1 L 00:001:00000 00:000:00000 UNE   1.5000  -0.6140-516.4230\n-SITE/ECCENTRICITY\n");
+            bytes.extend(b"-SOLUTION/ESTIMATE\n+SITE/ECCENTRICITY\n");
+            bytes.extend(b" 9999  A    1 L 00:001:00000 00:000:00000 UNE   1.5000  -0.6140-516.4230\n");
+            bytes.extend(b"-SITE/ECCENTRICITY\n");
         }
-        "table" => bytes.extend((0..30).fold("A title\ntime;y\n".to_string(), |text, i| text + &format!("2024-03-01 10:{i:02};{},{}\n", i / 9, i * 7 % 10)).bytes()),
-        "station-file" => bytes.extend(b"clip = 2.5\norbit = ['a', \"b\"]\nfrom = 2024-03-20\n[targets.ajisai]\nedge-window = [-100, 500]\nreport = true\n"),
+        "table" => {
+            bytes.extend(b"A title\ntime;y\n");
+            (0..30).for_each(|i| bytes.extend(format!("2024-03-01 10:{i:02};{},{}\n", i / 9, i * 7 % 10).bytes()));
+        }
+        "station-file" => {
+            bytes.extend(b"clip = 2.5\norbit = ['a', \"b\"]\nfrom = 2024-03-20\n");
+            bytes.extend(b"[targets.ajisai]\nedge-window = [-100, 500]\nreport = true\n");
+        }
         "rinex" => bytes.extend(OBSERVATIONS.bytes()),
-"hatanaka" => bytes.extend(COMPACT.bytes()),
-"navigation" => bytes.extend(simulate::navigation().bytes()),
-_ => bytes.extend(b"\x1f\x9d\x90\x61\xc4\x04\x1c\x28\x06"),
+        "hatanaka" => bytes.extend(COMPACT.bytes()),
+        "navigation" => bytes.extend(simulate::navigation().bytes()),
+        _ => bytes.extend(b"\x1f\x9d\x90\x61\xc4\x04\x1c\x28\x06"),
     }
     bytes
 }

@@ -145,9 +145,10 @@ pub(super) fn run(args: &Args) -> Outcome {
     let systems = repaired.systems();
     if args.json {
         let Repaired { method, satellites, clock, clock_jumps, .. } = &repaired;
-        print_json(
-            &json!({"method": method, "systems": systems, "satellites": satellites, "clock": clock, "clock_jumps": clock_jumps, "slips": repaired.slips()}),
-        )?;
+        print_json(&json!({
+            "method": method, "systems": systems, "satellites": satellites, "clock": clock, "clock_jumps": clock_jumps,
+            "slips": repaired.slips(),
+        }))?;
     }
     Ok(if systems.iter().any(|system| system.checked > 0) { Status::Done } else { Status::Incomplete })
 }

@@ -179,7 +179,7 @@ impl Modelled<'_> {
                 (0..rows.len()).filter(|&i| i == 0 || jumps.sigma[i].is_finite()).map(|i| rows[i]).collect();
             self.phases.note_checked(signal, &known, &jumps.sigma);
             let mut verdicts = jumps.verdicts(wavelength_m, &steps);
-            jumps.doubt_where_ragged(wavelength_m, &mut verdicts);
+            self.phases.changes[signal].is_ragged |= jumps.doubt_where_ragged(wavelength_m, &mut verdicts);
             if verdicts.iter().any(|&(i, _)| jumps.size[i].abs() < IONOSPHERE_BURST_M) {
                 self.consult_other_band(signal, &rows, &steps, (&increments_m, &jumps), &mut verdicts);
             }

@@ -221,20 +221,21 @@ impl Jumps {
     }
 
     /// Under scintillation the phase jumps by any amount, and now and then by a whole cycle. So a slip among
-    /// large jumps that are not whole is only flagged.
-    pub fn doubt_where_ragged(&self, wavelength_m: f64, verdicts: &mut [(usize, Verdict)]) {
+    /// large jumps that are not whole is only flagged. Returns whether the arc is of that kind.
+    pub fn doubt_where_ragged(&self, wavelength_m: f64, verdicts: &mut [(usize, Verdict)]) -> bool {
         // A noisy satellite clock is as noisy all along the arc, and has no such tails.
         let calm = quantile(&mut self.sigma.clone(), 0.15) / wavelength_m;
         let rest = |i: usize| (self.size[i] / wavelength_m - (self.size[i] / wavelength_m).round()).abs();
         let ragged = (0..self.size.len()).filter(|&i| rest(i) > (4.0 * calm).max(0.25)).count();
         if ragged as f64 <= (RAGGED_SHARE * self.size.len() as f64).max(5.0) {
-            return;
+            return false;
         }
         for (i, verdict) in verdicts.iter_mut().filter(|(_, verdict)| matches!(verdict, Verdict::Repair(_))) {
             if around(*i, REACH, self.size.len()).any(|j| j != *i && rest(j) > 0.2) {
                 *verdict = Verdict::Flag;
             }
         }
+        true
     }
 
     /// Whether the jump at `i` is undone by the next, so that only one value is off.

@@ -47,6 +47,8 @@ pub(crate) struct SignalReport {
     pub checked: usize,
     /// The median uncertainty of a jump.
     pub noise_mm: Option<f64>,
+    /// Whether it has repairs, and an arc that scintillates.
+    pub ragged: bool,
     /// Why no epoch was checked.
     pub unchecked: Option<&'static str>,
 }
@@ -161,6 +163,7 @@ impl Repaired {
                 epochs,
                 checked,
                 noise_mm,
+                ragged: changes.is_ragged && changes.slips.iter().any(|&cycles| cycles != 0),
                 unchecked: (checked == 0).then_some(changes.obstacle.unwrap_or("no arc is long enough")),
             });
         }
@@ -174,6 +177,8 @@ impl Repaired {
             epochs,
             checked: 0,
             noise_mm: None,
+            ragged: false,
+
             unchecked: Some(reason),
         }));
         self.satellites.push(SatelliteReport { satellite, pair, signals, traces });
@@ -228,10 +233,15 @@ impl Repaired {
     /// The receiver's clock, and each reason for leaving signals unchecked with the satellites and signals.
     pub(crate) fn remarks(&self) -> Vec<String> {
         let clock = self.clock.map(|ClockReport { mode, step_noise_mm, interval_s, instability, epochs_without }| {
-let how = if mode == "stable" { "it is taken as stable" } else { "each step is estimated from all satellites" };
-let missing = if epochs_without > 0 { format!("; {epochs_without} epochs have no step and are not checked") } else { String::new() };
-format!("the receiver's clock scatters by {step_noise_mm:.0} mm in {interval_s:.3} s ({instability:.0e}): {how}{missing}").replace(".000 s", " s")
-});
+            let how =
+                if mode == "stable" { "it is taken as stable" } else { "each step is estimated from all satellites" };
+            let missing = match epochs_without {
+                0 => String::new(),
+                count => format!("; {count} epochs have no step and are not checked"),
+            };
+            let scatter = format!("{step_noise_mm:.0} mm in {interval_s:.3} s").replace(".000 s", " s");
+            format!("the receiver's clock scatters by {scatter} ({instability:.0e}): {how}{missing}")
+        });
         let jumps = self.clock_jumps.first().map(|first| {
             format!("receiver clock jumps, which are not slips: {}, the first at {first}", self.clock_jumps.len())
         });
@@ -249,6 +259,14 @@ format!("the receiver's clock scatters by {step_noise_mm:.0} mm in {interval_s:.
             signals.chunk_by(|a, b| a.0 == b.0).map(of_satellite).collect::<Vec<_>>().join(", ")
         };
         let unchecked = by_reason.iter().map(|(reason, signals)| format!("not checked ({reason}): {}", list(signals)));
-        clock.into_iter().chain(jumps).chain(unchecked).collect()
+        let is_ragged = |satellite: &&SatelliteReport| satellite.signals.iter().any(|signal| signal.ragged);
+        let ragged: Vec<&str> = self.satellites.iter().filter(is_ragged).map(|one| &*one.satellite).collect();
+        let caution = (!ragged.is_empty()).then(|| {
+            format!(
+                "warning: {} jump irregularly, as under scintillation; repairs there may be false",
+                ragged.join(" ")
+            )
+        });
+        clock.into_iter().chain(caution).chain(jumps).chain(unchecked).collect()
     }
 }

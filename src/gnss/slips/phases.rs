@@ -48,6 +48,8 @@ pub(super) struct Changes {
     pub outliers: Vec<usize>,
     /// The local noise of the series that it was judged on, in metres, at each epoch.
     pub noise_m: Vec<f64>,
+    /// Whether an arc has many jumps that are far from whole cycles.
+    pub is_ragged: bool,
     /// Why none of it was checked, if a method knows.
     pub obstacle: Option<&'static str>,
 }

@@ -73,6 +73,21 @@ fn a_clean_file_stays_as_it_is() {
 }
 
 #[test]
+fn repairs_in_a_scintillating_arc_come_with_a_warning() {
+    let remarks = |burst_cycles: f64| {
+        let text = Receiver::default().observe(|record| {
+            inject(&[("G01", 20, [3.0, 0.0])], record);
+            if record.satellite == "G01" {
+                let advance = burst_cycles * (record.epoch.clamp(60, 100) / 4 - 15) as f64;
+                record.cycles = [record.cycles[0] - advance, record.cycles[1] - 1.283 * advance];
+            }
+        });
+        run(&text, SlipMethod::Geometry).0.remarks().concat()
+    };
+    assert!(remarks(0.45).contains("warning: G01 jump irregularly") && !remarks(0.0).contains("warning"));
+}
+
+#[test]
 fn a_burst_in_the_ionosphere_of_about_a_cycle_is_no_slip() {
     assert_undone(&METHODS[1..], 0.003, &[("G01", 80, [1.0, 1.0])], |record| {
         if record.satellite == "G01" && record.epoch >= 40 {
