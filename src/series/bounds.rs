@@ -7,8 +7,8 @@
 use super::Limits;
 use super::histogram::{Bounds, Grid, Histogram};
 use super::optimal::{feasible, free_center, walk_with};
-use super::stats::{Sums, extremes, gather};
-use super::window::{Selection, accumulate, sorted};
+use super::stats::{Sums, gather};
+use super::window::{Selection, accumulate, sort_by_buckets, sorted};
 
 /// Below this many values a sort is as fast.
 pub(super) const WORTHWHILE: usize = 2048;
@@ -35,45 +35,10 @@ pub(super) fn search(values: &[f64], limits: &Limits) -> Option<Selection> {
     } else {
         gather(values, &mut inside, |value| (low <= value) & (value <= high));
     }
+    // The bounds leave most where the values are spread evenly.
     sort_by_buckets(&mut inside, &mut Vec::new(), 3);
     let window = walk_with(inside.len(), inside.len(), shortest, free_center(&inside, limits))?;
     Some(Selection::of(&inside, window))
-}
-
-/// The bounds leave most where the values are spread evenly, and there a bucket sort is at its best. After
-/// `depth` levels a comparison sort finishes, so uneven values cost no more than N log N.
-fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth: usize) {
-    let ([low, high], buckets) = (extremes(values.iter().copied()), (values.len() / 2).min(1024));
-    let per_unit = buckets as f64 / (high - low);
-    if values.len() < 64 || depth == 0 || !per_unit.is_normal() {
-        return values.sort_unstable_by(f64::total_cmp);
-    }
-    let (bucket, mut ends) =
-        (|value: f64| (((value - low) * per_unit) as u32 as usize).min(buckets - 1), vec![0; buckets + 1]);
-    values.iter().for_each(|&value| ends[bucket(value) + 1] += 1);
-    let largest = ends.iter().copied().max().unwrap_or(0);
-    (1..=buckets).for_each(|i| ends[i] += ends[i - 1]);
-    scratch.clear();
-    scratch.extend_from_slice(values);
-    for &value in scratch.iter() {
-        values[ends[bucket(value)]] = value;
-        ends[bucket(value)] += 1;
-    }
-    if largest > 32 {
-        [0].iter()
-            .chain(&ends)
-            .zip(&ends[..buckets])
-            .for_each(|(&start, &end)| sort_by_buckets(&mut values[start..end], scratch, depth - 1));
-        return;
-    }
-    // No value is far from its place, so one insertion sort finishes all buckets.
-    for next in 1..values.len() {
-        let (value, mut place) = (values[next], next);
-        while place > 0 && values[place - 1] > value {
-            (values[place], place) = (values[place - 1], place - 1);
-        }
-        values[place] = value;
-    }
 }
 
 /// Walks the windows that begin below `core` and end above it.

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::stats::Sums;
+use super::stats::{Sums, extremes};
 
 /// Ascending order. Integer keys sort faster than floats.
 pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
@@ -13,6 +13,42 @@ pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
     let mut keys: Vec<i64> = values.into_iter().map(|value| flip(value.to_bits() as i64)).collect();
     keys.sort_unstable();
     keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect()
+}
+
+/// Ascending order, fastest where the values are spread evenly. After
+/// `depth` levels a comparison sort finishes, so uneven values cost no more than N log N.
+pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth: usize) {
+    let ([low, high], buckets) = (extremes(values.iter().copied()), (values.len() / 2).min(1024));
+    let per_unit = buckets as f64 / (high - low);
+    if values.len() < 64 || depth == 0 || !per_unit.is_normal() {
+        return values.sort_unstable_by(f64::total_cmp);
+    }
+    let (bucket, mut ends) =
+        (|value: f64| (((value - low) * per_unit) as u32 as usize).min(buckets - 1), vec![0; buckets + 1]);
+    values.iter().for_each(|&value| ends[bucket(value) + 1] += 1);
+    let largest = ends.iter().copied().max().unwrap_or(0);
+    (1..=buckets).for_each(|i| ends[i] += ends[i - 1]);
+    scratch.clear();
+    scratch.extend_from_slice(values);
+    for &value in scratch.iter() {
+        values[ends[bucket(value)]] = value;
+        ends[bucket(value)] += 1;
+    }
+    if largest > 32 {
+        [0].iter()
+            .chain(&ends)
+            .zip(&ends[..buckets])
+            .for_each(|(&start, &end)| sort_by_buckets(&mut values[start..end], scratch, depth - 1));
+        return;
+    }
+    // No value is far from its place, so one insertion sort finishes all buckets.
+    for next in 1..values.len() {
+        let (value, mut place) = (values[next], next);
+        while place > 0 && values[place - 1] > value {
+            (values[place], place) = (values[place - 1], place - 1);
+        }
+        values[place] = value;
+    }
 }
 
 /// The values from `low` to `high`, less `spare` copies of each of these two.

@@ -40,7 +40,7 @@ pub(super) fn is_gap(step: f64) -> bool {
     step > 1.5
 }
 
-fn around(i: usize, side: usize, count: usize) -> std::ops::Range<usize> {
+pub(super) fn around(i: usize, side: usize, count: usize) -> std::ops::Range<usize> {
     i.saturating_sub(side)..count.min(i + side + 1)
 }
 

@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use super::jumps::is_gap;
+use super::jumps::{around, is_gap};
 use crate::series::stats::median;
 
 /// Increments on each side in the circular mean.
@@ -32,8 +32,8 @@ pub(super) fn whole_cycles_m(
         totals.push(if is_usable(i) { [sines + sin, cosines + cos, number + 1.0] } else { totals[i] });
     }
     let fraction = |i: usize| {
-        let [sines, cosines, number] =
-            [0, 1, 2].map(|k| totals[count.min(i + SIDE + 1)][k] - totals[i.saturating_sub(SIDE)][k]);
+        let window = around(i, SIDE, count);
+        let [sines, cosines, number] = [0, 1, 2].map(|k| totals[window.end][k] - totals[window.start][k]);
         (i, (is_usable(i) && sines.hypot(cosines) > CONCENTRATION * number).then(|| sines.atan2(cosines) / TAU))
     };
     // A noisy satellite clock hides the slow part; but well above the horizon the model leaves little of it.
