@@ -8,7 +8,7 @@ use super::{Fault, Outcome, Status, counted, print, print_json, say};
 use crate::error::printable;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::{Utc, ticks};
-use crate::slr::orbits::{Candidate, candidates, is_orbit};
+use crate::slr::predict::orbits::{Candidate, candidates, is_orbit};
 use crate::slr::{Pass, read_passes};
 
 /// List the passes in a CRD file, or the span of an orbit

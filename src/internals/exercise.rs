@@ -19,7 +19,7 @@ use crate::series::detrend::{Request, TrendKind, detrend};
 use crate::series::{Method, screen};
 use crate::slr::check::check;
 use crate::slr::compare::compare;
-use crate::slr::output::Style;
+use crate::slr::result::output::Style;
 use crate::slr::simulate::{Scenario, Simulation};
 use crate::slr::{Options, Orbits, Pass, process};
 

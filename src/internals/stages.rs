@@ -1,10 +1,10 @@
 //! The stages of a pass, one at a time.
 
 use crate::format::crd::Reader;
-use crate::slr::prediction::OrbitError;
+use crate::slr::predict::range_model::OrbitError;
 use crate::slr::process::Color;
 use crate::slr::simulate::Scenario;
-use crate::slr::{Options, Orbits, Pass, process, track, trend};
+use crate::slr::{Options, Orbits, Pass, fit::trend, process, track};
 
 /// A simulated pass of three minutes.
 pub struct Stages {

@@ -6,9 +6,9 @@ use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
 use crate::series::stats::quantile;
 use crate::slr::check::{Findings, Severity};
-use crate::slr::normal_points::Refusal;
+use crate::slr::points::normal_points::Refusal;
 use crate::slr::process::{Color, Solution};
-use crate::slr::summary::{ColorSummary, PassSummary};
+use crate::slr::result::summary::{ColorSummary, PassSummary};
 use crate::slr::{Pass, Processed};
 
 /// The tone, and the verdict in a few words.
@@ -136,7 +136,7 @@ fn flattened(color: &Color, solution: &Solution, kept: &[bool]) -> Plot {
     edges_s.dedup();
     plot.verticals(edges_s.into_iter().take(2000), "#555", false);
     plot.horizontals([solution.kept.low_ps, solution.kept.high_ps], BLACK);
-    let marker = |bin: &crate::slr::normal_points::Bin| {
+    let marker = |bin: &crate::slr::points::normal_points::Bin| {
         [
             seconds(bin.record.epoch),
             bin.shape.mean,

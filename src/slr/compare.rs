@@ -7,16 +7,16 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::model::Model;
-use super::normal_points::bin_of;
-use super::prediction::RangeModel;
-use super::returns::Returns;
-use super::{Options, Orbits, Pass, process, tables};
 use crate::format::crd::NormalRecord;
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 use crate::series::polynomial::{Degrees, Polynomial};
 use crate::series::stats::median;
+use crate::slr::input::returns::Returns;
+use crate::slr::points::normal_points::bin_of;
+use crate::slr::predict::model::Model;
+use crate::slr::predict::range_model::RangeModel;
+use crate::slr::{Options, Orbits, Pass, process, tables};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -95,7 +95,7 @@ struct Slope {
 impl Slope {
     fn of(pass: &Pass, orbits: &Orbits) -> Vec<Self> {
         let colors = process(pass, orbits, &Options { wavelength_nm: Some(532.0), ..Options::default() }).colors;
-        let slope = |color: super::process::Color| {
+        let slope = |color: crate::slr::process::Color| {
             let (trend, returns) = (color.solution?.trend, color.returns);
             let span_s = [
                 returns.time_s(trend.present.first()?.start) - 1.0,

@@ -21,35 +21,25 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod background;
 pub(crate) mod check;
 pub(crate) mod compare;
-mod curve;
-mod disturbance;
-pub(crate) mod model;
-pub(crate) mod normal_points;
+pub(crate) mod fit;
+pub(crate) mod input;
 mod options;
-pub(crate) mod orbits;
-pub(crate) mod output;
-pub(crate) mod prediction;
-mod presence;
+pub(crate) mod points;
+pub(crate) mod predict;
 pub(crate) mod process;
-pub(crate) mod quality;
-pub(crate) mod returns;
-mod sampling;
-pub(crate) mod screening;
+pub(crate) mod result;
 pub(crate) mod simulate;
-pub(crate) mod summary;
 pub(crate) mod tables;
 pub(crate) mod track;
-pub(crate) mod trend;
 pub(crate) mod trial;
 
 pub use crate::format::crd::Pass;
 pub use options::Options;
-pub use orbits::Orbits;
+pub use predict::orbits::Orbits;
 pub use process::{Processed, process};
-pub use summary::NormalPoint;
+pub use result::summary::NormalPoint;
 
 /// The passes of a CRD file, read as they are asked for. A broken pass is an `Err` item, and the
 /// passes after it still come.

@@ -1,4 +1,4 @@
-//! The settings of [`process`](super::process()).
+//! The settings of [`process`](crate::slr::process()).
 
 use std::sync::Arc;
 

@@ -1,16 +1,16 @@
 //! Takes a pass through the stages. `solve` shows their order.
 
-use super::model::Model;
-use super::normal_points::{self, Binned, Refusal, Rules};
-use super::prediction::{OrbitError, RangeModel};
-use super::quality::{self, Kind, Warning};
-use super::returns::{self, Returns};
-use super::screening::{Kept, Problem};
-use super::track::{self, Stray};
-use super::trend::{self, Trend};
-use super::{Options, Orbits, Pass, tables};
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::earth::Site;
+use crate::slr::fit::trend::{self, Trend};
+use crate::slr::input::returns::{self, Returns};
+use crate::slr::points::normal_points::{self, Binned, Refusal, Rules};
+use crate::slr::points::screening::{Kept, Problem};
+use crate::slr::predict::model::Model;
+use crate::slr::predict::range_model::{OrbitError, RangeModel};
+use crate::slr::result::quality::{self, Kind, Warning};
+use crate::slr::track::{self, Stray};
+use crate::slr::{Options, Orbits, Pass, tables};
 
 /// A pass with its results. It borrows the pass and the orbits.
 #[derive(Debug)]

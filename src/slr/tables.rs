@@ -1,11 +1,11 @@
 //! The built-in station positions and bin lengths. Only the rows that a pass needs are parsed.
 
-use super::Options;
 use crate::format::crd::Target;
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
 use crate::geodesy::station::{Eccentricity, Solution, Stations};
 use crate::geodesy::time::Utc;
+use crate::slr::Options;
 
 const STATIONS: &str = include_str!("../../data/stations.csv");
 const ECCENTRICITIES: &str = include_str!("../../data/eccentricities.csv");

@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::quality::Kind;
-use super::simulate::{OrbitClass, Scenario, Simulation};
-use super::summary::ColorSummary;
-use super::trial::{errors_mm, rms};
-use super::{Options, Orbits, process};
 use crate::geodesy::time::seconds;
 use crate::series::Method;
+use crate::slr::result::quality::Kind;
+use crate::slr::result::summary::ColorSummary;
+use crate::slr::simulate::{OrbitClass, Scenario, Simulation};
+use crate::slr::trial::{errors_mm, rms};
+use crate::slr::{Options, Orbits, process};
 
 struct Outcome {
     summary: ColorSummary,
@@ -292,11 +292,14 @@ fn a_thousand_passes_of_noise_give_no_normal_point() {
 fn the_range_model_meets_the_stations_normal_points_before_any_fit() {
     let orbits = Orbits::load([crate::real_data("slr/orbits/esa.orb.lageos1.210102.v70.sp3")]).unwrap();
     let (source, mut misfits_m) = (orbits.for_target(0, 0).0[0], Vec::new());
-    for pass in super::read_passes(crate::real_data("slr/passes/lageos1_20210102.npt")).unwrap().map(Result::unwrap) {
-        let site = super::tables::site(pass.station(), pass.start_mjd(), &Options::default()).unwrap();
+    for pass in
+        crate::slr::read_passes(crate::real_data("slr/passes/lageos1_20210102.npt")).unwrap().map(Result::unwrap)
+    {
+        let site = crate::slr::tables::site(pass.station(), pass.start_mjd(), &Options::default()).unwrap();
         for point in &pass.points {
             let wavelength_nm = pass.configuration(&point.configuration).unwrap().fields().real(2, "").unwrap();
-            let model = super::prediction::RangeModel::new(source, &pass, site, point.event, wavelength_nm);
+            let model =
+                crate::slr::predict::range_model::RangeModel::new(source, &pass, site, point.event, wavelength_nm);
             misfits_m.push(
                 (point.flight_time as f64 / 10.0 - model.flight_time_ps(seconds(point.epoch), &Default::default()))
                     / crate::geodesy::PS_PER_METER,
@@ -324,8 +327,8 @@ fn the_built_in_stations_are_those_of_slrf2020() {
     );
     assert_eq!(pads.len(), 236);
     for (pad, mjd) in pads.into_iter().flat_map(|pad| [(pad, 54_000), (pad, 60_900)]) {
-        let [ours, theirs] =
-            [&Options::default(), &options].map(|options| super::tables::site(pad, mjd, options).unwrap().position);
+        let [ours, theirs] = [&Options::default(), &options]
+            .map(|options| crate::slr::tables::site(pad, mjd, options).unwrap().position);
         assert!((ours - theirs).norm() < 0.003, "{pad} {mjd}");
     }
 }

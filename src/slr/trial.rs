@@ -5,16 +5,16 @@ use std::time::Instant;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::normal_points::{self, Binned};
-use super::process::Color;
-use super::screening::{Kept, Problem};
-use super::simulate::{Scenario, Simulation};
-use super::{Options, Pass, process};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{TICKS_PER_PS, seconds};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::median;
 use crate::series::{Limits, Method, screen, trend};
+use crate::slr::points::normal_points::{self, Binned};
+use crate::slr::points::screening::{Kept, Problem};
+use crate::slr::process::Color;
+use crate::slr::simulate::{Scenario, Simulation};
+use crate::slr::{Options, Pass, process};
 
 /// Window tests beyond which a quadratic search is skipped: some ten seconds.
 const MOST_TESTS: f64 = 5e9;

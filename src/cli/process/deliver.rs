@@ -15,8 +15,8 @@ use crate::format::crd::write::END_OF_FILE;
 use crate::format::text::Source;
 use crate::report::pass::{IndexRow, index, render};
 use crate::slr::check::{Findings, check};
-use crate::slr::output::RESIDUALS_HEADER;
-use crate::slr::summary::PassSummary;
+use crate::slr::result::output::RESIDUALS_HEADER;
+use crate::slr::result::summary::PassSummary;
 use crate::slr::{Pass, process};
 
 /// A file's name and content.

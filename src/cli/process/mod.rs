@@ -19,8 +19,8 @@ use super::files::{Files, one_use_of_stdout};
 use super::{Fault, Outcome};
 use crate::error::{Error, Result};
 use crate::format::crd::Reader;
-use crate::slr::orbits::files_below;
-use crate::slr::output::Style;
+use crate::slr::predict::orbits::files_below;
+use crate::slr::result::output::Style;
 use crate::slr::{Options, Orbits, Pass};
 
 /// A batch ends at this many passes or returns.

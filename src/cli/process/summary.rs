@@ -5,7 +5,7 @@ use crate::cli::check::describe;
 use crate::cli::counted;
 use crate::error::printable;
 use crate::slr::check::Severity;
-use crate::slr::summary::ColorSummary;
+use crate::slr::result::summary::ColorSummary;
 
 fn figures(color: &ColorSummary, is_one_of_several: bool) -> Option<String> {
     let (figures, left_out) = (&color.figures, color.left_out);

@@ -11,14 +11,14 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::prediction::RangeModel;
-use super::returns::Returns;
-use super::{Options, Orbits, Pass, tables};
 use crate::error::{Error, Result, printable};
 use crate::format::crd::record::{Record, field_counts, is_absent, kind_of};
 use crate::format::fields::{Fields, quoted};
 use crate::format::text::{self, Line, Source};
 use crate::geodesy::time::Utc;
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::range_model::RangeModel;
+use crate::slr::{Options, Orbits, Pass, tables};
 use block::Block;
 use limits::{LIMITS, Weight, v1_columns};
 
@@ -96,7 +96,7 @@ impl Findings {
         let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
         match RangeModel::choose(orbits, pass, site, &returns, 532.0, &mut Vec::new()) {
             Ok(_) => {}
-            Err(reason) if reason.contains(super::prediction::MISSES) => {
+            Err(reason) if reason.contains(crate::slr::predict::range_model::MISSES) => {
                 self.add(pass.line, Weight::Error, "orbit-fit", reason)
             }
             Err(reason) => self.add(

@@ -10,9 +10,11 @@ use statrs::function::factorial::ln_binomial;
 
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::trend;
-use crate::slr::background::{Background, band_count, is_at_gate_front, one_of_two, parallel_track, signal_width};
-use crate::slr::presence;
-use crate::slr::sampling::stratified;
+use crate::slr::track::background::{
+    Background, band_count, is_at_gate_front, one_of_two, parallel_track, signal_width,
+};
+use crate::slr::track::presence;
+use crate::slr::track::sampling::stratified;
 
 /// The fit's variance, in single-shot variances, up to which events are admitted in heavy noise.
 pub(crate) const REACH: f64 = 8.0;

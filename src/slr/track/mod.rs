@@ -5,18 +5,21 @@
 //! their own and joined. The search begins on a thin sample of the events and takes more only where it
 //! has not yet found the track, so an easy pass costs little however many events it has.
 
+pub(crate) mod background;
 mod follow;
+pub(crate) mod presence;
+pub(crate) mod sampling;
 mod vote;
 
 use std::ops::Range;
 
-use super::Options;
-use super::model::Model;
-use super::returns::Returns;
-use super::sampling::stratified;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::{ln_binomial_tail, robust_sigma};
 use crate::series::trend::minimizing_set;
+use crate::slr::Options;
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::model::Model;
+use crate::slr::track::sampling::stratified;
 use follow::Follower;
 pub(crate) use follow::{REACH, Track};
 
@@ -147,7 +150,7 @@ impl Search<'_> {
             .iter()
             .flat_map(|track| track.trusted_s(1.0))
             .chain(self.strays.iter().map(|stray| stray.span_s));
-        super::presence::complement(settled.map(between).collect(), count)
+        crate::slr::track::presence::complement(settled.map(between).collect(), count)
     }
 
     fn open_in(&self, work: &Samples) -> Vec<Range<usize>> {

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::series::polynomial::{Polynomial, Samples};
 use crate::series::stats::{ln_binomial_tail, quantile};
-use crate::slr::model::Model;
+use crate::slr::predict::model::Model;
 
 /// A vote's window is two cells, so this suits a track of up to about 100 ps RMS; coarser cells serve the rest.
 const FINEST_CELL_PS: f64 = 120.0;

@@ -2,12 +2,12 @@
 
 use std::io::{self, Write};
 
-use super::process::{Color, Processed};
 use crate::format::crd::record::Seconds;
 use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
 use crate::format::crd::{Flag, NormalRecord};
 use crate::format::table::inert;
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
+use crate::slr::process::{Color, Processed};
 
 pub(crate) const RESIDUALS_HEADER: &str =
     "station,target,pass_start,configuration,mjd,second_of_day,flight_time_s,prediction_residual_ps,residual_ps,kept\n";
@@ -37,8 +37,9 @@ impl Color<'_> {
                 (0..returns.len()).map(|i| returns.flight_time_ps(i) - model.predicted_ps(returns.time_s(i))).collect(),
             );
         }
-        let sample = model.samples(returns, &super::sampling::stratified(returns.len(), 4000, |i| returns.time_s(i)));
-        model.residuals(&super::track::gate(&sample, model.degrees())?, returns, &mut residuals);
+        let sample = model
+            .samples(returns, &crate::slr::track::sampling::stratified(returns.len(), 4000, |i| returns.time_s(i)));
+        model.residuals(&crate::slr::track::gate(&sample, model.degrees())?, returns, &mut residuals);
         Some(residuals)
     }
 
@@ -90,7 +91,7 @@ impl Processed<'_> {
                 solution.trend.polynomial.degree(),
                 solution.rules.min_returns
             ));
-            let super::summary::Figures { skew, kurtosis, peak_minus_mean_ps, quality, .. } = figures;
+            let crate::slr::result::summary::Figures { skew, kurtosis, peak_minus_mean_ps, quality, .. } = figures;
             statistics.push(Statistics {
                 configuration: id.clone(),
                 rms_ps: solution.binned.shape.rms,

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::background::{Background, band_count};
-use super::returns::Returns;
-use super::screening::Kept;
-use super::trend::Trend;
-use super::{Pass, presence};
 use crate::format::crd::NormalRecord;
 use crate::geodesy::time::{TICKS_PER_PS, TICKS_PER_SECOND, day_ticks, seconds, ticks};
 use crate::series::stats::{Distribution, Shape, Sums};
+use crate::slr::fit::trend::Trend;
+use crate::slr::input::returns::Returns;
+use crate::slr::points::screening::Kept;
+use crate::slr::track::background::{Background, band_count};
+use crate::slr::{Pass, track::presence};
 
 /// Events that are enough to tell a bin's background.
 const BACKGROUND_SAMPLE: usize = 30_000;

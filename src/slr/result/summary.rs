@@ -2,13 +2,13 @@
 
 use serde::Serialize;
 
-use super::normal_points::Bin;
-use super::process::{Color, Processed};
-use super::quality::{self, Flatness, Warning};
-use super::returns::LeftOut;
 use crate::format::crd::record::Seconds;
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{Utc, seconds};
+use crate::slr::input::returns::LeftOut;
+use crate::slr::points::normal_points::Bin;
+use crate::slr::process::{Color, Processed};
+use crate::slr::result::quality::{self, Flatness, Warning};
 
 /// One normal point. Picoseconds are two-way.
 #[derive(Debug, Clone, PartialEq, Serialize)]

@@ -1,9 +1,9 @@
 //! Screens the flattened residuals. Every screener keeps an interval of them, so the result is two numbers.
 
-use super::Options;
-use super::trend::Trend;
 use crate::series::stats::gather;
 use crate::series::{Limits, Method, clip, select};
+use crate::slr::Options;
+use crate::slr::fit::trend::Trend;
 
 /// What the screeners get: the residuals near the track, and the limits.
 pub(crate) struct Problem {
@@ -63,8 +63,8 @@ impl Problem {
             });
         }
         // The background was measured on a sample; the counts in the band scale it to the whole.
-        let scale =
-            super::background::band_count(&residuals_ps, rough.center, rough.half_width) as f64 / rough.count as f64;
+        let scale = crate::slr::track::background::band_count(&residuals_ps, rough.center, rough.half_width) as f64
+            / rough.count as f64;
         let band = clip::converge(
             &residuals_ps,
             options.clip,

@@ -82,16 +82,16 @@ impl Background {
     }
 }
 
-pub(super) fn flank_count(residuals: &[f64], center_ps: f64, inner_ps: f64, outer_ps: f64) -> usize {
+pub(crate) fn flank_count(residuals: &[f64], center_ps: f64, inner_ps: f64, outer_ps: f64) -> usize {
     residuals.iter().filter(|&&r| (inner_ps < (r - center_ps).abs()) & ((r - center_ps).abs() <= outer_ps)).count()
 }
 
-pub(super) fn band_count(residuals: &[f64], center_ps: f64, half_width_ps: f64) -> usize {
+pub(crate) fn band_count(residuals: &[f64], center_ps: f64, half_width_ps: f64) -> usize {
     flank_count(residuals, center_ps, -1.0, half_width_ps)
 }
 
 /// The signal's converged clip and the background, estimated together from a starting band.
-pub(super) fn signal_width(
+pub(crate) fn signal_width(
     residuals: &[f64],
     k: f64,
     center_ps: f64,
@@ -121,7 +121,7 @@ pub(crate) struct ParallelTrack {
 }
 
 /// Counts in cells one sigma wide, as running totals.
-pub(super) struct Profile {
+pub(crate) struct Profile {
     totals: Vec<u32>,
     side: isize,
 }
@@ -156,7 +156,7 @@ impl Profile {
 }
 
 /// The strongest other peak that stands clear of the main one, with a valley between them.
-pub(super) fn parallel_track(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> Option<ParallelTrack> {
+pub(crate) fn parallel_track(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> Option<ParallelTrack> {
     let side = (4.0 * FARTHEST_PS / sigma_ps).clamp(32.0, 2048.0) as isize;
     let profile = Profile::new(residuals, center_ps, sigma_ps, side as usize + 20);
     let main = profile.peak(0, [[-16, -4], [4, 16]]).0.max(0.5 * profile.peak(0, [[-4, -3], [3, 4]]).0).max(1.0);
@@ -177,7 +177,7 @@ pub(super) fn parallel_track(residuals: &[f64], center_ps: f64, sigma_ps: f64) -
 }
 
 /// The denser track, if a band of this width holds two.
-pub(super) fn one_of_two(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> Option<Band> {
+pub(crate) fn one_of_two(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> Option<Band> {
     let core: Vec<f64> = residuals.iter().copied().filter(|r| (r - center_ps).abs() <= 2.5 * sigma_ps).collect();
     let core: Vec<f64> = core.iter().step_by(core.len() / 3000 + 1).copied().collect();
     let densest_ps =
@@ -195,7 +195,7 @@ pub(super) fn one_of_two(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> Op
 
 /// Whether the band has noise behind it but none ahead. A detector's gate-on spike looks like that,
 /// and a true track there would be cut by the gate.
-pub(super) fn is_at_gate_front(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> bool {
+pub(crate) fn is_at_gate_front(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> bool {
     let count = |from_ps: f64, to_ps: f64| {
         band_count(residuals, center_ps + from_ps.midpoint(to_ps), (to_ps - from_ps) / 2.0) as f64
     };

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::background::{Background, band_count, flank_count};
+use crate::slr::track::background::{Background, band_count, flank_count};
 
 /// By how much the signal raises the odds of the band, from none to a clean track.
 const ODDS: [f64; 5] = [1.0, 1.7, 4.0, 16.0, 256.0];
@@ -15,7 +15,7 @@ const SWITCH: f64 = 7.0;
 const STEPS: usize = 20_000;
 
 /// Index ranges, each from an event in the band to another, and free of NaN.
-pub(super) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
+pub(crate) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
     let Background { center_ps, inner_ps, outer_ps, .. } = *background;
     let nominal_ps = 2.0 * (outer_ps - inner_ps);
     let flanks_ps = if background.count > 0 {
@@ -73,7 +73,7 @@ pub(super) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Back
 }
 
 /// The residuals of these stretches, thinned to about `most`.
-pub(super) fn within(residuals: &[f64], stretches: &[Range<usize>], most: usize) -> Vec<f64> {
+pub(crate) fn within(residuals: &[f64], stretches: &[Range<usize>], most: usize) -> Vec<f64> {
     const RUN: usize = 64;
     let step = stretches.iter().map(Range::len).sum::<usize>().div_ceil(most).max(1);
     let mut chosen = Vec::new();
@@ -83,7 +83,7 @@ pub(super) fn within(residuals: &[f64], stretches: &[Range<usize>], most: usize)
 }
 
 /// The parts of `0..count` that none of these ranges holds.
-pub(super) fn complement(mut ranges: Vec<Range<usize>>, count: usize) -> Vec<Range<usize>> {
+pub(crate) fn complement(mut ranges: Vec<Range<usize>>, count: usize) -> Vec<Range<usize>> {
     ranges.retain(|range| !range.is_empty());
     ranges.sort_by_key(|range| range.start);
     let (mut rest, mut start) = (Vec::new(), 0);

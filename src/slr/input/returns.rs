@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::{Options, Pass};
 use crate::format::crd::Flag;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::{TICKS_PER_PS, TICKS_PER_SECOND, seconds};
+use crate::slr::{Options, Pass};
 
 /// From 15 km to four times the Moon's distance.
 const PLAUSIBLE_TICKS: std::ops::Range<i64> = TICKS_PER_SECOND / 10_000..10 * TICKS_PER_SECOND;

@@ -4,7 +4,7 @@ const STRATA: usize = 256;
 
 /// About `size` ascending indices out of `count` ascending times. Each stretch of time gives an equal
 /// quota, or its proportional share if that is more.
-pub(super) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f64) -> Vec<usize> {
+pub(crate) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f64) -> Vec<usize> {
     if count <= size {
         return (0..count).collect();
     }

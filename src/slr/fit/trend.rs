@@ -3,25 +3,25 @@
 
 use std::ops::Range;
 
-use super::Options;
-use super::background::{Background, ParallelTrack, band_count, one_of_two, parallel_track, signal_width};
-use super::disturbance::{self, Disturbance};
-use super::model::Model;
-use super::prediction::{OrbitError, RangeModel};
-use super::presence::{self, complement};
-use super::returns::Returns;
-use super::sampling::stratified;
-use super::track::{REACH, Track};
 use crate::geodesy::time::ticks;
 use crate::series::clip::Band;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::Sums;
 use crate::series::trend::iterate;
+use crate::slr::Options;
+use crate::slr::fit::disturbance::{self, Disturbance};
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::model::Model;
+use crate::slr::predict::range_model::{OrbitError, RangeModel};
+use crate::slr::track::background::{Background, ParallelTrack, band_count, one_of_two, parallel_track, signal_width};
+use crate::slr::track::presence::{self, complement};
+use crate::slr::track::sampling::stratified;
+use crate::slr::track::{REACH, Track};
 
 /// Residuals that are enough to tell a width and a background.
 const WIDTH_SAMPLE: usize = 100_000;
 /// Beyond this many sigma the clip would cut a displaced track unevenly, so its returns are withheld.
-pub(super) const WITHHELD_SIGMAS: f64 = 1.5;
+pub(crate) const WITHHELD_SIGMAS: f64 = 1.5;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Trend {

@@ -5,11 +5,11 @@
 
 use rayon::prelude::*;
 
-use super::curve::Curve;
-use super::returns::Returns;
 use crate::geodesy::time::{TICKS_PER_PS, seconds};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::median;
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::curve::Curve;
 
 /// Returns that share one cubic where they are dense.
 const RUN: usize = 512;

@@ -5,14 +5,14 @@
 
 use rayon::prelude::*;
 
-use super::background::Profile;
-use super::model::Model;
-use super::returns::Returns;
-use super::track::Track;
 use crate::series::clip::Band;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::{Sums, median};
 use crate::series::trend;
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::model::Model;
+use crate::slr::track::Track;
+use crate::slr::track::background::Profile;
 
 /// A block deviates beyond this many standard errors, and never costs more than its square.
 const DEVIANT: f64 = 4.0;
@@ -35,7 +35,7 @@ pub(crate) struct Disturbance {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Disturbances {
+pub(crate) struct Disturbances {
     pub found: Vec<Disturbance>,
     /// The degree that the undisturbed blocks need, if there is a disturbance.
     pub degree: Option<usize>,
@@ -147,7 +147,7 @@ fn likeliest_step(samples: &Samples, degree: usize) -> Option<usize> {
 }
 
 /// `residuals` are from the track's polynomial; `signal` is about how many of them are returns.
-pub(super) fn find(
+pub(crate) fn find(
     returns: &Returns,
     residuals: &[f64],
     model: &Model,

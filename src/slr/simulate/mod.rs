@@ -10,8 +10,6 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Exp1, StandardNormal};
 
-use super::curve::Curve;
-use super::{Options, Orbits, Pass, tables};
 use crate::error::Result;
 use crate::format::cpf::{self, Cpf};
 use crate::format::crd::Reader;
@@ -23,6 +21,8 @@ use crate::geodesy::time::{TICKS_PER_SECOND, Utc, seconds, tai_minus_utc_s, tick
 use crate::geodesy::troposphere::{Air, mapping, zenith_delay_m};
 use crate::geodesy::{LIGHT_SPEED, PS_PER_METER, Vector};
 use crate::series::clip;
+use crate::slr::predict::curve::Curve;
+use crate::slr::{Options, Orbits, Pass, tables};
 
 const PAD: u32 = 9999;
 /// 2024-03-20.

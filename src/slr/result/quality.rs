@@ -3,13 +3,13 @@
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::Pass;
-use super::normal_points::{Binned, Refusal};
-use super::process::{Color, Solution};
-use super::returns::Returns;
-use super::trend::WITHHELD_SIGMAS;
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{Utc, seconds, ticks};
+use crate::slr::Pass;
+use crate::slr::fit::trend::WITHHELD_SIGMAS;
+use crate::slr::input::returns::Returns;
+use crate::slr::points::normal_points::{Binned, Refusal};
+use crate::slr::process::{Color, Solution};
 
 const LARGE_TIME_BIAS_S: f64 = 0.010;
 /// orbitNP's limit for the change over a bin: 20 ps one-way.
@@ -59,7 +59,7 @@ impl Warning {
     }
 }
 
-pub(super) fn of_pass(pass: &Pass) -> Vec<Warning> {
+pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
     let mut warnings: Vec<Warning> = pass.damage.iter().map(|damage| Warning::new(Kind::Damage, damage)).collect();
     let plausible = pass.weather.iter().filter(|weather| weather.air.is_plausible());
     match minutes_away(pass, plausible.map(|weather| weather.epoch)) {
@@ -79,7 +79,7 @@ fn minutes_away(pass: &Pass, epochs: impl Iterator<Item = i64>) -> Option<f64> {
     epochs.map(|epoch| (first - epoch).max(epoch - last).max(0)).min().map(|away| seconds(away) / 60.0)
 }
 
-pub(super) fn of_color(pass: &Pass, color: &Color) -> Vec<Warning> {
+pub(crate) fn of_color(pass: &Pass, color: &Color) -> Vec<Warning> {
     let (returns, mut warnings) = (&color.returns, Vec::new());
     let own = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(&returns.configuration));
     match minutes_away(pass, own.map(|one| one.epoch)) {

@@ -3,19 +3,19 @@
 
 use nalgebra::{Matrix2, Vector2};
 
-use super::Pass;
-use super::curve::Curve;
-use super::orbits::{Candidate, Orbits};
-use super::returns::Returns;
 use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, ROTATION_RAD_PER_S, Site, turned};
 use crate::geodesy::time::seconds;
 use crate::geodesy::troposphere::{Air, mapping, zenith_delay_m};
 use crate::geodesy::{LIGHT_SPEED, PS_PER_METER};
 use crate::series::stats::median;
+use crate::slr::Pass;
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::curve::Curve;
+use crate::slr::predict::orbits::{Candidate, Orbits};
 
 /// An orbit that misses the ranges by more than 15 km is of something else.
 const MISFIT_PS: f64 = 1e8;
-pub(super) const MISSES: &str =
+pub(crate) const MISSES: &str =
     "it misses the ranges by more than 15 km; is it of another satellite, or the station's position wrong?";
 
 /// How the satellite was off its predicted orbit.

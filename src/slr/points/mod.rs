@@ -1,0 +1,4 @@
+//! Stage 5: outliers are screened out, and each bin gives a normal point.
+
+pub(crate) mod normal_points;
+pub(crate) mod screening;
