@@ -12,7 +12,8 @@ use slrnp::series::{Limits, Method, screen};
 /// The best time in milliseconds. Preparing a run's input is not counted.
 fn best_ms<I, O>(runs: usize, prepare: impl Fn() -> I, work: impl Fn(I) -> O) -> f64 {
     let once = |_| {
-        let (input, start) = (prepare(), Instant::now());
+        let input = prepare();
+        let start = Instant::now();
         let output = black_box(work(input));
         (start.elapsed().as_secs_f64() * 1e3, output).0
     };
@@ -20,14 +21,15 @@ fn best_ms<I, O>(runs: usize, prepare: impl Fn() -> I, work: impl Fn(I) -> O) ->
 }
 
 fn against_sort(name: &str, count: usize, mut draw: impl FnMut(&mut ChaCha8Rng) -> f64) {
-    let (mut rng, limits) = (ChaCha8Rng::seed_from_u64(1), Limits::new(1.0, 3.0));
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let limits = Limits::new(1.0, 3.0);
     let values: Vec<f64> = (0..count).map(|_| draw(&mut rng)).collect();
     let sort = |mut values: Vec<f64>| {
         values.sort_unstable_by(f64::total_cmp);
         values
     };
-    let (sort_ms, ours_ms) =
-        (best_ms(5, || values.clone(), sort), best_ms(5, || (), |()| screen(&values, &limits, Method::Optimal)));
+    let sort_ms = best_ms(5, || values.clone(), sort);
+    let ours_ms = best_ms(5, || (), |()| screen(&values, &limits, Method::Optimal));
     println!("| {name} | {count} | {ours_ms:.1} | {sort_ms:.1} | {:.2} |", ours_ms / sort_ms);
 }
 

@@ -9,7 +9,8 @@ fn stages(criterion: &mut Criterion) {
     for noise_share in [0.2, 0.95] {
         let stages = Stages::new(5e5, noise_share).expect("the pass is simulated");
         let mut group = criterion.benchmark_group(format!("500k events, noise {noise_share}"));
-        let (prediction, trend) = (stages.prediction(), stages.trend());
+        let prediction = stages.prediction();
+        let trend = stages.trend();
         group.bench_function("parse", |bench| {
             bench.iter_batched(|| stages.file(), Stages::parse, BatchSize::PerIteration)
         });
@@ -22,7 +23,8 @@ fn stages(criterion: &mut Criterion) {
 fn screeners(criterion: &mut Criterion) {
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let draw = |i| if i % 10 == 0 { rng.random_range(-50.0..50.0) } else { rng.sample(rand_distr::StandardNormal) };
-    let (values, limits): (Vec<f64>, _) = ((0..50_000).map(draw).collect(), Limits::new(1.0, 3.0));
+    let values: Vec<f64> = (0..50_000).map(draw).collect();
+    let limits = Limits::new(1.0, 3.0);
     let mut group = criterion.benchmark_group("50k values, 10 % outliers");
     for (method, name) in SCREENERS {
         group.bench_function(name, |bench| bench.iter(|| screen(&values, &limits, method)));

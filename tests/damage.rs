@@ -69,8 +69,8 @@ fn names_from_a_file_steer_nothing() {
         folder.list("out"),
         ["html", "np2"].map(|extension| format!("9999_bx2j_crd_20240320_1959_00.{extension}"))
     );
-    let (page, points) =
-        (folder.read("out/9999_bx2j_crd_20240320_1959_00.html"), folder.read("out/9999_bx2j_crd_20240320_1959_00.np2"));
+    let page = folder.read("out/9999_bx2j_crd_20240320_1959_00.html");
+    let points = folder.read("out/9999_bx2j_crd_20240320_1959_00.np2");
     assert!(
         !page.contains("<b>")
             && !page.contains("<i>")

@@ -56,7 +56,8 @@ fn a_normal_point_is_a_real_return_moved_to_its_bins_mean() {
             .filter(|row| row[9] == "1" && (number(row[5]) / 15.0).floor() == (number(point[1]) / 15.0).floor())
             .collect();
         let mean = |of: &dyn Fn(&[&str]) -> f64| kept.iter().map(|row| of(row)).sum::<f64>() / kept.len() as f64;
-        let (mean_s, mean_ps) = (mean(&|row| number(row[5])), mean(&|row| number(row[8])));
+        let mean_s = mean(&|row| number(row[5]));
+        let mean_ps = mean(&|row| number(row[8]));
         let nearest =
             kept.iter().min_by(|a, b| (number(a[5]) - mean_s).abs().total_cmp(&(number(b[5]) - mean_s).abs())).unwrap();
         assert_eq!((point[1], point[6]), (nearest[5], &*kept.len().to_string()));
@@ -69,7 +70,8 @@ fn a_normal_point_is_a_real_return_moved_to_its_bins_mean() {
 #[test]
 fn applied_corrections_are_undone_and_the_station_delay_is_applied() {
     let folder = Folder::with_pass("");
-    let (text, flags) = (folder.read("s.fr2"), " 0 0 0 0 1 0 2 0");
+    let text = folder.read("s.fr2");
+    let flags = " 0 0 0 0 1 0 2 0";
     let expected = points(&folder, &text, "");
     let calibration =
         |epoch: u32, delay: u32| format!("40 {epoch}.0 0 std 9 9 na {delay}.0 0.0 9.0 na na na 2 0 0 0 na\n");
@@ -116,7 +118,8 @@ fn each_colour_gets_its_own_points() {
     let text = with_ranges(&folder.read("s.fr2"), |fields| {
         shot += 1;
         if shot % 2 == 0 {
-            (fields[2], fields[3]) = (format!("{:.12}", number(&fields[2]) - 900e-12), "ir".into());
+            fields[2] = format!("{:.12}", number(&fields[2]) - 900e-12);
+            fields[3] = "ir".into();
         }
     });
     folder.write("in.fr2", text.replace("C1 0", "C0 0 1064.000 ir las det tim\nC1 0"));
@@ -164,7 +167,8 @@ fn bins_restart_at_midnight_and_a_leap_second_is_no_jump() {
     let figures = |name: &str| {
         folder.run(&format!("process {name} --json")).ok().json()["passes"][0]["configurations"][0].clone()
     };
-    let (leap, plain) = (figures("in.fr2"), figures("s.fr2"));
+    let leap = figures("in.fr2");
+    let plain = figures("s.fr2");
     assert!(
         (leap["rms_ps"].as_f64().unwrap() - plain["rms_ps"].as_f64().unwrap()).abs() < 0.5
             && leap["degree"] == plain["degree"]
@@ -227,7 +231,8 @@ fn version_1_output_and_the_flagged_full_rate_pass_the_checks_and_read_back() {
             .ok();
         let [points, ranges] = extensions.map(|extension| format!("out/{}.{extension}", NAME.replace("_00", "_02")));
         folder.run(&format!("check {points} {ranges}")).ends(0, "0 errors, 0 warnings");
-        let (points_text, ranges_text) = (folder.read(&points), folder.read(&ranges));
+        let points_text = folder.read(&points);
+        let ranges_text = folder.read(&ranges);
         let flagged = |flag: &str| records(&ranges_text, "10").iter().filter(|fields| fields[5] == flag).count() as f64;
         assert_eq!(flagged("2"), records(&points_text, "11").iter().map(|fields| number(fields[6])).sum::<f64>());
         // 3600 noise events in 100 ns, of which 1.8 ns remain.
@@ -278,7 +283,8 @@ fn sp3_and_sinex_serve_however_they_are_saved() {
     let folder = Folder::with_pass("--noise 0.2 --time-bias 5");
     let mut sp3 = "#cP2024  3 20\n## 2306\n%c L  cc UTC\n".to_string();
     for position in records(&folder.read("s.cpf"), "10") {
-        let (minute, [x, y, z]) = (number(position[3]) as u32 / 60, [5, 6, 7].map(|i| number(position[i]) / 1e3));
+        let minute = number(position[3]) as u32 / 60;
+        let [x, y, z] = [5, 6, 7].map(|i| number(position[i]) / 1e3);
         sp3 +=
             &format!("*  2024  3 20 {:2} {:2}  0.00000000\nPL99{x:14.6}{y:14.6}{z:14.6}\n", minute / 60, minute % 60);
     }
@@ -291,8 +297,8 @@ fn sp3_and_sinex_serve_however_they_are_saved() {
         let json = folder.run(&format!("process s.fr2 --json --force {options}")).ends(0, "time bias").json();
         json["passes"][0]["configurations"][0]["radial_error_m"].as_f64().unwrap()
     };
-    let (plain_m, moved_m) =
-        (radial_m("--orbit s.cpf"), radial_m("--orbit s.cpf --station-xyz 4194002,1163001,4647502"));
+    let plain_m = radial_m("--orbit s.cpf");
+    let moved_m = radial_m("--orbit s.cpf --station-xyz 4194002,1163001,4647502");
     assert!((moved_m - plain_m).abs() > 1.0);
     for (text, option, expected_m) in [
         (sp3 + "EOF\n", "--orbit", plain_m),

@@ -91,7 +91,8 @@ fn judged(vectors: &[[f64; 3]], truth: [f64; 3]) -> [usize; 2] {
 #[ignore = "needs the real data and RTKLIB"]
 fn no_baseline_is_fixed_wrongly() {
     for pair in [GSI, ROOF, WETTZELL, (WETTZELL.0, WETTZELL.1, "G,R", WETTZELL.3)] {
-        let (folder, (name, _, systems, truth)) = (with_pair(&pair), pair);
+        let folder = with_pair(&pair);
+        let (name, _, systems, truth) = pair;
         for frequencies in [1, 2] {
             let mut row = format!("| {name} | {systems} | {frequencies} |");
             for (hold, instantaneous) in [("--no-hold", "-i"), ("", "")] {
@@ -125,7 +126,8 @@ fn rtklib_solves_the_gsi_baseline_from_repaired_files_as_before() {
     let folder = with_pair(&GSI);
     // 37 cycles on L1 of G07 from the 41st epoch on.
     let text = folder.read("rover.obs");
-    let (mut epoch, mut target) = (0, usize::MAX);
+    let mut epoch = 0;
+    let mut target = usize::MAX;
     let slipped = |(index, line): (usize, &str)| {
         if line.starts_with(" 05  4  2") {
             epoch += 1;
@@ -140,8 +142,8 @@ fn rtklib_solves_the_gsi_baseline_from_repaired_files_as_before() {
     folder.write("slipped.obs", text.lines().enumerate().map(slipped).collect::<String>());
     assert!(folder.run("gnss slips slipped.obs -o repaired.obs --slips -").ok().stdout.contains("G07,L1,repaired,37"));
     folder.run("gnss slips base.obs -o base-repaired.obs").ok();
-    let (before, after) =
-        (rtklib(&folder, "G", "rover.obs base.obs"), rtklib(&folder, "G", "repaired.obs base-repaired.obs"));
+    let before = rtklib(&folder, "G", "rover.obs base.obs");
+    let after = rtklib(&folder, "G", "repaired.obs base-repaired.obs");
     assert!(judged(&before, GSI.3)[0] >= 114 && before.len() == after.len());
     assert!(before.iter().flatten().zip(after.iter().flatten()).all(|(before, after)| (before - after).abs() < 2e-4));
 }

@@ -98,7 +98,8 @@ fn orekit_reads_back_the_same_epochs_and_flight_times() {
     let theirs: Value = serde_json::from_slice(&output.stdout).unwrap();
     for name in &names {
         let text = folder.read(&format!("out/{name}"));
-        let (ours, theirs) = ([records(&text, "11"), records(&text, "10")].concat(), theirs[name].as_array().unwrap());
+        let ours = [records(&text, "11"), records(&text, "10")].concat();
+        let theirs = theirs[name].as_array().unwrap();
         assert_eq!(ours.len(), theirs.len(), "{name}");
         for (ours, theirs) in ours.iter().zip(theirs) {
             let [day, second_of_day, flight_time_s] = [0, 1, 2].map(|i| theirs[i].as_f64().unwrap());

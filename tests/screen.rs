@@ -38,12 +38,10 @@ fn a_trend_is_taken_off_and_the_table_gains_two_columns() {
 
 #[test]
 fn standard_input_and_estimated_limits() {
-    let (folder, values) = (
-        Folder::new(),
-        (0..100)
-            .map(|i| format!("{}\n", if i < 60 { 1e4 * f64::from(i + 1) } else { f64::from(i % 5) }))
-            .collect::<String>(),
-    );
+    let folder = Folder::new();
+    let values = (0..100)
+        .map(|i| format!("{}\n", if i < 60 { 1e4 * f64::from(i + 1) } else { f64::from(i % 5) }))
+        .collect::<String>();
     let json = folder.run_with_input("screen --json", &values).ok().json();
     assert_eq!((&json["kept"], &json["center"]), (&40.into(), &2.0.into()));
     assert!((json["sigma"].as_f64().unwrap() - 2f64.sqrt()).abs() < 1e-12);
@@ -56,7 +54,8 @@ fn standard_input_and_estimated_limits() {
 
 #[test]
 fn tables_as_people_save_them_give_the_same_result() {
-    let (folder, text) = (Folder::new(), table());
+    let folder = Folder::new();
+    let text = table();
     let result = |bytes: Vec<u8>| {
         folder.write("t", bytes);
         folder.run("screen t --column 2 --time-column 1 --trend polynomial --json").ok().stdout

@@ -61,7 +61,8 @@ fn of_pass(pass: &Pass, orbits: &Orbits, args: &Args, status: &mut Status) -> Ve
 
 fn of_file(path: &Path, args: &Args, status: &mut Status) -> Result<Vec<ScreenerRow>, Fault> {
     if crate::format::crd::is_crd(path) {
-        let (orbits, mut rows) = (Orbits::load(&args.orbit)?, Vec::new());
+        let orbits = Orbits::load(&args.orbit)?;
+        let mut rows = Vec::new();
         for pass in read_passes(path)? {
             rows.extend(of_pass(&pass?, &orbits, args, status));
         }

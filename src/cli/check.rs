@@ -43,7 +43,8 @@ fn findings(path: &Path, orbits: Option<&Orbits>) -> Result<Findings> {
 
 pub(super) fn run(args: &Args) -> Outcome {
     let orbits = (!args.orbit.is_empty()).then(|| Orbits::load(&args.orbit)).transpose()?;
-    let (mut status, mut files) = (Status::Done, Vec::new());
+    let mut status = Status::Done;
+    let mut files = Vec::new();
     for path in &args.files {
         let name = path.display().to_string();
         match findings(path, orbits.as_ref()) {

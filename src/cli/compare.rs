@@ -48,7 +48,8 @@ fn table(comparison: &Comparison) -> String {
             Basis::Orbit => "orbit",
             Basis::None => "epochs differ",
         };
-        let (difference, [a, b]) = (pair.difference_mm.map_or("-".into(), |mm| format!("{mm:+.2}")), pair.returns);
+        let difference = pair.difference_mm.map_or("-".into(), |mm| format!("{mm:+.2}"));
+        let [a, b] = pair.returns;
         let _ = writeln!(
             text,
             "{:<7} {:<12} {:<4} {} {a:7} {b:6} {:+14.3} {difference:>9}  {basis}",
@@ -59,7 +60,9 @@ fn table(comparison: &Comparison) -> String {
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
-    let (a, b, orbits) = (with_points(&args.a)?, with_points(&args.b)?, Orbits::load(&args.orbit)?);
+    let a = with_points(&args.a)?;
+    let b = with_points(&args.b)?;
+    let orbits = Orbits::load(&args.orbit)?;
     let full_rate = args.full_rate.iter().map(|path| passes(path)).collect::<Result<Vec<_>>>()?;
     let comparison = compare(&a, &b, full_rate.into_iter().flatten(), &orbits);
     if args.json {

@@ -27,14 +27,15 @@ pub(super) struct Args {
 type Entry = (String, Value);
 
 fn of_pass(pass: &Pass) -> Entry {
-    let (station, target, session) = (&pass.station, &pass.target.name, &pass.session);
-    let (ranges, points) = (pass.ranges.epochs.len(), pass.points.len());
+    let station = &pass.station;
+    let target = &pass.target.name;
+    let session = &pass.session;
+    let ranges = pass.ranges.epochs.len();
+    let points = pass.points.len();
     let wavelengths: Vec<f64> = pass.records_of(b"C0").filter_map(|record| record.fields().real(2, "").ok()).collect();
     let content = if points > 0 { counted(points, "normal point") } else { counted(ranges, "range") };
-    let (end, colors) = (
-        session.end.map_or("?".into(), Utc::clock),
-        wavelengths.iter().map(|nm| format!(", {nm} nm")).collect::<String>(),
-    );
+    let end = session.end.map_or("?".into(), Utc::clock);
+    let colors = wavelengths.iter().map(|nm| format!(", {nm} nm")).collect::<String>();
     let line = format!(
         "{}:{}: {target} from {} {} at {} to {end}, {content}{colors}",
         pass.file, pass.line, station.name, station.pad, session.start
@@ -55,13 +56,15 @@ fn of_orbit(Candidate { name, header, orbit }: &Candidate) -> Entry {
             Utc::after(mjd, ticks(time_s - orbit.utc_midnight_s(mjd) + 1e-6))
         })
     };
-    let (start, end, rows) = (time(orbit.times_s.first()), time(orbit.times_s.last()), orbit.times_s.len());
+    let start = time(orbit.times_s.first());
+    let end = time(orbit.times_s.last());
+    let rows = orbit.times_s.len();
     let about = header.as_ref().map_or("SP3".into(), |header| {
         format!("CPF of {} by {}, made {}", header.target, header.provider, header.produced)
     });
     let span = start.zip(end).map_or(String::new(), |(start, end)| format!(" from {start} to {end}"));
-    let (target, unusable) =
-        (header.as_ref().map(|header| &header.target), header.as_ref().and_then(|header| header.unusable));
+    let target = header.as_ref().map(|header| &header.target);
+    let unusable = header.as_ref().and_then(|header| header.unusable);
     let line = format!(
         "{name}: {about}, {}{span}{}",
         counted(rows, "position"),
@@ -71,7 +74,9 @@ fn of_orbit(Candidate { name, header, orbit }: &Candidate) -> Entry {
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
-    let (mut passes, mut orbits, mut errors) = (Vec::new(), Vec::new(), Vec::new());
+    let mut passes = Vec::new();
+    let mut orbits = Vec::new();
+    let mut errors = Vec::new();
     let show = |list: &mut Vec<Value>, (line, object): Entry| -> Result<(), Fault> {
         list.extend(args.json.then_some(object));
         if args.json { Ok(()) } else { print(printable(&line) + "\n") }

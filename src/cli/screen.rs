@@ -137,7 +137,8 @@ impl SeriesArgs {
 
 impl Series {
     fn write(&self, result: &Screening, out: impl std::io::Write) -> std::io::Result<()> {
-        let (table, mut writer) = (&self.table, csv::Writer::from_writer(out));
+        let table = &self.table;
+        let mut writer = csv::Writer::from_writer(out);
         let names =
             table.header.clone().unwrap_or_else(|| (1..=table.width).map(|number| format!("column{number}")).collect());
         writer.write_record(
@@ -162,8 +163,9 @@ pub(super) fn run(args: &Args) -> Outcome {
     one_use_of_stdout(args.json, [&args.output])?;
     let series = args.series.read(&args.file, args.method)?;
     let Detrended { residuals, limits, degree, steps } = &series.detrended;
-    let (count, left_out, outcome) =
-        (residuals.len(), series.table.rows.len() - residuals.len(), screen(residuals, limits, args.method));
+    let count = residuals.len();
+    let left_out = series.table.rows.len() - residuals.len();
+    let outcome = screen(residuals, limits, args.method);
     let result = outcome.as_ref().ok();
     if let (Some(path), Some(result)) = (&args.output, result) {
         let mut output = Files::new(args.force, [&args.file]).create(path)?;

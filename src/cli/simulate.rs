@@ -121,7 +121,8 @@ pub(super) fn run(args: &Args) -> Outcome {
     cpf.put(simulation.cpf.as_bytes())?;
     truth.with(|out| simulation.write_truth(out))?;
     [full_rate, cpf, truth].into_iter().try_for_each(|output| output.commit())?;
-    let (events, returns) = (simulation.events.len(), simulation.events.iter().filter(|event| event.2).count());
+    let events = simulation.events.len();
+    let returns = simulation.events.iter().filter(|event| event.2).count();
     let [full_rate, cpf, truth] = paths.map(|path| path.display().to_string());
     say(format!("{events} events, {returns} of them returns: {full_rate}, {cpf}, {truth}"));
     if args.json {

@@ -50,7 +50,8 @@ fn first_header(fields: &Fields) -> Result<Header, String> {
     let part = |index| fields.whole(index, "production date");
     let produced = Utc::from_calendar([part(4)?, part(5)?, part(6)?, part(7)?, 0, 0])
         .ok_or("the production date is not a date")?;
-    let (provider, target) = (fields.get(3).into(), fields.get(name_at).into());
+    let provider = fields.get(3).into();
+    let target = fields.get(name_at).into();
     Ok(Header {
         provider,
         produced,
@@ -64,7 +65,8 @@ fn first_header(fields: &Fields) -> Result<Header, String> {
 }
 
 fn position(fields: &Fields, orbit: &mut Orbit) -> Result<(), String> {
-    let (mjd, second) = (fields.whole(2, "day")?, fields.real(3, "second of day")?);
+    let mjd = fields.whole(2, "day")?;
+    let second = fields.real(3, "second of day")?;
     if !(15_020..125_000).contains(&mjd) || !(0.0..=DAY_S + 1.0).contains(&second) {
         return Err("the epoch is out of range".into());
     }
@@ -75,7 +77,9 @@ fn position(fields: &Fields, orbit: &mut Orbit) -> Result<(), String> {
 }
 
 pub(crate) fn read(text: &Text) -> Result<Cpf> {
-    let (mut header, mut orbit, mut of_reflectors) = (None::<Header>, Orbit::default(), false);
+    let mut header = None::<Header>;
+    let mut orbit = Orbit::default();
+    let mut of_reflectors = false;
     text.for_each_line(|line| {
         let content = line.text();
         let fields = Fields::of(&content);
@@ -126,7 +130,8 @@ pub(crate) fn write(cpf: &Cpf, comment: &str) -> String {
         orbit.times_s.iter().map(|time_s| Utc::after(orbit.origin_mjd, ticks(time_s - midnight_s))).collect();
     let words = |parts: &[i64]| parts.iter().map(i64::to_string).collect::<Vec<_>>().join(" ");
     let Header { provider, target, ilrs_id, sequence, .. } = header;
-    let (produced, start) = (words(&header.produced.calendar()[..4]), words(&header.start.calendar()));
+    let produced = words(&header.produced.calendar()[..4]);
+    let start = words(&header.start.calendar());
     let end = words(&epochs.last().unwrap_or(&header.start).calendar());
     let step_s = orbit.times_s.get(1).map_or(0.0, |second| second - orbit.times_s[0]);
     let mut text = format!("H1 CPF 2 {provider} {produced} {} {:02} {target}\n", sequence / 100, sequence % 100);

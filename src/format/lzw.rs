@@ -29,12 +29,14 @@ impl<R: Read> Decoder<R> {
     pub fn new(mut input: R) -> io::Result<Self> {
         let mut header = [0; 3];
         input.read_exact(&mut header)?;
-        let (max_width, has_clear) = (u32::from(header[2] & 0x1f), header[2] & 0x80 != 0);
+        let max_width = u32::from(header[2] & 0x1f);
+        let has_clear = header[2] & 0x80 != 0;
         if !(9..=16).contains(&max_width) {
             return Err(damaged());
         }
         let table = (0..CLEAR + usize::from(has_clear)).map(|byte| (0, byte as u8)).collect();
-        let (input, pending) = (BufReader::new(input).bytes(), Vec::new());
+        let input = BufReader::new(input).bytes();
+        let pending = Vec::new();
         Ok(Self {
             input,
             max_width,
@@ -56,7 +58,8 @@ impl<R: Read> Decoder<R> {
             self.bit_count += 8;
         }
         let code = self.bits & ((1 << self.width) - 1);
-        (self.bits, self.bit_count) = (self.bits >> self.width, self.bit_count - self.width);
+        self.bits >>= self.width;
+        self.bit_count -= self.width;
         self.codes_at_width = (self.codes_at_width + 1) % 8;
         Ok(Some(code as usize))
     }

@@ -38,7 +38,9 @@ fn key(line: &Line, first: usize) -> Option<(u32, Vec<u8>, Vec<u8>)> {
 }
 
 pub(crate) fn read(text: &Text) -> Result<Stations> {
-    let (mut drafts, mut stations, mut block) = (BTreeMap::<_, Draft>::new(), Stations::default(), Vec::new());
+    let mut drafts = BTreeMap::<_, Draft>::new();
+    let mut stations = Stations::default();
+    let mut block = Vec::new();
     text.for_each_line(|line| {
         match (line.bytes[0], &block[..]) {
             (b'+', _) => block = line.bytes[1..].trim_ascii().to_ascii_uppercase(),
@@ -50,7 +52,8 @@ pub(crate) fn read(text: &Text) -> Result<Stations> {
             (b' ', b"SOLUTION/ESTIMATE") => {
                 let kind = line.columns(8, 13).to_ascii_uppercase();
                 let (Some(key), [what @ .., axis @ b'X'..=b'Z']) = (key(&line, 15), &kind[..]) else { return Ok(()) };
-                let (draft, axis) = (drafts.entry(key).or_default(), usize::from(axis - b'X'));
+                let draft = drafts.entry(key).or_default();
+                let axis = usize::from(axis - b'X');
                 match what {
                     b"STA" => {
                         draft.position[axis] = Some(real(line.columns(48, 68), "coordinate")?);
@@ -63,8 +66,8 @@ pub(crate) fn read(text: &Text) -> Result<Stations> {
             (b' ', b"SITE/ECCENTRICITY") => {
                 let Some((pad, ..)) = key(&line, 2) else { return Ok(()) };
                 let part = |first: usize| real(line.columns(first, first + 8), "eccentricity");
-                let (offset_m, from_mjd) =
-                    (Vector::new(part(46)?, part(55)?, part(64)?), epoch_mjd(line.columns(17, 28))?);
+                let offset_m = Vector::new(part(46)?, part(55)?, part(64)?);
+                let from_mjd = epoch_mjd(line.columns(17, 28))?;
                 let is_local = line.columns(43, 45).eq_ignore_ascii_case(b"UNE");
                 stations.eccentricities.push(Eccentricity { pad, from_mjd, offset_m, is_local });
             }
@@ -77,7 +80,8 @@ pub(crate) fn read(text: &Text) -> Result<Stations> {
     }
     for ((pad, ..), Draft { from_mjd, reference_mjd, position, velocity }) in drafts {
         if let [Some(x), Some(y), Some(z)] = position {
-            let (position, velocity_m_per_year) = (Vector::new(x, y, z), velocity.into());
+            let position = Vector::new(x, y, z);
+            let velocity_m_per_year = velocity.into();
             stations.solutions.push(Solution { pad, from_mjd, reference_mjd, position, velocity_m_per_year });
         }
     }

@@ -51,7 +51,9 @@ pub(crate) fn read(text: &Text) -> Result<Sp3> {
     if !is_sp3(text) {
         return Err(Error::at(&text.name, 1, "an SP3 file begins with a # line and a ## line"));
     }
-    let (mut satellites, mut time_system, mut now) = (Sp3::new(), None, None);
+    let mut satellites = Sp3::new();
+    let mut time_system = None;
+    let mut now = None;
     text.for_each_line(|line| {
         match (line.bytes[0].to_ascii_uppercase(), now) {
             // A last line without its end may have lost digits.

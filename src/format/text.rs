@@ -234,7 +234,8 @@ impl<'a> Iterator for Lines<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Line<'a>> {
-        let (offset, rest) = (self.offset, self.bytes.get(self.offset..).filter(|rest| !rest.is_empty())?);
+        let offset = self.offset;
+        let rest = self.bytes.get(self.offset..).filter(|rest| !rest.is_empty())?;
         let length = memchr::memchr2(b'\n', b'\r', rest).unwrap_or(rest.len());
         // CR CR LF is what a second conversion to DOS line ends leaves.
         let ending = match rest[length..] {
@@ -242,7 +243,8 @@ impl<'a> Iterator for Lines<'a> {
             [b'\r', b'\n', ..] => 2,
             _ => 1,
         };
-        (self.offset, self.number) = (offset + length + ending, self.number + 1);
+        self.offset = offset + length + ending;
+        self.number += 1;
         Some(Line { number: self.number, offset, bytes: &rest[..length], ended: length < rest.len() })
     }
 }
@@ -282,7 +284,8 @@ mod tests {
     fn blocks_never_split_a_line_or_a_crlf() {
         for size in 1..12 {
             let mut source = Source::new("x", Cursor::new(b"abc\r\nd\r\n\r\nefgh"), 100).unwrap();
-            let (mut found, mut block) = (Vec::new(), Vec::new());
+            let mut found = Vec::new();
+            let mut block = Vec::new();
             while source.append_lines(&mut block, size).unwrap() {
                 found.extend(lines(&std::mem::take(&mut block)).map(|line| line.text().into_owned()));
             }

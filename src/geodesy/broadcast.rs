@@ -60,7 +60,8 @@ impl Broadcast {
 
     /// The Earth-fixed position, and the clock's offset with its relativistic term.
     pub fn state(&self, time_s: f64) -> (Vector, f64) {
-        let (age_s, clock_age_s) = (time_s - self.reference_s, time_s - self.clock_reference_s);
+        let age_s = time_s - self.reference_s;
+        let clock_age_s = time_s - self.clock_reference_s;
         let (position, relativity_s) = match &self.elements {
             Elements::Kepler(kepler) => kepler.position(age_s),
             Elements::State(state) => (integrate(state, age_s), 0.0),
@@ -76,7 +77,8 @@ impl Kepler {
             Constants::Galileo => (3.986_004_418e14, ROTATION_RAD_PER_S),
             Constants::Beidou | Constants::BeidouGeostationary => (3.986_004_418e14, 7.292_115e-5),
         };
-        let (axis, e) = (self.root_axis.powi(2), self.eccentricity);
+        let axis = self.root_axis.powi(2);
+        let e = self.eccentricity;
         let mean = self.mean_anomaly + ((gravity / axis.powi(3)).sqrt() + self.motion_correction) * age_s;
         let (sin, cos) = (0..5)
             .fold(mean, |anomaly: f64, _| anomaly - (anomaly - e * anomaly.sin() - mean) / (1.0 - e * anomaly.cos()))
@@ -110,7 +112,8 @@ fn integrate(&[position, velocity, pull]: &[Vector; 3], age_s: f64) -> Vector {
     const GRAVITY: f64 = 3.986_004_4e14;
     const ROTATION: f64 = 7.292_115e-5;
     let acceleration = |r: Vector, v: Vector| {
-        let (square, cube) = (r.norm_squared(), r.norm().powi(3));
+        let square = r.norm_squared();
+        let cube = r.norm().powi(3);
         let flattening = 1.5 * 1.082_625_7e-3 * GRAVITY * 6_378_136f64.powi(2) / (square * cube);
         let central = -GRAVITY / cube - flattening * (1.0 - 5.0 * r.z * r.z / square);
         r * central

@@ -22,12 +22,15 @@ pub(crate) struct Site {
 impl Site {
     /// `None` unless the position is from 1 km below to 10 km above the ellipsoid.
     pub fn new(position: Vector) -> Option<Self> {
-        let (eccentricity2, axis_distance) = (FLATTENING * (2.0 - FLATTENING), position.xy().norm());
-        let (mut latitude_rad, mut height_m) = (0f64, 0.0);
+        let eccentricity2 = FLATTENING * (2.0 - FLATTENING);
+        let axis_distance = position.xy().norm();
+        let mut latitude_rad = 0f64;
+        let mut height_m = 0.0;
         for _ in 0..8 {
             let normal = EQUATORIAL_RADIUS_M / (1.0 - eccentricity2 * latitude_rad.sin().powi(2)).sqrt();
             let z = position.z + eccentricity2 * normal * latitude_rad.sin();
-            (latitude_rad, height_m) = (z.atan2(axis_distance), z.hypot(axis_distance) - normal);
+            latitude_rad = z.atan2(axis_distance);
+            height_m = z.hypot(axis_distance) - normal;
         }
         let longitude_rad = position.y.atan2(position.x);
         let up = turned(Vector::new(latitude_rad.cos(), 0.0, latitude_rad.sin()), longitude_rad);

@@ -55,7 +55,8 @@ impl Orbit {
 
     /// Centred on the time. Near an end of the table the rows become fewer, and then off-centre.
     fn rows(&self, time_s: f64) -> std::ops::Range<usize> {
-        let (count, next) = (self.times_s.len(), self.times_s.partition_point(|&row| row <= time_s));
+        let count = self.times_s.len();
+        let next = self.times_s.partition_point(|&row| row <= time_s);
         let points = (2 * next.min(count - next)).clamp(FEWEST_POINTS, MOST_POINTS).min(count);
         let first = next.saturating_sub(points / 2).min(count - points);
         first..first + points

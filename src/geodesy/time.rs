@@ -24,7 +24,8 @@ pub(crate) fn ticks(seconds: f64) -> i64 {
 
 /// The modified Julian day of a date from 1900 to 2200.
 pub(crate) fn mjd(year: i64, month: i64, day: i64) -> Option<i32> {
-    let (month, day) = (u8::try_from(month).ok()?, u8::try_from(day).ok()?);
+    let month = u8::try_from(month).ok()?;
+    let day = u8::try_from(day).ok()?;
     let year = Some(year).filter(|year| (1900..=2200).contains(year))? as i32;
     let mjd = Epoch::maybe_from_gregorian(year, month, day, 0, 0, 0, 0, TimeScale::TAI).ok()?.to_mjd_tai_days().round();
     Some(mjd as i32).filter(|&mjd| date(mjd) == (year, month, day))
@@ -92,7 +93,8 @@ impl Utc {
 
     /// Year, month, day, hour, minute and whole second; the last is 60 in a leap second.
     pub fn calendar(self) -> [i64; 6] {
-        let ((year, month, day), whole) = (date(self.mjd), self.ticks / TICKS_PER_SECOND);
+        let (year, month, day) = date(self.mjd);
+        let whole = self.ticks / TICKS_PER_SECOND;
         let minutes = (whole / 60).min(1439);
         [year.into(), month.into(), day.into(), minutes / 60, minutes % 60, whole - minutes * 60]
     }

@@ -22,7 +22,8 @@ impl Air {
 
     /// Water vapour pressure by CIPM-2007.
     pub fn vapor_hpa(&self) -> f64 {
-        let (kelvin, celsius) = (self.temperature_k, self.temperature_k - 273.15);
+        let kelvin = self.temperature_k;
+        let celsius = self.temperature_k - 273.15;
         let enhancement = 1.000_62 + 3.14e-6 * self.pressure_hpa + 5.6e-7 * celsius * celsius;
         let saturation =
             (1.237_884_7e-5 * kelvin * kelvin - 1.912_131_6e-2 * kelvin + 33.937_110_47 - 6_343.164_5 / kelvin).exp();

@@ -49,13 +49,15 @@ impl Source<'_> {
         match *self {
             Self::Broadcast(broadcast) => broadcast.state(time_s),
             Self::Precise(ephemeris, row) => {
-                let (orbit, time_s) = (&ephemeris.orbit, table_time_s(ephemeris, time_s));
+                let orbit = &ephemeris.orbit;
+                let time_s = table_time_s(ephemeris, time_s);
                 let [first_s, second_s] = [row, row + 1].map(|row| ephemeris.clocks_s[row].unwrap_or_default());
                 let clock_s = first_s
                     + (second_s - first_s) * (time_s - orbit.times_s[row])
                         / (orbit.times_s[row + 1] - orbit.times_s[row]);
                 // SP3 clocks leave out the relativistic term.
-                let (position, later) = (orbit.position(time_s), orbit.position(time_s + 0.1));
+                let position = orbit.position(time_s);
+                let later = orbit.position(time_s + 0.1);
                 (position, clock_s - (later.norm_squared() - position.norm_squared()) / 0.1 / LIGHT_SPEED.powi(2))
             }
         }
@@ -70,7 +72,8 @@ impl Source<'_> {
         };
         let (position, clock_s) = self.state(by_own_clock_s - rough_clock_s);
         let position = turned(position, -ROTATION_RAD_PER_S * (position - site.position).norm() / LIGHT_SPEED);
-        let (line, sin_elevation) = (position - site.position, site.sin_elevation(&position));
+        let line = position - site.position;
+        let sin_elevation = site.sin_elevation(&position);
         Sight {
             path_m: line.norm() + radio_delay_m(site, sin_elevation) - LIGHT_SPEED * clock_s,
             direction: line.normalize(),
@@ -138,7 +141,8 @@ impl Ephemerides {
     /// The precise orbit if it covers the time, else the nearest message.
     pub fn source(&self, satellite: Satellite, time_s: f64) -> Option<Source<'_>> {
         let precise = self.precise.get(&satellite).and_then(|ephemeris| {
-            let (time_s, times_s) = (table_time_s(ephemeris, time_s), &ephemeris.orbit.times_s);
+            let time_s = table_time_s(ephemeris, time_s);
+            let times_s = &ephemeris.orbit.times_s;
             let row =
                 times_s.partition_point(|&row_s| row_s <= time_s).saturating_sub(1).min(times_s.len().checked_sub(2)?);
             let has_clocks = ephemeris.clocks_s[row..row + 2].iter().all(Option::is_some);
@@ -146,10 +150,8 @@ impl Ephemerides {
         });
         precise.or_else(|| {
             let messages = self.messages.get(&satellite)?;
-            let (next, age_s) = (
-                messages.partition_point(|message| message.broadcast.reference_s < time_s),
-                |broadcast: &Broadcast| (broadcast.reference_s - time_s).abs(),
-            );
+            let next = messages.partition_point(|message| message.broadcast.reference_s < time_s);
+            let age_s = |broadcast: &Broadcast| (broadcast.reference_s - time_s).abs();
             let near =
                 messages[next.saturating_sub(1)..messages.len().min(next + 1)].iter().map(|message| &message.broadcast);
             near.filter(|broadcast| age_s(broadcast) <= broadcast.reach_s())
@@ -173,8 +175,8 @@ mod tests {
     #[ignore = "needs the real data"]
     fn broadcast_orbits_agree_with_the_precise_ones() {
         let load = |name: &str| Ephemerides::load(&[real_data(&format!("{DAY}/{name}"))]).unwrap();
-        let (broadcast, precise) =
-            (load("ESBC00DNK_R_20201770000_01D_MN.rnx.gz"), load("GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz"));
+        let broadcast = load("ESBC00DNK_R_20201770000_01D_MN.rnx.gz");
+        let precise = load("GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz");
         for system in ['G', 'R', 'E'] {
             let distance_m = |(&satellite, message): (&Satellite, &Message)| {
                 let time_s = message.broadcast.reference_s + 400.0;
@@ -190,7 +192,8 @@ mod tests {
                 .flat_map(|(satellite, messages)| messages.iter().map(move |message| (satellite, message)))
                 .filter_map(distance_m)
                 .collect();
-            let (typical_m, high_m) = (median(&mut distances_m), quantile(&mut distances_m, 0.99));
+            let typical_m = median(&mut distances_m);
+            let high_m = quantile(&mut distances_m, 0.99);
             println!("{system}: {} positions, median {typical_m:.2} m, 99 % within {high_m:.2} m", distances_m.len());
             assert!(distances_m.len() > 200 && typical_m < 4.0 && high_m < 8.0);
         }
@@ -216,13 +219,12 @@ mod tests {
         ];
         for (observations, navigation, systems) in cases {
             let file = Observations::open(&real_data(&format!("gnss/{observations}"))).unwrap();
-            let (orbits, site) = (
-                Ephemerides::load(&[real_data(&format!("gnss/{navigation}"))]).unwrap(),
-                Site::new(file.headers[0].position.unwrap()).unwrap(),
-            );
+            let orbits = Ephemerides::load(&[real_data(&format!("gnss/{navigation}"))]).unwrap();
+            let site = Site::new(file.headers[0].position.unwrap()).unwrap();
             let misfit_m = |&satellite: &Satellite| {
                 let tracked = Tracked::load(&file, satellite, &orbits).unwrap();
-                let (time_s, code_m) = (tracked.times_s[0], tracked.signals[tracked.best_pair()[0]?].code_m[0]);
+                let time_s = tracked.times_s[0];
+                let code_m = tracked.signals[tracked.best_pair()[0]?].code_m[0];
                 let sight = orbits.source(satellite, time_s).filter(Source::is_healthy)?.sight(&site, time_s, code_m);
                 (tracked.rows[0].epoch == 0 && sight.sin_elevation > 0.25)
                     .then_some((satellite.system, code_m - sight.path_m))
@@ -257,10 +259,8 @@ mod tests {
             "gnss/onsa-2005-224/igs13355.sp3.gz",
             "gnss/madr-2008-148/igs14812.sp3.gz",
         ] {
-            let (ours, theirs) = (
-                sp3::read(&Text::open(&real_data(name), u64::MAX).unwrap()).unwrap(),
-                ::sp3::SP3::from_gzip_file(real_data(name)).unwrap(),
-            );
+            let ours = sp3::read(&Text::open(&real_data(name), u64::MAX).unwrap()).unwrap();
+            let theirs = ::sp3::SP3::from_gzip_file(real_data(name)).unwrap();
             for (key, entry) in &theirs.data {
                 let ephemeris = &ours[&key.sv.to_string()];
                 // Where a file names no time system, that crate takes TAI; the format then means GPS time.

@@ -80,8 +80,8 @@ impl Tracked {
     pub fn load(file: &Observations, satellite: Satellite, ephemerides: &Ephemerides) -> Result<Self> {
         let rows = file.satellites.get(&satellite).cloned().unwrap_or_default();
         let times_s = rows.iter().map(|row| file.epochs[row.epoch as usize].time_s).collect();
-        let (header, mut tracked) =
-            (&file.headers[0], Self { satellite, rows, times_s, signals: Vec::new(), unusable: Vec::new() });
+        let header = &file.headers[0];
+        let mut tracked = Self { satellite, rows, times_s, signals: Vec::new(), unusable: Vec::new() };
         let lists: Vec<&[String]> =
             file.headers.iter().map(|header| header.types_of(satellite.system).unwrap_or_default()).collect();
         let mut names: Vec<&String> = Vec::new();

@@ -50,7 +50,8 @@ pub(crate) fn navigation() -> String {
     }
     for (number, direction) in [[0.9, -0.2, 0.4], [0.3, 0.6, 0.7], [0.2, -0.2, 0.9]].into_iter().enumerate() {
         let up = Vector::from(direction).normalize();
-        let (km, velocity) = (up * 25_510.0, Vector::z().cross(&up).normalize() * (3.95 - 1.86 * up.xy().norm()));
+        let km = up * 25_510.0;
+        let velocity = Vector::z().cross(&up).normalize() * (3.95 - 1.86 * up.xy().norm());
         let channel = f64::from(GLONASS_CHANNELS[number]);
         record(
             format!("R{:02} 2024 03 20 12 29 42", number + 1),
@@ -93,7 +94,8 @@ impl Default for Receiver {
 impl Receiver {
     /// RINEX 3. `spoil` may change each record; NaN leaves a value out.
     pub fn observe(&self, spoil: impl Fn(&mut Record)) -> String {
-        let (mut rng, orbits) = (rand_chacha::ChaCha8Rng::seed_from_u64(self.seed), ephemerides());
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(self.seed);
+        let orbits = ephemerides();
         let site = Site::new(Vector::from(BASE) + Vector::from(self.offset_m)).expect("the receiver is on the ground");
         let mut text = labelled(&[
             ("     3.04           OBSERVATION DATA    M", "RINEX VERSION / TYPE"),
@@ -104,9 +106,11 @@ impl Receiver {
             ("  3 R01 -7 R02  1 R03  6", "GLONASS SLOT / FRQ #"),
             ("", "END OF HEADER"),
         ]);
-        let (mut gauss, mut clock_m) = (move || rng.sample::<f64, _>(StandardNormal), 500.0);
+        let mut gauss = move || rng.sample::<f64, _>(StandardNormal);
+        let mut clock_m = 500.0;
         for epoch in 0..self.epochs {
-            let (time_s, mut lines) = (START_S + 30.0 * epoch as f64, Vec::new());
+            let time_s = START_S + 30.0 * epoch as f64;
+            let mut lines = Vec::new();
             clock_m += 0.4 + self.clock_noise_m * gauss();
             for satellite in (1..=7)
                 .map(|number| Satellite { system: 'G', number })

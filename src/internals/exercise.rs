@@ -83,8 +83,10 @@ pub fn sample(parser: &str) -> Vec<u8> {
                 .map(|&time_s| time_s as i64)
                 .zip(orbit.positions.iter().map(|position| position / 1e3))
             {
-                let (day, hour, minute, second) =
-                    (20 + time_s / 86_400, time_s / 3600 % 24, time_s / 60 % 60, time_s % 60);
+                let day = 20 + time_s / 86_400;
+                let hour = time_s / 3600 % 24;
+                let minute = time_s / 60 % 60;
+                let second = time_s % 60;
                 bytes.extend(format!("*  2024  3 {day} {hour:2} {minute:2} {second:2}.00000000\n").bytes());
                 bytes.extend(format!("PL99{:14.6}{:14.6}{:14.6} 999999.999999\n", km.x, km.y, km.z).bytes());
             }
@@ -119,8 +121,8 @@ pub fn sample(parser: &str) -> Vec<u8> {
 
 /// Every output of a pass; the normal points must read back as they were written.
 fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
-    let (processed, style) =
-        (process(pass, orbits, options), Style { version: 1 + (pass.line % 2) as u8, ..Style::default() });
+    let processed = process(pass, orbits, options);
+    let style = Style { version: 1 + (pass.line % 2) as u8, ..Style::default() };
     report::pass::render(&processed, &processed.summary(), None);
     processed.write_residuals(&mut Vec::new()).expect("memory takes it");
     let read_back = |file: Vec<u8>| Reader::from_bytes("output", file, false).ok()?.next()?.ok();
@@ -154,7 +156,8 @@ fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
 fn repair_fully(text: &Text, ephemerides: &Ephemerides) -> Option<()> {
     let file = Observations::read(text.clone()).ok()?;
     for method in [SlipMethod::MelbourneWubbena, SlipMethod::Geometry] {
-        let (options, mut bytes) = (SlipOptions { method, traces: true, ..SlipOptions::default() }, Vec::new());
+        let options = SlipOptions { method, traces: true, ..SlipOptions::default() };
+        let mut bytes = Vec::new();
         let Ok(repaired) = slips::repair(Observations::read(text.clone()).ok()?, ephemerides, &options) else {
             continue;
         };
@@ -205,7 +208,8 @@ fn table(text: &Text) -> Option<()> {
 /// True if the parser took the bytes.
 pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
     let source = || Source::new("fuzz", Cursor::new(bytes.to_vec()), 1 << 20);
-    let ((pass, orbits), options) = (&*PASS, Options { min_returns: Some(1), ..Options::default() });
+    let (pass, orbits) = &*PASS;
+    let options = Options { min_returns: Some(1), ..Options::default() };
     if parser == "crd" {
         _ = source().map(|source| check(source, Style::default().produced));
         let passes: Vec<Pass> = source().into_iter().flat_map(|source| Reader::new(source, true)).flatten().collect();
@@ -249,8 +253,8 @@ mod tests {
             [b"nan", b"-", b"1e99", b"99999999999999999999", b"0", b"9", b" ", b"\n", b"na", b"\xff", b".", b"\r"];
         for _ in 0..rng.random_range(1..5) {
             let at = rng.random_range(0..=bytes.len());
-            let (end, word) =
-                ((at + rng.random_range(0..60)).min(bytes.len()), WORDS[rng.random_range(0..WORDS.len())]);
+            let end = (at + rng.random_range(0..60)).min(bytes.len());
+            let word = WORDS[rng.random_range(0..WORDS.len())];
             match rng.random_range(0..8) {
                 0 => bytes.truncate(at),
                 1 => _ = bytes.drain(at..end),

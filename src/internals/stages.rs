@@ -16,7 +16,8 @@ pub struct Stages {
 impl Stages {
     /// With about this many events.
     pub fn new(events: f64, noise_share: f64) -> Option<Self> {
-        let (return_rate, mut file) = (events * (1.0 - noise_share) / 180.0 / 1e4, Vec::new());
+        let return_rate = events * (1.0 - noise_share) / 180.0 / 1e4;
+        let mut file = Vec::new();
         let simulation =
             Scenario { fire_rate_hz: 1e4, return_rate, noise_share, duration_s: Some(180.0), ..Scenario::default() }
                 .simulate()
@@ -55,7 +56,8 @@ impl Stages {
 
     /// A task that finds the track and fits the trend, and gives its degree.
     pub fn trend(&self) -> impl Fn() -> Option<usize> {
-        let (color, options) = (self.color(), Options::default());
+        let color = self.color();
+        let options = Options::default();
         move || {
             let found = track::find(&color.returns, color.model.as_ref()?, &options).ok()?;
             Some(

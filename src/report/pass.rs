@@ -25,7 +25,8 @@ fn verdict(summary: &PassSummary, findings: Option<&Findings>) -> (Tone, &'stati
 
 /// `findings` are those of the normal point file, if there is one.
 pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Option<&Findings>) -> String {
-    let (mut page, (tone, headline)) = (Page::new(&summary.title()), verdict(summary, findings));
+    let mut page = Page::new(&summary.title());
+    let (tone, headline) = verdict(summary, findings);
     page.verdict(tone, headline, summary.failure.as_deref().unwrap_or_default());
     summary.configurations.iter().for_each(|color| page.figures(&figures(color, summary.configurations.len() > 1)));
     let warnings = summary
@@ -41,14 +42,12 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
     });
     page.list(warnings.chain(checks));
     for color in &processed.colors {
-        let (kept, of) = (
-            color.kept_flags(),
-            if processed.colors.len() > 1 {
-                format!(", configuration {}", color.returns.configuration)
-            } else {
-                String::new()
-            },
-        );
+        let kept = color.kept_flags();
+        let of = if processed.colors.len() > 1 {
+            format!(", configuration {}", color.returns.configuration)
+        } else {
+            String::new()
+        };
         if let Some(residuals_ps) = color.unflattened_ps() {
             page.heading(&format!(
                 "All events, from {}{of}",
@@ -110,7 +109,8 @@ fn overview(color: &Color, residuals_ps: &[f64], kept: &[bool]) -> Plot {
 
 /// Twice the kept band, and any disturbance that is not far beyond it.
 fn shown_ps(solution: &Solution) -> [f64; 2] {
-    let (low, high) = (solution.kept.low_ps, solution.kept.high_ps);
+    let low = solution.kept.low_ps;
+    let high = solution.kept.high_ps;
     let half = ((high - low) / 2.0).max(1.0);
     let offsets = solution.trend.disturbances.iter().map(|one| one.offset_ps).filter(|ps| ps.abs() < 12.0 * half);
     let [below, above] = crate::series::stats::extremes(offsets.chain([0.0]));
@@ -118,7 +118,8 @@ fn shown_ps(solution: &Solution) -> [f64; 2] {
 }
 
 fn flattened(color: &Color, solution: &Solution, kept: &[bool]) -> Plot {
-    let (span_s, range_ps) = (color.returns.span_s(), shown_ps(solution));
+    let span_s = color.returns.span_s();
+    let range_ps = shown_ps(solution);
     let mut plot = Plot::new(Axis::clock("UTC", span_s), Axis::new("two-way ps", range_ps, 0.0), 270.0);
     let marked = solution
         .trend
@@ -152,7 +153,9 @@ fn flattened(color: &Color, solution: &Solution, kept: &[bool]) -> Plot {
 }
 
 fn histogram(solution: &Solution) -> Plot {
-    let (trend, kept, [low, high]) = (&solution.trend, solution.kept, shown_ps(solution));
+    let trend = &solution.trend;
+    let kept = solution.kept;
+    let [low, high] = shown_ps(solution);
     let residuals = || {
         trend
             .present
@@ -236,7 +239,8 @@ fn settings(processed: &Processed, summary: &PassSummary) -> Vec<(String, String
         ("Station's noise flags".into(), if options.ignore_flags { "ignored" } else { "honoured" }.into()),
     ];
     for color in &summary.configurations {
-        let (id, figures) = (&color.configuration, &color.figures);
+        let id = &color.configuration;
+        let figures = &color.figures;
         let all = [
             ("Orbit", Some(color.orbit.clone().unwrap_or("none".into()))),
             (
@@ -272,13 +276,12 @@ pub(crate) struct IndexRow {
 
 impl IndexRow {
     pub fn new(summary: &PassSummary, findings: Option<&Findings>) -> Self {
-        let ((tone, headline), colors) = (verdict(summary, findings), &summary.configurations);
+        let (tone, headline) = verdict(summary, findings);
+        let colors = &summary.configurations;
         let each =
             |of: &dyn Fn(&ColorSummary) -> Option<String>| colors.iter().filter_map(of).collect::<Vec<_>>().join(", ");
-        let (points, rms) = (
-            each(&|color| Some(color.normal_points.len().to_string())),
-            each(&|color| color.figures.rms_ps.map(|ps| format!("{ps:.1}"))),
-        );
+        let points = each(&|color| Some(color.normal_points.len().to_string()));
+        let rms = each(&|color| color.figures.rms_ps.map(|ps| format!("{ps:.1}")));
         let remark = summary
             .failure
             .iter()

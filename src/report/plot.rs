@@ -97,8 +97,11 @@ impl Plot {
 
     /// Dots, or beyond a few thousand a density. Points outside the plot are left out.
     pub fn cloud(&mut self, points: impl Iterator<Item = [f64; 2]>, color: &'static str) {
-        let (columns, rows) = ((WIDTH / CELL) as usize, (self.height / CELL).ceil() as usize);
-        let (mut counts, mut dots, mut total) = (vec![0u32; columns * rows], String::new(), 0);
+        let columns = (WIDTH / CELL) as usize;
+        let rows = (self.height / CELL).ceil() as usize;
+        let mut counts = vec![0u32; columns * rows];
+        let mut dots = String::new();
+        let mut total = 0;
         for [x, y] in points
             .map(|point| self.place(point))
             .filter(|[x, y]| (0.0..WIDTH).contains(x) && (0.0..self.height).contains(y))
@@ -119,7 +122,8 @@ impl Plot {
             |count: &u32| ((f64::from(*count) / full).sqrt() * SHADES as f64).ceil().min(SHADES as f64) as usize;
         let mut paths = vec![String::new(); SHADES + 1];
         for (row, counts) in counts.chunks(columns).enumerate() {
-            let (mut column, mut pens) = (0, [None; SHADES + 1]);
+            let mut column = 0;
+            let mut pens = [None; SHADES + 1];
             for run in counts.chunk_by(|a, b| shade(a) == shade(b)) {
                 let level = shade(&run[0]);
                 let _ = match pens[level].replace(column + run.len()) {
@@ -185,8 +189,10 @@ impl Plot {
     }
 
     pub fn finish(self) -> String {
-        let (height, bottom) = (self.height, TOP + self.height);
-        let (x_label, y_label) = (escape(&self.x.label), escape(&self.y.label));
+        let height = self.height;
+        let bottom = TOP + self.height;
+        let x_label = escape(&self.x.label);
+        let y_label = escape(&self.y.label);
         let mut svg = format!(
             "<svg viewBox=\"0 0 {} {}\" role=\"img\" aria-label=\"{y_label} against {x_label}\">\n",
             LEFT + WIDTH + 25.0,

@@ -19,7 +19,8 @@ fn plot(trace: &Trace, is_after: bool) -> Plot {
 }
 
 pub(crate) fn render(repaired: &Repaired) -> String {
-    let (mut page, systems) = (Page::new(&format!("Cycle slips in {}", repaired.name())), repaired.systems());
+    let mut page = Page::new(&format!("Cycle slips in {}", repaired.name()));
+    let systems = repaired.systems();
     let (fixed, flagged) =
         systems.iter().fold((0, 0), |(fixed, flagged), system| (fixed + system.repaired, flagged + system.flagged));
     page.verdict(

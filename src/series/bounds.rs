@@ -22,7 +22,8 @@ pub(super) fn search(values: &[f64], limits: &Limits) -> Option<Selection> {
     if let Some(grid) = grid {
         bounds = Histogram::even(values, grid, limits).bounds(bounds.shortest)?;
     }
-    let (shortest, [low, high]) = (bounds.shortest, outer(&bounds));
+    let shortest = bounds.shortest;
+    let [low, high] = outer(&bounds);
     if has_core(&bounds) {
         return walk_edges(values, limits, shortest, [low, high], bounds.core);
     }
@@ -46,14 +47,18 @@ fn walk_edges(values: &[f64], limits: &Limits, shortest: usize, outer: [f64; 2],
     let origin = core[0] / 2.0 + core[1] / 2.0;
     let (lump, rim) = Sums::with_rim(values, core, outer, origin);
     let rim = sorted(rim);
-    let (lower, held) = (rim.partition_point(|&value| value < core[0]), lump.count as usize);
-    let (mut below, mut above) = (vec![[lump.first, lump.second]], vec![[0.0; 2]]);
+    let lower = rim.partition_point(|&value| value < core[0]);
+    let held = lump.count as usize;
+    let mut below = vec![[lump.first, lump.second]];
+    let mut above = vec![[0.0; 2]];
     accumulate(&mut below, rim[..lower].iter().rev(), origin);
     accumulate(&mut above, rim[lower..].iter(), origin);
     let window = walk_with(rim.len() + held, lower, shortest, |start, length| {
         let upper = (start + length).checked_sub(lower + held).filter(|&upper| upper > 0)?;
-        let (low, high) = (rim[start], rim[lower + upper - 1]);
-        let (down, up) = (below[lower - start], above[upper]);
+        let low = rim[start];
+        let high = rim[lower + upper - 1];
+        let down = below[lower - start];
+        let up = above[upper];
         let sums = Sums { count: length as f64, first: down[0] + up[0], second: down[1] + up[1] };
         feasible(low - origin, high - origin, &sums, limits).filter(|_| high - low <= 2.0 * limits.delta)
     })?;

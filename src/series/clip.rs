@@ -49,9 +49,11 @@ pub(crate) fn from_densest(values: &[f64], k: f64) -> Option<Band> {
 /// share of the moments is taken out, so that the band does not creep outward.
 pub(crate) fn converge(values: &[f64], k: f64, mut center: f64, mut half_width: f64, density: f64) -> Option<Band> {
     let mut split: Option<Split> = None;
-    let (mut band, mut previous) = (None, [f64::NAN; 2]);
+    let mut band = None;
+    let mut previous = [f64::NAN; 2];
     for _ in 0..200 {
-        let (low, high) = (center - half_width, center + half_width);
+        let low = center - half_width;
+        let high = center + half_width;
         let split = match &mut split {
             Some(split) if split.serves(low, high) => split,
             stale => stale.insert(Split::new(values, center, half_width)),
@@ -63,7 +65,8 @@ pub(crate) fn converge(values: &[f64], k: f64, mut center: f64, mut half_width: 
         if signal.count < 1.0 || !signal.second.is_finite() {
             return None;
         }
-        let (shift, sigma) = (signal.mean().clamp(-half_width, half_width), signal.variance().sqrt());
+        let shift = signal.mean().clamp(-half_width, half_width);
+        let sigma = signal.variance().sqrt();
         let gross_sigma = (all.second.max(0.0) / all.count).sqrt();
         band = Some(Band { center, half_width, sigma, gross_sigma, count: all.count as usize });
         let settled = if density > 0.0 { 2e-3 } else { 1e-9 } * half_width;
@@ -89,7 +92,8 @@ struct Split {
 
 impl Split {
     fn new(values: &[f64], origin: f64, half_width: f64) -> Self {
-        let (inner, outer) = (0.75 * half_width, 1.25 * half_width);
+        let inner = 0.75 * half_width;
+        let outer = 1.25 * half_width;
         let (core, rim) =
             Sums::with_rim(values, [origin - inner, origin + inner], [origin - outer, origin + outer], origin);
         Self { origin, inner, outer, core, rim }

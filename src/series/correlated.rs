@@ -67,7 +67,8 @@ impl Adjustment {
                 })
                 .collect();
         }
-        let (weighted, variances) = (&self.weight * &self.residuals, (&self.weight * &self.reliability).diagonal());
+        let weighted = &self.weight * &self.residuals;
+        let variances = (&self.weight * &self.reliability).diagonal();
         let factor = if test == OutlierTest::Tau { self.chi_square / self.redundancy as f64 } else { 1.0 };
         (0..count)
             .map(|i| {
@@ -83,7 +84,8 @@ impl Adjustment {
     fn critical_value(&self, test: OutlierTest) -> Option<f64> {
         let student =
             |freedom: f64, probability| Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(probability));
-        let (count, redundancy) = (self.residuals.len() as f64, self.redundancy as f64);
+        let count = self.residuals.len() as f64;
+        let redundancy = self.redundancy as f64;
         match test {
             // Equation 30; the paper's table 4 shows that it is taken one-sided.
             OutlierTest::Correlation => student(count - 2.0, 1.0 - LEVEL).map(|t| t / (t * t + count - 2.0).sqrt()),
@@ -106,14 +108,15 @@ impl LinearModel {
     /// `None` if the parameters are not determined.
     pub fn adjust(&self) -> Option<Adjustment> {
         let (count, unknowns) = self.design.shape();
-        let (redundancy, weight) = (count.checked_sub(unknowns)?, self.covariance.clone().cholesky()?.inverse());
+        let redundancy = count.checked_sub(unknowns)?;
+        let weight = self.covariance.clone().cholesky()?.inverse();
         let weighted = self.design.transpose() * &weight;
         let normal = (&weighted * &self.design).cholesky()?;
         let gain = normal.solve(&weighted);
         let parameters = &gain * &self.observations;
         let residuals = &self.observations - &self.design * &parameters;
-        let (chi_square, reliability) =
-            (residuals.dot(&(&weight * &residuals)), DMatrix::identity(count, count) - &self.design * gain);
+        let chi_square = residuals.dot(&(&weight * &residuals));
+        let reliability = DMatrix::identity(count, count) - &self.design * gain;
         chi_square.is_finite().then(|| Adjustment {
             parameters,
             covariance: normal.inverse(),
@@ -133,7 +136,8 @@ impl LinearModel {
     /// Removes suspects until the chi-square test at `level` passes, then puts back each one with which
     /// it still passes. `None` if the test cannot be made to pass.
     pub fn locate(&self, test: OutlierTest, level: f64) -> Option<Located> {
-        let (mut rows, mut removed): (Vec<usize>, _) = ((0..self.observations.len()).collect(), Vec::new());
+        let mut rows: Vec<usize> = (0..self.observations.len()).collect();
+        let mut removed = Vec::new();
         let mut adjustment = self.adjust()?;
         while !adjustment.passes(level) {
             removed.push(rows.remove(adjustment.suspect(test)?));
@@ -172,7 +176,8 @@ mod tests {
     fn differenced(count: usize, seed: u64) -> LinearModel {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
         let mut gauss = || rng.sample::<f64, _>(rand_distr::StandardNormal);
-        let (design, reference) = (DMatrix::from_fn(count, 3, |_, _| gauss()), gauss());
+        let design = DMatrix::from_fn(count, 3, |_, _| gauss());
+        let reference = gauss();
         let observations =
             DVector::from_fn(count, |_, _| gauss() - reference) + &design * DVector::from_vec(vec![5.0, -2.0, 9.0]);
         LinearModel { design, observations, covariance: DMatrix::identity(count, count).add_scalar(1.0) }
@@ -209,7 +214,8 @@ mod tests {
     fn each_test_locates_and_sizes_three_outliers() {
         for test in [OutlierTest::Correlation, OutlierTest::Snooping, OutlierTest::Tau] {
             let is_right = |&seed: &u64| {
-                let (mut model, added) = (differenced(25, seed), [(3, 60.0), (11, -25.0), (20, 15.0)]);
+                let mut model = differenced(25, seed);
+                let added = [(3, 60.0), (11, -25.0), (20, 15.0)];
                 added.iter().for_each(|&(row, size)| model.observations[row] += size);
                 let found = model.locate(test, 1e-3).map(|located| located.outliers).unwrap_or_default();
                 found.len() == 3

@@ -42,7 +42,8 @@ pub(crate) struct Detrended {
 const MOST_FITTED: usize = 20_000;
 
 pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Result<Detrended, String> {
-    let (mut degree, mut steps) = (None, Vec::new());
+    let mut degree = None;
+    let mut steps = Vec::new();
     let residuals = match request.trend {
         _ if values.is_empty() => return Err("the column has no values".into()),
         TrendKind::None => values,
@@ -56,7 +57,8 @@ pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Res
             steps =
                 find_steps(&in_units, &StepRules { sigma_max, min_cluster: request.min_kept, max_gap, screener }).steps;
             steps.iter_mut().for_each(|(_, size)| *size *= step_unit);
-            let (mut ahead, mut level) = (steps.iter().peekable(), 0.0);
+            let mut ahead = steps.iter().peekable();
+            let mut level = 0.0;
             let leveled = |(index, value): (usize, f64)| {
                 level += ahead.next_if(|step| step.0 <= index).map_or(0.0, |step| step.1);
                 value - level
@@ -64,7 +66,8 @@ pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Res
             values.into_iter().enumerate().map(leveled).collect()
         }
         TrendKind::Polynomial => {
-            let (samples, needed) = (Samples::unweighted(times, &values), request.degree.unwrap_or(0) + 2);
+            let samples = Samples::unweighted(times, &values);
+            let needed = request.degree.unwrap_or(0) + 2;
             if !(needed..=values.len()).contains(&request.length.unwrap_or(values.len())) {
                 return Err(format!("the trend needs a set of at least {needed} of the {} values", values.len()));
             }

@@ -22,7 +22,8 @@ struct Cell {
 
 impl Cell {
     fn terms(&self, count: usize) -> [f64; 3] {
-        let (middle, half) = ((self.low + self.high) / 2.0, (self.high - self.low) / 2.0);
+        let middle = (self.low + self.high) / 2.0;
+        let half = (self.high - self.low) / 2.0;
         // The two open cells never lie inside a window of finite width.
         if half.is_finite() { [middle, middle * middle, half * half].map(|term| term * count as f64) } else { [0.0; 3] }
     }
@@ -87,8 +88,10 @@ impl Histogram {
 
         // The leading bits of a float are a logarithmic scale that is linear within each octave.
         let bits = (values.len().ilog2() / 2).clamp(5, 10);
-        let (shift, side) = (52 - bits, (OCTAVES << bits) as usize);
-        let (one, farthest) = (1f64.to_bits(), (1u64 << OCTAVES) as f64 - 1.0);
+        let shift = 52 - bits;
+        let side = (OCTAVES << bits) as usize;
+        let one = 1f64.to_bits();
+        let farthest = (1u64 << OCTAVES) as f64 - 1.0;
         let inverse = 1.0 / scale(limits);
         let mut counts = vec![0usize; 2 * side];
         for value in values {
@@ -119,9 +122,12 @@ impl Histogram {
 
     /// `edge` is a cell's lower edge, from the origin and in units of the scale.
     fn of(counts: &[usize], origin: f64, limits: &Limits, edge: impl Fn(usize) -> f64) -> Self {
-        let (mut cells, mut rank, scale) = (Vec::new(), 0, scale(limits));
+        let mut cells = Vec::new();
+        let mut rank = 0;
+        let scale = scale(limits);
         for (index, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
-            let (low, high) = (edge(index), edge(index + 1));
+            let low = edge(index);
+            let high = edge(index + 1);
             let slack = MARGIN * (1.0 + low.abs().min(high.abs()));
             cells.push(Cell { low: low - slack, high: high + slack, rank, sums: [0.0; 3] });
             rank += count;
@@ -142,7 +148,8 @@ impl Histogram {
 
     /// `None` if no `min_kept` values are feasible.
     pub fn bounds(&self, min_kept: usize) -> Option<Bounds> {
-        let (shortest, total) = (self.certain_length().max(min_kept), self.cells[self.cells.len() - 1].rank);
+        let shortest = self.certain_length().max(min_kept);
+        let total = self.cells[self.cells.len() - 1].rank;
         let starts: Vec<usize> = self.possible_starts(shortest).collect();
         let (&first, &last) = starts.first().zip(starts.last())?;
         let mut excess = shortest / 512 + 1;
@@ -178,7 +185,8 @@ impl Histogram {
     /// Midpoint sums from cell `first` through `extra` values of cell `end`, and by how much the root of
     /// a sum of squares of the true values can differ from theirs (the triangle inequality).
     fn midpoints(&self, first: usize, end: usize, extra: usize) -> (Sums, f64) {
-        let (from, to) = (&self.cells[first], &self.cells[end]);
+        let from = &self.cells[first];
+        let to = &self.cells[end];
         let more = to.terms(extra);
         let [first, second, widths] = [0, 1, 2].map(|k| to.sums[k] - from.sums[k] + more[k]);
         let rounding = 1e-11 * (to.sums[1].abs() + from.sums[1].abs() + more[1]);
@@ -187,14 +195,17 @@ impl Histogram {
 
     /// The size of a run of whole cells that is feasible wherever the values lie within their cells.
     fn certain_length(&self) -> usize {
-        let (mut first, mut end, mut best) = (0, 1, 0);
+        let mut first = 0;
+        let mut end = 1;
+        let mut best = 0;
         while end < self.cells.len() {
             let count = self.cells[end].rank - self.cells[first].rank;
             if count <= best {
                 end += 1;
                 continue;
             }
-            let (low, high) = (self.cells[first].low, self.cells[end - 1].high);
+            let low = self.cells[first].low;
+            let high = self.cells[end - 1].high;
             let certain = high - low <= 2.0 * self.delta && {
                 let (sums, error) = self.midpoints(first, end, 0);
                 let (_, variance) = sums.about_nearest(high - self.delta, low + self.delta);
@@ -212,7 +223,8 @@ impl Histogram {
 
     /// The cells in which a feasible window of this length may start.
     fn possible_starts(&self, length: usize) -> impl Iterator<Item = usize> {
-        let (total, mut last) = (self.cells[self.cells.len() - 1].rank, 0);
+        let total = self.cells[self.cells.len() - 1].rank;
+        let mut last = 0;
         let starts = (0..self.cells.len() - 1).take_while(move |&first| self.cells[first].rank + length <= total);
         starts.filter(move |&first| {
             // Wherever it starts within the cell, the window holds all ranks from the next cell up to `end`.
@@ -228,7 +240,8 @@ impl Histogram {
             if sums.count == 0.0 {
                 return true;
             }
-            let (lowest, highest) = (self.cells[last].low - self.delta, self.cells[first].high + self.delta);
+            let lowest = self.cells[last].low - self.delta;
+            let highest = self.cells[first].high + self.delta;
             let (_, variance) = sums.about_nearest(lowest, highest);
             (variance * sums.count).sqrt() - error <= self.sigma_max * (length as f64).sqrt() * (1.0 + MARGIN)
         })

@@ -16,12 +16,14 @@ fn sample_variance(sums: &Sums) -> f64 {
 fn about_mean(ascending: &[f64], limits: &Limits, reach: f64) -> impl FnMut(usize, usize) -> Option<f64> {
     let mut windows = Windows::new(ascending);
     move |start, length| {
-        let (low, high) = (ascending[start], ascending[start + length - 1]);
+        let low = ascending[start];
+        let high = ascending[start + length - 1];
         if high - low > 2.0 * limits.delta {
             return None;
         }
         let (origin, sums) = windows.sums(start, length);
-        let (mean, variance) = (sums.mean(), sample_variance(&sums));
+        let mean = sums.mean();
+        let variance = sample_variance(&sums);
         let within = high - origin - mean <= reach && mean - (low - origin) <= reach;
         (within && variance <= limits.sigma_max.powi(2) * (1.0 + TIE)).then_some(variance)
     }
@@ -40,7 +42,8 @@ pub(super) fn mean_centered_fast(ascending: &[f64], limits: &Limits) -> Option<R
 /// Section 2. It stops as soon as the spread is small enough, so it does not enforce `delta`.
 pub(super) fn bernese(values: &[f64], limits: &Limits) -> Option<Selection> {
     let [mut low, mut high] = extremes(values.iter().copied());
-    let (mut center, mut level) = (values[0], 1e20);
+    let mut center = values[0];
+    let mut level = 1e20;
     // The level falls in every round; this bound only ends a crawl that rounding could keep up.
     for _ in 0..10_000 {
         let sums = Sums::within(values, low, high, center);
@@ -53,7 +56,8 @@ pub(super) fn bernese(values: &[f64], limits: &Limits) -> Option<Selection> {
             return Some(Selection::between(low, high));
         }
         level = if 3.0 * sigma < level * (1.0 - TIE) { 3.0 * sigma } else { level / 2.0 };
-        (low, high) = (center - level, center + level);
+        low = center - level;
+        high = center + level;
     }
     None
 }

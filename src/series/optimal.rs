@@ -23,7 +23,8 @@ pub(super) fn feasible(low: f64, high: f64, sums: &Sums, limits: &Limits) -> Opt
 pub(super) fn free_center(ascending: &[f64], limits: &Limits) -> impl FnMut(usize, usize) -> Option<f64> {
     let mut windows = Windows::new(ascending);
     move |start, length| {
-        let (low, high) = (ascending[start], ascending[start + length - 1]);
+        let low = ascending[start];
+        let high = ascending[start + length - 1];
         if high - low > 2.0 * limits.delta {
             return None;
         }
@@ -54,7 +55,9 @@ pub(super) fn walk_with(
     shortest: usize,
     mut test: impl FnMut(usize, usize) -> Option<f64>,
 ) -> Option<Range<usize>> {
-    let (mut start, mut on_trial, mut found) = (0, shortest, None);
+    let mut start = 0;
+    let mut on_trial = shortest;
+    let mut found = None;
     while start < starts && start + on_trial <= count {
         if test(start, on_trial).is_some() {
             found = Some((start, on_trial));
@@ -80,7 +83,8 @@ pub(super) fn bisect_with(
     if !exists(shortest) {
         return None;
     }
-    let (mut feasible, mut infeasible) = (shortest, count);
+    let mut feasible = shortest;
+    let mut infeasible = count;
     while infeasible - feasible > 1 {
         let middle = feasible.midpoint(infeasible);
         if exists(middle) { feasible = middle } else { infeasible = middle }
@@ -103,10 +107,12 @@ pub(super) fn tightest(
     length: usize,
     test: &mut impl FnMut(usize, usize) -> Option<f64>,
 ) -> Option<Range<usize>> {
-    let (mut best, mut least) = (None, f64::INFINITY);
+    let mut best = None;
+    let mut least = f64::INFINITY;
     for start in starts {
         if let Some(variance) = test(start, length).filter(|&variance| variance < least) {
-            (best, least) = (Some(start..start + length), variance * (1.0 - TIE));
+            best = Some(start..start + length);
+            least = variance * (1.0 - TIE);
         }
     }
     best

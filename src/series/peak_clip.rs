@@ -48,8 +48,11 @@ impl Histogram {
         let total: f64 = self.counts.iter().sum();
         let mut gaussian = Vector3::new(total * 8.0 / CELLS as f64 / 2.5, 0.0, 1.0);
         for _ in 0..200 {
-            let (mut normal, mut right) = (Matrix3::zeros(), Vector3::zeros());
-            let (height, center, sigma) = (gaussian[0], gaussian[1], gaussian[2]);
+            let mut normal = Matrix3::zeros();
+            let mut right = Vector3::zeros();
+            let height = gaussian[0];
+            let center = gaussian[1];
+            let sigma = gaussian[2];
             for (cell, count) in self.counts[..cells].iter().enumerate() {
                 let z = ((cell as f64 + 0.5) * 8.0 / CELLS as f64 - 4.0 - center) / sigma;
                 let shape = (-z * z / 2.0).exp();

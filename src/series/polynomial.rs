@@ -80,7 +80,8 @@ pub(crate) struct Evaluation {
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((groups_a, rest_a), (groups_b, rest_b)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let (groups_a, rest_a) = a.as_chunks::<8>();
+    let (groups_b, rest_b) = b.as_chunks::<8>();
     let mut lanes = [0.0; 8];
     for (a, b) in groups_a.iter().zip(groups_b) {
         for lane in 0..8 {
@@ -97,14 +98,20 @@ impl Polynomial {
     pub fn fit(samples: &Samples, degrees: Degrees) -> Option<Self> {
         let count = samples.len();
         let [first, last] = extremes(samples.time.iter().copied());
-        let (middle, inverse_half_span) = (first.midpoint(last), if last > first { 2.0 / (last - first) } else { 0.0 });
+        let middle = first.midpoint(last);
+        let inverse_half_span = if last > first { 2.0 / (last - first) } else { 0.0 };
         let x: Vec<f64> = samples.time.iter().map(|time| (time - middle) * inverse_half_span).collect();
         let mut rest: Vec<f64> = samples.value.iter().zip(&samples.scale).map(|(value, scale)| value * scale).collect();
         let rounding = dot(&rest, &rest) * 1e-30;
-        let (mut basis, mut previous) = (samples.scale.clone(), vec![0.0; count]);
-        let (mut product, mut leverage) = (vec![0.0; count], vec![0.0; count]);
-        let (mut terms, mut shift, mut back) = (Vec::new(), 0.0, 0.0);
-        let (mut degree, mut best) = (0, f64::INFINITY);
+        let mut basis = samples.scale.clone();
+        let mut previous = vec![0.0; count];
+        let mut product = vec![0.0; count];
+        let mut leverage = vec![0.0; count];
+        let mut terms = Vec::new();
+        let mut shift = 0.0;
+        let mut back = 0.0;
+        let mut degree = 0;
+        let mut best = f64::INFINITY;
         for order in 0..count.min(degrees.highest + 3) {
             let norm = dot(&basis, &basis).sqrt();
             let gain = 1.0 / norm;
@@ -121,16 +128,19 @@ impl Polynomial {
             let coefficient = dot(&basis, &rest);
             rest.iter_mut().zip(&basis).for_each(|(rest, q)| *rest -= coefficient * q);
             terms.push(Term { shift, back, gain, coefficient });
-            let (n, parameters) = (count as f64, (order + 1) as f64);
+            let n = count as f64;
+            let parameters = (order + 1) as f64;
             let score = n * (dot(&rest, &rest) + rounding + f64::MIN_POSITIVE).ln()
                 + parameters * n.ln().max(2.0) * n / (n - parameters - 1.0).max(0.5);
             if order <= degrees.lowest || (order <= degrees.highest && order + 2 < count && score < best) {
-                (degree, best) = (order, score);
+                degree = order;
+                best = score;
             } else if order >= degree + 5 {
                 break;
             }
             product.iter_mut().zip(&basis).zip(&x).for_each(|((product, q), x)| *product = q * x);
-            (shift, back) = (dot(&product, &basis), if order == 0 { 0.0 } else { norm });
+            shift = dot(&product, &basis);
+            back = if order == 0 { 0.0 } else { norm };
             for ((previous, q), x) in previous.iter_mut().zip(&basis).zip(&x) {
                 *previous = (x - shift) * q - back * *previous;
             }
@@ -150,7 +160,8 @@ impl Polynomial {
         let x = (time - self.middle) * self.inverse_half_span;
         self.terms[..=self.degree].iter().enumerate().scan((0.0, 0.0), move |(current, previous), (order, term)| {
             let next = if order == 0 { 1.0 } else { (x - term.shift) * *current - term.back * *previous };
-            (*previous, *current) = (*current, next * term.gain);
+            *previous = *current;
+            *current = next * term.gain;
             Some(*current)
         })
     }
@@ -162,7 +173,8 @@ impl Polynomial {
     /// Calls `visit` with each order, its coefficient and its basis polynomial at `times`.
     fn sweep(&self, times: &[f64], orders: usize, mut visit: impl FnMut(usize, f64, &[f64])) {
         let x: Vec<f64> = times.iter().map(|time| (time - self.middle) * self.inverse_half_span).collect();
-        let (mut current, mut previous) = (vec![self.terms[0].gain; x.len()], vec![0.0; x.len()]);
+        let mut current = vec![self.terms[0].gain; x.len()];
+        let mut previous = vec![0.0; x.len()];
         for (order, term) in self.terms.iter().enumerate().take(orders) {
             if order > 0 {
                 for ((previous, q), x) in previous.iter_mut().zip(&current).zip(&x) {
@@ -186,7 +198,9 @@ impl Polynomial {
 
     pub fn evaluate(&self, times: &[f64]) -> Evaluation {
         let zeros = || vec![0.0; times.len()];
-        let (mut value, mut variance, mut doubt) = (zeros(), Vec::new(), zeros());
+        let mut value = zeros();
+        let mut variance = Vec::new();
+        let mut doubt = zeros();
         self.sweep(times, usize::MAX, |order, coefficient, basis| {
             doubt.iter_mut().zip(basis).for_each(|(doubt, q)| *doubt += q * q);
             if order <= self.degree {

@@ -16,7 +16,9 @@ const LANES: usize = 4;
 impl Sums {
     /// Of the values from `low` to `high`.
     pub fn within(values: &[f64], low: f64, high: f64, origin: f64) -> Self {
-        let (mut count, mut first, mut second) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
+        let mut count = [0.0; LANES];
+        let mut first = [0.0; LANES];
+        let mut second = [0.0; LANES];
         let (groups, rest) = values.as_chunks::<LANES>();
         let mut last = [f64::NAN; LANES];
         last[..rest.len()].copy_from_slice(rest);
@@ -36,7 +38,8 @@ impl Sums {
 
     /// The sums of the values within `core`, and the other values within `outer`.
     pub fn with_rim(values: &[f64], core: [f64; 2], outer: [f64; 2], origin: f64) -> (Self, Vec<f64>) {
-        let (mut sums, mut rim) = (Self::default(), Vec::new());
+        let mut sums = Self::default();
+        let mut rim = Vec::new();
         for block in values.chunks(BLOCK) {
             sums = sums + Self::within(block, core[0], core[1], origin);
             let beside = |value: f64| (value < core[0]) | (core[1] < value);
@@ -213,7 +216,8 @@ pub(crate) fn ln_binomial_tail(hits: usize, trials: usize, chance: f64) -> f64 {
     let first = ln_binomial(trials as u64, hits as u64)
         + hits as f64 * chance.ln()
         + (trials - hits) as f64 * (-chance).ln_1p();
-    let (mut term, mut total) = (1.0, 1.0);
+    let mut term = 1.0;
+    let mut total = 1.0;
     for more in hits..trials {
         term *= (trials - more) as f64 / (more + 1) as f64 * chance / (1.0 - chance);
         total += term;

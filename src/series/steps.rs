@@ -55,11 +55,14 @@ pub(crate) fn find_steps(values: &[f64], rules: &StepRules) -> Steps {
     let level = |part: &[usize]| median(&mut part.iter().map(|&i| values[i]).collect::<Vec<_>>());
     let mut steps = Vec::new();
     for pair in parts.windows(2) {
-        let (before, after) = (&pair[0][pair[0].len().saturating_sub(SIDE)..], &pair[1][..pair[1].len().min(SIDE)]);
-        let (old, new) = (level(before), level(after));
+        let before = &pair[0][pair[0].len().saturating_sub(SIDE)..];
+        let after = &pair[1][..pair[1].len().min(SIDE)];
+        let old = level(before);
+        let new = level(after);
         if (new - old).round() != 0.0 {
             // A cluster's edge is ragged where the levels overlap; the step is where it explains the most.
-            let (from, to) = (before[before.len() / 2] + 1, after[after.len() / 2]);
+            let from = before[before.len() / 2] + 1;
+            let to = after[after.len() / 2];
             let gain = |i: usize| (values[i] - new).abs().min(2.0) - (values[i] - old).abs().min(2.0);
             let totals = (from..=to).scan(0.0, |total, i| Some((i, std::mem::replace(total, *total + gain(i)))));
             steps.extend(totals.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(at, _)| (at, (new - old).round())));
@@ -72,11 +75,13 @@ pub(crate) fn find_steps(values: &[f64], rules: &StepRules) -> Steps {
 /// first level without a cluster, this goes on to the next, since scattered outliers can be the densest.
 fn clusters(values: &[f64], rules: &StepRules) -> Vec<(Range<usize>, f64)> {
     let reach = 2.0 * rules.sigma_max;
-    let (mut taken, mut found) = (vec![false; values.len()], Vec::new());
+    let mut taken = vec![false; values.len()];
+    let mut found = Vec::new();
     let mut open: Vec<usize> = (0..values.len()).collect();
     open.sort_unstable_by(|&a, &b| values[a].total_cmp(&values[b]));
     for _ in 0..MOST_LEVELS {
-        let (mut densest, mut end) = (0..0, 0);
+        let mut densest = 0..0;
+        let mut end = 0;
         for start in 0..open.len() {
             end += open[end..].iter().take_while(|&&i| values[i] - values[open[start]] <= reach).count();
             if end - start > densest.len() {
@@ -119,11 +124,14 @@ fn split(values: &[f64]) -> Vec<Range<usize>> {
             (robust_sigma(around.windows(2).map(|pair| pair[1] - pair[0])) / 2f64.sqrt()).max(0.02)
         })
         .collect();
-    let (mut pending, mut parts) = (vec![(0, values.len())], Vec::new());
+    let mut pending = vec![(0, values.len())];
+    let mut parts = Vec::new();
     while let Some((start, end)) = pending.pop() {
         let significance = |at: usize| {
-            let (from, to) = (at.saturating_sub(SIDE).max(start), end.min(at + SIDE));
-            let (before, after) = ((at - from) as f64, (to - at) as f64);
+            let from = at.saturating_sub(SIDE).max(start);
+            let to = end.min(at + SIDE);
+            let before = (at - from) as f64;
+            let after = (to - at) as f64;
             let difference = (totals[to] - totals[at]) / after - (totals[at] - totals[from]) / before;
             (difference.abs() >= 0.6)
                 .then(|| (at, difference.abs() / (noise[at / SIDE] * (3.0 / before + 3.0 / after).sqrt())))

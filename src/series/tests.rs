@@ -18,7 +18,8 @@ fn gauss(rng: &mut ChaCha8Rng) -> f64 {
 fn awkward(rng: &mut ChaCha8Rng, count: usize) -> (Vec<f64>, Limits) {
     let offset = [0.0, 1e7, -3e9][rng.random_range(0..3)];
     let reach = [3.0, 30.0, 1e12][rng.random_range(0..3)];
-    let (outliers, peaks) = (rng.random_range(0.0..0.9), rng.random_range(1..4));
+    let outliers = rng.random_range(0.0..0.9);
+    let peaks = rng.random_range(1..4);
     let quantum = [0.0, 0.0, 0.25, 1.0 / 64.0][rng.random_range(0..4)];
     let mut draw = || match rng.random_bool(outliers) {
         true => rng.random_range(-reach..reach),
@@ -86,8 +87,9 @@ fn the_2021_bisection_equals_enumeration_of_all_subsets() {
     for trial in 0..600 {
         let (values, limits) = awkward(&mut rng, 2 + trial % 10);
         let expected = exhaustive(&values, |set| {
-            let ([low, high], variance, n) =
-                (extremes(set.iter().copied()), mean_square(set, mean(set)), set.len() as f64);
+            let [low, high] = extremes(set.iter().copied());
+            let variance = mean_square(set, mean(set));
+            let n = set.len() as f64;
             (high - low <= 2.0 * limits.delta && variance * n / (n - 1.0) <= limits.sigma_max.powi(2))
                 .then_some(variance)
         });
@@ -97,7 +99,8 @@ fn the_2021_bisection_equals_enumeration_of_all_subsets() {
 
 #[test]
 fn the_mean_centered_search_meets_its_limits_and_never_beats_the_optimum() {
-    let (mut rng, mut fewer) = (ChaCha8Rng::seed_from_u64(3), 0);
+    let mut rng = ChaCha8Rng::seed_from_u64(3);
+    let mut fewer = 0;
     for _ in 0..300 {
         let (values, limits) = awkward(&mut rng, 150);
         let (Ok(legacy), Ok(best)) =
@@ -143,8 +146,10 @@ fn histogram_bounds_give_the_plain_walk_bit_for_bit() {
 fn so_do_the_finer_bounds_on_even_and_many_peaked_values() {
     let mut rng = ChaCha8Rng::seed_from_u64(6);
     for trial in 0..300 {
-        let (width, peaks) = (rng.random_range(5.0..60.0), [0, 0, 2, 7][trial % 4]);
-        let (offset, grain) = ([0.0, -3e6, 1e9][trial % 3], [1e-9, 1e-9, 1e-9, 0.01, 0.25][trial % 5]);
+        let width = rng.random_range(5.0..60.0);
+        let peaks = [0, 0, 2, 7][trial % 4];
+        let offset = [0.0, -3e6, 1e9][trial % 3];
+        let grain = [1e-9, 1e-9, 1e-9, 0.01, 0.25][trial % 5];
         let draw = |i: usize| {
             let value = match peaks {
                 0 => rng.random_range(0.0..width),
@@ -187,7 +192,8 @@ fn sigma_clip_equals_the_textbook_loop() {
             (0..400).map(|i| 1e7 + gauss(&mut rng) * if i % 20 == 0 { 300.0 } else { 1.0 }).collect();
         let mut kept = values.clone();
         for _ in 0..100 {
-            let (center, sigma) = (mean(&kept), mean_square(&kept, mean(&kept)).sqrt());
+            let center = mean(&kept);
+            let sigma = mean_square(&kept, mean(&kept)).sqrt();
             kept = values.iter().copied().filter(|value| (value - center).abs() <= 2.5 * sigma).collect();
         }
         assert_eq!(screen(&values, &Limits::new(1.0, 2.5), Method::SigmaClip).unwrap().count, kept.len());
@@ -220,7 +226,8 @@ fn peak_rules_cut_a_gaussian_where_theory_says() {
 fn minimizing_set_equals_enumeration_of_all_subsets() {
     let mut rng = ChaCha8Rng::seed_from_u64(9);
     for trial in 0..300 {
-        let (values, length) = (awkward(&mut rng, 10).0, 2 + trial % 8);
+        let values = awkward(&mut rng, 10).0;
+        let length = 2 + trial % 8;
         let sets = subsets(&values).filter(|set| set.len() == length);
         let least = sets.map(|set| mean_square(&set, mean(&set))).fold(f64::INFINITY, f64::min).sqrt();
         let (members, spread) = trend::minimizing_set(&values, length).unwrap();

@@ -76,8 +76,10 @@ pub(crate) fn automatic(samples: &Samples, degrees: Degrees, length: Option<usiz
     let count = samples.len();
     let all: Vec<usize> = (0..count).collect();
     let highest = degrees.highest.min((count / 5).max(degrees.lowest));
-    let (mut fits, mut start): (Vec<(Polynomial, Vec<f64>)>, _) = (Vec::new(), all.clone());
-    let (mut best, mut sigma) = (0, f64::INFINITY);
+    let mut fits: Vec<(Polynomial, Vec<f64>)> = Vec::new();
+    let mut start = all.clone();
+    let mut best = 0;
+    let mut sigma = f64::INFINITY;
     let cost = |(fit, residuals): &(Polynomial, Vec<f64>), sigma: f64| {
         let capped: f64 = residuals.iter().map(|residual| (residual / sigma).powi(2).min(9.0)).sum();
         capped + fit.degree() as f64 * ((count as f64).ln() + 4.0)

@@ -18,13 +18,14 @@ pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
 /// Ascending order, fastest where the values are spread evenly. After
 /// `depth` levels a comparison sort finishes, so uneven values cost no more than N log N.
 pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth: usize) {
-    let ([low, high], buckets) = (extremes(values.iter().copied()), (values.len() / 2).min(1024));
+    let [low, high] = extremes(values.iter().copied());
+    let buckets = (values.len() / 2).min(1024);
     let per_unit = buckets as f64 / (high - low);
     if values.len() < 64 || depth == 0 || !per_unit.is_normal() {
         return values.sort_unstable_by(f64::total_cmp);
     }
-    let (bucket, mut ends) =
-        (|value: f64| (((value - low) * per_unit) as u32 as usize).min(buckets - 1), vec![0; buckets + 1]);
+    let bucket = |value: f64| (((value - low) * per_unit) as u32 as usize).min(buckets - 1);
+    let mut ends = vec![0; buckets + 1];
     values.iter().for_each(|&value| ends[bucket(value) + 1] += 1);
     let largest = ends.iter().copied().max().unwrap_or(0);
     (1..=buckets).for_each(|i| ends[i] += ends[i - 1]);
@@ -43,9 +44,11 @@ pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth:
     }
     // No value is far from its place, so one insertion sort finishes all buckets.
     for next in 1..values.len() {
-        let (value, mut place) = (values[next], next);
+        let value = values[next];
+        let mut place = next;
         while place > 0 && values[place - 1] > value {
-            (values[place], place) = (values[place - 1], place - 1);
+            values[place] = values[place - 1];
+            place -= 1;
         }
         values[place] = value;
     }
@@ -65,7 +68,8 @@ impl Selection {
     }
 
     pub fn of(ascending: &[f64], window: Range<usize>) -> Self {
-        let (low, high) = (ascending[window.start], ascending[window.end - 1]);
+        let low = ascending[window.start];
+        let high = ascending[window.end - 1];
         let below = ascending[..window.start].iter().rev().take_while(|&&value| value == low).count();
         let above = ascending[window.end..].iter().take_while(|&&value| value == high).count();
         Self { low, high, spare: [below, above] }
@@ -94,7 +98,9 @@ impl<'a> Windows<'a> {
             self.below.truncate(1);
             self.above.truncate(1);
         }
-        let (origin, down, up) = (self.ascending[self.anchor], self.anchor - start, end - self.anchor);
+        let origin = self.ascending[self.anchor];
+        let down = self.anchor - start;
+        let up = end - self.anchor;
         if self.below.len() <= down {
             let missing = &self.ascending[start..=self.anchor - self.below.len()];
             accumulate(&mut self.below, missing.iter().rev(), origin);
@@ -103,7 +109,8 @@ impl<'a> Windows<'a> {
             let missing = &self.ascending[self.anchor + self.above.len() - 1..end];
             accumulate(&mut self.above, missing.iter(), origin);
         }
-        let (below, above) = (self.below[down], self.above[up]);
+        let below = self.below[down];
+        let above = self.above[up];
         (origin, Sums { count: length as f64, first: below[0] + above[0], second: below[1] + above[1] })
     }
 }

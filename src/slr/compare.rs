@@ -96,7 +96,8 @@ impl Slope {
     fn of(pass: &Pass, orbits: &Orbits) -> Vec<Self> {
         let colors = process(pass, orbits, &Options { wavelength_nm: Some(532.0), ..Options::default() }).colors;
         let slope = |color: crate::slr::process::Color| {
-            let (trend, returns) = (color.solution?.trend, color.returns);
+            let trend = color.solution?.trend;
+            let returns = color.returns;
             let span_s = [
                 returns.time_s(trend.present.first()?.start) - 1.0,
                 returns.time_s(trend.present.last()?.end - 1) + 1.0,
@@ -130,10 +131,8 @@ impl Slope {
             flight_times: flight_times.into(),
             ..Returns::default()
         };
-        let (site, nm) = (
-            tables::site(pass.station.pad, pass.start_mjd(), &Options::default()),
-            wavelength_nm(pass, &point.configuration),
-        );
+        let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
+        let nm = wavelength_nm(pass, &point.configuration);
         let orbit = RangeModel::choose(orbits, pass, site, &returns, nm as f64, &mut Vec::new())
             .ok()
             .filter(|_| own.len() >= 3)?;

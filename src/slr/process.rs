@@ -49,8 +49,8 @@ pub(crate) struct Solution {
 /// Finds the track in a full-rate pass, screens its returns and forms normal points. Each system
 /// configuration (colour) is processed on its own. What fails is in [`Processed::failures`].
 pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Processed<'a> {
-    let (configurations, site) =
-        (returns::configurations(pass), tables::site(pass.station.pad, pass.start_mjd(), options));
+    let configurations = returns::configurations(pass);
+    let site = tables::site(pass.station.pad, pass.start_mjd(), options);
     let refusal = options.validate().err().or_else(|| refusal(pass, configurations.is_empty()));
     let color = |configuration| {
         let mut color = Color { returns: Returns::select(pass, configuration, options), ..Color::default() };
@@ -83,7 +83,8 @@ fn solve<'a>(
     color: &mut Color<'a>,
 ) -> Result<(), String> {
     let wavelength_nm = prepare(pass, options, color)?;
-    let (returns, warnings) = (&color.returns, &mut color.warnings);
+    let returns = &color.returns;
+    let warnings = &mut color.warnings;
     color.orbit = choose_orbit(pass, site, orbits, returns, wavelength_nm, warnings);
     let orbit = color.orbit.as_ref();
     let model = color
@@ -102,7 +103,8 @@ fn solve<'a>(
 
 /// Calibrates the returns, and gives their wavelength.
 fn prepare(pass: &Pass, options: &Options, color: &mut Color) -> Result<f64, String> {
-    let (id, left_out) = (&color.returns.configuration, color.returns.left_out);
+    let id = &color.returns.configuration;
+    let left_out = color.returns.left_out;
     let own = pass.configuration(id).and_then(|record| record.fields().real(2, "").ok());
     color.wavelength_nm = own.or(options.wavelength_nm);
     let wavelength_nm = color
@@ -148,7 +150,8 @@ fn rules(
         let ends = trend.present.iter().flat_map(|stretch| (0..=8).map(|i| stretch.start + i * (stretch.len() - 1) / 8));
         let shortest_km = || ends.map(|i| returns.flight_time_ps(i) / PS_PER_METER / 1e3).fold(f64::INFINITY, f64::min);
         let altitude_km = orbit.map_or_else(shortest_km, |orbit| orbit.altitude_km(returns.time_s(middle)));
-        let (bin_s, bound) = (tables::bin_by_altitude_s(altitude_km), if orbit.is_some() { "" } else { "at most " });
+let bin_s = tables::bin_by_altitude_s(altitude_km);
+let bound = if orbit.is_some() { "" } else { "at most " };
         if !pass.target.is_lunar() {
             let message = format!("{} is not in the table of bins: {bin_s} s by the altitude rule ({bound}{altitude_km:.0} km); --bin sets it", pass.target.name);
             warnings.push(Warning::new(Kind::BinRule, message));

@@ -26,8 +26,8 @@ fn rows(table: &'static str, pad: u32) -> impl Iterator<Item = (f64, Vec<f64>)> 
 
 fn built_in(pad: u32) -> Stations {
     let solution = |(from_mjd, numbers): (f64, Vec<f64>)| {
-        let (position, velocity_m_per_year) =
-            (Vector::from_row_slice(&numbers[..3]), Vector::from_row_slice(&numbers[3..]));
+        let position = Vector::from_row_slice(&numbers[..3]);
+        let velocity_m_per_year = Vector::from_row_slice(&numbers[3..]);
         Solution { pad, from_mjd, reference_mjd: REFERENCE_MJD, position, velocity_m_per_year }
     };
     let eccentricity = |(from_mjd, numbers): (f64, Vec<f64>)| Eccentricity {
@@ -53,7 +53,8 @@ pub(crate) fn site(pad: u32, mjd: i32, options: &Options) -> Option<Site> {
 /// The bin length that the ILRS sets for this target, if it is known.
 pub(crate) fn listed_bin_s(target: &Target) -> Option<f64> {
     const NAVIGATION: [&str; 8] = ["glonass", "galileo", "beidou", "compass", "irnss", "qzs", "gps", "giove"];
-    let (by_id, by_name) = (format!("{:07},", target.ilrs_id), format!(",{},", target.name));
+    let by_id = format!("{:07},", target.ilrs_id);
+    let by_name = format!(",{},", target.name);
     let row =
         BINS.lines().find(|row| row.starts_with(&by_id)).or_else(|| BINS.lines().find(|row| row.contains(&by_name)));
     let listed = row.and_then(|row| row.rsplit(',').next()?.parse().ok());

@@ -26,15 +26,14 @@ fn run_with(scenario: &Scenario, has_orbit: bool, options: &Options) -> Outcome 
     let (pass, orbits) = simulation.read().unwrap();
     let orbits = if has_orbit { orbits } else { Orbits::default() };
     let processed = process(&pass, &orbits, options);
-    let (color, summary) = (&processed.colors[0], processed.summary().configurations.remove(0));
+    let color = &processed.colors[0];
+    let summary = processed.summary().configurations.remove(0);
     let bin = |epoch: i64| (seconds(epoch) / summary.figures.bin_s.unwrap_or(15.0)) as i64;
     let true_bins: Vec<i64> = simulation.events.iter().filter(|event| event.2).map(|event| bin(event.0)).collect();
     let ours: Vec<i64> = color.points().map(|point| bin(point.record.epoch)).collect();
     let full: Vec<i64> = true_bins.chunk_by(|a, b| a == b).filter(|run| run.len() >= 30).map(|run| run[0]).collect();
-    let (missed, invented) = (
-        full.iter().filter(|bin| !ours.contains(bin)).count(),
-        ours.iter().filter(|bin| !true_bins.contains(bin)).count(),
-    );
+    let missed = full.iter().filter(|bin| !ours.contains(bin)).count();
+    let invented = ours.iter().filter(|bin| !true_bins.contains(bin)).count();
     Outcome { errors_mm: errors_mm(&simulation, color), full_bins: full.len(), missed, invented, summary, simulation }
 }
 
@@ -54,7 +53,8 @@ fn assert_tracked(scenario: &Scenario, limit_mm: f64, expected: &[Kind]) {
     let fault = |&(seed, has_orbit): &(u64, bool)| {
         let outcome = run(&Scenario { seed, ..scenario.clone() }, has_orbit);
         let Outcome { full_bins, missed, invented, .. } = outcome;
-        let (error_mm, mut kinds) = (rms(&outcome.errors_mm), kinds(&outcome));
+        let error_mm = rms(&outcome.errors_mm);
+        let mut kinds = kinds(&outcome);
         kinds.retain(|kind| !expected.contains(kind));
         let is_good = error_mm <= limit_mm && 10 * missed <= full_bins && invented == 0 && kinds.is_empty();
         (!is_good).then(|| format!("seed {seed}, orbit {has_orbit}: {error_mm:.2} mm, missed {missed} of {full_bins}, invented {invented}, {kinds:?} {:?}", outcome.summary.failure))
@@ -236,7 +236,8 @@ fn the_fast_paths_agree_with_the_plain_ones() {
     assert!(run(&scenario, true).errors_mm.iter().zip(plain).all(|(fast, plain)| (fast - plain).abs() < 0.151));
     // The tabulated prediction and the cubics, against the range model and the polynomial themselves.
     let color = process(&pass, &orbits, &Options::default()).colors.remove(0);
-    let (trend, orbit) = (&color.solution.as_ref().unwrap().trend, color.orbit.as_ref().unwrap());
+    let trend = &color.solution.as_ref().unwrap().trend;
+    let orbit = color.orbit.as_ref().unwrap();
     for i in (0..color.returns.len()).step_by(97) {
         let time_s = color.returns.time_s(i);
         assert!(
@@ -291,7 +292,8 @@ fn a_thousand_passes_of_noise_give_no_normal_point() {
 #[ignore = "needs the real data"]
 fn the_range_model_meets_the_stations_normal_points_before_any_fit() {
     let orbits = Orbits::load([crate::real_data("slr/orbits/esa.orb.lageos1.210102.v70.sp3")]).unwrap();
-    let (source, mut misfits_m) = (orbits.for_target(0, 0).0[0], Vec::new());
+    let source = orbits.for_target(0, 0).0[0];
+    let mut misfits_m = Vec::new();
     for pass in
         crate::slr::read_passes(crate::real_data("slr/passes/lageos1_20210102.npt")).unwrap().map(Result::unwrap)
     {
@@ -321,10 +323,8 @@ fn the_built_in_stations_are_those_of_slrf2020() {
     };
     let mut stations = read("slr/stations/SLRF2020_POS+VEL_2025.05.13.snx");
     stations.eccentricities = read("slr/stations/ecc_une.snx").eccentricities;
-    let (pads, options) = (
-        stations.solutions.iter().map(|one| one.pad).collect::<Vec<_>>(),
-        Options { stations: stations.into(), ..Options::default() },
-    );
+    let pads = stations.solutions.iter().map(|one| one.pad).collect::<Vec<_>>();
+    let options = Options { stations: stations.into(), ..Options::default() };
     assert_eq!(pads.len(), 236);
     for (pad, mjd) in pads.into_iter().flat_map(|pad| [(pad, 54_000), (pad, 60_900)]) {
         let [ours, theirs] = [&Options::default(), &options]

@@ -39,18 +39,19 @@ pub(crate) struct ScreenerRow {
 pub(crate) fn screeners(series: &str, values: &[f64], limits: &Limits) -> Vec<ScreenerRow> {
     let outliers = values.len() - screen(values, limits, Method::Optimal).map_or(0, |best| best.count);
     let row = |(method, name): (Method, &'static str)| {
-        let (row, tests) = (
-            ScreenerRow { series: series.into(), method: name, values: values.len(), ..ScreenerRow::default() },
-            (outliers as f64).powi(2) / 2.0,
-        );
+        let row = ScreenerRow { series: series.into(), method: name, values: values.len(), ..ScreenerRow::default() };
+        let tests = (outliers as f64).powi(2) / 2.0;
         if matches!(method, Method::Quadratic | Method::MeanCentered) && tests > MOST_TESTS {
             return ScreenerRow { note: format!("skipped: {outliers} outliers need {tests:.0e} window tests"), ..row };
         }
-        let (began, mut best_s, mut runs) = (Instant::now(), f64::INFINITY, 0);
+        let began = Instant::now();
+        let mut best_s = f64::INFINITY;
+        let mut runs = 0;
         let outcome = loop {
             let start = Instant::now();
             let outcome = screen(values, limits, method);
-            (best_s, runs) = (best_s.min(start.elapsed().as_secs_f64()), runs + 1);
+            best_s = best_s.min(start.elapsed().as_secs_f64());
+            runs += 1;
             if runs == 7 || began.elapsed().as_secs_f64() > 0.3 {
                 break outcome;
             }
@@ -84,7 +85,8 @@ pub(crate) fn screeners_on_pass(
             &solution.rules,
         ))
     };
-    let (optimal, mut rows): (Binned, _) = (points(Method::Optimal)?, screeners(series, &residuals_ps, &limits));
+    let optimal: Binned = points(Method::Optimal)?;
+    let mut rows = screeners(series, &residuals_ps, &limits);
     for (row, (method, _)) in rows.iter_mut().zip(Method::NAMED).filter(|(row, _)| row.kept.is_some()) {
         let Some(other) = points(method) else { continue };
         let shift = |bin: &normal_points::Bin| {
@@ -92,8 +94,8 @@ pub(crate) fn screeners_on_pass(
         };
         let shifts: Vec<f64> = other.accepted().filter_map(shift).collect();
         if !shifts.is_empty() {
-            (row.shift_mm, row.shift_rms_mm) =
-                (Some(shifts.iter().sum::<f64>() / shifts.len() as f64), Some(rms(&shifts)));
+            row.shift_mm = Some(shifts.iter().sum::<f64>() / shifts.len() as f64);
+            row.shift_rms_mm = Some(rms(&shifts));
         }
     }
     Some(rows)
@@ -149,8 +151,10 @@ fn trial(scenario: &Scenario) -> Option<([Vec<f64>; 3], usize)> {
     let simulation = scenario.simulate().ok()?;
     let (pass, orbits) = simulation.read().ok()?;
     let color = process(&pass, &orbits, &Options::default()).colors.pop()?;
-    let (all, model): (Vec<usize>, _) = ((0..color.returns.len()).collect(), color.model.as_ref()?);
-    let (samples, degrees) = (model.samples(&color.returns, &all), Degrees::exactly(4));
+    let all: Vec<usize> = (0..color.returns.len()).collect();
+    let model = color.model.as_ref()?;
+    let samples = model.samples(&color.returns, &all);
+    let degrees = Degrees::exactly(4);
     let signal = simulation.events.iter().filter(|event| event.2).count();
     let published =
         trend::iterate(&samples, &all, signal * 9 / 10, degrees, 1e-4).map(|trend| (trend.polynomial, trend.members));
@@ -203,10 +207,8 @@ pub(crate) fn noise_sweep(passes: usize) -> Vec<NoiseRow> {
                 let found = with_points
                     .filter(|(errors, bins)| rms(&errors[index]) <= FOUND_MM && 2 * errors[index].len() >= *bins)
                     .count();
-                let (wrong, error_mm) = (
-                    sizes.iter().filter(|&&size| size > FOUND_MM).count(),
-                    (!sizes.is_empty()).then(|| median(&mut sizes)),
-                );
+                let wrong = sizes.iter().filter(|&&size| size > FOUND_MM).count();
+                let error_mm = (!sizes.is_empty()).then(|| median(&mut sizes));
                 rows.push(NoiseRow { fire_rate_hz, noise_share, method, passes: trials.len(), found, wrong, error_mm });
             }
         }

@@ -68,7 +68,8 @@ pub(super) fn run(args: &Args) -> Outcome {
     let output = path
         .map(|path| Files::new(args.force, args.orbit.iter().chain([&args.rover, &args.base])).create(&path))
         .transpose()?;
-    let (systems, frequencies) = (args.systems.clone(), args.frequencies.into());
+    let systems = args.systems.clone();
+    let frequencies = args.frequencies.into();
     let options = BaselineOptions {
         systems,
         frequencies,
@@ -94,10 +95,8 @@ pub(super) fn run(args: &Args) -> Outcome {
     let count =
         |is_counted: &dyn Fn(&Solution) -> bool| solutions.iter().filter(|solution| is_counted(solution)).count();
     let statuses = [baseline::Status::Fixed, baseline::Status::Held, baseline::Status::Float, baseline::Status::None];
-    let ([fixed, held, float, none], without_glonass) = (
-        statuses.map(|status| count(&|solution| solution.status == status)),
-        count(&|solution| solution.is_without_glonass),
-    );
+    let [fixed, held, float, none] = statuses.map(|status| count(&|solution| solution.status == status));
+    let without_glonass = count(&|solution| solution.is_without_glonass);
     say(format!(
         "{}: {fixed} fixed, {held} held, {float} float, {none} without a solution",
         counted(solutions.len(), "epoch")

@@ -54,7 +54,8 @@ impl Product {
     pub fn new(pass: &Pass, settings: &Settings) -> Box<Self> {
         let Settings { args, options, orbits, style, .. } = settings;
         let processed = process(pass, orbits, options);
-        let (summary, points) = (processed.summary(), processed.normal_point_block(style));
+        let summary = processed.summary();
+        let points = processed.normal_point_block(style);
         let check = points.as_ref().and_then(|(name, block)| checked(name, [block, END_OF_FILE].concat(), settings));
         let full_rate = args.full_rate.then(|| processed.full_rate_file(style, args.noise_window)).flatten();
         let full_rate_check = full_rate.as_ref().and_then(|(name, file)| checked(name, file.clone(), settings));
@@ -63,10 +64,8 @@ impl Product {
                 || processed.heading(style, pass.session.span()).file_name(false),
                 |(name, _)| name.clone(),
             );
-            let (name, page) = (
-                Path::new(&name).with_extension("html").display().to_string(),
-                render(&processed, &summary, check.as_ref()),
-            );
+            let name = Path::new(&name).with_extension("html").display().to_string();
+            let page = render(&processed, &summary, check.as_ref());
             ((name, page.into_bytes()), IndexRow::new(&summary, check.as_ref()))
         });
         let mut residuals = Vec::new();
@@ -129,7 +128,8 @@ impl<'a> Deliverer<'a> {
             progress.set_style(ProgressStyle::with_template("{spinner} {elapsed} files {pos}/{len} {msg}")?);
             progress.enable_steady_tick(Duration::from_millis(150));
         }
-        let (index, errors) = (Vec::new(), Vec::new());
+        let index = Vec::new();
+        let errors = Vec::new();
         Ok(Self {
             args,
             files,
@@ -167,8 +167,9 @@ impl<'a> Deliverer<'a> {
         self.residuals.iter_mut().try_for_each(|output| output.put(&product.residuals))?;
         if let Some(((output, is_used), (_, block))) = self.combined.as_mut().zip(product.points.as_ref()) {
             output.put(block)?;
-            (*is_used, product.account.file, product.points) =
-                (true, self.args.output.as_ref().map(|path| path.display().to_string()), None);
+            *is_used = true;
+            product.account.file = self.args.output.as_ref().map(|path| path.display().to_string());
+            product.points = None;
         }
         if let Err(error) = self.write_own_files(&mut product) {
             self.fail(&error, Status::Unusable);
@@ -184,7 +185,8 @@ impl<'a> Deliverer<'a> {
         if self.args.json {
             print(format!("{}\n{}", if self.passes > 0 { "," } else { "" }, serde_json::to_string(&account)?))?;
         }
-        (self.passes, self.with_points) = (self.passes + 1, self.with_points + usize::from(account.file.is_some()));
+        self.passes += 1;
+        self.with_points += usize::from(account.file.is_some());
         self.progress.set_message(format!("passes {}", self.passes));
         Ok(())
     }
@@ -221,7 +223,8 @@ impl<'a> Deliverer<'a> {
     }
 
     fn write_index(&mut self) -> Result<()> {
-        let (rows, folder) = (std::mem::take(&mut self.index), folder(self.args));
+        let rows = std::mem::take(&mut self.index);
+        let folder = folder(self.args);
         let Some((_, first)) = rows.first().filter(|_| rows.len() > 1) else { return Ok(()) };
         // An earlier run's index stays; this one is then named after its first pass.
         let plain = Some(folder.join("index.html")).filter(|path| self.files.allow(path).is_ok());
@@ -267,7 +270,8 @@ fn own_page(args: &Args) -> Option<PathBuf> {
 /// A link to `path` from a page in `folder`.
 fn relative(path: &Path, folder: &Path) -> String {
     let absolute = |path: &Path| std::path::absolute(Path::new(".").join(path)).unwrap_or_default();
-    let (path, folder) = (absolute(path), absolute(folder));
+    let path = absolute(path);
+    let folder = absolute(folder);
     let shared = path.iter().zip(&folder).take_while(|(a, b)| a == b).count();
     let parts = folder
         .iter()

@@ -83,7 +83,8 @@ fn items(path: &Path, verbatim: bool) -> impl Iterator<Item = Item<Pass>> + Send
 }
 
 fn next_batch(items: &mut impl Iterator<Item = Item<Pass>>) -> Vec<Item<Pass>> {
-    let (mut batch, mut returns) = (Vec::new(), 0);
+    let mut batch = Vec::new();
+    let mut returns = 0;
     while batch.len() < BATCH_ITEMS && returns < BATCH_RETURNS {
         let Some(item) = items.next() else { break };
         if let Item::Pass(pass) = &item {
@@ -95,7 +96,8 @@ fn next_batch(items: &mut impl Iterator<Item = Item<Pass>>) -> Vec<Item<Pass>> {
 }
 
 fn settings(layers: station_file::Layers) -> Result<Vec<Settings>> {
-    let (mut loaded, produced): (HashMap<Vec<PathBuf>, Arc<Orbits>>, _) = (HashMap::new(), Style::default().produced);
+    let mut loaded: HashMap<Vec<PathBuf>, Arc<Orbits>> = HashMap::new();
+    let produced = Style::default().produced;
     let one = |(target, args): (Option<String>, Args)| {
         let orbits = loaded.get(&args.orbit).cloned().map_or_else(|| Orbits::load(&args.orbit).map(Arc::new), Ok)?;
         loaded.insert(args.orbit.clone(), Arc::clone(&orbits));
@@ -111,7 +113,8 @@ fn settings(layers: station_file::Layers) -> Result<Vec<Settings>> {
 
 pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
     let layers = station_file::apply(given, matches)?;
-    let (station_file, all) = (layers.path.clone(), settings(layers)?);
+    let station_file = layers.path.clone();
+    let all = settings(layers)?;
     let args = &all[0].args;
     one_use_of_stdout(args.json, [&args.output, &args.residuals])?;
     if let Some(threads) = args.threads {
@@ -137,7 +140,8 @@ pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
         Item::Broken(error) => Item::Broken(error),
         Item::EndOfFile(is_usable) => Item::EndOfFile(is_usable),
     };
-    let (mut batch, mut done) = (next_batch(&mut items), Vec::new());
+    let mut batch = next_batch(&mut items);
+    let mut done = Vec::new();
     let passes_in = |batch: &[Item<Pass>]| batch.iter().filter(|item| matches!(item, Item::Pass(_))).count();
     if args.report && passes_in(&batch) <= 1 {
         batch.extend(next_batch(&mut items));
@@ -156,7 +160,8 @@ pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
         } else {
             rayon::join(deliver_and_read, || batch.into_par_iter().with_max_len(1).map(produce).collect())
         };
-        (batch, done) = (next?, products);
+        batch = next?;
+        done = products;
     }
     deliverer.finish()
 }

@@ -167,7 +167,8 @@ pub(super) fn apply(given: Args, matches: &ArgMatches) -> Result<Layers, Fault> 
     else {
         return Ok(Layers { general: given, targets: Vec::new(), path: None });
     };
-    let (file, command) = (StationFile::parse(&Text::open(&path, MAX_AUXILIARY_BYTES)?)?, Args::command());
+    let file = StationFile::parse(&Text::open(&path, MAX_AUXILIARY_BYTES)?)?;
+    let command = Args::command();
     let is_flag =
         |(_, arg): &(&str, &clap::Arg)| matches.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine);
     let flags: Vec<&str> = settable(&command).filter(is_flag).map(|(long, _)| long).collect();

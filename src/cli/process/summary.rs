@@ -8,7 +8,8 @@ use crate::slr::check::Severity;
 use crate::slr::result::summary::ColorSummary;
 
 fn figures(color: &ColorSummary, is_one_of_several: bool) -> Option<String> {
-    let (figures, left_out) = (&color.figures, color.left_out);
+    let figures = &color.figures;
+    let left_out = color.left_out;
     let name = if is_one_of_several {
         format!("{} ({} nm): ", color.configuration, color.wavelength_nm?)
     } else {
@@ -33,7 +34,8 @@ fn figures(color: &ColorSummary, is_one_of_several: bool) -> Option<String> {
 }
 
 pub(super) fn text(account: &Account) -> String {
-    let (summary, colors) = (&account.summary, &account.summary.configurations);
+    let summary = &account.summary;
+    let colors = &account.summary.configurations;
     let mut lines: Vec<String> = colors.iter().filter_map(|color| figures(color, colors.len() > 1)).collect();
     if let (Some(file), Some(found)) = (&account.file, &account.check) {
         let points = counted(colors.iter().map(|color| color.normal_points.len()).sum(), "normal point");

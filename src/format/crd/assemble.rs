@@ -74,11 +74,14 @@ impl Assembler {
     }
 
     pub fn add(&mut self, block: &Block) {
-        let (mut done, mut last_line) = ((0, 0), 0);
+        let mut done = (0, 0);
+        let mut last_line = 0;
         for other in &block.others {
             self.add_ranges(&block.ranges, done, other.before, self.lines_before + last_line + 1);
-            (done, last_line) = (other.before, other.line);
-            let (line, bytes) = (self.lines_before + other.line, &block.text[other.bytes.clone()]);
+            done = other.before;
+            last_line = other.line;
+            let line = self.lines_before + other.line;
+            let bytes = &block.text[other.bytes.clone()];
             let text = decode(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(bytes));
             let is_whole = other.ended || matches!(kind_of(&text), Some([b'H', b'8' | b'9'] | [b'0', b'0']));
             match (&other.fault, &mut self.state) {
@@ -136,7 +139,8 @@ impl Assembler {
         let State::Open(pass) = &mut self.state else {
             return self.fail(line, "range records stand outside a pass: the H1 to H4 headers are missing");
         };
-        let (rows, into) = (start.0..end.0, &mut pass.ranges);
+        let rows = start.0..end.0;
+        let into = &mut pass.ranges;
         if into.epochs.len() + rows.len() > self.max_returns {
             return self.fail(line, &format!("the pass has more than the limit of {} returns", self.max_returns));
         }
@@ -184,7 +188,8 @@ impl Assembler {
                 _ => Err(format!("{} is not a CRD record", quoted(text))),
             };
         };
-        let (fields, file) = (Fields::of(text), self.file.clone());
+        let fields = Fields::of(text);
+        let file = self.file.clone();
         let placed = |cause| Error::at(&file, line, cause);
         if matches!(kind, [b'H', b'1'..=b'4' | b'9']) {
             self.deliver(matches!(kind[1], b'1' | b'9'));
@@ -237,7 +242,8 @@ impl Assembler {
     }
 
     fn begin_file(&mut self, fields: &Fields) -> Result<(), String> {
-        (self.station, self.target) = (None, None);
+        self.station = None;
+        self.target = None;
         self.configuration.clear();
         self.pending.clear();
         if fields.get(1).eq_ignore_ascii_case("CPF") {

@@ -27,8 +27,9 @@ impl Station {
         let number =
             |index, what| Ok::<_, String>(optional(fields, at + index, what)?.map_or(-1, |number| number as i64));
         let network = Some(fields.get(at + 4)).filter(|field| !is_absent(field)).map(word);
-        let (system, occupancy, time_scale) =
-            (number(1, "system number")?, number(2, "occupancy")?, number(3, "time scale")?);
+        let system = number(1, "system number")?;
+        let occupancy = number(2, "occupancy")?;
+        let time_scale = number(3, "time scale")?;
         Ok(Self { name: word(&fields.0[1..at].join("_")), pad, system, occupancy, time_scale, network })
     }
 }
@@ -57,8 +58,9 @@ impl Target {
             class => (class, number(7, "target location")?),
         };
         let name = word(fields.text(1, "target name")?).to_ascii_lowercase();
-        let (ilrs_id, sic, norad) =
-            (number(2, "ILRS identifier")?.unwrap_or(0), number(3, "SIC")?, number(4, "NORAD number")?);
+        let ilrs_id = number(2, "ILRS identifier")?.unwrap_or(0);
+        let sic = number(3, "SIC")?;
+        let norad = number(4, "NORAD number")?;
         Ok(Self { name, ilrs_id, sic, norad, time_scale: number(5, "time scale")?.unwrap_or(0), class, location })
     }
 
@@ -117,8 +119,10 @@ impl Session {
     /// Turns a second of day into ticks since 0 h of the first day, on whichever day is nearest the pass.
     pub fn day_resolver(&self) -> impl Fn(i64) -> i64 + use<> {
         let [start, end] = self.span();
-        let (middle, half_day) = (start.midpoint(end), 43_200 * TICKS_PER_SECOND);
-        let (day_before, first_day) = (day_ticks(self.start.mjd - 1), day_ticks(self.start.mjd));
+        let middle = start.midpoint(end);
+        let half_day = 43_200 * TICKS_PER_SECOND;
+        let day_before = day_ticks(self.start.mjd - 1);
+        let first_day = day_ticks(self.start.mjd);
         move |of_day| {
             of_day + if of_day < middle - half_day { first_day } else { 0 }
                 - if of_day > middle + half_day { day_before } else { 0 }
@@ -211,8 +215,8 @@ impl Correction {
         fields.text(5, "filter value")?;
         let size =
             |index, what| Ok::<_, String>(optional(&fields, index, what)?.filter(|value| (0.0..1e7).contains(value)));
-        let (troposphere_ps, center_of_mass_m) =
-            (size(3, "troposphere correction")?, size(4, "centre-of-mass correction")?);
+        let troposphere_ps = size(3, "troposphere correction")?;
+        let center_of_mass_m = size(4, "centre-of-mass correction")?;
         Ok(Self { epoch: record.epoch, configuration: word(fields.get(2)), troposphere_ps, center_of_mass_m })
     }
 }

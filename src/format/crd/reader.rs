@@ -32,7 +32,8 @@ pub(crate) struct Reader {
 impl Reader {
     /// `verbatim` keeps what only a full-rate output needs: angles, and the last fields of the ranges.
     pub fn new(source: Source, verbatim: bool) -> Self {
-        let (assembler, [read, scanned, spare]) = (Assembler::new(&source.name), Default::default());
+        let assembler = Assembler::new(&source.name);
+        let [read, scanned, spare] = Default::default();
         Self { source, assembler, read, scanned, spare, ending: None, verbatim, fast: true, block_bytes: BLOCK_BYTES }
     }
 
@@ -51,7 +52,8 @@ impl Reader {
 
     fn advance(&mut self) {
         let Self { source, assembler, read, scanned, spare, ending, verbatim, fast, block_bytes } = self;
-        let (mut next, is_small) = (Vec::new(), read.len() <= 1);
+        let mut next = Vec::new();
+        let is_small = read.len() <= 1;
         let mut assemble_and_read = || {
             scanned.iter().for_each(|block| assembler.add(block));
             spare.append(scanned);

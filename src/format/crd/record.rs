@@ -96,8 +96,9 @@ pub(crate) struct Seconds(pub i64);
 
 impl std::fmt::Display for Seconds {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (sign, whole, fraction) =
-            (if self.0 < 0 { "-" } else { "" }, (self.0 / TICKS_PER_SECOND).abs(), (self.0 % TICKS_PER_SECOND).abs());
+        let sign = if self.0 < 0 { "-" } else { "" };
+        let whole = (self.0 / TICKS_PER_SECOND).abs();
+        let fraction = (self.0 % TICKS_PER_SECOND).abs();
         if fraction % 10 == 0 {
             write!(f, "{sign}{whole}.{:012}", fraction / 10)
         } else {

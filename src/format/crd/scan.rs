@@ -54,12 +54,14 @@ impl Block {
         ranges.channels.clear();
         ranges.tails.clear();
         others.clear();
-        let (mut lines, mut recent) = (text::lines(text), Recent::default());
+        let mut lines = text::lines(text);
+        let mut recent = Recent::default();
         loop {
             while let Some(length) =
                 usual_range(text.get(lines.offset..).unwrap_or_default(), &recent, ranges, verbatim)
             {
-                (lines.offset, lines.number) = (lines.offset + length, lines.number + 1);
+                lines.offset += length;
+                lines.number += 1;
             }
             let Some(line) = lines.next() else { break };
             if line.is_blank() || !verbatim && line.bytes.starts_with(b"30 ") {
@@ -77,8 +79,8 @@ impl Block {
                 },
                 _ => None,
             };
-            let (before, bytes) =
-                ((ranges.epochs.len(), ranges.tails.len()), line.offset..line.offset + line.bytes.len());
+            let before = (ranges.epochs.len(), ranges.tails.len());
+            let bytes = line.offset..line.offset + line.bytes.len();
             others.push(Other { line: line.number, before, bytes, ended: line.ended, fault });
         }
         self.lines = lines.number;
@@ -91,13 +93,15 @@ impl Recent {
         let starts_field = |&at: &usize| line.bytes[at - 1] == b' ' && line.bytes[at] != b' ';
         let mut starts = (1..line.bytes.len()).filter(starts_field);
         let (Some(configuration), Some(flag)) = (starts.nth(2), starts.nth(1)) else { return };
-        let (spelling, channel) = (&line.bytes[configuration..flag], &ranges.channels[usize::from(tag)]);
+        let spelling = &line.bytes[configuration..flag];
+        let channel = &ranges.channels[usize::from(tag)];
         // Tabs or leading blanks would make these other fields than the ones that were parsed.
         if !line.bytes.starts_with(b"10 ") || line.bytes[..flag].iter().any(u8::is_ascii_control) {
             return;
         }
         if self.spelling != spelling {
-            (self.spelling, self.tags) = (spelling.to_vec(), [None; 3]);
+            self.spelling = spelling.to_vec();
+            self.tags = [None; 3];
         }
         self.tags[channel.flag as usize] = Some(tag);
     }
@@ -178,7 +182,8 @@ fn fixed_point(window: &[u8; WINDOW], at: usize) -> Option<(i64, usize)> {
         return None;
     }
     let whole = value((head << 8) << (56 - 8 * whole_digits));
-    let (upper, lower) = (eight(window, at + whole_digits + 1), eight(window, at + whole_digits + 9));
+    let upper = eight(window, at + whole_digits + 1);
+    let lower = eight(window, at + whole_digits + 9);
     let upper_digits = digits(upper);
     let lower_digits = if upper_digits == 8 { digits(lower) } else { 0 };
     let end = at + whole_digits + 1 + upper_digits + lower_digits;

@@ -43,9 +43,11 @@ pub(crate) const END_OF_FILE: &[u8] = b"H9\n";
 impl Heading<'_> {
     /// Whole seconds, with the end after the start.
     fn span(&self) -> [i64; 2] {
-        let ([start, end], [first, last]) = (self.pass.session.span(), self.data_span);
+        let [start, end] = self.pass.session.span();
+        let [first, last] = self.data_span;
         let down = |ticks: i64| ticks - ticks.rem_euclid(TICKS_PER_SECOND);
-        let (start, end) = (start.min(down(first)), self.pass.session.end.map_or(last, |_| end.max(last)));
+        let start = start.min(down(first));
+        let end = self.pass.session.end.map_or(last, |_| end.max(last));
         [start, down(end + TICKS_PER_SECOND - 1).max(start + TICKS_PER_SECOND)]
     }
 
@@ -54,7 +56,8 @@ impl Heading<'_> {
         let extension = [["npt", "np2"], ["frd", "fr2"]][usize::from(full_rate)][usize::from(self.version == 2)];
         let target: String = self.pass.target.name.chars().filter(char::is_ascii_alphanumeric).collect();
         let [year, month, day, hour, minute, _] = self.pass.time(self.span()[0]).calendar();
-        let (pad, release) = (self.pass.station.pad, self.release.clamp(0, 99));
+        let pad = self.pass.station.pad;
+        let release = self.release.clamp(0, 99);
         format!("{pad:04}_{target}_crd_{year}{month:02}{day:02}_{hour:02}{minute:02}_{release:02}.{extension}")
     }
 
@@ -68,7 +71,8 @@ impl Heading<'_> {
     /// H1 to H4 keep version 1's columns in both versions.
     fn headers(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
         let Pass { station, target, session, .. } = self.pass;
-        let (version, [year, month, day, hour, ..]) = (self.version, self.produced.calendar());
+        let version = self.version;
+        let [year, month, day, hour, ..] = self.produced.calendar();
         let name = |name: &str| if version == 2 { name.into() } else { name.chars().take(10).collect::<String>() };
         let whole = |number: Option<i64>| self.number(number.map(|number| number as f64), 0);
         writeln!(out, "H1 CRD {version:2} {year:4} {month:2} {day:2} {hour:2}")?;
@@ -85,7 +89,9 @@ impl Heading<'_> {
             write!(out, " {}", word(self.network.or(station.network.as_deref()).unwrap_or("na")))?;
         }
         let class = if version == 1 && target.is_lunar() { 2 } else { target.class };
-        let (id, sic, norad) = (format!("{:07}", target.ilrs_id), whole(target.sic), whole(target.norad));
+        let id = format!("{:07}", target.ilrs_id);
+        let sic = whole(target.sic);
+        let norad = whole(target.norad);
         write!(out, "\nH3 {:10} {id:>8} {sic:>4} {norad:>8} {} {class}", name(&target.name), target.time_scale)?;
         if version == 2 {
             write!(out, " {}", whole(target.location))?;
@@ -102,8 +108,8 @@ impl Heading<'_> {
             !full_rate || session.station_delay_applied,
             session.spacecraft_delay_applied,
         ];
-        let (flags, range_type) =
-            (applied.map(|flag| u8::from(flag).to_string()).join(" "), if full_rate { session.range_type } else { 2 });
+        let flags = applied.map(|flag| u8::from(flag).to_string()).join(" ");
+        let range_type = if full_rate { session.range_type } else { 2 };
         writeln!(out, " {:2} {flags} {range_type} {}", self.release, session.quality_alert)?;
         match self.prediction.filter(|_| version == 2) {
             Some(cpf) => {
@@ -124,7 +130,9 @@ impl Heading<'_> {
 
     /// Everything ahead of the ranges.
     fn opening(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
-        let (pass, version, span) = (self.pass, self.version, self.span());
+        let pass = self.pass;
+        let version = self.version;
+        let span = self.span();
         self.headers(out, full_rate)?;
         for (id, wavelength_nm) in &self.added_configurations {
             writeln!(out, "C0 0 {wavelength_nm:.3} {}", word(id))?;
@@ -146,8 +154,9 @@ impl Heading<'_> {
 
     fn closing(&self, out: &mut impl Write) -> io::Result<()> {
         for row in &self.statistics {
-            let (skew, kurtosis, peak) =
-                (self.number(row.skew, 3), self.number(row.kurtosis, 3), self.number(row.peak_minus_mean_ps, 1));
+            let skew = self.number(row.skew, 3);
+            let kurtosis = self.number(row.kurtosis, 3);
+            let peak = self.number(row.peak_minus_mean_ps, 1);
             writeln!(out, "50 {} {:.1} {skew} {kurtosis} {peak} {}", row.configuration, row.rms_ps, row.quality)?;
         }
         writeln!(out, "H8")
@@ -157,8 +166,8 @@ impl Heading<'_> {
     pub fn normal_points(&self, out: &mut impl Write, points: &[&NormalRecord]) -> io::Result<()> {
         self.opening(out, false)?;
         for point in points {
-            let (epoch, flight_time) =
-                (Seconds(self.pass.time(point.epoch).ticks).to_string(), Seconds(point.flight_time));
+            let epoch = Seconds(self.pass.time(point.epoch).ticks).to_string();
+            let flight_time = Seconds(point.flight_time);
             let NormalRecord { configuration, event, window_s, returns, .. } = point;
             let decimals = if (window_s * 10.0).fract() == 0.0 { 1 } else { 3 };
             write!(out, "11 {epoch:>18} {flight_time} {configuration} {event} {window_s:5.decimals$} {returns:6}")?;
@@ -182,7 +191,9 @@ impl Heading<'_> {
 
     /// One block, H1 to H8, of the range records with these indices and flags, in this order.
     pub fn full_rate(&self, out: &mut impl Write, chosen: &[(usize, Flag)]) -> io::Result<()> {
-        let (pass, ranges, [start, end]) = (self.pass, &self.pass.ranges, self.span());
+        let pass = self.pass;
+        let ranges = &self.pass.ranges;
+        let [start, end] = self.span();
         self.opening(out, true)?;
         for kind in [b"12", b"30", b"42"] {
             let mut records: Vec<_> =
@@ -192,9 +203,11 @@ impl Heading<'_> {
         }
         let starts: Vec<usize> =
             [0].into_iter().chain(memchr::memchr_iter(b'\n', &ranges.tails).map(|end| end + 1)).collect();
-        let (absent, first_day) = (self.number(None, 0), 0..day_ticks(pass.session.start.mjd));
+        let absent = self.number(None, 0);
+        let first_day = 0..day_ticks(pass.session.start.mjd);
         for &(index, flag) in chosen {
-            let (epoch, channel) = (ranges.epochs[index], &ranges.channels[usize::from(ranges.tags[index])]);
+            let epoch = ranges.epochs[index];
+            let channel = &ranges.channels[usize::from(ranges.tags[index])];
             let epoch = Seconds(if first_day.contains(&epoch) { epoch } else { pass.time(epoch).ticks });
             write!(
                 out,

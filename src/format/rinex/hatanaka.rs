@@ -64,7 +64,8 @@ fn apply_changes(old: &mut Vec<u8>, changes: &[u8]) {
 
 /// Writes a fixed-point number right-aligned into blanks.
 fn put_fixed(field: &mut [u8], value: i64, decimals: usize) -> Result<(), String> {
-    let (mut rest, mut places) = (value.unsigned_abs(), field.iter_mut().rev());
+    let mut rest = value.unsigned_abs();
+    let mut places = field.iter_mut().rev();
     let mut put = |byte: u8| places.next().map(|place| *place = byte).ok_or("a value is too large for its field");
     for digit in 0.. {
         if digit == decimals {
@@ -151,7 +152,8 @@ impl<'a> Decoder<'a> {
     }
 
     fn epoch(&mut self) -> Result<(), String> {
-        let (line, is_modern) = (self.line()?, self.header.is_modern());
+        let line = self.line()?;
+        let is_modern = self.header.is_modern();
         match (line.bytes.first(), is_modern) {
             (Some(b'&'), true) => return Ok(()),
             (Some(b'>'), true) | (Some(b'&'), false) => (self.epoch, self.tracked) = Default::default(),
@@ -159,7 +161,8 @@ impl<'a> Decoder<'a> {
             _ => {}
         }
         apply_changes(&mut self.epoch, line.bytes);
-        let (epoch, (flag_at, list_at)) = (self.epoch.clone(), if is_modern { (31, 41) } else { (28, 32) });
+        let epoch = self.epoch.clone();
+        let (flag_at, list_at) = if is_modern { (31, 41) } else { (28, 32) };
         let count = whole(epoch.get(flag_at + 1..flag_at + 4).unwrap_or_default().trim_ascii(), "number of satellites")?
             .max(0) as usize;
         if !b" 01".contains(&epoch[flag_at]) {
@@ -198,10 +201,12 @@ impl<'a> Decoder<'a> {
     }
 
     fn record(&mut self, satellite: Satellite, Tracked { arcs, flags }: &mut Tracked) -> Result<(), String> {
-        let (line, count, is_modern) =
-            (self.line()?, self.header.types_of(satellite.system)?.len(), self.header.is_modern());
+        let line = self.line()?;
+        let count = self.header.types_of(satellite.system)?.len();
+        let is_modern = self.header.is_modern();
         arcs.resize(count, None);
-        let (mut fields, start) = (line.bytes.splitn(count + 1, |&byte| byte == b' '), self.out.len());
+        let mut fields = line.bytes.splitn(count + 1, |&byte| byte == b' ');
+        let start = self.out.len();
         self.out.resize(start + 16 * count, b' ');
         for (arc, place) in arcs.iter_mut().zip(self.out[start..].chunks_mut(16)) {
             advance(arc, fields.next().unwrap_or_default())?

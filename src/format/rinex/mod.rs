@@ -82,10 +82,8 @@ fn gps_time_s(bytes: &[u8], scale: TimeScale) -> Result<f64, String> {
 /// GPS time in ISO 8601, to the millisecond.
 pub(crate) fn iso(time_s: f64) -> String {
     let milliseconds = (time_s * 1e3).round() as i64;
-    let ((year, month, day), of_day) = (
-        crate::geodesy::time::date(GPS_EPOCH_MJD + milliseconds.div_euclid(86_400_000) as i32),
-        milliseconds.rem_euclid(86_400_000),
-    );
+    let (year, month, day) = crate::geodesy::time::date(GPS_EPOCH_MJD + milliseconds.div_euclid(86_400_000) as i32);
+    let of_day = milliseconds.rem_euclid(86_400_000);
     format!(
         "{year}-{month:02}-{day:02}T{:02}:{:02}:{:02}.{:03}",
         of_day / 3_600_000,

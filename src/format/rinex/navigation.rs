@@ -33,7 +33,8 @@ pub(crate) fn read(text: &Text) -> Result<Vec<Message>> {
         .iter()
         .position(|line| label(line) == b"END OF HEADER")
         .ok_or_else(|| placed(first, "the header has no END OF HEADER".into()))?;
-    let (mut messages, mut is_wanted) = (Vec::new(), true);
+    let mut messages = Vec::new();
+    let mut is_wanted = true;
     for record in lines[body + 1..].chunk_by(|_, next| next.columns(1, 3).is_empty()) {
         let head = &record[0];
         if head.bytes.starts_with(b">") {

@@ -93,7 +93,8 @@ impl Observations {
 
     fn line(&self, index: usize) -> Result<Line<'_>, String> {
         let &[offset, length, number] = self.lines.get(index).ok_or(CUT_OFF)?;
-        let (offset, end) = (offset as usize, (offset + length) as usize);
+        let offset = offset as usize;
+        let end = offset + length as usize;
         Ok(Line {
             number: number.into(),
             offset,
@@ -111,7 +112,8 @@ impl Observations {
         if header.has_scaled_phases {
             return Err("phases or codes with a scale factor are not read; convert the file without one".into());
         }
-        (self.end_of_header, self.headers) = (*at, vec![header]);
+        self.end_of_header = *at;
+        self.headers = vec![header];
         let mut has_moved = false;
         while *at + 1 < self.lines.len() {
             *at += 1;
@@ -124,8 +126,10 @@ impl Observations {
 
     /// Leaves `at` on the epoch's last line. Returns whether the next epoch starts anew.
     fn index_epoch(&mut self, at: &mut usize, has_moved: bool) -> Result<bool, String> {
-        let (line, header) = (self.line(*at)?, &self.headers[self.headers.len() - 1]);
-        let (is_modern, flag_at) = (header.is_modern(), if header.is_modern() { 32 } else { 29 });
+        let line = self.line(*at)?;
+        let header = &self.headers[self.headers.len() - 1];
+        let is_modern = header.is_modern();
+        let flag_at = if header.is_modern() { 32 } else { 29 };
         if is_modern != line.bytes.starts_with(b">")
             || line.bytes.len() < flag_at + 3
             || !line.columns(flag_at - 2, flag_at - 1).is_empty()
@@ -136,10 +140,8 @@ impl Observations {
                 CUT_OFF.into()
             });
         }
-        let (flag, count) = (
-            line.bytes[flag_at - 1],
-            whole(line.columns(flag_at + 1, flag_at + 3), "number of satellites")?.max(0) as usize,
-        );
+        let flag = line.bytes[flag_at - 1];
+        let count = whole(line.columns(flag_at + 1, flag_at + 3), "number of satellites")?.max(0) as usize;
         if (b'2'..=b'5').contains(&flag) {
             let mut changed = header.clone();
             for _ in 0..count {
@@ -154,7 +156,8 @@ impl Observations {
         if !b" 016".contains(&flag) {
             return Err(format!("the epoch flag {} is not 0 to 6", quoted(&decode(&[flag]))));
         }
-        let (time_s, list_line) = (gps_time_s(line.columns(2, flag_at - 3), header.time_scale)?, *at);
+        let time_s = gps_time_s(line.columns(2, flag_at - 3), header.time_scale)?;
+        let list_line = *at;
         // Flag 6 marks a list of slips that the receiver has already repaired.
         if flag != b'6' && self.epochs.last().is_some_and(|last| time_s < last.time_s) {
             return Err("the epoch is earlier than the one before it".into());
@@ -219,8 +222,8 @@ impl Observations {
 
     /// The file with these fields changed, and a comment at the end of its header.
     pub fn write(&self, out: &mut impl Write, mut edits: Vec<Edit>, comment: &str) -> io::Result<()> {
-        let (bytes, [label_start, label_length, _]) =
-            (&self.text.bytes, self.lines[self.end_of_header].map(|part| part as usize));
+        let bytes = &self.text.bytes;
+        let [label_start, label_length, _] = self.lines[self.end_of_header].map(|part| part as usize);
         let line_end = &bytes[label_start + label_length..self.lines[self.end_of_header + 1][0] as usize];
         out.write_all(&[&bytes[..label_start], format!("{comment:60.60}COMMENT").as_bytes(), line_end].concat())?;
         edits.sort_by_key(|edit| self.place(edit.row, edit.column));

@@ -35,7 +35,8 @@ fn an_edit_changes_its_field_and_no_other_byte() {
     let text =
         format!("{HEADER} 24  3 20  0  0  0.0000000  0  2G05G06\n 100000000.12547  20000000.000\n 100000000.125\n")
             .replace('\n', "\r\n");
-    let (file, mut out) = (read(&text).unwrap(), Vec::new());
+    let file = read(&text).unwrap();
+    let mut out = Vec::new();
     let rows: Vec<_> = file.satellites.values().map(|rows| rows[0]).collect();
     let edits = vec![
         Edit { row: rows[1], column: 0, value: None, loses_lock: true },
@@ -80,7 +81,8 @@ fn each_hatanaka_file_decodes_to_its_plain_twin() {
                 .map(|line| line.text().trim_end().replace(" 0.", "  .").replace("-0.", " -."))
                 .collect::<Vec<_>>()
         };
-        let (ours, theirs) = (lines(&hatanaka::expand(&text(compact)).unwrap()), lines(&text(plain)));
+        let ours = lines(&hatanaka::expand(&text(compact)).unwrap());
+        let theirs = lines(&text(plain));
         assert_eq!((ours.iter().zip(&theirs).find(|(a, b)| a != b), ours.len()), (None, theirs.len()), "{compact}");
     }
     // As many as RNXCMP's crx2rnx gives.

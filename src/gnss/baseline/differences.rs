@@ -132,14 +132,13 @@ impl<'a> Receivers<'a> {
                 let sights = [0, 1].map(|which| {
                     source.sight([rover, &self.base][which], pair[which].times_s[rows[which]], codes_m[which])
                 });
-                let (path_m, wavelength_m) = (sights[0].path_m - sights[1].path_m, signals[0].wavelength_m());
-                let (code_m, phase_m) =
-                    (codes_m[0] - codes_m[1] - path_m, (cycles[0] - cycles[1]) * wavelength_m - path_m);
-                let (direction, sin_elevation, lost_lock) = (
-                    sights[0].direction,
-                    sights[0].sin_elevation,
-                    signals[0].lost_lock[first] || signals[1].lost_lock[second],
-                );
+                let path_m = sights[0].path_m - sights[1].path_m;
+                let wavelength_m = signals[0].wavelength_m();
+                let code_m = codes_m[0] - codes_m[1] - path_m;
+                let phase_m = (cycles[0] - cycles[1]) * wavelength_m - path_m;
+                let direction = sights[0].direction;
+                let sin_elevation = sights[0].sin_elevation;
+                let lost_lock = signals[0].lost_lock[first] || signals[1].lost_lock[second];
                 differences.extend((sin_elevation >= self.sin_mask && path_m.is_finite()).then_some(Difference {
                     key: (satellite, band),
                     wavelength_m,

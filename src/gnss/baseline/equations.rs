@@ -47,13 +47,15 @@ impl Equations {
         differences.sort_by(|a, b| group(a).cmp(&group(b)).then(b.sin_elevation.total_cmp(&a.sin_elevation)));
         let groups: Vec<&[Difference]> =
             differences.chunk_by(|a, b| group(a) == group(b)).filter(|own| own.len() > 1).collect();
-        let (mut clocks, mut doubles) = (Vec::new(), Vec::new());
+        let mut clocks = Vec::new();
+        let mut doubles = Vec::new();
         for (index, own) in groups.iter().enumerate() {
             doubles.extend((1..own.len()).map(|i| [clocks.len() + i, clocks.len()]));
             // Millisecond clock offsets are taken out ahead, for the same reason as the whole cycles.
             clocks.extend(own.iter().map(|_| (index, own[0].code_m)));
         }
-        let (unknowns, differences) = (3 + groups.len(), groups.concat());
+        let unknowns = 3 + groups.len();
+        let differences = groups.concat();
         let count = differences.len();
         // From the single differences, codes then phases, to the rows.
         let mut transform = DMatrix::identity(count + doubles.len(), 2 * count);
@@ -105,7 +107,9 @@ impl Equations {
 
     /// The ambiguities in cycles, and their covariance.
     pub fn float(&self) -> Option<(DVector<f64>, DMatrix<f64>)> {
-        let (codes, unknowns, count) = (self.differences.len(), self.model.design.ncols(), self.doubles.len());
+        let codes = self.differences.len();
+        let unknowns = self.model.design.ncols();
+        let count = self.doubles.len();
         let mut design = self.model.design.clone().resize_horizontally(unknowns + count, 0.0);
         (0..count).for_each(|row| design[(codes + row, unknowns + row)] = self.wavelength_m(row));
         let float = LinearModel { design, ..self.model.clone() }.adjust()?;
@@ -162,7 +166,8 @@ impl History {
 
     /// Equations 6 and 7, iterated twice. A row that some remembered epoch lacks keeps its default.
     fn learn(&self, model: &mut LinearModel, differences: &[Difference], transform: &DMatrix<f64>) {
-        let (count, epochs) = (differences.len(), self.0.len() as f64);
+        let count = differences.len();
+        let epochs = self.0.len() as f64;
         let is_known = |column: usize| self.0.iter().all(|epoch| epoch.contains_key(&differences[column % count].key));
         let rows: Vec<usize> = (0..transform.nrows())
             .filter(|&row| (0..2 * count).all(|column| transform[(row, column)] == 0.0 || is_known(column)))
@@ -174,7 +179,8 @@ impl History {
             self.0[epoch].get(&differences[row % count].key).map_or(0.0, |residuals| residuals[row / count])
         });
         let residuals = transform * singles;
-        let (default, scatter) = (model.covariance.clone(), &residuals * residuals.transpose() / epochs);
+        let default = model.covariance.clone();
+        let scatter = &residuals * residuals.transpose() / epochs;
         let known =
             DMatrix::from_diagonal(&DVector::from_fn(transform.nrows(), |row, _| f64::from(rows.contains(&row))));
         let unknown = DMatrix::identity(known.nrows(), known.nrows()) - &known;

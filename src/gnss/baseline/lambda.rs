@@ -33,11 +33,10 @@ struct Problem {
 
 impl Problem {
     fn new(float: DVector<f64>, covariance: &DMatrix<f64>) -> Option<Self> {
-        let (root, count) = (covariance.clone().cholesky()?.unpack(), float.len());
-        let (lower, variances) = (
-            DMatrix::from_fn(count, count, |i, j| root[(i, j)] / root[(j, j)]),
-            root.diagonal().map(|root| root * root),
-        );
+        let root = covariance.clone().cholesky()?.unpack();
+        let count = float.len();
+        let lower = DMatrix::from_fn(count, count, |i, j| root[(i, j)] / root[(j, j)]);
+        let variances = root.diagonal().map(|root| root * root);
         (count > 0 && float.iter().chain(&lower).all(|value| value.is_finite())).then(|| Self {
             float,
             lower,
@@ -58,25 +57,31 @@ impl Problem {
 
     /// Swaps neighbours wherever that makes the earlier one more precise.
     fn decorrelate(&mut self) {
-        let (count, mut i) = (self.float.len(), 1);
+        let count = self.float.len();
+        let mut i = 1;
         for _ in 0..MOST_NODES {
             if i >= count {
                 break;
             }
             (0..i).rev().for_each(|j| self.reduce(i, j));
-            let (link, first, second) = (self.lower[(i, i - 1)], self.variances[i - 1], self.variances[i]);
+            let link = self.lower[(i, i - 1)];
+            let first = self.variances[i - 1];
+            let second = self.variances[i];
             let swapped = second + link * link * first;
             if swapped >= first * (1.0 - 1e-6) {
                 i += 1;
                 continue;
             }
             let new_link = link * first / swapped;
-            (self.variances[i - 1], self.variances[i], self.lower[(i, i - 1)]) =
-                (swapped, first * second / swapped, new_link);
+            self.variances[i - 1] = swapped;
+            self.variances[i] = first * second / swapped;
+            self.lower[(i, i - 1)] = new_link;
             (0..i - 1).for_each(|k| self.lower.swap((i - 1, k), (i, k)));
             for k in i + 1..count {
-                let (a, b) = (self.lower[(k, i - 1)], self.lower[(k, i)]);
-                (self.lower[(k, i - 1)], self.lower[(k, i)]) = (a * new_link + b * second / swapped, a - link * b);
+                let a = self.lower[(k, i - 1)];
+                let b = self.lower[(k, i)];
+                self.lower[(k, i - 1)] = a * new_link + b * second / swapped;
+                self.lower[(k, i)] = a - link * b;
             }
             self.float.swap_rows(i - 1, i);
             self.back.swap_columns(i - 1, i);
@@ -113,7 +118,8 @@ impl Search<'_> {
             if self.nodes >= MOST_NODES || self.best.get(1).is_some_and(|second| further >= second.1) {
                 return;
             }
-            (self.integers[level], self.misses[level]) = (integer, estimate - integer);
+            self.integers[level] = integer;
+            self.misses[level] = estimate - integer;
             self.descend(level + 1, further);
         }
     }

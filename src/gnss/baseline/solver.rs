@@ -240,7 +240,8 @@ impl<'a> Solver<'a> {
 
     /// Gives integers to the signals that a fix lacks, where its position leaves no doubt.
     fn adopt(fix: &Fix, differences: &[Difference]) -> Integers {
-        let (shift, mut integers) = (shift(&fix.adjustment), fix.integers.clone());
+        let shift = shift(&fix.adjustment);
+        let mut integers = fix.integers.clone();
         for new in
             differences.iter().filter(|new| !fix.integers.contains_key(&new.key) && sigma_m(&fix.adjustment) < 0.03)
         {
@@ -343,9 +344,10 @@ impl<'a> Solver<'a> {
             if self.options.learns {
                 self.history.remember(&fix.equations, &fix.adjustment);
             }
-            (self.held, self.ionospheres_m) =
-                (Self::adopt(&fix, &differences), Self::ionospheres(&fix.equations, &fix.integers));
-            (self.rover, self.last_fix_s) = (Site::new(position).unwrap_or(self.rover), time_s);
+            self.held = Self::adopt(&fix, &differences);
+            self.ionospheres_m = Self::ionospheres(&fix.equations, &fix.integers);
+            self.rover = Site::new(position).unwrap_or(self.rover);
+            self.last_fix_s = time_s;
         }
         solution
     }

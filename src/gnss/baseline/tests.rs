@@ -33,10 +33,8 @@ fn options(frequencies: usize) -> BaselineOptions {
 /// Asserts that no fix is wrong.
 fn solutions(options: &BaselineOptions, spoil: impl Fn(&mut Record)) -> Vec<Solution> {
     let read = |text: String| Observations::read(Text::from_bytes("x", text).unwrap()).unwrap();
-    let (rover, base) = (
-        Receiver { seed: 2, offset_m: OFFSET_M, epochs: 60, clock_noise_m: 100.0 },
-        Receiver { epochs: 59, ..Receiver::default() },
-    );
+    let rover = Receiver { seed: 2, offset_m: OFFSET_M, epochs: 60, clock_noise_m: 100.0 };
+    let base = Receiver { epochs: 59, ..Receiver::default() };
     let solutions = solve(&read(rover.observe(spoil)), &read(base.observe(|_| ())), &ephemerides(), options).unwrap();
     for solution in solutions.iter().filter(|solution| matches!(solution.status, Status::Fixed | Status::Held)) {
         let vector = Vector::from([solution.dx, solution.dy, solution.dz].map(Option::unwrap));
@@ -95,14 +93,10 @@ fn glonass_is_left_out_where_its_channels_are_biased() {
 fn outliers_added_to_real_epochs_are_located() {
     let [rover, base] = ["rover", "base"]
         .map(|name| Observations::open(&real_data(&format!("gnss/rtk-matrtklib/{name}.obs.gz"))).unwrap());
-    let (orbits, site) = (
-        Ephemerides::load(&[real_data("gnss/rtk-matrtklib/base.nav.gz")]).unwrap(),
-        Site::new(base.headers[0].position.unwrap()).unwrap(),
-    );
-    let (mut rng, there) = (
-        rand_chacha::ChaCha8Rng::seed_from_u64(1),
-        Site::new(site.position + Vector::new(-0.2577, 0.5468, -0.7823)).unwrap(),
-    );
+    let orbits = Ephemerides::load(&[real_data("gnss/rtk-matrtklib/base.nav.gz")]).unwrap();
+    let site = Site::new(base.headers[0].position.unwrap()).unwrap();
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let there = Site::new(site.position + Vector::new(-0.2577, 0.5468, -0.7823)).unwrap();
     for (frequencies, least_share) in [(1, 0.75), (2, 0.8)] {
         let receivers = Receivers::new([&rover, &base], site, &orbits, &options(frequencies)).unwrap();
         let clean = |epoch: usize| {
@@ -123,7 +117,8 @@ fn outliers_added_to_real_epochs_are_located() {
         for outliers in 1..=5 {
             let mut located = [0; 3];
             for (model, wavelengths_m) in &epochs {
-                let (mut model, mut rows) = (model.clone(), (0..wavelengths_m.len()).collect::<Vec<_>>());
+                let mut model = model.clone();
+                let mut rows = (0..wavelengths_m.len()).collect::<Vec<_>>();
                 rows.shuffle(&mut rng);
                 let mut size_m = |row: usize| {
                     wavelengths_m[row] * rng.random_range(0.2..1.0) * if rng.random() { 1.0 } else { -1.0 }

@@ -51,21 +51,24 @@ impl Block {
     }
 
     pub fn add(&mut self, record: &Record, now: Utc, found: &mut Findings) {
-        let (fields, line) = (record.fields(), record.line);
+        let fields = record.fields();
+        let line = record.line;
         if matches!(record.kind, [b'H', b'1'..=b'4' | b'9']) && self.is_open() {
             self.close(found);
         }
         self.kinds.insert(record.kind);
         match &record.kind {
             b"H1" => {
-                (self.target, self.configuration) = (None, Vec::new());
+                self.target = None;
+                self.configuration = Vec::new();
                 production(line, &fields, now, found);
             }
             b"H2" => station(line, &fields, found),
             b"H3" => self.target = target(line, &fields, found),
             b"H4" => {
-                let (session, [last_epoch_s], [named]) =
-                    (session(line, &fields, now, found), Default::default(), Default::default());
+                let session = session(line, &fields, now, found);
+                let [last_epoch_s] = Default::default();
+                let [named] = Default::default();
                 self.open = Some(Open {
                     line,
                     session,
@@ -94,9 +97,8 @@ impl Block {
     fn close(&mut self, found: &mut Findings) {
         let kinds = std::mem::take(&mut self.kinds);
         let Some(open) = self.open.take() else { return };
-        let (line, has) = (open.line, |kind: &[u8; 2]| {
-            kinds.contains(kind) || self.configuration.iter().any(|record| record.kind == *kind)
-        });
+        let line = open.line;
+        let has = |kind: &[u8; 2]| kinds.contains(kind) || self.configuration.iter().any(|record| record.kind == *kind);
         let session = open.session.as_ref();
         let is_normal = session.is_some_and(|session| session.data_type == 1);
         let is_corrected = session.is_some_and(|session| session.troposphere_applied || session.center_of_mass_applied);
@@ -231,7 +233,8 @@ fn session(line: u64, fields: &Fields, now: Utc, found: &mut Findings) -> Option
 fn components(configuration: &[Record], found: &mut Findings) {
     let systems = || configuration.iter().filter(|record| record.kind == *b"C0");
     for record in configuration {
-        let (fields, line) = (record.fields(), record.line);
+        let fields = record.fields();
+        let line = record.line;
         let wavelength_nm = match &record.kind {
             b"C0" => fields.real(2, "").ok(),
             b"C1" | b"C2" => fields.real(4, "").ok(),
@@ -270,7 +273,8 @@ fn components(configuration: &[Record], found: &mut Findings) {
 
 impl Open {
     fn add(&mut self, record: &Record, fields: &Fields, target: Option<&Target>, found: &mut Findings) {
-        let (line, kind) = (record.line, record.kind);
+        let line = record.line;
+        let kind = record.kind;
         let id = match &kind {
             b"10" | b"11" | b"40" | b"41" | b"42" => fields.get(3),
             b"12" => fields.get(2),
@@ -287,7 +291,8 @@ impl Open {
         else {
             return found.add(line, Error, "epoch", "the epoch is not a second of day");
         };
-        let ([start_s, end_s], time_s) = (session.span().map(seconds), seconds(session.day_resolver()(of_day)));
+        let [start_s, end_s] = session.span().map(seconds);
+        let time_s = seconds(session.day_resolver()(of_day));
         if self.last_epoch_s.insert(kind, time_s).is_some_and(|last_s| time_s < last_s) {
             found.add(line, Warning, "time-order", "the epoch is earlier than that of the last record of this type");
         }
@@ -334,7 +339,8 @@ impl Open {
 
     fn weather(&self, found: &mut Findings) {
         let Some(session) = self.session.as_ref().filter(|_| !self.weather_s.is_empty()) else { return };
-        let ([start_s, end_s], count) = (session.span().map(seconds), self.weather_s.len());
+        let [start_s, end_s] = session.span().map(seconds);
+        let count = self.weather_s.len();
         let rules = [
             (count < 2, "weather-count", "the pass has fewer than two weather records"),
             (

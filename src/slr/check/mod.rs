@@ -64,7 +64,8 @@ impl Findings {
             self.findings[*last].more += 1;
             return;
         }
-        (*count, *last) = (*count + 1, self.findings.len());
+        *count += 1;
+        *last = self.findings.len();
         let unverified = if weight == Weight::ErrorInV1 && !is_error { " (an error in version 1)" } else { "" };
         let severity = if is_error { Severity::Error } else { Severity::Warning };
         self.findings.push(Finding {
@@ -78,7 +79,8 @@ impl Findings {
 
     /// The test of the ranges against an orbit.
     pub fn add_orbit_test(&mut self, pass: &Pass, orbits: &Orbits) {
-        let (ranges, points) = (&pass.ranges, &pass.points);
+        let ranges = &pass.ranges;
+        let points = &pass.points;
         let full_rate = ranges.epochs.iter().copied().zip(ranges.flight_times.iter().copied());
         let mut rows: Vec<(i64, i64)> = full_rate
             .chain(points.iter().map(|point| (point.epoch, point.flight_time)))
@@ -123,7 +125,9 @@ struct Checker {
 
 /// `now` is the time against which dates count as future.
 pub(crate) fn check(mut source: Source, now: Utc) -> Result<Findings> {
-    let (mut checker, mut bytes, mut number) = (Checker::default(), Vec::new(), 0);
+    let mut checker = Checker::default();
+    let mut bytes = Vec::new();
+    let mut number = 0;
     if let Some(encoding) = source.encoding {
         checker.found.add(1, Weight::Error, "ascii", format!("the file is {encoding}, not plain ASCII"));
     }
@@ -150,7 +154,9 @@ pub(crate) fn check(mut source: Source, now: Utc) -> Result<Findings> {
 
 impl Checker {
     fn line(&mut self, line: &Line, now: Utc) {
-        let (number, text, found) = (line.number, line.text(), &mut self.found);
+        let number = line.number;
+        let text = line.text();
+        let found = &mut self.found;
         if !line.bytes.iter().all(|&byte| byte == b'\t' || (b' '..=b'~').contains(&byte)) {
             found.add(number, Weight::Error, "ascii", "the line holds a character that is not printable ASCII");
         }
@@ -215,7 +221,9 @@ impl Checker {
     }
 
     fn layout(&mut self, line: &Line, kind: [u8; 2], fields: &Fields) {
-        let (found, name, count) = (&mut self.found, String::from_utf8_lossy(&kind), fields.0.len());
+        let found = &mut self.found;
+        let name = String::from_utf8_lossy(&kind);
+        let count = fields.0.len();
         match field_counts(kind).map(|counts| counts[usize::from(found.version >= 2)]) {
             Some(0) => found.add(line.number, Weight::Error, "record-type", format!("version 1 has no {name} record")),
             Some(wanted) if wanted != count => {
@@ -235,7 +243,8 @@ impl Checker {
             *limit.kind == kind && limit.field < count && !(limit.name == "window" && self.block.is_lunar())
         };
         for limit in LIMITS.iter().filter(applies) {
-            let (field, value) = (fields.get(limit.field), fields.real(limit.field, limit.name));
+            let field = fields.get(limit.field);
+            let value = fields.real(limit.field, limit.name);
             let is_absent = is_absent(field) || value == Ok(-1.0);
             if !(is_absent && limit.may_be_absent
                 || value.as_ref().is_ok_and(|value| (limit.low..=limit.high).contains(value)))

@@ -151,7 +151,8 @@ fn a_limit_known_only_for_version_1_is_an_error_only_there() {
 fn ranges_are_tested_against_an_orbit() {
     let simulated =
         |seed| Scenario { seed, fire_rate_hz: 10.0, ..Scenario::default() }.simulate().unwrap().read().unwrap();
-    let ((pass, own), (_, other)) = (simulated(1), simulated(2));
+    let (pass, own) = simulated(1);
+    let (_, other) = simulated(2);
     let rules = [own, other, Default::default()].map(|orbits| {
         let mut found = Findings::default();
         found.add_orbit_test(&pass, &orbits);

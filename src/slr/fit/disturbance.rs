@@ -52,12 +52,14 @@ struct Block {
 fn measure(returns: &Returns, residuals: &[f64], span_s: [f64; 2], center_ps: f64, sigma_ps: f64) -> Option<Block> {
     const SIDE: isize = 160;
     let range = returns.between(span_s);
-    let (mut start, mut events) = (range.start, &residuals[range]);
+    let mut start = range.start;
+    let mut events = &residuals[range];
     // The middle of a dense block is enough.
     while events.len() > 4000
         && Sums::within(&events[events.len() / 4..][..2000], -2.0 * sigma_ps, 2.0 * sigma_ps, 0.0).count > 400.0
     {
-        (start, events) = (start + events.len() / 4, &events[events.len() / 4..][..events.len() / 2]);
+        start += events.len() / 4;
+        events = &events[events.len() / 4..][..events.len() / 2];
     }
     let profile = Profile::new(events, center_ps, sigma_ps, SIDE as usize + 20);
     let count = |at: isize| profile.count(at - 2, at + 2);
@@ -94,7 +96,8 @@ struct Account {
 
 /// Starts from the minimizing set if `is_trimmed`, else from all blocks.
 fn account(samples: &Samples, degree: usize, step_at: Option<usize>, is_trimmed: bool) -> Option<Account> {
-    let (count, degrees) = (samples.len(), Degrees::exactly(degree));
+    let count = samples.len();
+    let degrees = Degrees::exactly(degree);
     let all: Vec<usize> = (0..count).collect();
     let mut members =
         if is_trimmed { trend::iterate(samples, &all, count * 4 / 5, degrees, 1e-2)?.members } else { all };
@@ -102,7 +105,8 @@ fn account(samples: &Samples, degree: usize, step_at: Option<usize>, is_trimmed:
         value: (0..count).map(|i| f64::from(step_at.is_some_and(|at| i >= at))).collect(),
         ..samples.clone()
     };
-    let (mut deviations, mut size) = (Vec::new(), 0.0);
+    let mut deviations = Vec::new();
+    let mut size = 0.0;
     for round in 0..6 {
         deviations = Polynomial::fit(&samples.select(&members), degrees)?.residuals(samples);
         if step_at.is_some() {
@@ -133,11 +137,15 @@ fn account(samples: &Samples, degree: usize, step_at: Option<usize>, is_trimmed:
 fn likeliest_step(samples: &Samples, degree: usize) -> Option<usize> {
     let polynomial = Polynomial::fit(samples, Degrees::exactly(degree))?;
     let residuals = polynomial.residuals(samples);
-    let (mut along, mut pull, mut norm, mut best) = (vec![0.0; degree + 1], 0.0, 0.0, (0.0, None));
+    let mut along = vec![0.0; degree + 1];
+    let mut pull = 0.0;
+    let mut norm = 0.0;
+    let mut best = (0.0, None);
     for at in (3..samples.len()).rev() {
         let weight = samples.scale[at].powi(2);
         along.iter_mut().zip(polynomial.basis(samples.time[at])).for_each(|(sum, q)| *sum += q * weight);
-        (pull, norm) = (pull + residuals[at] * samples.scale[at], norm + weight);
+        pull += residuals[at] * samples.scale[at];
+        norm += weight;
         let gain = pull * pull / (norm - along.iter().map(|sum| sum * sum).sum::<f64>()).max(1e-6 * norm);
         if at + 3 <= samples.len() && gain > best.0 {
             best = (gain, Some(at));
@@ -155,7 +163,8 @@ pub(crate) fn find(
     band: &Band,
     signal: usize,
 ) -> Disturbances {
-    let ([first_s, last_s], count) = (track.span_s(), (signal / 25).min(128));
+    let [first_s, last_s] = track.span_s();
+    let count = (signal / 25).min(128);
     let edge_s = |k: usize| first_s + (last_s - first_s) * k as f64 / count as f64;
     let block = |k| measure(returns, residuals, [edge_s(k), edge_s(k + 1)], band.center, band.sigma);
     let blocks: Vec<Block> =
@@ -185,8 +194,8 @@ pub(crate) fn find(
     let Some(best) = best else { return Disturbances::default() };
     let mut found = intervals(&blocks, &best.deviations);
     if let Some((at, size)) = best.step {
-        let (size_ps, step_s) =
-            (size * samples.scale[at] * blocks[at].error_ps, blocks[at - 1].span_s[1].midpoint(blocks[at].span_s[0]));
+        let size_ps = size * samples.scale[at] * blocks[at].error_ps;
+        let step_s = blocks[at - 1].span_s[1].midpoint(blocks[at].span_s[0]);
         let (span_s, offset_ps) = if 2 * at >= blocks.len() {
             ([step_s, f64::INFINITY], size_ps)
         } else {

@@ -140,8 +140,8 @@ fn group_means(
     model: &Model,
     polynomial: &Polynomial,
 ) -> Samples {
-    let (length, half_width) =
-        (survey.present.iter().map(Range::len).sum::<usize>().div_ceil(2000), survey.band.half_width);
+    let length = survey.present.iter().map(Range::len).sum::<usize>().div_ceil(2000);
+    let half_width = survey.band.half_width;
     let longest_s = (returns.span_s()[1] - returns.span_s()[0]) / 1000.0;
     let mut rows = Vec::new();
     for stretch in &survey.present {
@@ -150,10 +150,8 @@ fn group_means(
             let limit = returns.epochs[start] + ticks(longest_s);
             let end =
                 start + returns.epochs[start..stretch.end.min(start + length)].partition_point(|&epoch| epoch <= limit);
-            let (sums, time_s) = (
-                Sums::within(&residuals[start..end], -half_width, half_width, 0.0),
-                returns.time_s(start.midpoint(end)),
-            );
+            let sums = Sums::within(&residuals[start..end], -half_width, half_width, 0.0);
+            let time_s = returns.time_s(start.midpoint(end));
             if sums.count > 0.0 {
                 let [time_s, value, scale] =
                     model.sample(time_s, model.flight_time_ps(polynomial, time_s) + sums.mean());
@@ -183,7 +181,9 @@ fn near_track(
 ) -> (Samples, Vec<usize>) {
     let Survey { present, band, share, .. } = survey;
     let margin_s = (returns.span_s()[1] - returns.span_s()[0]) / 100.0;
-    let (mut stretches, mut start, mut rows) = (present.iter().peekable(), Vec::new(), Vec::new());
+    let mut stretches = present.iter().peekable();
+    let mut start = Vec::new();
+    let mut rows = Vec::new();
     for i in stratified(returns.len(), (size as f64 / share) as usize, |i| returns.time_s(i)) {
         while stretches.next_if(|stretch| stretch.end <= i).is_some() {}
         if stretches.peek().is_none_or(|stretch| stretch.start > i)

@@ -59,7 +59,8 @@ impl<'a> Returns<'a> {
         let takes_all =
             is_ours.iter().all(|&ours| ours) && ours().all(|channel| channel.event == event && !is_noise(channel.flag));
         if takes_all && is_tidy(&ranges.epochs, &ranges.flight_times) {
-            (returns.epochs, returns.flight_times) = (Cow::from(&ranges.epochs), Cow::from(&ranges.flight_times));
+            returns.epochs = Cow::from(&ranges.epochs);
+            returns.flight_times = Cow::from(&ranges.flight_times);
             return returns;
         }
         let mut places = Vec::new();
@@ -74,7 +75,8 @@ impl<'a> Returns<'a> {
         }
         // Where events are mixed, a receive time is a whole flight after the fire time, and a bounce half of one.
         let key = |place: &u32| {
-            let (place, flight_time) = (*place as usize, ranges.flight_times[*place as usize]);
+            let place = *place as usize;
+            let flight_time = ranges.flight_times[place];
             let halves = i64::from(event - ranges.channels[usize::from(ranges.tags[place])].event);
             (ranges.epochs[place] - halves * flight_time / 2, flight_time)
         };
@@ -145,7 +147,8 @@ impl<'a> Returns<'a> {
         let mut next = 0;
         for (epoch, flight_time) in self.epochs.iter().zip(self.flight_times.to_mut()) {
             next += table[next..].iter().take_while(|row| row.0 <= *epoch).count();
-            let (before, after) = (table[next.saturating_sub(1)], table[next.min(table.len() - 1)]);
+            let before = table[next.saturating_sub(1)];
+            let after = table[next.min(table.len() - 1)];
             let share = if after.0 > before.0 { (epoch - before.0) as f64 / (after.0 - before.0) as f64 } else { 0.0 };
             *flight_time += ((before.1 + share * (after.1 - before.1)) * TICKS_PER_PS).round() as i64;
         }

@@ -63,7 +63,8 @@ impl Binned {
 /// The bin that holds an epoch, in ticks since 0 h of the pass's first day. Bins count from 0 h of each
 /// day, and a leap second joins the last.
 pub(crate) fn bin_of(pass: &Pass, epoch: i64, bin_s: f64) -> Range<i64> {
-    let (time, plain_day) = (pass.time(epoch), 86_400 * TICKS_PER_SECOND);
+    let time = pass.time(epoch);
+    let plain_day = 86_400 * TICKS_PER_SECOND;
     let width = (bin_s * 1e3).round().clamp(1.0, 864e5) as i64 * (TICKS_PER_SECOND / 1000);
     let start = time.ticks.min(plain_day - 1) / width * width;
     let end = if start + width >= plain_day { day_ticks(time.mjd) } else { start + width };
@@ -71,7 +72,8 @@ pub(crate) fn bin_of(pass: &Pass, epoch: i64, bin_s: f64) -> Range<i64> {
 }
 
 pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, rules: &Rules) -> Binned {
-    let (mut places, mut start) = (Vec::new(), trend.present.first().map_or(0, |stretch| stretch.start));
+    let mut places = Vec::new();
+    let mut start = trend.present.first().map_or(0, |stretch| stretch.start);
     while trend.present.last().is_some_and(|last| start < last.end) {
         let span = bin_of(pass, returns.epochs[start], rules.bin_s);
         let events = returns.epochs.partition_point(|&epoch| epoch < span.start)
@@ -96,7 +98,8 @@ pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, r
             all.merge(distribution);
         }
     }
-    let (shape, mut bins): (_, Vec<Bin>) = (all.shape(), drafts.into_iter().map(|draft| draft.bin).collect());
+    let shape = all.shape();
+    let mut bins: Vec<Bin> = drafts.into_iter().map(|draft| draft.bin).collect();
     bins.iter_mut().filter(|bin| bin.record.returns == 1).for_each(|bin| bin.record.rms_ps = Some(shape.rms));
     Binned { bins, shape }
 }
@@ -124,15 +127,17 @@ impl Binner<'_> {
         let overlapping = overlapping.take_while(|stretch| stretch.start < events.end);
         let stretches: Vec<Range<usize>> =
             overlapping.map(|stretch| stretch.start.max(events.start)..stretch.end.min(events.end)).collect();
-        let (mut distribution, mut times, mut product) =
-            (Distribution::new(kept.low_ps, kept.high_ps), Sums::default(), 0.0);
+        let mut distribution = Distribution::new(kept.low_ps, kept.high_ps);
+        let mut times = Sums::default();
+        let mut product = 0.0;
         kept.for_each(residuals, &stretches, |i| {
             let time_s = seconds(returns.epochs[i] - span.start);
             distribution.add(residuals[i]);
             times = times + Sums { count: 1.0, first: time_s, second: time_s * time_s };
             product += time_s * residuals[i];
         });
-        let (shape, count) = (distribution.shape(), Some(times.count as usize).filter(|&count| count > 0)?);
+        let shape = distribution.shape();
+        let count = Some(times.count as usize).filter(|&count| count > 0)?;
         let nearest = self.nearest_kept(&stretches, span.start + ticks(times.mean()))?;
         // Twelve decimals, unless the station gives thirteen.
         let unit = if returns.flight_times[events.clone()].iter().take(20).any(|flight_time| flight_time % 10 != 0) {
@@ -143,8 +148,8 @@ impl Binner<'_> {
         let flight_time = returns.flight_times[nearest]
             + (((shape.mean - residuals[nearest]) * TICKS_PER_PS / unit).round() * unit) as i64;
 
-        let (center_ps, window_ps) =
-            (kept.low_ps.midpoint(kept.high_ps), (kept.high_ps - kept.low_ps).max(2.0 * trend.band.sigma));
+        let center_ps = kept.low_ps.midpoint(kept.high_ps);
+        let window_ps = (kept.high_ps - kept.low_ps).max(2.0 * trend.band.sigma);
         let sigma_ps = trend.band.sigma.max(window_ps / 9.0);
         let sample = presence::within(residuals, &stretches, BACKGROUND_SAMPLE);
         let scale = stretches.iter().map(Range::len).sum::<usize>() as f64 / sample.len() as f64;
@@ -155,7 +160,8 @@ impl Binner<'_> {
         let ln_chance = |events: &[f64], background: &Background| {
             background.ln_chance(band_count(events, center_ps, window_ps / 2.0).saturating_sub(spent), window_ps)
         };
-        let (whole, ln_limit) = (&residuals[events.clone()], (rules.false_alarm / 2.0).ln());
+        let whole = &residuals[events.clone()];
+        let ln_limit = (rules.false_alarm / 2.0).ln();
         // Having chosen the stretches counts as trials.
         let ln_trials = 2.0 * stretches.len() as f64 * (count as f64 + background.gross_count as f64 * scale).ln();
         let is_significant = ln_chance(&sample, &background) + ln_trials <= ln_limit
@@ -200,7 +206,8 @@ impl Binner<'_> {
     }
 
     fn nearest_kept(&self, stretches: &[Range<usize>], epoch: i64) -> Option<usize> {
-        let (epochs, is_kept) = (&self.returns.epochs, |i: &usize| self.kept.contains(self.trend.residuals_ps[*i]));
+        let epochs = &self.returns.epochs;
+        let is_kept = |i: &usize| self.kept.contains(self.trend.residuals_ps[*i]);
         let split = epochs.partition_point(|&other| other < epoch);
         let before = stretches.iter().rev().find_map(|stretch| (stretch.start..stretch.end.min(split)).rfind(is_kept));
         let after = stretches.iter().find_map(|stretch| (stretch.start.max(split)..stretch.end).find(is_kept));

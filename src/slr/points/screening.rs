@@ -34,7 +34,8 @@ impl Kept {
         const BLOCK: usize = 256;
         for stretch in stretches {
             for (block, residuals_ps) in residuals_ps[stretch.clone()].chunks(BLOCK).enumerate() {
-                let (mut picked, mut count) = ([0u8; BLOCK], 0);
+                let mut picked = [0u8; BLOCK];
+                let mut count = 0;
                 for (offset, &residual_ps) in residuals_ps.iter().enumerate() {
                     picked[count % BLOCK] = offset as u8;
                     count += usize::from(self.contains(residual_ps));
@@ -74,10 +75,8 @@ impl Problem {
         );
         let band = band.filter(|band| band.sigma >= 0.3).unwrap_or(rough);
         let slack = 1.0 + 1e-9;
-        let (sigma_max, delta) = (
-            options.sigma_max_ps.unwrap_or(band.gross_sigma.max(0.3) * slack),
-            delta_ps.unwrap_or(band.half_width * slack),
-        );
+        let sigma_max = options.sigma_max_ps.unwrap_or(band.gross_sigma.max(0.3) * slack);
+        let delta = delta_ps.unwrap_or(band.half_width * slack);
         let defaults = Limits::new(sigma_max, delta).with_min_kept(1);
         let limits = Limits {
             clip: options.clip,

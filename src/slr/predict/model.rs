@@ -71,12 +71,15 @@ impl Model {
     }
 
     fn run(&self, polynomial: &Polynomial, epochs: &[i64], flight_times: &[i64], residuals: &mut [f64]) {
-        let (start_s, span) = (seconds(epochs[0]), epochs[epochs.len() - 1] - epochs[0]);
+        let start_s = seconds(epochs[0]);
+        let span = epochs[epochs.len() - 1] - epochs[0];
         let at = |thirds: f64| self.flight_time_ps(polynomial, start_s + seconds(span) * thirds / 3.0);
         // A cubic serves if it meets the trend between its nodes, where its error is largest, to 0.01 ps.
         if epochs.len() == RUN && span > 0 && seconds(span) < 5.0 {
             let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(at);
-            let (first, second, third) = (b - a, (c - 2.0 * b + a) / 2.0, (d - 3.0 * c + 3.0 * b - a) / 6.0);
+            let first = b - a;
+            let second = (c - 2.0 * b + a) / 2.0;
+            let third = (d - 3.0 * c + 3.0 * b - a) / 6.0;
             let cubic = |x: f64| a + x * (first + (x - 1.0) * (second + (x - 2.0) * third));
             if [0.4, 2.6].into_iter().all(|x| (cubic(x) - at(x)).abs() < 0.01) {
                 let per_tick = 3.0 / span as f64;

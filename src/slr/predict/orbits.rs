@@ -126,7 +126,8 @@ impl Orbits {
 
     /// The orbits that may be of this target near this day, newest first, and the files that could not be read.
     pub(crate) fn for_target(&self, ilrs_id: i64, mjd: i32) -> (Vec<&Candidate>, Vec<&Error>) {
-        let (mut found, mut broken): (Vec<&Candidate>, _) = (Vec::new(), Vec::new());
+        let mut found: Vec<&Candidate> = Vec::new();
+        let mut broken = Vec::new();
         let may_serve = |(id, start_mjd): (i64, i32)| id == ilrs_id && (start_mjd - 1..start_mjd + 60).contains(&mjd);
         for entry in self.entries.iter().filter(|entry| entry.about.is_none_or(may_serve)) {
             match entry.content.get_or_init(|| load(&entry.path)) {

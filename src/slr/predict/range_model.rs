@@ -61,14 +61,16 @@ fn weather_line(pass: &Pass, site: &Site) -> [(f64, Air); 2] {
         mean(&|row| of(&row.1) * (1.0 + (row.0 - middle_s) * (time_s - middle_s) / spread))
     };
     [middle_s, middle_s + 100.0].map(|time_s| {
-        let (pressure_hpa, temperature_k) = (at(time_s, |air| air.pressure_hpa), at(time_s, |air| air.temperature_k));
+        let pressure_hpa = at(time_s, |air| air.pressure_hpa);
+        let temperature_k = at(time_s, |air| air.temperature_k);
         (time_s, Air { pressure_hpa, temperature_k, humidity_percent: mean(&|row| row.1.humidity_percent) })
     })
 }
 
 impl<'a> RangeModel<'a> {
     pub fn new(source: &'a Candidate, pass: &Pass, site: Site, event: u8, wavelength_nm: f64) -> Self {
-        let (midnight_s, weather) = (source.orbit.utc_midnight_s(pass.start_mjd()), weather_line(pass, &site));
+        let midnight_s = source.orbit.utc_midnight_s(pass.start_mjd());
+        let weather = weather_line(pass, &site);
         Self { source, site, midnight_s, event, wavelength_nm: wavelength_nm.clamp(250.0, 11_000.0), weather }
     }
 
@@ -165,7 +167,8 @@ impl<'a> RangeModel<'a> {
         let slope = |time_s, change: OrbitError| {
             self.flight_time_ps(time_s, &change) - self.flight_time_ps(time_s, &OrbitError::default())
         };
-        let (later, higher) = (OrbitError { time_bias_s: 1e-4, ..error }, OrbitError { radial_m: 1.0, ..error });
+        let later = OrbitError { time_bias_s: 1e-4, ..error };
+        let higher = OrbitError { radial_m: 1.0, ..error };
         let slopes: Vec<_> =
             track.iter().map(|&(time_s, _)| Vector2::new(slope(time_s, later) * 1e4, slope(time_s, higher))).collect();
         let normal: Matrix2<f64> = slopes.iter().map(|slope| slope * slope.transpose()).sum();

@@ -31,7 +31,9 @@ impl Default for Style {
 impl Color<'_> {
     /// Every return less the prediction, or without an orbit less the middle of the gate.
     pub(crate) fn unflattened_ps(&self) -> Option<Vec<f64>> {
-        let (model, returns, mut residuals) = (self.model.as_ref()?, &self.returns, Vec::new());
+        let model = self.model.as_ref()?;
+        let returns = &self.returns;
+        let mut residuals = Vec::new();
         if model.has_prediction() {
             return Some(
                 (0..returns.len()).map(|i| returns.flight_time_ps(i) - model.predicted_ps(returns.time_s(i))).collect(),
@@ -67,7 +69,8 @@ impl Processed<'_> {
     }
 
     pub(crate) fn heading<'a>(&'a self, style: &'a Style, data_span: [i64; 2]) -> Heading<'a> {
-        let (options, solved) = (&self.options, || self.colors.iter().filter(|color| color.failure.is_none()));
+        let options = &self.options;
+        let solved = || self.colors.iter().filter(|color| color.failure.is_none());
         let mut comments = vec![format!(
             "{} screener {} clip {} false-alarm {:e}",
             env!("CARGO_PKG_VERSION"),
@@ -77,15 +80,15 @@ impl Processed<'_> {
         )];
         let mut statistics = Vec::new();
         for (color, solution) in solved().filter_map(|color| Some((color, color.solution.as_ref()?))) {
-            let (id, figures, kept) = (&color.returns.configuration, color.figures(), solution.kept);
+            let id = &color.returns.configuration;
+            let figures = color.figures();
+            let kept = solution.kept;
             comments.push(format!(
                 "{id} sigma-max {:.1} ps delta {:.1} ps kept {:+.1} to {:+.1} ps",
                 kept.limits.sigma_max, kept.limits.delta, kept.low_ps, kept.high_ps
             ));
-            let (noise, flags) = (
-                100.0 * figures.noise_share.unwrap_or_default(),
-                if options.ignore_flags { " flags ignored" } else { "" },
-            );
+            let noise = 100.0 * figures.noise_share.unwrap_or_default();
+            let flags = if options.ignore_flags { " flags ignored" } else { "" };
             comments.push(format!(
                 "{id} noise {noise:.1} % degree {} min-returns {}{flags}",
                 solution.trend.polynomial.degree(),
@@ -124,7 +127,8 @@ impl Processed<'_> {
         let mut points: Vec<&NormalRecord> =
             self.colors.iter().flat_map(Color::points).map(|bin| &bin.record).collect();
         points.sort_by_key(|point| point.epoch);
-        let (heading, mut block) = (self.heading(style, [points.first()?.epoch, points.last()?.epoch]), Vec::new());
+        let heading = self.heading(style, [points.first()?.epoch, points.last()?.epoch]);
+        let mut block = Vec::new();
         heading.normal_points(&mut block, &points).ok()?;
         Some((heading.file_name(false), block))
     }
@@ -132,14 +136,16 @@ impl Processed<'_> {
     /// The ILRS file name and a whole full-rate file, if there are normal points. The returns in them
     /// are flagged as signal, and other events within `window_ps` of the trend as noise.
     pub(crate) fn full_rate_file(&self, style: &Style, window_ps: f64) -> Option<(String, Vec<u8>)> {
-        let (ranges, mut chosen) = (&self.pass.ranges, Vec::new());
+        let ranges = &self.pass.ranges;
+        let mut chosen = Vec::new();
         for (color, solution) in self
             .colors
             .iter()
             .filter(|color| color.failure.is_none())
             .filter_map(|color| Some((color, color.solution.as_ref()?)))
         {
-            let (returns, trend) = (&color.returns, &solution.trend);
+            let returns = &color.returns;
+            let trend = &solution.trend;
             let near = color
                 .kept_flags()
                 .into_iter()
@@ -165,8 +171,8 @@ impl Processed<'_> {
             }
         }
         chosen.sort_by_key(|&(place, _)| (ranges.epochs[place], place));
-        let (heading, mut file) =
-            (self.heading(style, [chosen.first()?.0, chosen.last()?.0].map(|place| ranges.epochs[place])), Vec::new());
+        let heading = self.heading(style, [chosen.first()?.0, chosen.last()?.0].map(|place| ranges.epochs[place]));
+        let mut file = Vec::new();
         heading.full_rate(&mut file, &chosen).ok()?;
         file.extend(END_OF_FILE);
         Some((heading.file_name(true), file))
@@ -179,7 +185,8 @@ impl Processed<'_> {
             residual_ps.filter(|ps| ps.is_finite()).map_or(String::new(), |ps| format!("{ps:.1}"))
         };
         for color in &self.colors {
-            let (returns, mut names) = (&color.returns, csv::Writer::from_writer(Vec::new()));
+            let returns = &color.returns;
+            let mut names = csv::Writer::from_writer(Vec::new());
             names.write_record([
                 &pass.station.pad.to_string(),
                 &*inert(&pass.target.name),

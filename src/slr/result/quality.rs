@@ -75,12 +75,14 @@ pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
 }
 
 fn minutes_away(pass: &Pass, epochs: impl Iterator<Item = i64>) -> Option<f64> {
-    let (first, last) = (*pass.ranges.epochs.first()?, *pass.ranges.epochs.last()?);
+    let first = *pass.ranges.epochs.first()?;
+    let last = *pass.ranges.epochs.last()?;
     epochs.map(|epoch| (first - epoch).max(epoch - last).max(0)).min().map(|away| seconds(away) / 60.0)
 }
 
 pub(crate) fn of_color(pass: &Pass, color: &Color) -> Vec<Warning> {
-    let (returns, mut warnings) = (&color.returns, Vec::new());
+    let returns = &color.returns;
+    let mut warnings = Vec::new();
     let own = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(&returns.configuration));
     match minutes_away(pass, own.map(|one| one.epoch)) {
         None => warnings.push(Warning::new(Kind::Calibration, "no calibration (40) record")),
@@ -104,9 +106,11 @@ pub(crate) fn of_color(pass: &Pass, color: &Color) -> Vec<Warning> {
 }
 
 fn of_track(pass: &Pass, returns: &Returns, solution: &Solution, warnings: &mut Vec<Warning>) {
-    let (trend, [first_s, last_s]) = (&solution.trend, returns.span_s());
+    let trend = &solution.trend;
+    let [first_s, last_s] = returns.span_s();
     if let Some(other) = trend.parallel {
-        let (offset_ps, percent) = (other.offset_ps, 100.0 * other.strength);
+        let offset_ps = other.offset_ps;
+        let percent = 100.0 * other.strength;
         warnings.push(Warning::new(
             Kind::SecondTrack,
             format!(
@@ -165,8 +169,10 @@ pub(crate) fn flatness(binned: &Binned) -> Option<Flatness> {
             .map(|bin| bin.record.returns as f64 * of(bin.shape.mean - binned.shape.mean, bin.shape.rms))
             .sum::<f64>()
     };
-    let (bins, count) = (binned.accepted().count() as f64, sum(&|_, _| 1.0));
-    let (between, within) = (sum(&|mean, _| mean * mean), sum(&|_, rms| rms * rms));
+    let bins = binned.accepted().count() as f64;
+    let count = sum(&|_, _| 1.0);
+    let between = sum(&|mean, _| mean * mean);
+    let within = sum(&|_, rms| rms * rms);
     let distribution = FisherSnedecor::new(bins - 1.0, count - bins).ok()?;
     let f = Some(between / (bins - 1.0) / (within / (count - bins))).filter(|f| f.is_finite())?;
     Some(Flatness { f, probability: distribution.sf(f), spread_ps: (between / count).sqrt() })

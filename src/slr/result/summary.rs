@@ -122,7 +122,8 @@ impl Color<'_> {
             _ if noise_share > 0.1 => 2,
             _ => 1,
         };
-        let (shape, error) = (solution.binned.shape, solution.trend.orbit_error);
+        let shape = solution.binned.shape;
+        let error = solution.trend.orbit_error;
         Figures {
             kept,
             quality,
@@ -170,7 +171,8 @@ impl Processed<'_> {
     }
 
     fn point(&self, bin: &Bin) -> NormalPoint {
-        let (record, time) = (&bin.record, self.pass.time(bin.record.epoch));
+        let record = &bin.record;
+        let time = self.pass.time(bin.record.epoch);
         NormalPoint {
             configuration: record.configuration.clone(),
             mjd: time.mjd,

@@ -161,7 +161,8 @@ impl Scenario {
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
         let site =
             tables::site(PAD, DAY_MJD, &Options::default()).ok_or("the simulated station is missing from the table")?;
-        let (radius_m, heading) = (self.orbit.facts().2, rng.random_range(0.0..TAU));
+        let radius_m = self.orbit.facts().2;
+        let heading = rng.random_range(0.0..TAU);
         let along = site.north() * heading.cos() + site.east() * heading.sin();
         let aside = rng.random_range(0.05..0.4) * (site.position.norm() / radius_m).acos();
         let closest_s = if self.midnight { 86_400.0 } else { 72_000.0 } + rng.random_range(-7.0..7.0f64).round();
@@ -191,8 +192,8 @@ impl Scenario {
         let (times_s, positions) =
             times_s.map(|time_s| (time_s + tai_minus_utc_s(DAY_MJD), geometry.earth_fixed(time_s))).unzip();
         let orbit = Orbit { origin_mjd: DAY_MJD, times_s, positions };
-        let (produced, start) =
-            (Utc::after(DAY_MJD, 0), Utc::after(DAY_MJD, ticks(orbit.times_s[0] - tai_minus_utc_s(DAY_MJD) + 1e-6)));
+        let produced = Utc::after(DAY_MJD, 0);
+        let start = Utc::after(DAY_MJD, ticks(orbit.times_s[0] - tai_minus_utc_s(DAY_MJD) + 1e-6));
         let header = cpf::Header {
             provider: "SIM".into(),
             produced,
@@ -229,8 +230,9 @@ impl Scenario {
         // The truth is what a perfect 3-sigma clip would give, so the signature is centred on that.
         let clipped_mean_ps = clip::from_all(&(0..200_000).map(|_| scatter(rng)).collect::<Vec<_>>(), 3.0)
             .map_or(0.0, |band| band.center);
-        let (gate_offset, mut events, mut next_noise) =
-            (rng.random_range(-0.15..0.15), Vec::new(), rng.sample::<f64, _>(Exp1));
+        let gate_offset = rng.random_range(-0.15..0.15);
+        let mut events = Vec::new();
+        let mut next_noise = rng.sample::<f64, _>(Exp1);
         for shot in 0..shots as i64 {
             let epoch = ticks(start_s) / TICKS_PER_SECOND * TICKS_PER_SECOND
                 + (shot as f64 / self.fire_rate_hz * 1e7) as i64 * 1_000_000;
@@ -247,7 +249,8 @@ impl Scenario {
                 0.0
             };
             let rate = signal_rate * burst * if self.weak_ends { 0.1 + 1.8 * (PI * phase).sin().powi(2) } else { 1.0 };
-            let (first, fault_ps) = (events.len(), self.fault_ps(phase));
+            let first = events.len();
+            let fault_ps = self.fault_ps(phase);
             let mut add =
                 |flight_time_ps: f64, is_signal| events.push((epoch, flight_time_ps.round() as i64 * 10, is_signal));
             for [offset_ps, strength] in [[0.0, 1.0]].into_iter().chain(self.second_track) {
@@ -258,7 +261,8 @@ impl Scenario {
             next_noise -= noise_rate;
             while next_noise < 0.0 {
                 // The gate follows the prediction, and the operator moves it in steps to keep the track inside.
-                let (gate_ps, predicted_ps) = (self.gate_ns * 1e3, predicted.at(time_s));
+                let gate_ps = self.gate_ns * 1e3;
+                let predicted_ps = predicted.at(time_s);
                 let (moved, width) = if self.moving_gate {
                     (
                         0.2 * (7.0 * phase).sin() + 0.1 * (phase * 5.0).floor().rem_euclid(2.0),
@@ -350,8 +354,8 @@ impl Simulation {
     pub fn write_truth(&self, out: &mut impl Write) -> std::io::Result<()> {
         writeln!(out, "mjd,second_of_day,flight_time_s,true_flight_time_s,signal")?;
         self.events.iter().try_for_each(|&(epoch, flight_time, is_signal)| {
-            let (time, truth) =
-                (Utc::after(DAY_MJD, epoch), Seconds((self.truth.at(seconds(epoch)) * 10.0).round() as i64));
+            let time = Utc::after(DAY_MJD, epoch);
+            let truth = Seconds((self.truth.at(seconds(epoch)) * 10.0).round() as i64);
             writeln!(
                 out,
                 "{},{},{},{truth},{}",
