@@ -32,7 +32,7 @@ fn of_pass(pass: &Pass) -> Entry {
     let session = &pass.session;
     let ranges = pass.ranges.epochs.len();
     let points = pass.points.len();
-    let wavelengths: Vec<f64> = pass.records_of(b"C0").filter_map(|record| record.fields().real(2, "").ok()).collect();
+    let wavelengths: Vec<f64> = pass.systems().map(|system| system.wavelength_nm).collect();
     let content = if points > 0 { counted(points, "normal point") } else { counted(ranges, "range") };
     let end = session.end.map_or("?".into(), Utc::clock);
     let colors = wavelengths.iter().map(|nm| format!(", {nm} nm")).collect::<String>();

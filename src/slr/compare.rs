@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use crate::format::crd::NormalRecord;
+use crate::format::crd::{EpochEvent, NormalRecord};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 use crate::series::polynomial::{Degrees, Polynomial};
@@ -57,8 +57,7 @@ pub(crate) struct Comparison {
 type Point<'a> = (&'a Pass, &'a NormalRecord);
 
 fn wavelength_nm(pass: &Pass, configuration: &str) -> i64 {
-    pass.configuration(configuration).and_then(|record| record.fields().real(2, "").ok()).unwrap_or(532.0).round()
-        as i64
+    pass.system(configuration).map(|system| system.wavelength_nm).unwrap_or(532.0).round() as i64
 }
 
 /// Station, target, wavelength, bin length and bin.
@@ -74,8 +73,8 @@ fn key((pass, point): Point) -> (u32, i64, i64, u64, Utc) {
 }
 
 /// A point's flight time in ps, and the time of `event` on its path in seconds since 0 h of `mjd`.
-fn reduced((pass, point): Point, mjd: i32, event: u8) -> (f64, f64) {
-    let halves = f64::from(event) - f64::from(point.event.min(2));
+fn reduced((pass, point): Point, mjd: i32, event: EpochEvent) -> (f64, f64) {
+    let halves = f64::from(event.half_flights_to_bounce() - point.event.half_flights_to_bounce());
     (
         pass.time(point.epoch).seconds_since(mjd) - halves * seconds(point.flight_time) / 2.0,
         point.flight_time as f64 / TICKS_PER_PS,
@@ -86,7 +85,7 @@ fn reduced((pass, point): Point, mjd: i32, event: u8) -> (f64, f64) {
 struct Slope {
     identity: (u32, i64, i64),
     mjd: i32,
-    event: u8,
+    event: EpochEvent,
     span_s: [f64; 2],
     model: Model,
     polynomial: Polynomial,
@@ -126,7 +125,7 @@ impl Slope {
         let (epochs, flight_times): (Vec<i64>, Vec<i64>) =
             own.iter().map(|other| (other.epoch, other.flight_time)).unzip();
         let returns = Returns {
-            event: point.event.min(2),
+            event: point.event.min(EpochEvent::GroundTransmit),
             epochs: epochs.into(),
             flight_times: flight_times.into(),
             ..Returns::default()
@@ -174,8 +173,8 @@ pub(crate) fn compare(a: &[Pass], b: &[Pass], full_rate: impl Iterator<Item = Pa
     let mut others: HashMap<_, Point> = points(b).map(|point| (key(point), point)).collect();
     let pair = |first: Point| {
         let second = others.remove(&key(first))?;
-        let [(first_s, first_ps), (second_s, second_ps)] =
-            [first, second].map(|point| reduced(point, first.0.start_mjd(), first.1.event.min(2)));
+        let [(first_s, first_ps), (second_s, second_ps)] = [first, second]
+            .map(|point| reduced(point, first.0.start_mjd(), first.1.event.min(EpochEvent::GroundTransmit)));
         let is_same =
             first.0.time(first.1.epoch).mjd == second.0.time(second.1.epoch).mjd && (second_s - first_s).abs() < 2e-9;
         let same_epoch = || is_same.then_some((second_ps - first_ps, Basis::SameEpoch));

@@ -1,5 +1,6 @@
 //! Takes a pass through the stages. `solve` shows their order.
 
+use crate::format::crd::DataType;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::earth::Site;
 use crate::slr::fit::trend::{self, Trend};
@@ -65,10 +66,14 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
 
 fn refusal(pass: &Pass, has_no_ranges: bool) -> Option<String> {
     let reason = match pass.session.range_type {
-        _ if pass.ranges.epochs.is_empty() && (pass.session.data_type == 1 || !pass.points.is_empty()) => {
+        _ if pass.ranges.epochs.is_empty()
+            && (pass.session.data_type == DataType::NormalPoints || !pass.points.is_empty()) =>
+        {
             "this is a block of normal points; give the pass's full-rate file"
         }
-        0 | 1 | 3 => "H4 says that these are not two-way ranges, and only those are processed",
+        range_type if !range_type.may_be_two_way() => {
+            "H4 says that these are not two-way ranges, and only those are processed"
+        }
         _ if has_no_ranges => "the pass has no two-way range (10) records",
         _ => return None,
     };
@@ -105,7 +110,7 @@ fn solve<'a>(
 fn prepare(pass: &Pass, options: &Options, color: &mut Color) -> Result<f64, String> {
     let id = &color.returns.configuration;
     let left_out = color.returns.left_out;
-    let own = pass.configuration(id).and_then(|record| record.fields().real(2, "").ok());
+    let own = pass.system(id).map(|system| system.wavelength_nm);
     color.wavelength_nm = own.or(options.wavelength_nm);
     let wavelength_nm = color
         .wavelength_nm

@@ -299,7 +299,7 @@ fn the_range_model_meets_the_stations_normal_points_before_any_fit() {
     {
         let site = crate::slr::tables::site(pass.station(), pass.start_mjd(), &Options::default()).unwrap();
         for point in &pass.points {
-            let wavelength_nm = pass.configuration(&point.configuration).unwrap().fields().real(2, "").unwrap();
+            let wavelength_nm = pass.system(&point.configuration).unwrap().wavelength_nm;
             let model =
                 crate::slr::predict::range_model::RangeModel::new(source, &pass, site, point.event, wavelength_nm);
             misfits_m.push(

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::pass::{Calibration, Correction, NormalRecord, Pass, Ranges, Session, Station, Target, Weather};
+use super::pass::{Calibration, Correction, NormalRecord, Pass, Ranges, Session, Station, System, Target, Weather};
 use super::record::{Record, field_counts, kind_of, parse_ticks};
 use super::scan::{Block, LAST_EPOCH, tag_of};
 use crate::error::{Error, Result};
@@ -61,7 +61,7 @@ fn add_record(pass: &mut Pass, mut record: Record) -> Result<(), String> {
         b"12" => pass.corrections.push(Correction::parse(&record)?),
         b"20" => pass.weather.extend(Weather::parse(&record)?),
         b"40" => pass.calibrations.extend(Calibration::parse(&record)?),
-        b"C0" => _ = (record.fields().real(2, "wavelength")?, record.fields().text(3, "configuration")?),
+        b"C0" => _ = System::parse(&record)?,
         _ => {}
     }
     pass.records.push(record);

@@ -5,14 +5,16 @@
 
 mod assemble;
 mod carry;
+mod codes;
 mod pass;
 mod reader;
 pub(crate) mod record;
 mod scan;
 pub(crate) mod write;
 
+pub(crate) use codes::{DataType, EpochEvent, FilterFlag, TimeScale};
 pub use pass::Pass;
-pub(crate) use pass::{Flag, NormalRecord, Session, Station, Target};
+pub(crate) use pass::{Component, NormalRecord, Session, Station, System, Target};
 pub(crate) use reader::Reader;
 
 #[cfg(test)]

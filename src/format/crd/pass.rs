@@ -1,9 +1,21 @@
 //! What one H4..H8 block holds, and how its headers and data records are parsed.
 
+use super::codes::{DataType, EpochEvent, FilterFlag, RangeType, TimeScale};
 use super::record::{Record, is_absent, optional, parse_ticks, word};
 use crate::format::fields::Fields;
 use crate::geodesy::time::{TICKS_PER_SECOND, Utc, day_ticks, ticks};
 use crate::geodesy::troposphere::Air;
+
+/// The length given to a pass whose H4 has no end. Chosen: longer than a navigation satellite is up.
+const OPEN_PASS_S: f64 = 21_600.0;
+/// For a weather record without a humidity. Chosen: it moves the zenith delay by under 3 mm.
+const USUAL_HUMIDITY_PERCENT: f64 = 50.0;
+/// A larger system delay, 10 ms, is a placeholder. Derived: it also keeps the ticks from overflowing.
+const LARGEST_DELAY_PS: f64 = 1e10;
+/// The same for record 12, in its picoseconds or metres.
+const LARGEST_CORRECTION: f64 = 1e7;
+/// H3's location of the Moon's surface.
+const ON_THE_MOON: i64 = 3;
 
 /// H2.
 #[derive(Debug, Clone, PartialEq)]
@@ -12,7 +24,7 @@ pub(crate) struct Station {
     pub pad: u32,
     pub system: i64,
     pub occupancy: i64,
-    pub time_scale: i64,
+    pub time_scale: TimeScale,
     pub network: Option<String>,
 }
 
@@ -29,7 +41,7 @@ impl Station {
         let network = Some(fields.get(at + 4)).filter(|field| !is_absent(field)).map(word);
         let system = number(1, "system number")?;
         let occupancy = number(2, "occupancy")?;
-        let time_scale = number(3, "time scale")?;
+        let time_scale = TimeScale::from_code(number(3, "time scale")?);
         Ok(Self { name: word(&fields.0[1..at].join("_")), pad, system, occupancy, time_scale, network })
     }
 }
@@ -53,7 +65,7 @@ impl Target {
             Ok::<_, String>(optional(fields, index, what)?.map(|number| number as i64).filter(|&number| number >= 0))
         };
         let (class, location) = match number(6, "target class")?.unwrap_or(1) {
-            2 => (1, Some(3)),
+            2 => (1, Some(ON_THE_MOON)),
             1 if fields.0.len() < 8 => (1, Some(1)),
             class => (class, number(7, "target location")?),
         };
@@ -65,15 +77,14 @@ impl Target {
     }
 
     pub fn is_lunar(&self) -> bool {
-        self.location == Some(3)
+        self.location == Some(ON_THE_MOON)
     }
 }
 
 /// H4.
 #[derive(Debug, Clone)]
 pub(crate) struct Session {
-    /// 0 full rate, 1 normal points, 2 sampled engineering.
-    pub data_type: i64,
+    pub data_type: DataType,
     pub start: Utc,
     pub end: Option<Utc>,
     pub release: i64,
@@ -82,8 +93,7 @@ pub(crate) struct Session {
     pub amplitude_applied: bool,
     pub station_delay_applied: bool,
     pub spacecraft_delay_applied: bool,
-    /// 2 is two-way, 4 mixed.
-    pub range_type: i64,
+    pub range_type: RangeType,
     pub quality_alert: i64,
 }
 
@@ -96,7 +106,7 @@ impl Session {
             value => Err(format!("the {what} is {value}, not 0 or 1")),
         };
         Ok(Self {
-            data_type: fields.whole(1, "data type")?,
+            data_type: DataType::from_code(fields.whole(1, "data type")?),
             start,
             end: end.filter(|end| *end >= start && end.mjd <= start.mjd + 1),
             release: fields.whole(14, "release")?,
@@ -105,7 +115,7 @@ impl Session {
             amplitude_applied: flag(17, "amplitude flag")?,
             station_delay_applied: flag(18, "station delay flag")?,
             spacecraft_delay_applied: flag(19, "spacecraft delay flag")?,
-            range_type: fields.whole(20, "range type")?,
+            range_type: RangeType::from_code(fields.whole(20, "range type")?),
             quality_alert: optional(fields, 21, "quality alert")?.unwrap_or(0.0) as i64,
         })
     }
@@ -113,7 +123,7 @@ impl Session {
     /// Start and end in ticks since 0 h of the first day. Without an end, the pass is given six hours.
     pub fn span(&self) -> [i64; 2] {
         let end = self.end.map(|end| end.ticks + if end.mjd > self.start.mjd { day_ticks(self.start.mjd) } else { 0 });
-        [self.start.ticks, end.unwrap_or(self.start.ticks + ticks(21_600.0))]
+        [self.start.ticks, end.unwrap_or(self.start.ticks + ticks(OPEN_PASS_S))]
     }
 
     /// Turns a second of day into ticks since 0 h of the first day, on whichever day is nearest the pass.
@@ -130,21 +140,62 @@ impl Session {
     }
 }
 
-/// The filter flag of a range record.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Flag {
-    Unknown,
-    Noise,
-    Signal,
+/// C0: a system configuration, which is one wavelength with its laser, detector and timer.
+#[derive(Debug, Clone)]
+pub(crate) struct System {
+    pub id: String,
+    pub wavelength_nm: f64,
+    /// The identifiers of its C1, C2 and further records, in that order.
+    pub components: Vec<String>,
+}
+
+impl System {
+    pub fn parse(record: &Record) -> Result<Self, String> {
+        let fields = record.fields();
+        Ok(Self {
+            wavelength_nm: fields.real(2, "wavelength")?,
+            id: word(fields.text(3, "configuration")?),
+            components: fields.0[4..].iter().map(ToString::to_string).collect(),
+        })
+    }
+}
+
+/// C1 to C3: a laser, a detector or a timer.
+#[derive(Debug, Clone)]
+pub(crate) struct Component {
+    /// Its place in [`System::components`].
+    pub slot: usize,
+    pub id: String,
+    /// A laser's primary wavelength, or the one that a detector is for.
+    pub wavelength_nm: Option<f64>,
+    /// Of a laser.
+    pub fire_rate_hz: Option<f64>,
+}
+
+impl Component {
+    pub const LASER: usize = 0;
+    const TIMER: usize = 2;
+
+    /// `None` for any other record.
+    pub fn parse(record: &Record) -> Option<Self> {
+        let [b'C', digit @ b'1'..=b'3'] = record.kind else { return None };
+        let slot = usize::from(digit - b'1');
+        let fields = record.fields();
+        Some(Self {
+            slot,
+            id: fields.get(2).into(),
+            wavelength_nm: fields.real(4, "wavelength").ok().filter(|_| slot != Self::TIMER),
+            fire_rate_hz: fields.real(5, "fire rate").ok().filter(|&rate_hz| slot == Self::LASER && rate_hz > 0.0),
+        })
+    }
 }
 
 /// What range records share apart from their numbers.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Channel {
     pub configuration: String,
-    /// 0 ground receive, 1 bounce, 2 ground transmit; above that one-way.
-    pub event: u8,
-    pub flag: Flag,
+    pub event: EpochEvent,
+    pub flag: FilterFlag,
 }
 
 /// The 10 records, in columns and in the file's order.
@@ -161,6 +212,12 @@ pub(crate) struct Ranges {
     pub tails: Vec<u8>,
 }
 
+impl Ranges {
+    pub fn channel(&self, place: usize) -> &Channel {
+        &self.channels[usize::from(self.tags[place])]
+    }
+}
+
 /// Record 20.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Weather {
@@ -172,7 +229,8 @@ impl Weather {
     pub fn parse(record: &Record) -> Result<Option<Self>, String> {
         let fields = record.fields();
         fields.text(4, "humidity")?;
-        let humidity_percent = optional(&fields, 4, "humidity")?.filter(|&percent| percent >= 0.0).unwrap_or(50.0);
+        let humidity_percent =
+            optional(&fields, 4, "humidity")?.filter(|&percent| percent >= 0.0).unwrap_or(USUAL_HUMIDITY_PERCENT);
         let both = optional(&fields, 2, "pressure")?.zip(optional(&fields, 3, "temperature")?);
         Ok(both.map(|(pressure_hpa, temperature_k)| Self {
             epoch: record.epoch,
@@ -194,7 +252,8 @@ impl Calibration {
     pub fn parse(record: &Record) -> Result<Option<Self>, String> {
         let fields = record.fields();
         fields.text(8, "delay shift")?;
-        let delay_ps = optional(&fields, 7, "system delay")?.filter(|&delay| delay != -1.0 && delay.abs() < 1e10);
+        let delay_ps =
+            optional(&fields, 7, "system delay")?.filter(|&delay| delay != -1.0 && delay.abs() < LARGEST_DELAY_PS);
         let is_combined = optional(&fields, 2, "data type")?.unwrap_or(0.0) == 0.0;
         Ok(is_combined.then(|| Self { epoch: record.epoch, configuration: word(fields.get(3)), delay_ps }))
     }
@@ -213,8 +272,9 @@ impl Correction {
     pub fn parse(record: &Record) -> Result<Self, String> {
         let fields = record.fields();
         fields.text(5, "filter value")?;
-        let size =
-            |index, what| Ok::<_, String>(optional(&fields, index, what)?.filter(|value| (0.0..1e7).contains(value)));
+        let size = |index, what| {
+            Ok::<_, String>(optional(&fields, index, what)?.filter(|value| (0.0..LARGEST_CORRECTION).contains(value)))
+        };
         let troposphere_ps = size(3, "troposphere correction")?;
         let center_of_mass_m = size(4, "centre-of-mass correction")?;
         Ok(Self { epoch: record.epoch, configuration: word(fields.get(2)), troposphere_ps, center_of_mass_m })
@@ -227,7 +287,7 @@ pub(crate) struct NormalRecord {
     pub epoch: i64,
     pub flight_time: i64,
     pub configuration: String,
-    pub event: u8,
+    pub event: EpochEvent,
     pub window_s: f64,
     pub returns: usize,
     pub rms_ps: Option<f64>,
@@ -246,7 +306,7 @@ impl NormalRecord {
             epoch: record.epoch,
             flight_time: parse_ticks(fields.get(2), "flight time")?,
             configuration: word(fields.text(3, "configuration")?),
-            event: fields.whole(4, "epoch event")?.clamp(0, 255) as u8,
+            event: EpochEvent::from_code(fields.whole(4, "epoch event")?.clamp(0, 255) as u8),
             window_s: fields.real(5, "window length")?,
             returns: positive(6, "number of returns")?.unwrap_or(0.0) as usize,
             rms_ps: positive(7, "RMS")?,
@@ -304,16 +364,20 @@ impl Pass {
         self.records.iter().filter(move |record| record.kind == *kind)
     }
 
-    /// The C0 record of a system configuration.
-    pub(crate) fn configuration(&self, id: &str) -> Option<&Record> {
-        self.records_of(b"C0").find(|record| word(record.fields().get(3)).eq_ignore_ascii_case(id))
+    pub(crate) fn systems(&self) -> impl Iterator<Item = System> {
+        self.records_of(b"C0").filter_map(|record| System::parse(record).ok())
     }
 
-    /// From the C1 record that the configuration names, or the only one.
+    pub(crate) fn system(&self, id: &str) -> Option<System> {
+        self.systems().find(|system| system.id.eq_ignore_ascii_case(id))
+    }
+
+    /// Of the laser that the configuration names, or of the only one.
     pub(crate) fn fire_rate_hz(&self, id: &str) -> Option<f64> {
-        let laser = self.configuration(id).map(|record| record.fields().get(4));
-        let named = self.records_of(b"C1").find(|record| Some(record.fields().get(2)) == laser);
-        let only = || self.records_of(b"C1").next().filter(|_| self.records_of(b"C1").count() == 1);
-        named.or_else(only)?.fields().real(5, "").ok().filter(|&rate| rate > 0.0)
+        let lasers: Vec<Component> = self.records_of(b"C1").filter_map(Component::parse).collect();
+        let system = self.system(id);
+        let named_id = system.as_ref().and_then(|system| system.components.get(Component::LASER));
+        let named = lasers.iter().find(|laser| Some(&laser.id) == named_id);
+        named.or(lasers.first().filter(|_| lasers.len() == 1))?.fire_rate_hz
     }
 }

@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use super::pass::{Channel, Flag, Ranges};
+use super::codes::{EpochEvent, FilterFlag};
+use super::pass::{Channel, Ranges};
 use super::record::{is_absent, kind_of, parse_ticks, word};
 use crate::format::fields::Fields;
 use crate::format::text::{self, Line};
@@ -103,7 +104,7 @@ impl Recent {
             self.spelling = spelling.to_vec();
             self.tags = [None; 3];
         }
-        self.tags[channel.flag as usize] = Some(tag);
+        self.tags[usize::from(channel.flag.code())] = Some(tag);
     }
 }
 
@@ -120,14 +121,11 @@ fn any_range(line: &Line, ranges: &mut Ranges, verbatim: bool) -> Result<(), Str
     let configuration = word(fields.text(3, "configuration")?);
     let event = u8::try_from(fields.whole(4, "epoch event")?)
         .ok()
-        .filter(|&event| event <= 6)
+        .filter(|&code| code <= EpochEvent::LAST_CODE)
+        .map(EpochEvent::from_code)
         .ok_or("the epoch event is not 0 to 6")?;
-    let flag = match if is_absent(fields.text(5, "filter flag")?) { 0 } else { fields.whole(5, "filter flag")? } {
-        -1 | 0 => Flag::Unknown,
-        1 => Flag::Noise,
-        2 => Flag::Signal,
-        other => return Err(format!("the filter flag is {other}, not 0, 1 or 2")),
-    };
+    let code = if is_absent(fields.text(5, "filter flag")?) { 0 } else { fields.whole(5, "filter flag")? };
+    let flag = FilterFlag::from_code(code).ok_or_else(|| format!("the filter flag is {code}, not 0, 1 or 2"))?;
     ranges.tags.push(tag_of(&mut ranges.channels, &Channel { configuration, event, flag })?);
     ranges.epochs.push(epoch);
     ranges.flight_times.push(flight_time);

@@ -66,7 +66,7 @@ fn later_passes_inherit_the_configuration_and_a_late_calibration_finds_its_pass(
         head("2017 1 1 0 0 0")
     ));
     let pass = passes[1].as_ref().unwrap();
-    assert!(pass.configuration("STD").is_some());
+    assert!(pass.system("STD").is_some());
     assert_eq!((pass.target(), pass.calibrations[0].delay_ps), ("other", Some(1234.5)));
 }
 

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use super::carry::{self, Row};
-use super::pass::{Flag, NormalRecord, Pass};
+use super::codes::{DataType, FilterFlag, RangeType};
+use super::pass::{NormalRecord, Pass};
 use super::record::{Seconds, word};
 use crate::format::cpf;
 use crate::geodesy::time::{TICKS_PER_SECOND, day_ticks};
@@ -83,7 +84,7 @@ impl Heading<'_> {
             station.pad,
             station.system,
             station.occupancy,
-            station.time_scale
+            station.time_scale.code()
         )?;
         if version == 2 {
             write!(out, " {}", word(self.network.or(station.network.as_deref()).unwrap_or("na")))?;
@@ -96,7 +97,7 @@ impl Heading<'_> {
         if version == 2 {
             write!(out, " {}", whole(target.location))?;
         }
-        write!(out, "\nH4 {:2}", u8::from(!full_rate))?;
+        write!(out, "\nH4 {:2}", if full_rate { DataType::FullRate } else { DataType::NormalPoints }.code())?;
         for [year, month, day, hour, minute, second] in self.span().map(|epoch| self.pass.time(epoch).calendar()) {
             write!(out, " {year:4} {month:2} {day:2} {hour:2} {minute:2} {second:2}")?;
         }
@@ -109,7 +110,7 @@ impl Heading<'_> {
             session.spacecraft_delay_applied,
         ];
         let flags = applied.map(|flag| u8::from(flag).to_string()).join(" ");
-        let range_type = if full_rate { session.range_type } else { 2 };
+        let range_type = if full_rate { session.range_type } else { RangeType::TwoWay }.code();
         writeln!(out, " {:2} {flags} {range_type} {}", self.release, session.quality_alert)?;
         match self.prediction.filter(|_| version == 2) {
             Some(cpf) => {
@@ -168,7 +169,8 @@ impl Heading<'_> {
         for point in points {
             let epoch = Seconds(self.pass.time(point.epoch).ticks).to_string();
             let flight_time = Seconds(point.flight_time);
-            let NormalRecord { configuration, event, window_s, returns, .. } = point;
+            let NormalRecord { configuration, window_s, returns, .. } = point;
+            let event = point.event.code();
             let decimals = if (window_s * 10.0).fract() == 0.0 { 1 } else { 3 };
             write!(out, "11 {epoch:>18} {flight_time} {configuration} {event} {window_s:5.decimals$} {returns:6}")?;
             for (value, decimals) in [
@@ -190,7 +192,7 @@ impl Heading<'_> {
     }
 
     /// One block, H1 to H8, of the range records with these indices and flags, in this order.
-    pub fn full_rate(&self, out: &mut impl Write, chosen: &[(usize, Flag)]) -> io::Result<()> {
+    pub fn full_rate(&self, out: &mut impl Write, chosen: &[(usize, FilterFlag)]) -> io::Result<()> {
         let pass = self.pass;
         let ranges = &self.pass.ranges;
         let [start, end] = self.span();
@@ -207,15 +209,15 @@ impl Heading<'_> {
         let first_day = 0..day_ticks(pass.session.start.mjd);
         for &(index, flag) in chosen {
             let epoch = ranges.epochs[index];
-            let channel = &ranges.channels[usize::from(ranges.tags[index])];
+            let channel = ranges.channel(index);
             let epoch = Seconds(if first_day.contains(&epoch) { epoch } else { pass.time(epoch).ticks });
             write!(
                 out,
                 "10 {epoch} {} {} {} {}",
                 Seconds(ranges.flight_times[index]),
                 channel.configuration,
-                channel.event,
-                flag as u8
+                channel.event.code(),
+                flag.code()
             )?;
             let tail = starts.get(index..index + 2).map_or(&[][..], |bounds| &ranges.tails[bounds[0]..bounds[1]]);
             let mut fields = std::str::from_utf8(tail).unwrap_or_default().split_ascii_whitespace();

@@ -158,7 +158,7 @@ impl Observations {
         }
         let time_s = gps_time_s(line.columns(2, flag_at - 3), header.time_scale)?;
         let list_line = *at;
-        // Flag 6 marks a list of slips that the receiver has already repaired.
+        // FilterFlag 6 marks a list of slips that the receiver has already repaired.
         if flag != b'6' && self.epochs.last().is_some_and(|last| time_s < last.time_s) {
             return Err("the epoch is earlier than the one before it".into());
         }

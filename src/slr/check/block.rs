@@ -4,10 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::f64::consts::TAU;
 
 use super::Findings;
-use super::limits::WAVELENGTHS_NM;
 use super::limits::Weight::{Error, ErrorInV1, Warning};
+use super::limits::{INFRARED_LASER_NM, WAVELENGTHS_NM};
 use crate::format::crd::record::{Record, is_absent, parse_ticks};
-use crate::format::crd::{Session, Station, Target};
+use crate::format::crd::{Component, DataType, Session, Station, System, Target, TimeScale};
 use crate::format::fields::Fields;
 use crate::geodesy::LIGHT_SPEED;
 use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY};
@@ -100,7 +100,7 @@ impl Block {
         let line = open.line;
         let has = |kind: &[u8; 2]| kinds.contains(kind) || self.configuration.iter().any(|record| record.kind == *kind);
         let session = open.session.as_ref();
-        let is_normal = session.is_some_and(|session| session.data_type == 1);
+        let is_normal = session.is_some_and(|session| session.data_type == DataType::NormalPoints);
         let is_corrected = session.is_some_and(|session| session.troposphere_applied || session.center_of_mass_applied);
         let is_transponder = self.target.as_ref().is_some_and(|target| matches!(target.class, 3 | 4));
         let rules = [
@@ -173,8 +173,8 @@ fn production(line: u64, fields: &Fields, now: Utc, found: &mut Findings) {
 
 fn station(line: u64, fields: &Fields, found: &mut Findings) {
     let Ok(station) = Station::parse(fields).map_err(|cause| found.add(line, Error, "h2", cause)) else { return };
-    if ![3, 4, 7].contains(&station.time_scale) {
-        found.add(line, ErrorInV1, "time-scale", format!("the time scale is {}, not 3, 4 or 7", station.time_scale));
+    if let TimeScale::Other(code) = station.time_scale {
+        found.add(line, ErrorInV1, "time-scale", format!("the time scale is {code}, not 3, 4 or 7"));
     }
     if station
         .network
@@ -231,43 +231,35 @@ fn session(line: u64, fields: &Fields, now: Utc, found: &mut Findings) -> Option
 }
 
 fn components(configuration: &[Record], found: &mut Findings) {
-    let systems = || configuration.iter().filter(|record| record.kind == *b"C0");
+    let system = |record: &Record| System::parse(record).ok().filter(|_| record.kind == *b"C0");
+    let systems: Vec<System> = configuration.iter().filter_map(system).collect();
     for record in configuration {
-        let fields = record.fields();
-        let line = record.line;
-        let wavelength_nm = match &record.kind {
-            b"C0" => fields.real(2, "").ok(),
-            b"C1" | b"C2" => fields.real(4, "").ok(),
-            _ => None,
-        };
-        let is_listed =
-            |nm: &f64| WAVELENGTHS_NM.contains(&nm.floor()) || record.kind == *b"C1" && nm.floor() == 2000.0;
-        if let Some(nm) = wavelength_nm.filter(|nm| !is_listed(nm)) {
-            found.add(line, ErrorInV1, "wavelength", format!("{nm} nm is not one of 354, 423, 532, 694, 847 and 1064"));
+        if let Some(system) = system(record) {
+            wavelength(record.line, system.wavelength_nm, found);
         }
-        if let [b'C', slot @ b'1'..=b'3'] = record.kind {
-            let mut owners = systems()
-                .filter(|system| system.fields().get(usize::from(slot - b'0') + 3) == fields.get(2))
-                .peekable();
-            if owners.peek().is_none() {
-                found.add(
-                    line,
-                    Warning,
-                    "component-id",
-                    format!("no C0 record names the component {} in its place", fields.get(2)),
-                );
-            }
-            if owners.any(|system| {
-                system
-                    .fields()
-                    .real(2, "")
-                    .ok()
-                    .zip(wavelength_nm)
-                    .is_some_and(|(sent, own)| sent.floor() > own.floor())
-            }) {
-                found.add(line, Warning, "wavelength-order", "C0's wavelength is longer than this component's");
-            }
+        if let Some(own) = Component::parse(record) {
+            component(record.line, &own, &systems, found);
         }
+    }
+}
+
+fn wavelength(line: u64, nm: f64, found: &mut Findings) {
+    if !WAVELENGTHS_NM.contains(&nm.floor()) {
+        found.add(line, ErrorInV1, "wavelength", format!("{nm} nm is not one of 354, 423, 532, 694, 847 and 1064"));
+    }
+}
+
+fn component(line: u64, own: &Component, systems: &[System], found: &mut Findings) {
+    let is_infrared_laser = |nm: &f64| own.slot == Component::LASER && nm.floor() == INFRARED_LASER_NM;
+    if let Some(nm) = own.wavelength_nm.filter(|nm| !is_infrared_laser(nm)) {
+        wavelength(line, nm, found);
+    }
+    let mut owners = systems.iter().filter(|system| system.components.get(own.slot) == Some(&own.id)).peekable();
+    if owners.peek().is_none() {
+        found.add(line, Warning, "component-id", format!("no C0 record names the component {} in its place", own.id));
+    }
+    if owners.any(|system| own.wavelength_nm.is_some_and(|nm| system.wavelength_nm.floor() > nm.floor())) {
+        found.add(line, Warning, "wavelength-order", "C0's wavelength is longer than this component's");
     }
 }
 

@@ -125,7 +125,9 @@ pub(super) const LIMITS: &[Limit] = &[
     needed(b"50", 6, "quality", 0.0, 5.0, Warning),
 ];
 
-/// In whole nanometres. A laser's primary wavelength may also be 2000.
+/// A laser's primary wavelength may also be this.
+pub(super) const INFRARED_LASER_NM: f64 = 2000.0;
+/// In whole nanometres.
 pub(super) const WAVELENGTHS_NM: [f64; 6] = [354.0, 423.0, 532.0, 694.0, 847.0, 1064.0];
 
 /// The length of a version 1 header, and its columns that must be blank.

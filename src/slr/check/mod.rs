@@ -91,7 +91,7 @@ impl Findings {
             .iter()
             .map(|point| point.event)
             .chain(ranges.channels.iter().map(|channel| channel.event))
-            .find(|&event| event <= 2);
+            .find(|event| event.is_two_way());
         let (Some(event), false) = (event, rows.is_empty()) else { return };
         let (epochs, flight_times): (Vec<i64>, Vec<i64>) = rows.into_iter().unzip();
         let returns = Returns { event, epochs: epochs.into(), flight_times: flight_times.into(), ..Returns::default() };

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::format::crd::Flag;
+use crate::format::crd::{EpochEvent, FilterFlag};
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::{TICKS_PER_PS, TICKS_PER_SECOND, seconds};
 use crate::slr::{Options, Pass};
@@ -25,8 +25,8 @@ pub(crate) struct LeftOut {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Returns<'a> {
     pub configuration: String,
-    /// What the epochs are of: 0 ground receive, 1 bounce, 2 ground transmit.
-    pub event: u8,
+    /// What the epochs are of.
+    pub event: EpochEvent,
     /// Ticks since 0 h of the pass's first day, ascending.
     pub epochs: Cow<'a, [i64]>,
     /// Ticks.
@@ -39,7 +39,7 @@ pub(crate) struct Returns<'a> {
 /// The configurations that have two-way records, in the order in which they first come.
 pub(crate) fn configurations(pass: &Pass) -> Vec<&str> {
     let mut found: Vec<&str> = Vec::new();
-    for channel in pass.ranges.channels.iter().filter(|channel| channel.event <= 2) {
+    for channel in pass.ranges.channels.iter().filter(|channel| channel.event.is_two_way()) {
         if !found.iter().any(|known| known.eq_ignore_ascii_case(&channel.configuration)) {
             found.push(&channel.configuration);
         }
@@ -52,9 +52,9 @@ impl<'a> Returns<'a> {
         let ranges = &pass.ranges;
         let is_ours: Vec<bool> =
             ranges.channels.iter().map(|channel| channel.configuration.eq_ignore_ascii_case(configuration)).collect();
-        let is_noise = |flag: Flag| flag == Flag::Noise && !options.ignore_flags;
+        let is_noise = |flag: FilterFlag| flag == FilterFlag::Noise && !options.ignore_flags;
         let ours = || ranges.channels.iter().zip(&is_ours).filter(|(_, ours)| **ours).map(|(channel, _)| channel);
-        let event = ours().map(|channel| channel.event).filter(|&event| event <= 2).max().unwrap_or(2);
+        let event = ours().map(|channel| channel.event).filter(|event| event.is_two_way()).max().unwrap_or_default();
         let mut returns = Self { configuration: configuration.into(), event, ..Self::default() };
         let takes_all =
             is_ours.iter().all(|&ours| ours) && ours().all(|channel| channel.event == event && !is_noise(channel.flag));
@@ -67,7 +67,7 @@ impl<'a> Returns<'a> {
         for (place, (&tag, flight_time)) in ranges.tags.iter().zip(&ranges.flight_times).enumerate() {
             match &ranges.channels[usize::from(tag)] {
                 _ if !is_ours[usize::from(tag)] => {}
-                channel if *flight_time <= 0 || channel.event > 2 => returns.left_out.fire_only += 1,
+                channel if *flight_time <= 0 || !channel.event.is_two_way() => returns.left_out.fire_only += 1,
                 channel if is_noise(channel.flag) => returns.left_out.flagged_noise += 1,
                 _ if !PLAUSIBLE_TICKS.contains(flight_time) => returns.left_out.implausible += 1,
                 _ => places.push(place as u32),
@@ -77,7 +77,8 @@ impl<'a> Returns<'a> {
         let key = |place: &u32| {
             let place = *place as usize;
             let flight_time = ranges.flight_times[place];
-            let halves = i64::from(event - ranges.channels[usize::from(ranges.tags[place])].event);
+            let halves =
+                i64::from(event.half_flights_to_bounce() - ranges.channel(place).event.half_flights_to_bounce());
             (ranges.epochs[place] - halves * flight_time / 2, flight_time)
         };
         places.sort_by_key(key);

@@ -3,6 +3,7 @@
 
 use nalgebra::{Matrix2, Vector2};
 
+use crate::format::crd::EpochEvent;
 use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, ROTATION_RAD_PER_S, Site, turned};
 use crate::geodesy::time::seconds;
 use crate::geodesy::troposphere::{Air, mapping, zenith_delay_m};
@@ -35,7 +36,7 @@ pub(crate) struct RangeModel<'a> {
     site: Site,
     /// The orbit's time at 0 h of the pass's first day.
     midnight_s: f64,
-    event: u8,
+    event: EpochEvent,
     wavelength_nm: f64,
     /// The weather at these two times, with a straight line between.
     weather: [(f64, Air); 2],
@@ -68,7 +69,7 @@ fn weather_line(pass: &Pass, site: &Site) -> [(f64, Air); 2] {
 }
 
 impl<'a> RangeModel<'a> {
-    pub fn new(source: &'a Candidate, pass: &Pass, site: Site, event: u8, wavelength_nm: f64) -> Self {
+    pub fn new(source: &'a Candidate, pass: &Pass, site: Site, event: EpochEvent, wavelength_nm: f64) -> Self {
         let midnight_s = source.orbit.utc_midnight_s(pass.start_mjd());
         let weather = weather_line(pass, &site);
         Self { source, site, midnight_s, event, wavelength_nm: wavelength_nm.clamp(250.0, 11_000.0), weather }
@@ -127,13 +128,13 @@ impl<'a> RangeModel<'a> {
             position * (1.0 + error.radial_m / position.norm())
         };
         // Half a flight after the fire time, or before the receive time. Each round gains five digits.
-        let direction = f64::from(self.event) - 1.0;
+        let direction = f64::from(self.event.half_flights_to_bounce());
         let leg_m = |at: &crate::geodesy::Vector, direction: f64| {
             let turn = -direction * ROTATION_RAD_PER_S * (at - self.site.position).norm() / LIGHT_SPEED;
             (at - turned(self.site.position, turn)).norm()
         };
         let mut bounce = satellite(time_s);
-        for _ in 0..2 * usize::from(self.event != 1) {
+        for _ in 0..2 * usize::from(self.event != EpochEvent::Bounce) {
             bounce = satellite(time_s + direction * leg_m(&bounce, direction) / LIGHT_SPEED);
         }
         let offset_m = self.source.header.as_ref().map_or(0.0, |header| header.reflector_offset_m);

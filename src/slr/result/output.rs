@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::format::crd::record::Seconds;
 use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
-use crate::format::crd::{Flag, NormalRecord};
+use crate::format::crd::{FilterFlag, NormalRecord};
 use crate::format::table::inert;
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 use crate::slr::process::{Color, Processed};
@@ -104,8 +104,7 @@ impl Processed<'_> {
                 quality,
             });
         }
-        let lacking =
-            self.colors.iter().filter(|color| self.pass.configuration(&color.returns.configuration).is_none());
+        let lacking = self.colors.iter().filter(|color| self.pass.system(&color.returns.configuration).is_none());
         Heading {
             pass: self.pass,
             version: style.version,
@@ -152,11 +151,11 @@ impl Processed<'_> {
                 .enumerate()
                 .filter(|&(i, kept)| kept || trend.residuals_ps[i].abs() <= window_ps);
             let place = |i: usize| returns.places.as_ref().map_or(i, |places| places[i] as usize);
-            chosen.extend(near.map(|(i, kept)| (place(i), if kept { Flag::Signal } else { Flag::Noise })));
+            chosen.extend(near.map(|(i, kept)| (place(i), if kept { FilterFlag::Signal } else { FilterFlag::Noise })));
             // What the station had flagged took no part, but is noise near the track all the same.
             let flagged = (0..ranges.epochs.len()).filter(|&place| {
-                let channel = &ranges.channels[usize::from(ranges.tags[place])];
-                channel.flag == Flag::Noise
+                let channel = ranges.channel(place);
+                channel.flag == FilterFlag::Noise
                     && channel.event == returns.event
                     && channel.configuration.eq_ignore_ascii_case(&returns.configuration)
             });
@@ -167,7 +166,7 @@ impl Processed<'_> {
                     ranges.flight_times[record] + returns.flight_times[neighbor] - ranges.flight_times[place(neighbor)];
                 let residual_ps = calibrated as f64 / TICKS_PER_PS
                     - trend.model.flight_time_ps(&trend.polynomial, seconds(ranges.epochs[record]));
-                chosen.extend((residual_ps.abs() <= window_ps).then_some((record, Flag::Noise)));
+                chosen.extend((residual_ps.abs() <= window_ps).then_some((record, FilterFlag::Noise)));
             }
         }
         chosen.sort_by_key(|&(place, _)| (ranges.epochs[place], place));
