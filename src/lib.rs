@@ -20,6 +20,7 @@ pub mod series;
 pub mod slr;
 
 pub use error::Error;
+pub use geodesy::time::Utc;
 
 /// A file of the real data, which must be there: in `$SLRNP_DATA`, or `../shared/data`.
 #[cfg(test)]

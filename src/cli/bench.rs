@@ -8,8 +8,10 @@ use serde_json::{Value, json};
 use super::screen::SeriesArgs;
 use super::{Fault, Outcome, Status, print, print_json, say, values};
 use crate::format::table::inert;
+use crate::slr::result::processed::Configuration;
 use crate::slr::simulate::Scenario;
 use crate::slr::trial::{ScreenerRow, noise_sweep, screeners, screeners_on_pass};
+use crate::slr::wording::Audience;
 use crate::slr::{Options, Orbits, Pass, process, read_passes};
 
 /// Run every screener on a pass or a series, at the same limits
@@ -49,14 +51,14 @@ fn of_pass(pass: &Pass, orbits: &Orbits, args: &Args, status: &mut Status) -> Ve
     };
     let processed = process(pass, orbits, &options);
     let title = processed.summary().title();
-    for failure in processed.failures() {
+    for failure in processed.failures_for(Audience::Command) {
         say(format!("{title}: {failure}"));
         *status = Status::Incomplete;
     }
-    let rows = |color: &process::Color| {
-        screeners_on_pass(&format!("{title} {}", color.returns.configuration), pass, color, &options)
+    let rows = |configuration: &Configuration| {
+        screeners_on_pass(&format!("{title} {}", configuration.id()), pass, configuration, &options)
     };
-    processed.colors.iter().filter_map(rows).flatten().collect()
+    processed.configurations.iter().filter_map(rows).flatten().collect()
 }
 
 fn of_file(path: &Path, args: &Args, status: &mut Status) -> Result<Vec<ScreenerRow>, Fault> {

@@ -8,7 +8,7 @@ use super::{Fault, Outcome, Status, counted, print, print_json, say};
 use crate::error::printable;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::{Utc, ticks};
-use crate::slr::predict::orbits::{Candidate, candidates, is_orbit};
+use crate::slr::predict::orbits::{OrbitSource, is_orbit, sources};
 use crate::slr::{Pass, read_passes};
 
 /// List the passes in a CRD file, or the span of an orbit
@@ -48,7 +48,7 @@ fn of_pass(pass: &Pass) -> Entry {
     (line, object)
 }
 
-fn of_orbit(Candidate { name, header, orbit }: &Candidate) -> Entry {
+fn of_orbit(OrbitSource { name, header, orbit }: &OrbitSource) -> Entry {
     let time = |time_s: Option<&f64>| {
         time_s.map(|time_s| {
             // Whole days first: ticks hold only ten of them.
@@ -82,9 +82,9 @@ pub(super) fn run(args: &Args) -> Outcome {
         if args.json { Ok(()) } else { print(printable(&line) + "\n") }
     };
     for path in args.files.iter().map(PathBuf::as_path) {
-        let orbit = |path: &Path| candidates(&Text::open(path, MAX_AUXILIARY_BYTES)?);
+        let orbit = |path: &Path| sources(&Text::open(path, MAX_AUXILIARY_BYTES)?);
         match if is_orbit(path) { orbit(path).map(Err) } else { read_passes(path).map(Ok) } {
-            Ok(Err(found)) => found.iter().try_for_each(|candidate| show(&mut orbits, of_orbit(candidate)))?,
+            Ok(Err(found)) => found.iter().try_for_each(|source| show(&mut orbits, of_orbit(source)))?,
             Ok(Ok(reader)) => {
                 for pass in reader {
                     match pass {

@@ -4,6 +4,7 @@
 pub(crate) mod cpf;
 pub(crate) mod crd;
 pub(crate) mod fields;
+pub(crate) mod folder;
 mod lzw;
 pub(crate) mod rinex;
 pub(crate) mod sinex;

@@ -52,22 +52,32 @@ pub(crate) fn day_ticks(mjd: i32) -> i64 {
 
 /// A UTC instant, exact to 0.1 ps. It displays in ISO 8601, to the second.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Utc {
-    pub mjd: i32,
+pub struct Utc {
+    pub(crate) mjd: i32,
     /// Since 0 h of that day.
-    pub ticks: i64,
+    pub(crate) ticks: i64,
 }
 
 impl Utc {
+    /// The modified Julian day.
+    pub fn mjd(self) -> i32 {
+        self.mjd
+    }
+
+    /// The time since 0 h of that day, to about 15 ps.
+    pub fn second_of_day(self) -> f64 {
+        seconds(self.ticks)
+    }
+
     /// From year, month, day, hour, minute and second.
-    pub fn from_calendar([year, month, day, hour, minute, second]: [i64; 6]) -> Option<Self> {
+    pub(crate) fn from_calendar([year, month, day, hour, minute, second]: [i64; 6]) -> Option<Self> {
         let valid = (0..24).contains(&hour) && (0..60).contains(&minute) && (0..=60).contains(&second);
         let ticks = valid.then(|| (hour * 3600 + minute * 60 + second) * TICKS_PER_SECOND)?;
         Some(Self { mjd: mjd(year, month, day)?, ticks })
     }
 
     /// The instant `elapsed` ticks after 0 h of `mjd`.
-    pub fn after(mut mjd: i32, mut elapsed: i64) -> Self {
+    pub(crate) fn after(mut mjd: i32, mut elapsed: i64) -> Self {
         while elapsed < 0 {
             mjd -= 1;
             elapsed += day_ticks(mjd);
@@ -80,19 +90,19 @@ impl Utc {
     }
 
     /// The clock's time, or `SOURCE_DATE_EPOCH` where that is set for reproducible output.
-    pub fn now() -> Self {
+    pub(crate) fn now() -> Self {
         let fixed = std::env::var("SOURCE_DATE_EPOCH").ok().and_then(|text| text.parse::<u32>().ok()).map(u64::from);
         let unix_s = fixed.unwrap_or_else(|| std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()));
         Self { mjd: MJD_OF_1970 + (unix_s / 86_400) as i32, ticks: (unix_s % 86_400) as i64 * TICKS_PER_SECOND }
     }
 
     /// Seconds that have passed since 0 h of `mjd`.
-    pub fn seconds_since(self, mjd: i32) -> f64 {
+    pub(crate) fn seconds_since(self, mjd: i32) -> f64 {
         f64::from(self.mjd - mjd) * DAY_S + tai_minus_utc_s(self.mjd) - tai_minus_utc_s(mjd) + seconds(self.ticks)
     }
 
     /// Year, month, day, hour, minute and whole second; the last is 60 in a leap second.
-    pub fn calendar(self) -> [i64; 6] {
+    pub(crate) fn calendar(self) -> [i64; 6] {
         let (year, month, day) = date(self.mjd);
         let whole = self.ticks / TICKS_PER_SECOND;
         let minutes = (whole / 60).min(1439);
@@ -100,13 +110,13 @@ impl Utc {
     }
 
     /// `hh:mm:ss`.
-    pub fn clock(self) -> String {
+    pub(crate) fn clock(self) -> String {
         let [.., hour, minute, second] = self.calendar();
         format!("{hour:02}:{minute:02}:{second:02}")
     }
 
     /// An ISO 8601 date with an optional time and zone, such as `2024-03-01 12:30:00.5+01:00`.
-    pub fn parse_iso(text: &str) -> Option<Self> {
+    pub(crate) fn parse_iso(text: &str) -> Option<Self> {
         let (date, time) = text.split_once(['T', 't', ' ']).unwrap_or((text, "0:0"));
         let time = time.trim().trim_end_matches(['Z', 'z']).trim_end_matches("UTC").trim();
         let (time, zone) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));

@@ -19,7 +19,7 @@ use crate::series::detrend::{Request, TrendKind, detrend};
 use crate::series::{Method, screen};
 use crate::slr::check::check;
 use crate::slr::compare::compare;
-use crate::slr::result::output::Style;
+use crate::slr::result::output::OutputOptions;
 use crate::slr::simulate::{Scenario, Simulation};
 use crate::slr::{Options, Orbits, Pass, process};
 
@@ -122,27 +122,27 @@ pub fn sample(parser: &str) -> Vec<u8> {
 /// Every output of a pass; the normal points must read back as they were written.
 fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
     let processed = process(pass, orbits, options);
-    let style = Style { version: 1 + (pass.line % 2) as u8, ..Style::default() };
+    let output_options = OutputOptions { crd_version: 1 + (pass.line % 2) as u8, ..OutputOptions::default() };
     report::pass::render(&processed, &processed.summary(), None);
-    processed.write_residuals(&mut Vec::new()).expect("memory takes it");
+    processed.write_residual_rows(&mut Vec::new()).expect("memory takes it");
     let read_back = |file: Vec<u8>| Reader::from_bytes("output", file, false).ok()?.next()?.ok();
-    if let Some((_, block)) = processed.normal_point_block(&style) {
+    if let Some(block) = processed.normal_point_block(&output_options) {
         let mut written: Vec<_> = processed
-            .colors
+            .configurations
             .iter()
-            .flat_map(|color| color.points())
+            .flat_map(|configuration| configuration.points())
             .map(|bin| (pass.time(bin.record.epoch).ticks, bin.record.flight_time))
             .collect();
-        let again = read_back(block).expect("written normal points read back");
+        let again = read_back(block.bytes).expect("written normal points read back");
         let mut read: Vec<_> =
             again.points.iter().map(|point| (again.time(point.epoch).ticks, point.flight_time)).collect();
         written.sort_unstable();
         read.sort_unstable();
         assert_eq!(written, read);
     }
-    if let Some((_, file)) = processed.full_rate_file(&style, 2000.0) {
+    if let Some(file) = processed.full_rate_file(&output_options) {
         assert!(
-            read_back(file)
+            read_back(file.bytes)
                 .expect("a written full-rate file reads back")
                 .ranges
                 .flight_times
@@ -211,7 +211,7 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
     let (pass, orbits) = &*PASS;
     let options = Options { min_returns: Some(1), ..Options::default() };
     if parser == "crd" {
-        _ = source().map(|source| check(source, Style::default().produced));
+        _ = source().map(|source| check(source, OutputOptions::default().produced));
         let passes: Vec<Pass> = source().into_iter().flat_map(|source| Reader::new(source, true)).flatten().collect();
         passes.iter().for_each(|pass| process_fully(pass, orbits, &options));
         compare(&passes, &passes, std::iter::empty(), orbits);
@@ -292,8 +292,9 @@ mod tests {
             ];
             forms.map(String::into_bytes).into_iter().chain([utf16]).map(|bytes| Text::from_bytes("x", bytes).unwrap())
         };
-        let time_bias =
-            |orbits: &Orbits| process(&PASS.0, orbits, &Options::default()).colors[0].figures().time_bias_ms.unwrap();
+        let time_bias = |orbits: &Orbits| {
+            process(&PASS.0, orbits, &Options::default()).configurations[0].figures().time_bias_ms.unwrap()
+        };
         assert!(
             saved("sp3").all(|text| (time_bias(&Orbits::from_text(&text).unwrap()) - time_bias(&PASS.1)).abs() < 1e-3)
         );

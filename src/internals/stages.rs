@@ -2,7 +2,7 @@
 
 use crate::format::crd::Reader;
 use crate::slr::predict::range_model::OrbitError;
-use crate::slr::process::Color;
+use crate::slr::result::processed::Configuration;
 use crate::slr::simulate::Scenario;
 use crate::slr::{Options, Orbits, Pass, fit::trend, process, track};
 
@@ -41,35 +41,32 @@ impl Stages {
             .sum()
     }
 
-    fn color(&self) -> Color<'_> {
-        process(&self.pass, &self.orbits, &Options::default()).colors.remove(0)
+    fn configuration(&self) -> Configuration<'_> {
+        process(&self.pass, &self.orbits, &Options::default()).configurations.remove(0)
     }
 
     /// A task that tabulates the prediction and evaluates it at every event.
     pub fn prediction(&self) -> impl Fn() -> Option<f64> {
-        let color = self.color();
+        let configuration = self.configuration();
         move || {
-            let curve = color.orbit.as_ref()?.curve(color.returns.span_s(), &OrbitError::default());
-            Some((0..color.returns.len()).map(|i| curve.at(color.returns.time_s(i))).sum())
+            let curve = configuration.orbit()?.curve(configuration.returns.span(), &OrbitError::default());
+            Some((0..configuration.returns.len()).map(|i| curve.at(configuration.returns.time_s(i))).sum())
         }
     }
 
     /// A task that finds the track and fits the trend, and gives its degree.
     pub fn trend(&self) -> impl Fn() -> Option<usize> {
-        let color = self.color();
+        let configuration = self.configuration();
         let options = Options::default();
         move || {
-            let found = track::find(&color.returns, color.model.as_ref()?, &options).ok()?;
-            Some(
-                trend::fit(&color.returns, color.model.as_ref()?, &found.track, color.orbit.as_ref(), &options)?
-                    .polynomial
-                    .degree(),
-            )
+            let prediction = configuration.prediction.as_ref()?;
+            let found = track::find(&configuration.returns, &prediction.model, &options).ok()?;
+            Some(trend::fit(&configuration.returns, prediction, &found.track, &options)?.polynomial.degree())
         }
     }
 
     /// All from the parsed pass on; gives the number of normal points.
     pub fn whole(&self) -> usize {
-        self.color().points().count()
+        self.configuration().points().count()
     }
 }

@@ -1,5 +1,6 @@
-//! Self-contained HTML pages with inline SVG. `page` has the frame and the escaping, and `plot` the drawing.
+//! Self-contained HTML pages with inline SVG. `page` has the frame, and `plot` the drawing.
 
+mod escape;
 mod page;
 pub(crate) mod pass;
 mod plot;

@@ -1,5 +1,7 @@
 //! The frame of a page. All text enters through [`escape`].
 
+use super::escape::escape;
+use super::plot::Plot;
 use std::fmt::Write;
 
 const STYLE: &str = "\
@@ -12,11 +14,6 @@ table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:.92em
 td:first-child,th:first-child,.text td,.text th{text-align:left}ul{margin:.4em 0}
 body>svg{width:100%;height:auto;display:block;break-inside:avoid}svg text{font:12px system-ui,sans-serif;fill:#1a1a1a}
 h2{break-after:avoid}footer{margin-top:2em;font-size:.8em;color:#555}";
-
-pub(super) fn escape(text: &str) -> String {
-    let text = crate::error::printable(text);
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
-}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Tone {
@@ -86,7 +83,7 @@ impl Page {
         self.0.push_str("</table>\n");
     }
 
-    pub fn plot(&mut self, plot: super::plot::Plot) {
+    pub fn plot(&mut self, plot: Plot) {
         self.0.push_str(&plot.finish());
     }
 

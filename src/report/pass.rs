@@ -7,8 +7,10 @@ use crate::geodesy::time::seconds;
 use crate::series::stats::quantile;
 use crate::slr::check::{Findings, Severity};
 use crate::slr::points::normal_points::Refusal;
-use crate::slr::process::{Color, Solution};
-use crate::slr::result::summary::{ColorSummary, PassSummary};
+use crate::slr::result::processed::Configuration;
+use crate::slr::result::solution::Solution;
+use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
+use crate::slr::span::Span;
 use crate::slr::{Pass, Processed};
 
 /// The tone, and the verdict in a few words.
@@ -28,7 +30,10 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
     let mut page = Page::new(&summary.title());
     let (tone, headline) = verdict(summary, findings);
     page.verdict(tone, headline, summary.failure.as_deref().unwrap_or_default());
-    summary.configurations.iter().for_each(|color| page.figures(&figures(color, summary.configurations.len() > 1)));
+    summary
+        .configurations
+        .iter()
+        .for_each(|configuration| page.figures(&figures(configuration, summary.configurations.len() > 1)));
     let warnings = summary
         .all_warnings()
         .map(|warning| format!("{}: {}", if warning.kind.is_note() { "Note" } else { "Warning" }, warning.message));
@@ -41,23 +46,23 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
         )
     });
     page.list(warnings.chain(checks));
-    for color in &processed.colors {
-        let kept = color.kept_flags();
-        let of = if processed.colors.len() > 1 {
-            format!(", configuration {}", color.returns.configuration)
+    for configuration in &processed.configurations {
+        let kept = configuration.kept_flags();
+        let of = if processed.configurations.len() > 1 {
+            format!(", configuration {}", configuration.id())
         } else {
             String::new()
         };
-        if let Some(residuals_ps) = color.unflattened_ps() {
+        if let Some(residuals_ps) = configuration.unflattened_ps() {
             page.heading(&format!(
                 "All events, from {}{of}",
-                if color.orbit.is_some() { "the prediction" } else { "a fit to all of them (no orbit)" }
+                if configuration.orbit().is_some() { "the prediction" } else { "a fit to all of them (no orbit)" }
             ));
-            page.plot(overview(color, &residuals_ps, &kept));
+            page.plot(overview(configuration, &residuals_ps, &kept));
         }
-        if let Some(solution) = &color.solution {
+        if let Some(solution) = &configuration.solution {
             page.heading(&format!("Flattened residuals{of}"));
-            page.plot(flattened(color, solution, &kept));
+            page.plot(flattened(configuration, solution, &kept));
             page.heading(&format!("Distribution{of}"));
             page.plot(histogram(solution));
             page.heading(&format!("Normal points{of}"));
@@ -69,12 +74,12 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
     page.finish()
 }
 
-fn figures(color: &ColorSummary, is_one_of_several: bool) -> Vec<(&'static str, String)> {
-    let figures = &color.figures;
+fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Vec<(&'static str, String)> {
+    let figures = &configuration.figures;
     let all = [
-        ("Configuration", is_one_of_several.then(|| color.configuration.clone())),
-        ("Normal points", Some(color.normal_points.len().to_string())),
-        ("Returns kept", Some(format!("{} of {}", figures.kept, color.returns))),
+        ("Configuration", is_one_of_several.then(|| configuration.configuration.clone())),
+        ("Normal points", Some(configuration.normal_points.len().to_string())),
+        ("Returns kept", Some(format!("{} of {}", figures.kept, configuration.returns))),
         ("RMS", figures.rms_ps.map(|ps| format!("{ps:.1} ps ({:.1} mm)", ps * MM_PER_PS))),
         ("Noise", figures.noise_share.map(|share| format!("{:.1} %", 100.0 * share))),
         ("Time bias", figures.time_bias_ms.map(|ms| format!("{ms:+.3} ms"))),
@@ -84,24 +89,30 @@ fn figures(color: &ColorSummary, is_one_of_several: bool) -> Vec<(&'static str, 
     all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
 }
 
+fn clock(configuration: &Configuration) -> Axis {
+    let span = configuration.returns.span();
+    Axis::clock("UTC", [span.from_s, span.to_s])
+}
+
 fn events<'a>(
-    color: &'a Color,
+    configuration: &'a Configuration,
     residuals: &'a [f64],
     kept: &'a [bool],
     wanted: bool,
     unit_ps: f64,
 ) -> impl Iterator<Item = [f64; 2]> {
-    (0..kept.len()).filter(move |&i| kept[i] == wanted).map(move |i| [color.returns.time_s(i), residuals[i] / unit_ps])
+    (0..kept.len())
+        .filter(move |&i| kept[i] == wanted)
+        .map(move |i| [configuration.returns.time_s(i), residuals[i] / unit_ps])
 }
 
-fn overview(color: &Color, residuals_ps: &[f64], kept: &[bool]) -> Plot {
+fn overview(configuration: &Configuration, residuals_ps: &[f64], kept: &[bool]) -> Plot {
     let mut sample: Vec<f64> =
         residuals_ps.iter().step_by(residuals_ps.len() / 50_000 + 1).map(|ps| ps / 1e3).collect();
     let range_ns = [0.002, 0.998].map(|share| quantile(&mut sample, share));
-    let mut plot =
-        Plot::new(Axis::clock("UTC", color.returns.span_s()), Axis::new("two-way ns", range_ns, 0.08), 240.0);
+    let mut plot = Plot::new(clock(configuration), Axis::new("two-way ns", range_ns, 0.08), 240.0);
     for (wanted, ink, name) in [(false, GREY, "noise and rejected"), (true, BLUE, "kept")] {
-        plot.cloud(events(color, residuals_ps, kept, wanted, 1e3), ink);
+        plot.cloud(events(configuration, residuals_ps, kept, wanted, 1e3), ink);
         plot.key(ink, name);
     }
     plot
@@ -117,23 +128,22 @@ fn shown_ps(solution: &Solution) -> [f64; 2] {
     [low - half + below, high + half + above]
 }
 
-fn flattened(color: &Color, solution: &Solution, kept: &[bool]) -> Plot {
-    let span_s = color.returns.span_s();
+fn flattened(configuration: &Configuration, solution: &Solution, kept: &[bool]) -> Plot {
     let range_ps = shown_ps(solution);
-    let mut plot = Plot::new(Axis::clock("UTC", span_s), Axis::new("two-way ps", range_ps, 0.0), 270.0);
+    let mut plot = Plot::new(clock(configuration), Axis::new("two-way ps", range_ps, 0.0), 270.0);
     let marked = solution
         .trend
         .disturbances
         .iter()
-        .map(|one| one.span_s)
-        .chain(solution.strays.iter().map(|stray| stray.span_s));
-    let marked: Vec<_> = marked.map(|[from_s, to_s]| [[from_s, range_ps[0]], [to_s, range_ps[1]]]).collect();
+        .map(|one| one.span)
+        .chain(solution.strays.iter().map(|stray| Span::new(stray.span_s[0], stray.span_s[1])));
+    let marked: Vec<_> = marked.map(|Span { from_s, to_s }| [[from_s, range_ps[0]], [to_s, range_ps[1]]]).collect();
     plot.boxes(marked.iter().copied(), ORANGE, 0.22);
     for (wanted, ink, name) in [(false, GREY, "rejected"), (true, BLUE, "kept")] {
-        plot.cloud(events(color, &solution.trend.residuals_ps, kept, wanted, 1.0), ink);
+        plot.cloud(events(configuration, &solution.trend.residuals_ps, kept, wanted, 1.0), ink);
         plot.key(ink, name);
     }
-    let mut edges_s: Vec<f64> = solution.binned.bins.iter().flat_map(|bin| bin.span_s).collect();
+    let mut edges_s: Vec<f64> = solution.binned.bins.iter().flat_map(|bin| [bin.span.from_s, bin.span.to_s]).collect();
     edges_s.dedup();
     plot.verticals(edges_s.into_iter().take(2000), "#555", false);
     plot.horizontals([solution.kept.low_ps, solution.kept.high_ps], BLACK);
@@ -144,7 +154,7 @@ fn flattened(color: &Color, solution: &Solution, kept: &[bool]) -> Plot {
             bin.record.rms_ps.unwrap_or_default() / (bin.record.returns as f64).sqrt(),
         ]
     };
-    plot.markers(&color.points().map(marker).collect::<Vec<_>>());
+    plot.markers(&configuration.points().map(marker).collect::<Vec<_>>());
     plot.key(BLACK, "normal points with standard errors; limits dashed");
     if !marked.is_empty() {
         plot.key(ORANGE, "disturbed");
@@ -238,11 +248,11 @@ fn settings(processed: &Processed, summary: &PassSummary) -> Vec<(String, String
         ("False-alarm probability".into(), format!("{:e}", options.false_alarm)),
         ("Station's noise flags".into(), if options.ignore_flags { "ignored" } else { "honoured" }.into()),
     ];
-    for color in &summary.configurations {
-        let id = &color.configuration;
-        let figures = &color.figures;
+    for configuration in &summary.configurations {
+        let id = &configuration.configuration;
+        let figures = &configuration.figures;
         let all = [
-            ("Orbit", Some(color.orbit.clone().unwrap_or("none".into()))),
+            ("Orbit", Some(configuration.orbit.clone().unwrap_or("none".into()))),
             (
                 "Limits",
                 figures
@@ -277,11 +287,12 @@ pub(crate) struct IndexRow {
 impl IndexRow {
     pub fn new(summary: &PassSummary, findings: Option<&Findings>) -> Self {
         let (tone, headline) = verdict(summary, findings);
-        let colors = &summary.configurations;
-        let each =
-            |of: &dyn Fn(&ColorSummary) -> Option<String>| colors.iter().filter_map(of).collect::<Vec<_>>().join(", ");
-        let points = each(&|color| Some(color.normal_points.len().to_string()));
-        let rms = each(&|color| color.figures.rms_ps.map(|ps| format!("{ps:.1}")));
+        let configurations = &summary.configurations;
+        let each = |of: &dyn Fn(&ConfigurationSummary) -> Option<String>| {
+            configurations.iter().filter_map(of).collect::<Vec<_>>().join(", ")
+        };
+        let points = each(&|configuration| Some(configuration.normal_points.len().to_string()));
+        let rms = each(&|configuration| configuration.figures.rms_ps.map(|ps| format!("{ps:.1}")));
         let remark = summary
             .failure
             .iter()

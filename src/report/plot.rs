@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::page::escape;
+use super::escape::escape;
 
 /// From Okabe and Ito's palette. They differ in lightness too, for print.
 pub(super) const BLUE: &str = "#0072b2";

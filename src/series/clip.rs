@@ -20,7 +20,7 @@ impl Band {
         (self.center - self.half_width <= value) & (value <= self.center + self.half_width)
     }
 
-    pub(super) fn selection(&self) -> Selection {
+    pub fn selection(&self) -> Selection {
         Selection::between(self.center - self.half_width, self.center + self.half_width)
     }
 }

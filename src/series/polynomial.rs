@@ -30,10 +30,24 @@ impl Samples {
     }
 }
 
-impl FromIterator<[f64; 3]> for Samples {
-    /// From rows of time, value and scale.
-    fn from_iter<I: IntoIterator<Item = [f64; 3]>>(rows: I) -> Self {
-        let (time, value, scale) = rows.into_iter().map(|[time, value, scale]| (time, value, scale)).collect();
+/// One row of [`Samples`].
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Sample {
+    pub time: f64,
+    pub value: f64,
+    pub scale: f64,
+}
+
+impl Sample {
+    /// The same, with its scale multiplied.
+    pub fn scaled(self, factor: f64) -> Self {
+        Self { scale: self.scale * factor, ..self }
+    }
+}
+
+impl FromIterator<Sample> for Samples {
+    fn from_iter<I: IntoIterator<Item = Sample>>(rows: I) -> Self {
+        let (time, value, scale) = rows.into_iter().map(|row| (row.time, row.value, row.scale)).collect();
         Self { time, value, scale }
     }
 }

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::polynomial::{Degrees, Polynomial, Samples};
+use super::polynomial::{Degrees, Polynomial, Sample, Samples};
 use super::stats::{Distribution, extremes, ln_binomial_tail};
 use super::{Limits, Method, ScreenError, clip, screen, trend};
 
@@ -243,7 +243,7 @@ fn the_iterations_spread_never_rises() {
         let row = |_| {
             let time = rng.random_range(80_000.0..80_600.0f64);
             let noise = if rng.random_bool(0.3) { rng.random_range(-50.0..50.0) } else { gauss(&mut rng) };
-            [time, 40.0 * (time / 150.0).sin() + noise, 1.0]
+            Sample { time, value: 40.0 * (time / 150.0).sin() + noise, scale: 1.0 }
         };
         let samples: Samples = (0..300).map(row).collect();
         let all: Vec<usize> = (0..300).collect();
@@ -258,7 +258,8 @@ fn papers_example(seed: u64) -> (Samples, Vec<bool>) {
     let good = |j: &i32| !(6..=10).contains(j) && !(140..=144).contains(j);
     let row = |j: i32| {
         let outlier = if good(&j) { 0.0 } else { 12.0 * f64::from((75 - j).signum()) };
-        [f64::from(j), 10.0 * f64::from(j + 10).sqrt() + 2.0 * rng.random::<f64>() + outlier, 1.0]
+        let value = 10.0 * f64::from(j + 10).sqrt() + 2.0 * rng.random::<f64>() + outlier;
+        Sample { time: f64::from(j), value, scale: 1.0 }
     };
     ((1..=150).map(row).collect(), (1..=150).map(|j| good(&j)).collect())
 }
@@ -288,7 +289,10 @@ fn automatic_length_and_degree_find_the_same_outliers() {
 #[test]
 fn a_polynomial_is_recovered_far_from_the_origin() {
     let cubic = |time: f64| 1e10 + 3e6 * (time - 86_000.0) - 0.5 * (time - 86_100.0).powi(3);
-    let samples: Samples = (0..200).map(|i| 86_000.0 + f64::from(i * i) / 100.0).map(|t| [t, cubic(t), 1.0]).collect();
+    let samples: Samples = (0..200)
+        .map(|i| 86_000.0 + f64::from(i * i) / 100.0)
+        .map(|time| Sample { time, value: cubic(time), scale: 1.0 })
+        .collect();
     let polynomial = Polynomial::fit(&samples, Degrees::exactly(3)).unwrap();
     assert!((polynomial.at(86_123.4) - cubic(86_123.4)).abs() < 1e-4);
     // Leverages add up to the number of parameters.

@@ -23,6 +23,7 @@
 
 pub(crate) mod check;
 pub(crate) mod compare;
+mod failure;
 pub(crate) mod fit;
 pub(crate) mod input;
 mod options;
@@ -31,15 +32,22 @@ pub(crate) mod predict;
 pub(crate) mod process;
 pub(crate) mod result;
 pub(crate) mod simulate;
+pub(crate) mod span;
 pub(crate) mod tables;
 pub(crate) mod track;
 pub(crate) mod trial;
+pub(crate) mod warning;
+pub(crate) mod wording;
 
 pub use crate::format::crd::Pass;
+pub use failure::{Correction, Failure};
 pub use options::Options;
+pub use points::flatness::Flatness;
 pub use predict::orbits::Orbits;
-pub use process::{Processed, process};
-pub use result::summary::NormalPoint;
+pub use process::process;
+pub use result::figures::Figures;
+pub use result::processed::{NormalPoint, Processed};
+pub use warning::{Interval, NoOrbit, Warning};
 
 /// The passes of a CRD file, read as they are asked for. A broken pass is an `Err` item, and the
 /// passes after it still come.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::failure::Failure;
 use crate::geodesy::station::Stations;
 use crate::series::Method;
 
@@ -65,7 +66,7 @@ impl Options {
     pub(crate) const FALSE_ALARMS: std::ops::RangeInclusive<f64> = 1e-30..=0.1;
     pub(crate) const WIDTHS_PS: std::ops::RangeInclusive<f64> = 0.01..=1e7;
 
-    pub(super) fn validate(&self) -> Result<(), String> {
+    pub(super) fn validate(&self) -> Result<(), Failure> {
         let settings = [
             ("clip", Some(self.clip), Self::CLIPS),
             ("bin_s", self.bin_s, Self::BINS_S),
@@ -74,9 +75,7 @@ impl Options {
             ("delta_ps", self.delta_ps, Self::WIDTHS_PS),
         ];
         match settings.into_iter().find(|(_, value, range)| value.is_some_and(|value| !range.contains(&value))) {
-            Some((name, _, range)) => {
-                Err(format!("the option {name} must be from {:e} to {:e}", range.start(), range.end()))
-            }
+            Some((name, _, allowed)) => Err(Failure::BadOption { name, allowed }),
             None => Ok(()),
         }
     }

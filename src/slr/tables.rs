@@ -5,13 +5,17 @@ use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
 use crate::geodesy::station::{Eccentricity, Solution, Stations};
 use crate::geodesy::time::Utc;
-use crate::slr::Options;
+use crate::slr::options::Options;
 
 const STATIONS: &str = include_str!("../../data/stations.csv");
 const ECCENTRICITIES: &str = include_str!("../../data/eccentricities.csv");
 const BINS: &str = include_str!("../../data/bins.csv");
+/// Stands in where a wavelength is not known and matters little: that of most stations.
+pub(crate) const USUAL_WAVELENGTH_NM: f64 = 532.0;
 /// 2015-01-01.
 const REFERENCE_MJD: f64 = 57_023.0;
+/// From the ILRS's mission list.
+const NAVIGATION_BIN_S: f64 = 300.0;
 /// The ILRS leaves the Moon's bin open; a quarter of an hour is a usual lunar run.
 const LUNAR_BIN_S: f64 = 900.0;
 
@@ -58,7 +62,7 @@ pub(crate) fn listed_bin_s(target: &Target) -> Option<f64> {
     let row =
         BINS.lines().find(|row| row.starts_with(&by_id)).or_else(|| BINS.lines().find(|row| row.contains(&by_name)));
     let listed = row.and_then(|row| row.rsplit(',').next()?.parse().ok());
-    listed.or(NAVIGATION.iter().any(|family| target.name.starts_with(family)).then_some(300.0))
+    listed.or(NAVIGATION.iter().any(|family| target.name.starts_with(family)).then_some(NAVIGATION_BIN_S))
 }
 
 pub(crate) fn listed_id(name: &str) -> Option<i64> {

@@ -4,14 +4,14 @@ use rayon::prelude::*;
 
 use crate::geodesy::time::seconds;
 use crate::series::Method;
-use crate::slr::result::quality::Kind;
-use crate::slr::result::summary::ColorSummary;
+use crate::slr::result::summary::ConfigurationSummary;
 use crate::slr::simulate::{OrbitClass, Scenario, Simulation};
 use crate::slr::trial::{errors_mm, rms};
+use crate::slr::warning::Kind;
 use crate::slr::{Options, Orbits, process};
 
 struct Outcome {
-    summary: ColorSummary,
+    summary: ConfigurationSummary,
     errors_mm: Vec<f64>,
     /// Bins with at least 30 true returns, and how many of those have no normal point.
     full_bins: usize,
@@ -26,15 +26,22 @@ fn run_with(scenario: &Scenario, has_orbit: bool, options: &Options) -> Outcome 
     let (pass, orbits) = simulation.read().unwrap();
     let orbits = if has_orbit { orbits } else { Orbits::default() };
     let processed = process(&pass, &orbits, options);
-    let color = &processed.colors[0];
+    let configuration = &processed.configurations[0];
     let summary = processed.summary().configurations.remove(0);
     let bin = |epoch: i64| (seconds(epoch) / summary.figures.bin_s.unwrap_or(15.0)) as i64;
     let true_bins: Vec<i64> = simulation.events.iter().filter(|event| event.2).map(|event| bin(event.0)).collect();
-    let ours: Vec<i64> = color.points().map(|point| bin(point.record.epoch)).collect();
+    let ours: Vec<i64> = configuration.points().map(|point| bin(point.record.epoch)).collect();
     let full: Vec<i64> = true_bins.chunk_by(|a, b| a == b).filter(|run| run.len() >= 30).map(|run| run[0]).collect();
     let missed = full.iter().filter(|bin| !ours.contains(bin)).count();
     let invented = ours.iter().filter(|bin| !true_bins.contains(bin)).count();
-    Outcome { errors_mm: errors_mm(&simulation, color), full_bins: full.len(), missed, invented, summary, simulation }
+    Outcome {
+        errors_mm: errors_mm(&simulation, configuration),
+        full_bins: full.len(),
+        missed,
+        invented,
+        summary,
+        simulation,
+    }
 }
 
 fn run(scenario: &Scenario, has_orbit: bool) -> Outcome {
@@ -235,16 +242,16 @@ fn the_fast_paths_agree_with_the_plain_ones() {
     let plain = run_with(&scenario, true, &Options { trend_sample: 1 << 30, ..Options::default() }).errors_mm;
     assert!(run(&scenario, true).errors_mm.iter().zip(plain).all(|(fast, plain)| (fast - plain).abs() < 0.151));
     // The tabulated prediction and the cubics, against the range model and the polynomial themselves.
-    let color = process(&pass, &orbits, &Options::default()).colors.remove(0);
-    let trend = &color.solution.as_ref().unwrap().trend;
-    let orbit = color.orbit.as_ref().unwrap();
-    for i in (0..color.returns.len()).step_by(97) {
-        let time_s = color.returns.time_s(i);
+    let configuration = process(&pass, &orbits, &Options::default()).configurations.remove(0);
+    let trend = &configuration.solution.as_ref().unwrap().trend;
+    let orbit = configuration.orbit().unwrap();
+    for i in (0..configuration.returns.len()).step_by(97) {
+        let time_s = configuration.returns.time_s(i);
         assert!(
             (trend.model.predicted_ps(time_s) - orbit.flight_time_ps(time_s, &trend.orbit_error.unwrap())).abs() < 0.02
         );
         assert!(
-            (color.returns.flight_time_ps(i)
+            (configuration.returns.flight_time_ps(i)
                 - trend.model.flight_time_ps(&trend.polynomial, time_s)
                 - trend.residuals_ps[i])
                 .abs()
@@ -292,7 +299,7 @@ fn a_thousand_passes_of_noise_give_no_normal_point() {
 #[ignore = "needs the real data"]
 fn the_range_model_meets_the_stations_normal_points_before_any_fit() {
     let orbits = Orbits::load([crate::real_data("slr/orbits/esa.orb.lageos1.210102.v70.sp3")]).unwrap();
-    let source = orbits.for_target(0, 0).0[0];
+    let source = orbits.for_target(0, 0).newest_first[0];
     let mut misfits_m = Vec::new();
     for pass in
         crate::slr::read_passes(crate::real_data("slr/passes/lageos1_20210102.npt")).unwrap().map(Result::unwrap)

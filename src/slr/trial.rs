@@ -12,7 +12,7 @@ use crate::series::stats::median;
 use crate::series::{Limits, Method, screen, trend};
 use crate::slr::points::normal_points::{self, Binned};
 use crate::slr::points::screening::{Kept, Problem};
-use crate::slr::process::Color;
+use crate::slr::result::processed::Configuration;
 use crate::slr::simulate::{Scenario, Simulation};
 use crate::slr::{Options, Pass, process};
 
@@ -70,16 +70,16 @@ pub(crate) fn screeners(series: &str, values: &[f64], limits: &Limits) -> Vec<Sc
 pub(crate) fn screeners_on_pass(
     series: &str,
     pass: &Pass,
-    color: &Color,
+    configuration: &Configuration,
     options: &Options,
 ) -> Option<Vec<ScreenerRow>> {
-    let solution = color.solution.as_ref()?;
+    let solution = configuration.solution.as_ref()?;
     let Problem { residuals_ps, limits, .. } = Problem::new(&solution.trend, options);
     let points = |method| {
         let kept = crate::series::select(&residuals_ps, &limits, method)?;
         Some(normal_points::form(
             pass,
-            &color.returns,
+            &configuration.returns,
             &solution.trend,
             &Kept { low_ps: kept.low, high_ps: kept.high, limits },
             &solution.rules,
@@ -90,7 +90,7 @@ pub(crate) fn screeners_on_pass(
     for (row, (method, _)) in rows.iter_mut().zip(Method::NAMED).filter(|(row, _)| row.kept.is_some()) {
         let Some(other) = points(method) else { continue };
         let shift = |bin: &normal_points::Bin| {
-            Some((bin.shape.mean - optimal.accepted().find(|twin| twin.span_s == bin.span_s)?.shape.mean) * MM_PER_PS)
+            Some((bin.shape.mean - optimal.accepted().find(|twin| twin.span == bin.span)?.shape.mean) * MM_PER_PS)
         };
         let shifts: Vec<f64> = other.accepted().filter_map(shift).collect();
         if !shifts.is_empty() {
@@ -106,8 +106,8 @@ pub(crate) fn rms(values: &[f64]) -> f64 {
 }
 
 /// Each normal point less the truth, in millimetres.
-pub(crate) fn errors_mm(simulation: &Simulation, color: &Color) -> Vec<f64> {
-    let records = color.points().map(|bin| &bin.record);
+pub(crate) fn errors_mm(simulation: &Simulation, configuration: &Configuration) -> Vec<f64> {
+    let records = configuration.points().map(|bin| &bin.record);
     records
         .map(|point| {
             (point.flight_time as f64 / TICKS_PER_PS - simulation.true_flight_time_ps(seconds(point.epoch))) * MM_PER_PS
@@ -150,10 +150,10 @@ fn trial(scenario: &Scenario) -> Option<([Vec<f64>; 3], usize)> {
     const BIN_S: f64 = 15.0;
     let simulation = scenario.simulate().ok()?;
     let (pass, orbits) = simulation.read().ok()?;
-    let color = process(&pass, &orbits, &Options::default()).colors.pop()?;
-    let all: Vec<usize> = (0..color.returns.len()).collect();
-    let model = color.model.as_ref()?;
-    let samples = model.samples(&color.returns, &all);
+    let configuration = process(&pass, &orbits, &Options::default()).configurations.pop()?;
+    let all: Vec<usize> = (0..configuration.returns.len()).collect();
+    let model = &configuration.prediction.as_ref()?.model;
+    let samples = model.samples(&configuration.returns, &all);
     let degrees = Degrees::exactly(4);
     let signal = simulation.events.iter().filter(|event| event.2).count();
     let published =
@@ -174,7 +174,7 @@ fn trial(scenario: &Scenario) -> Option<([Vec<f64>; 3], usize)> {
     let [published, clipped] =
         [published, sigma_clipped(&samples, degrees)].map(|fit| fit.map(errors).unwrap_or_default());
     Some((
-        [errors_mm(&simulation, &color), published, clipped],
+        [errors_mm(&simulation, &configuration), published, clipped],
         ((simulation.span_s[1] - simulation.span_s[0]) / BIN_S) as usize,
     ))
 }

@@ -11,6 +11,7 @@ use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::station::Stations;
 use crate::geodesy::time::Utc;
 use crate::series::Method;
+use crate::slr::result::output::OutputOptions;
 use crate::slr::{Options, Pass};
 
 fn time(text: &str) -> Result<Utc, String> {
@@ -166,6 +167,21 @@ impl Args {
             stations: stations.into(),
             ..Options::default()
         })
+    }
+
+    pub fn output_options(&self, produced: Utc) -> OutputOptions {
+        OutputOptions {
+            crd_version: self.crd_version,
+            produced,
+            release: self.release,
+            network: self.network.clone(),
+            noise_window_ps: self.noise_window,
+        }
+    }
+
+    /// Where the files with ILRS names go.
+    pub fn folder(&self) -> PathBuf {
+        self.out_dir.clone().or_else(|| self.output.as_ref()?.parent().map(PathBuf::from)).unwrap_or_default()
     }
 
     pub fn selects(&self, pass: &Pass) -> bool {

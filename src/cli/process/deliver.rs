@@ -1,101 +1,43 @@
-//! A [`Product`] is all that one pass yields, made in parallel. The [`Deliverer`] writes products in order
-//! and keeps the run's account.
+//! Writes the passes' products in order, and keeps the run's account.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use serde::Serialize;
 
-use super::{Args, Item, Settings, summary};
+use super::args::Args;
+use super::inputs::Item;
+use super::product::{Product, Report};
 use crate::cli::files::{Files, Output, is_stdio};
 use crate::cli::{Fault, Outcome, Status, counted, print, say};
 use crate::error::{Error, Result};
 use crate::format::crd::write::END_OF_FILE;
-use crate::format::text::Source;
-use crate::report::pass::{IndexRow, index, render};
-use crate::slr::check::{Findings, check};
-use crate::slr::result::output::RESIDUALS_HEADER;
-use crate::slr::result::summary::PassSummary;
-use crate::slr::{Pass, process};
+use crate::report::pass::{IndexRow, index};
+use crate::slr::result::residuals::RESIDUALS_HEADER;
 
-/// A file's name and content.
-type Named = (String, Vec<u8>);
+// A run is long enough for a progress bar beyond either of these. Chosen: about a tenth of a second.
+const LONG_RUN_BYTES: u64 = 20 << 20;
+const LONG_RUN_FILES: usize = 50;
+const PROGRESS_TICK: Duration = Duration::from_millis(150);
 
-pub(super) struct Product {
-    account: Account,
-    folder: PathBuf,
-    /// The block from H1 to H8.
-    points: Option<Named>,
-    full_rate: Option<Named>,
-    report: Option<(Named, IndexRow)>,
-    residuals: Vec<u8>,
-}
-
-/// What the summary and the JSON say of a pass.
-#[derive(Serialize)]
-pub(super) struct Account {
-    #[serde(flatten)]
-    pub summary: PassSummary,
-    pub file: Option<String>,
-    pub full_rate_file: Option<String>,
-    pub report_file: Option<String>,
-    /// Whether the normal points were written and pass the operations centres' checks.
-    pub ready: bool,
-    pub check: Option<Findings>,
-    pub full_rate_check: Option<Findings>,
-}
-
-fn checked(name: &str, file: Vec<u8>, settings: &Settings) -> Option<Findings> {
-    check(Source::new(name, std::io::Cursor::new(file), u64::MAX).ok()?, settings.style.produced).ok()
-}
-
-impl Product {
-    pub fn new(pass: &Pass, settings: &Settings) -> Box<Self> {
-        let Settings { args, options, orbits, style, .. } = settings;
-        let processed = process(pass, orbits, options);
-        let summary = processed.summary();
-        let points = processed.normal_point_block(style);
-        let check = points.as_ref().and_then(|(name, block)| checked(name, [block, END_OF_FILE].concat(), settings));
-        let full_rate = args.full_rate.then(|| processed.full_rate_file(style, args.noise_window)).flatten();
-        let full_rate_check = full_rate.as_ref().and_then(|(name, file)| checked(name, file.clone(), settings));
-        let report = args.report.then(|| {
-            let name = points.as_ref().map_or_else(
-                || processed.heading(style, pass.session.span()).file_name(false),
-                |(name, _)| name.clone(),
-            );
-            let name = Path::new(&name).with_extension("html").display().to_string();
-            let page = render(&processed, &summary, check.as_ref());
-            ((name, page.into_bytes()), IndexRow::new(&summary, check.as_ref()))
-        });
-        let mut residuals = Vec::new();
-        if args.residuals.is_some() {
-            // Writing to memory cannot fail.
-            let _ = processed.write_residuals(&mut residuals);
-        }
-        let account = Account {
-            summary,
-            file: None,
-            full_rate_file: None,
-            report_file: None,
-            ready: false,
-            check,
-            full_rate_check,
-        };
-        Box::new(Self { account, folder: folder(args), points, full_rate, report, residuals })
+/// It shows only on a terminal, and only if there is enough to wait for.
+fn progress_bar(args: &Args, input_count: usize) -> Result<ProgressBar, Fault> {
+    let is_large = |path: &PathBuf| path.metadata().is_ok_and(|file| file.is_dir() || file.len() > LONG_RUN_BYTES);
+    let is_long = args.files.iter().any(is_large) || input_count > LONG_RUN_FILES;
+    let is_wanted = is_long && !args.quiet && !log::log_enabled!(log::Level::Debug);
+    let progress = if is_wanted { ProgressBar::new(input_count as u64) } else { ProgressBar::hidden() };
+    if !progress.is_hidden() {
+        progress.set_style(ProgressStyle::with_template("{spinner} {elapsed} files {pos}/{len} {msg}")?);
+        progress.enable_steady_tick(PROGRESS_TICK);
     }
-}
-
-/// Where the files with ILRS names go.
-fn folder(args: &Args) -> PathBuf {
-    args.out_dir.clone().or_else(|| args.output.as_ref()?.parent().map(PathBuf::from)).unwrap_or_default()
+    Ok(progress)
 }
 
 pub(super) struct Deliverer<'a> {
     args: &'a Args,
     files: Files,
-    /// The file of `-o`, and whether a block is in it.
-    combined: Option<(Output, bool)>,
+    /// The file of `-o`.
+    combined: Option<Output>,
     residuals: Option<Output>,
     index: Vec<(IndexRow, String)>,
     /// Then its report is the page of the `-o` file; otherwise that page is the index.
@@ -109,7 +51,7 @@ pub(super) struct Deliverer<'a> {
 
 impl<'a> Deliverer<'a> {
     pub fn new(args: &'a Args, mut files: Files, input_count: usize) -> Result<Self, Fault> {
-        let combined = args.output.as_ref().map(|path| files.create(path).map(|output| (output, false))).transpose()?;
+        let combined = args.output.as_ref().map(|path| files.create(path)).transpose()?;
         let mut residuals = args.residuals.as_ref().map(|path| files.create(path)).transpose()?;
         residuals.iter_mut().try_for_each(|output| output.put(RESIDUALS_HEADER.as_bytes()))?;
         if let Some(path) = own_page(args).filter(|_| args.report) {
@@ -118,27 +60,16 @@ impl<'a> Deliverer<'a> {
         if args.json {
             print("{\"passes\":[")?;
         }
-        // It shows only on a terminal, and only if there is enough to wait for.
-        let is_long =
-            args.files.iter().any(|path| path.metadata().is_ok_and(|file| file.is_dir() || file.len() > 20 << 20))
-                || input_count > 50;
-        let progress =
-            if args.quiet || !is_long { ProgressBar::hidden() } else { ProgressBar::new(input_count as u64) };
-        if !progress.is_hidden() {
-            progress.set_style(ProgressStyle::with_template("{spinner} {elapsed} files {pos}/{len} {msg}")?);
-            progress.enable_steady_tick(Duration::from_millis(150));
-        }
-        let index = Vec::new();
-        let errors = Vec::new();
+
         Ok(Self {
             args,
             files,
             combined,
             residuals,
-            index,
+            index: Vec::new(),
             has_one_pass: false,
-            errors,
-            progress,
+            errors: Vec::new(),
+            progress: progress_bar(args, input_count)?,
             status: Status::Done,
             passes: 0,
             with_points: 0,
@@ -155,9 +86,9 @@ impl<'a> Deliverer<'a> {
         match item {
             Item::Pass(product) => return self.deliver_pass(*product),
             Item::Broken(error) => self.fail(&error, Status::Incomplete),
-            Item::EndOfFile(is_usable) => {
+            Item::EndOfFile { had_full_rate } => {
                 self.progress.inc(1);
-                self.status = self.status.max(if is_usable { Status::Done } else { Status::Unusable });
+                self.status = self.status.max(if had_full_rate { Status::Done } else { Status::Unusable });
             }
         }
         Ok(())
@@ -165,11 +96,11 @@ impl<'a> Deliverer<'a> {
 
     fn deliver_pass(&mut self, mut product: Product) -> Result<(), Fault> {
         self.residuals.iter_mut().try_for_each(|output| output.put(&product.residuals))?;
-        if let Some(((output, is_used), (_, block))) = self.combined.as_mut().zip(product.points.as_ref()) {
-            output.put(block)?;
-            *is_used = true;
+        if let Some(output) = &mut self.combined
+            && let Some(block) = product.points.take()
+        {
+            output.put(&block.bytes)?;
             product.account.file = self.args.output.as_ref().map(|path| path.display().to_string());
-            product.points = None;
         }
         if let Err(error) = self.write_own_files(&mut product) {
             self.fail(&error, Status::Unusable);
@@ -180,7 +111,7 @@ impl<'a> Deliverer<'a> {
             self.status = self.status.max(Status::Incomplete);
         }
         if !self.args.quiet || account.summary.failure.is_some() || !account.ready {
-            self.progress.suspend(|| say(summary::text(&account)));
+            self.progress.suspend(|| say(account.text()));
         }
         if self.args.json {
             print(format!("{}\n{}", if self.passes > 0 { "," } else { "" }, serde_json::to_string(&account)?))?;
@@ -194,37 +125,33 @@ impl<'a> Deliverer<'a> {
     /// All of a pass's files, or none if one of the names is taken.
     fn write_own_files(&mut self, product: &mut Product) -> Result<()> {
         let Product { account, folder, points, full_rate, report, .. } = product;
-        points.iter_mut().for_each(|(_, block)| block.extend(END_OF_FILE));
-        if let Some((((name, _), _), own)) = report.as_mut().zip(own_page(self.args).filter(|_| self.has_one_pass)) {
-            *name = own.file_name().unwrap_or_default().display().to_string();
+        points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
+        if let Some(report) = report
+            && let Some(own) = own_page(self.args).filter(|_| self.has_one_pass)
+        {
+            report.page.name = own.file_name().unwrap_or_default().display().to_string();
         }
-        let page = report.as_ref().map(|(page, _)| page);
         let wanted = [
             (points.as_ref(), &mut account.file),
             (full_rate.as_ref(), &mut account.full_rate_file),
-            (page, &mut account.report_file),
+            (report.as_ref().map(|report| &report.page), &mut account.report_file),
         ];
-        wanted.iter().filter_map(|(file, _)| *file).try_for_each(|(name, _)| self.files.allow(&folder.join(name)))?;
-        for ((name, bytes), written) in wanted.into_iter().filter_map(|(file, written)| Some((file?, written))) {
+        wanted.iter().filter_map(|(file, _)| *file).try_for_each(|file| self.files.allow(&folder.join(&file.name)))?;
+        for (file, written) in wanted.into_iter().filter_map(|(file, written)| Some((file?, written))) {
+            let path = folder.join(&file.name);
             std::fs::create_dir_all(&folder).map_err(|error| Error::in_file(folder.display(), error))?;
-            self.files.write(&folder.join(name), bytes)?;
-            *written = Some(folder.join(name).display().to_string());
+            self.files.write(&path, &file.bytes)?;
+            *written = Some(path.display().to_string());
         }
-        if let Some(((name, _), row)) = report.take() {
-            let link = if *folder == self::folder(self.args) {
-                name
-            } else {
-                relative(&folder.join(name), &self::folder(self.args))
-            };
-
-            self.index.push((row, link));
+        if let Some(Report { page, row }) = report.take() {
+            self.index.push((row, relative(&folder.join(page.name), &self.args.folder())));
         }
         Ok(())
     }
 
     fn write_index(&mut self) -> Result<()> {
         let rows = std::mem::take(&mut self.index);
-        let folder = folder(self.args);
+        let folder = self.args.folder();
         let Some((_, first)) = rows.first().filter(|_| rows.len() > 1) else { return Ok(()) };
         // An earlier run's index stays; this one is then named after its first pass.
         let plain = Some(folder.join("index.html")).filter(|path| self.files.allow(path).is_ok());
@@ -241,7 +168,7 @@ impl<'a> Deliverer<'a> {
 
     pub fn finish(mut self) -> Outcome {
         self.progress.finish_and_clear();
-        if let Some((mut output, true)) = self.combined.take() {
+        if let Some(mut output) = self.combined.take().filter(|_| self.with_points > 0) {
             output.put(END_OF_FILE)?;
             output.commit()?;
         }

@@ -11,7 +11,7 @@ use clap::parser::ValueSource;
 use clap::{ArgAction, ArgMatches, CommandFactory, Parser};
 use toml::de::{DeTable, DeValue};
 
-use super::Args;
+use super::args::Args;
 use crate::cli::files::Files;
 use crate::cli::{Fault, Outcome, Status, print_json, say};
 use crate::error::{Error, Result};

@@ -2,7 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::pass::{Calibration, Correction, NormalRecord, Pass, Ranges, Session, Station, System, Target, Weather};
+use super::pass::{
+    Calibration, Correction, Damage, NormalRecord, Pass, Ranges, Session, Station, System, Target, Weather,
+};
 use super::record::{Record, field_counts, kind_of, parse_ticks};
 use super::scan::{Block, LAST_EPOCH, tag_of};
 use crate::error::{Error, Result};
@@ -86,9 +88,7 @@ impl Assembler {
             let is_whole = other.ended || matches!(kind_of(&text), Some([b'H', b'8' | b'9'] | [b'0', b'0']));
             match (&other.fault, &mut self.state) {
                 _ if self.stopped => return,
-                (_, State::Open(pass)) if !is_whole => {
-                    pass.damage.push(format!("line {line} is cut off and was left out"))
-                }
+                (_, State::Open(pass)) if !is_whole => pass.damage.push(Damage::CutOffLine { line }),
                 (Some(cause), _) => self.fail(line, cause),
                 (None, _) => self.read(line, text.trim()).unwrap_or_else(|cause| self.fail(line, &cause)),
             }
@@ -161,7 +161,7 @@ impl Assembler {
     fn deliver(&mut self, trailing: bool) {
         let mut pass = match std::mem::take(&mut self.state) {
             State::Open(mut pass) => {
-                pass.damage.push("the pass has no H8 record, so it may be incomplete".into());
+                pass.damage.push(Damage::NoEndRecord);
                 pass
             }
             State::Closed(pass) => pass,

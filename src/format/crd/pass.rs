@@ -319,6 +319,16 @@ impl NormalRecord {
     }
 }
 
+/// A fault of the file that the reader could work around.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Damage {
+    /// The last line has no end, so it may have lost digits.
+    CutOffLine {
+        line: u64,
+    },
+    NoEndRecord,
+}
+
 /// One pass of a CRD file: an H4..H8 block with its headers.
 #[derive(Debug, Clone)]
 pub struct Pass {
@@ -336,8 +346,7 @@ pub struct Pass {
     pub(crate) corrections: Vec<Correction>,
     pub(crate) ranges: Ranges,
     pub(crate) points: Vec<NormalRecord>,
-    /// Damage that the reader could work around.
-    pub(crate) damage: Vec<String>,
+    pub(crate) damage: Vec<Damage>,
 }
 
 impl Pass {

@@ -54,7 +54,7 @@ fn no_cut_turns_a_shortened_number_into_a_range() {
     for length in head("2017 1 1 0 0 0").len()..text.len() {
         let pass = read(&text[..length]).remove(0).unwrap();
         assert!(pass.ranges.flight_times.iter().all(|&flight_time| flight_time == 123_456_789_010));
-        assert!(pass.damage.iter().any(|damage| damage.contains("no H8")));
+        assert!(pass.damage.contains(&super::Damage::NoEndRecord));
     }
 }
 

@@ -17,7 +17,10 @@ use crate::format::fields::{Fields, quoted};
 use crate::format::text::{self, Line, Source};
 use crate::geodesy::time::Utc;
 use crate::slr::input::returns::Returns;
-use crate::slr::predict::range_model::RangeModel;
+use crate::slr::predict::choice::choose;
+use crate::slr::tables::USUAL_WAVELENGTH_NM;
+use crate::slr::warning::NoOrbit;
+use crate::slr::wording::Audience;
 use crate::slr::{Options, Orbits, Pass, tables};
 use block::Block;
 use limits::{LIMITS, Weight, v1_columns};
@@ -25,7 +28,7 @@ use limits::{LIMITS, Weight, v1_columns};
 /// A rule's further findings in a file are only counted.
 const MOST_SHOWN: usize = 5;
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Severity {
     /// Keeps the file out of the archive.
@@ -50,24 +53,29 @@ pub(crate) struct Findings {
     pub findings: Vec<Finding>,
     #[serde(skip)]
     version: i64,
-    /// For each rule, how often it was listed and where last.
     #[serde(skip)]
-    listed: HashMap<(String, bool), (usize, usize)>,
+    listed: HashMap<(String, Severity), Listing>,
+}
+
+/// How often a rule is in the list of findings, and where last.
+#[derive(Debug, Clone, Default)]
+struct Listing {
+    count: usize,
+    last: usize,
 }
 
 impl Findings {
     fn add(&mut self, line: u64, weight: Weight, rule: &str, message: impl AsRef<str>) {
         let is_error = weight == Weight::Error || weight == Weight::ErrorInV1 && self.version < 2;
         *if is_error { &mut self.errors } else { &mut self.warnings } += 1;
-        let (count, last) = self.listed.entry((rule.into(), is_error)).or_default();
-        if *count == MOST_SHOWN {
-            self.findings[*last].more += 1;
+        let severity = if is_error { Severity::Error } else { Severity::Warning };
+        let listing = self.listed.entry((rule.into(), severity)).or_default();
+        if listing.count == MOST_SHOWN {
+            self.findings[listing.last].more += 1;
             return;
         }
-        *count += 1;
-        *last = self.findings.len();
+        *listing = Listing { count: listing.count + 1, last: self.findings.len() };
         let unverified = if weight == Weight::ErrorInV1 && !is_error { " (an error in version 1)" } else { "" };
-        let severity = if is_error { Severity::Error } else { Severity::Warning };
         self.findings.push(Finding {
             line,
             severity,
@@ -79,38 +87,34 @@ impl Findings {
 
     /// The test of the ranges against an orbit.
     pub fn add_orbit_test(&mut self, pass: &Pass, orbits: &Orbits) {
-        let ranges = &pass.ranges;
-        let points = &pass.points;
-        let full_rate = ranges.epochs.iter().copied().zip(ranges.flight_times.iter().copied());
-        let mut rows: Vec<(i64, i64)> = full_rate
-            .chain(points.iter().map(|point| (point.epoch, point.flight_time)))
-            .filter(|row| row.1 > 0)
-            .collect();
-        rows.sort_unstable();
-        let event = points
-            .iter()
-            .map(|point| point.event)
-            .chain(ranges.channels.iter().map(|channel| channel.event))
-            .find(|event| event.is_two_way());
-        let (Some(event), false) = (event, rows.is_empty()) else { return };
-        let (epochs, flight_times): (Vec<i64>, Vec<i64>) = rows.into_iter().unzip();
-        let returns = Returns { event, epochs: epochs.into(), flight_times: flight_times.into(), ..Returns::default() };
+        let Some(returns) = two_way_ranges(pass) else { return };
         let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
-        match RangeModel::choose(orbits, pass, site, &returns, 532.0, &mut Vec::new()) {
-            Ok(_) => {}
-            Err(reason) if reason.contains(crate::slr::predict::range_model::MISSES) => {
-                self.add(pass.line, Weight::Error, "orbit-fit", reason)
+        let Err(why) = choose(orbits, pass, site, &returns, USUAL_WAVELENGTH_NM).orbit else { return };
+        let words = why.words(Audience::Command);
+        match why {
+            NoOrbit::MissesRanges { .. } => self.add(pass.line, Weight::Error, "orbit-fit", words),
+            _ => {
+                let message = format!("the ranges were not tested against an orbit: {words}");
+                self.add(pass.line, Weight::Warning, "orbit-missing", message);
             }
-            Err(reason) => self.add(
-                pass.line,
-                Weight::Warning,
-                "orbit-missing",
-                format!("the ranges were not tested against an orbit: {reason}"),
-            ),
         }
+        self.sort();
+    }
+
+    fn sort(&mut self) {
         self.findings.sort_by_key(|finding| finding.line);
         self.listed.clear();
     }
+}
+
+/// The pass's full-rate ranges and normal points together.
+fn two_way_ranges(pass: &Pass) -> Option<Returns<'static>> {
+    let Pass { ranges, points, .. } = pass;
+    let mut events = points.iter().map(|point| point.event).chain(ranges.channels.iter().map(|channel| channel.event));
+    let full_rate = ranges.epochs.iter().copied().zip(ranges.flight_times.iter().copied());
+    let rows = full_rate.chain(points.iter().map(|point| (point.epoch, point.flight_time)));
+    let rows: Vec<_> = rows.filter(|&(_, flight_time)| flight_time > 0).collect();
+    Some(Returns::from_rows(events.find(|event| event.is_two_way())?, rows)).filter(|returns| returns.len() > 0)
 }
 
 #[derive(Default)]
@@ -147,8 +151,13 @@ pub(crate) fn check(mut source: Source, now: Utc) -> Result<Findings> {
         Some([b'H', b'9']) => {}
         _ => found.add(number, Weight::Error, "h9", "the file does not end with H9, so it counts as truncated"),
     }
-    found.findings.sort_by_key(|finding| finding.line);
-    found.listed.clear();
+    found.sort();
+    log::debug!(
+        "{}: {number} lines break rules with {} errors and {} warnings",
+        source.name,
+        found.errors,
+        found.warnings
+    );
     Ok(found)
 }
 

@@ -1,161 +1,195 @@
 //! Finds a step in the track, and intervals in which it leaves the trend.
 //!
 //! A polynomial of high degree would bend to either. So the track's position is measured in blocks of
-//! time, and the simplest account of those wins: each degree, each deviant block and a step have a price.
+//! time, and the simplest explanation of those wins: each degree, each deviant block and a step have a penalty.
 
-use rayon::prelude::*;
-
+use super::blocks::{self, Block};
 use crate::series::clip::Band;
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
-use crate::series::stats::{Sums, median};
+use crate::series::polynomial::{Degrees, Polynomial, Sample, Samples};
 use crate::series::trend;
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::model::Model;
+use crate::slr::span::Span;
 use crate::slr::track::Track;
-use crate::slr::track::background::Profile;
 
-/// A block deviates beyond this many standard errors, and never costs more than its square.
+// All the thresholds here were tuned on the 60 real passes and on simulated steps and bumps. Deviations are in a
+// block's standard errors, and penalties in their squares.
+
+/// A block is deviant beyond this, and never costs more than its square.
 const DEVIANT: f64 = 4.0;
+/// A lone block is a disturbance only beyond this.
+const LONE_DEVIANT: f64 = 6.0;
+/// From this deviation on, a block beside a deviant one belongs to its interval.
+const DISPLACED: f64 = 1.5;
+/// If all blocks are within this, and the degree is usual, there is nothing to explain.
+const PLAIN: f64 = 3.0;
 /// For each step and each run of deviant blocks.
-const EVENT_PRICE: f64 = 40.0;
-/// Undisturbed real passes need up to this degree.
+const EVENT_PENALTY: f64 = 40.0;
+const DEGREE_PENALTY: usize = 4;
+/// Undisturbed real passes need up to this degree, so each one beyond it has a further penalty.
 const USUAL_DEGREE: usize = 10;
+const UNUSUAL_DEGREE_PENALTY: usize = 10;
+/// No explanation costs less than this for each block, which ends the search over the degrees.
+const LEAST_MISFIT: f64 = 0.1;
+/// Degrees beyond the track finder's that are tried.
+const FURTHER_DEGREES: usize = 3;
+const FEWEST_BLOCKS: usize = 16;
+const FEWEST_BLOCKS_BESIDE_A_STEP: usize = 3;
+/// Rounds of fitting and dropping the deviant blocks.
+const ROUNDS: usize = 6;
+/// The block that holds a step is a mixture, and pulls its neighbours at first. So in this many rounds only the
+/// blocks beyond this share of the worst deviation are dropped.
+const GENTLE_ROUNDS: usize = 3;
+const GENTLE_SHARE: f64 = 0.6;
+/// The minimizing-set iteration ends when the RMS gains less than this share.
+const SETTLED_SHARE: f64 = 1e-2;
+/// A step that keeps less of its shape than this share, once the polynomial is taken out, cannot be sized.
+const LEAST_SHAPE: f64 = 1e-6;
+/// Beyond this many sigma the clip would cut a displaced track unevenly, so its returns are withheld. Derived.
+const WITHHELD_SIGMAS: f64 = 1.5;
 
-fn degree_price(degree: usize) -> f64 {
-    (4 * degree + 10 * degree.saturating_sub(USUAL_DEGREE)) as f64
+fn degree_penalty(degree: usize) -> f64 {
+    (DEGREE_PENALTY * degree + UNUSUAL_DEGREE_PENALTY * degree.saturating_sub(USUAL_DEGREE)) as f64
 }
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Disturbance {
-    pub span_s: [f64; 2],
+    pub span: Span,
     /// The largest distance from the trend; for a step, the distance of its shorter side.
     pub offset_ps: f64,
     /// The time of the step, if it is one.
     pub step_s: Option<f64>,
 }
 
+impl Disturbance {
+    /// Whether its returns are kept out of the normal points of a track of this width.
+    pub fn is_withheld(&self, sigma_ps: f64) -> bool {
+        self.offset_ps.abs() > WITHHELD_SIGMAS * sigma_ps
+    }
+}
+
 #[derive(Debug, Default)]
-pub(crate) struct Disturbances {
+pub(super) struct Disturbances {
     pub found: Vec<Disturbance>,
     /// The degree that the undisturbed blocks need, if there is a disturbance.
     pub degree: Option<usize>,
 }
 
-struct Block {
-    span_s: [f64; 2],
-    time_s: f64,
-    offset_ps: f64,
-    error_ps: f64,
+#[derive(Clone, Copy)]
+struct Step {
+    first_block_after: usize,
+    /// In the unit of the samples' values.
+    size: f64,
 }
 
-/// Where the track is in one block, if it shows there.
-fn measure(returns: &Returns, residuals: &[f64], span_s: [f64; 2], center_ps: f64, sigma_ps: f64) -> Option<Block> {
-    const SIDE: isize = 160;
-    let range = returns.between(span_s);
-    let mut start = range.start;
-    let mut events = &residuals[range];
-    // The middle of a dense block is enough.
-    while events.len() > 4000
-        && Sums::within(&events[events.len() / 4..][..2000], -2.0 * sigma_ps, 2.0 * sigma_ps, 0.0).count > 400.0
-    {
-        start += events.len() / 4;
-        events = &events[events.len() / 4..][..events.len() / 2];
-    }
-    let profile = Profile::new(events, center_ps, sigma_ps, SIDE as usize + 20);
-    let count = |at: isize| profile.count(at - 2, at + 2);
-    let peak =
-        (-SIDE..=SIDE).max_by_key(|&at| (count(at), -at.abs())).filter(|&at| count(at) > 2 * count(0)).unwrap_or(0);
-    let noise = median(&mut (-5..5).map(|i| count(peak + 4 * i + 2) as f64).collect::<Vec<_>>());
-    let signal = count(peak) as f64 - noise;
-    if signal < 8.0 + 5.0 * noise.sqrt() {
-        return None;
-    }
-    let mut offset_ps = center_ps + peak as f64 * sigma_ps;
-    for _ in 0..4 {
-        let sums = Sums::within(events, offset_ps - 2.5 * sigma_ps, offset_ps + 2.5 * sigma_ps, offset_ps);
-        offset_ps += sums.first / (sums.count - 1.25 * noise).max(0.3 * sums.count).max(1.0);
-    }
-    let near = (0..events.len()).filter(|&i| (events[i] - offset_ps).abs() <= 2.0 * sigma_ps);
-    let (total_s, count) =
-        near.fold((0.0, 0.0), |(total_s, count), i| (total_s + returns.time_s(start + i), count + 1.0));
-    // Return strength moves a real track by a fraction of its width; that is no disturbance.
-    let floor_ps = (0.17 * sigma_ps).max(4.0);
-    let error_ps = (sigma_ps * sigma_ps * (1.0 + 3.0 * noise / signal) / signal + floor_ps * floor_ps).sqrt();
-    (count > 0.0).then(|| Block { span_s, time_s: total_s / count, offset_ps: offset_ps - center_ps, error_ps })
-}
-
-/// One account of the blocks.
-struct Account {
-    price: f64,
+/// One way to explain the blocks: a polynomial, perhaps a step, and the blocks that deviate from both.
+struct Explanation {
     degree: usize,
-    /// In standard errors.
     deviations: Vec<f64>,
-    /// The first block after the step, and the step in the samples' unit.
-    step: Option<(usize, f64)>,
+    step: Option<Step>,
 }
 
-/// Starts from the minimizing set if `is_trimmed`, else from all blocks.
-fn account(samples: &Samples, degree: usize, step_at: Option<usize>, is_trimmed: bool) -> Option<Account> {
-    let count = samples.len();
-    let degrees = Degrees::exactly(degree);
-    let all: Vec<usize> = (0..count).collect();
-    let mut members =
-        if is_trimmed { trend::iterate(samples, &all, count * 4 / 5, degrees, 1e-2)?.members } else { all };
-    let stair = Samples {
-        value: (0..count).map(|i| f64::from(step_at.is_some_and(|at| i >= at))).collect(),
-        ..samples.clone()
-    };
-    let mut deviations = Vec::new();
-    let mut size = 0.0;
-    for round in 0..6 {
-        deviations = Polynomial::fit(&samples.select(&members), degrees)?.residuals(samples);
-        if step_at.is_some() {
-            let shape = Polynomial::fit(&stair.select(&members), degrees)?.residuals(&stair);
-            let product = |a: &[f64]| members.iter().map(|&i| a[i] * shape[i]).sum::<f64>();
-            size = Some(product(&deviations) / product(&shape)).filter(|size| size.is_finite())?;
-            deviations.iter_mut().zip(&shape).for_each(|(deviation, shape)| *deviation -= size * shape);
+/// The blocks that an explanation is first fitted to.
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    All,
+    /// The four fifths that fit best.
+    MinimizingSet,
+}
+
+impl Explanation {
+    fn fit(samples: &Samples, degree: usize, step_at: Option<usize>, start: Start) -> Option<Self> {
+        let count = samples.len();
+        let mut members: Vec<usize> = (0..count).collect();
+        if start == Start::MinimizingSet {
+            members =
+                trend::iterate(samples, &members, count * 4 / 5, Degrees::exactly(degree), SETTLED_SHARE)?.members;
         }
-        // The block that holds the step is a mixture, and pulls its neighbours at first.
-        let worst = members.iter().map(|&i| deviations[i].abs()).fold(0.0, f64::max);
-        let limit = if !is_trimmed && round < 3 { DEVIANT.max(0.6 * worst) } else { DEVIANT };
-        members = (0..count).filter(|&i| deviations[i].abs() <= limit).collect();
+        let mut explanation = None;
+        for round in 0..ROUNDS {
+            let Self { deviations, .. } = explanation.insert(Self::through(samples, &members, degree, step_at)?);
+            let worst = members.iter().map(|&i| deviations[i].abs()).fold(0.0, f64::max);
+            let is_gentle = start == Start::All && round < GENTLE_ROUNDS;
+            let limit = if is_gentle { DEVIANT.max(GENTLE_SHARE * worst) } else { DEVIANT };
+            members = (0..count).filter(|&i| deviations[i].abs() <= limit).collect();
+        }
+        explanation
     }
-    let misfit: f64 = deviations.iter().map(|deviation| deviation.abs().min(DEVIANT).powi(2)).sum();
-    // Deviant blocks at an end of the pass show a degree that is too low, so they cost more.
-    let is_deviant = |deviation: &&f64| deviation.abs() > DEVIANT;
-    let at_ends =
-        deviations.iter().take_while(is_deviant).count() + deviations.iter().rev().take_while(is_deviant).count();
-    let runs = deviations
-        .chunk_by(|a, b| is_deviant(&a) == is_deviant(&b) && a * b > 0.0)
-        .filter(|run| is_deviant(&&run[0]))
-        .count();
-    let price = misfit + degree_price(degree) + EVENT_PRICE * (runs + at_ends + usize::from(step_at.is_some())) as f64;
-    Some(Account { price, degree, deviations, step: step_at.map(|at| (at, size)) })
+
+    /// Least squares on these blocks.
+    fn through(samples: &Samples, members: &[usize], degree: usize, step_at: Option<usize>) -> Option<Self> {
+        let less_polynomial = |series: &Samples| {
+            Some(Polynomial::fit(&series.select(members), Degrees::exactly(degree))?.residuals(series))
+        };
+        let mut deviations = less_polynomial(samples)?;
+        let Some(first_block_after) = step_at else { return Some(Self { degree, deviations, step: None }) };
+        let value = (0..samples.len()).map(|i| f64::from(i >= first_block_after)).collect();
+        let shape = less_polynomial(&Samples { value, ..samples.clone() })?;
+        let along_shape = |series: &[f64]| members.iter().map(|&i| series[i] * shape[i]).sum::<f64>();
+        let size = Some(along_shape(&deviations) / along_shape(&shape)).filter(|size| size.is_finite())?;
+        deviations.iter_mut().zip(&shape).for_each(|(deviation, shape)| *deviation -= size * shape);
+        Some(Self { degree, deviations, step: Some(Step { first_block_after, size }) })
+    }
+
+    fn penalty(&self) -> f64 {
+        let deviations = &self.deviations;
+        let misfit: f64 = deviations.iter().map(|deviation| deviation.abs().min(DEVIANT).powi(2)).sum();
+        // Deviant blocks at an end of the pass show a degree that is too low, so they cost more.
+        let is_deviant = |deviation: &&f64| deviation.abs() > DEVIANT;
+        let at_ends =
+            deviations.iter().take_while(is_deviant).count() + deviations.iter().rev().take_while(is_deviant).count();
+        let runs = deviations.chunk_by(|a, b| is_deviant(&a) == is_deviant(&b) && a * b > 0.0);
+        let events = runs.filter(|run| is_deviant(&&run[0])).count() + at_ends + usize::from(self.step.is_some());
+        misfit + degree_penalty(self.degree) + EVENT_PENALTY * events as f64
+    }
+
+    /// The one with the least penalty, of all degrees up to `highest`.
+    fn simplest(samples: &Samples, lowest: usize, highest: usize) -> Option<Self> {
+        let mut best: Option<Self> = None;
+        for degree in lowest..=highest {
+            let least_possible = degree_penalty(degree) + LEAST_MISFIT * samples.len() as f64;
+            if best.as_ref().is_some_and(|best| best.penalty() <= least_possible) {
+                break;
+            }
+            let plain = Self::fit(samples, degree, None, Start::All);
+            let trimmed = Self::fit(samples, degree, None, Start::MinimizingSet);
+            let stepped =
+                likeliest_step(samples, degree).and_then(|at| Self::fit(samples, degree, Some(at), Start::All));
+            best = [best, plain, trimmed, stepped]
+                .into_iter()
+                .flatten()
+                .min_by(|a, b| a.penalty().total_cmp(&b.penalty()));
+        }
+        best
+    }
 }
 
-/// The place at which a step takes the most from the residuals of this degree.
+/// The first block after the step that takes the most from the residuals of this degree.
 fn likeliest_step(samples: &Samples, degree: usize) -> Option<usize> {
     let polynomial = Polynomial::fit(samples, Degrees::exactly(degree))?;
     let residuals = polynomial.residuals(samples);
+    // A unit step's products with each basis polynomial, with the residuals and with itself.
     let mut along = vec![0.0; degree + 1];
     let mut pull = 0.0;
     let mut norm = 0.0;
-    let mut best = (0.0, None);
-    for at in (3..samples.len()).rev() {
+    let mut best_gain = 0.0;
+    let mut best = None;
+    for at in (FEWEST_BLOCKS_BESIDE_A_STEP..samples.len()).rev() {
         let weight = samples.scale[at].powi(2);
         along.iter_mut().zip(polynomial.basis(samples.time[at])).for_each(|(sum, q)| *sum += q * weight);
         pull += residuals[at] * samples.scale[at];
         norm += weight;
-        let gain = pull * pull / (norm - along.iter().map(|sum| sum * sum).sum::<f64>()).max(1e-6 * norm);
-        if at + 3 <= samples.len() && gain > best.0 {
-            best = (gain, Some(at));
+        let gain = pull * pull / (norm - along.iter().map(|sum| sum * sum).sum::<f64>()).max(LEAST_SHAPE * norm);
+        if at + FEWEST_BLOCKS_BESIDE_A_STEP <= samples.len() && gain > best_gain {
+            best_gain = gain;
+            best = Some(at);
         }
     }
-    best.1
+    best
 }
 
 /// `residuals` are from the track's polynomial; `signal` is about how many of them are returns.
-pub(crate) fn find(
+pub(super) fn find(
     returns: &Returns,
     residuals: &[f64],
     model: &Model,
@@ -163,66 +197,66 @@ pub(crate) fn find(
     band: &Band,
     signal: usize,
 ) -> Disturbances {
-    let [first_s, last_s] = track.span_s();
-    let count = (signal / 25).min(128);
-    let edge_s = |k: usize| first_s + (last_s - first_s) * k as f64 / count as f64;
-    let block = |k| measure(returns, residuals, [edge_s(k), edge_s(k + 1)], band.center, band.sigma);
-    let blocks: Vec<Block> =
-        (0..count).into_par_iter().with_min_len(4_000_000 / returns.len().max(1) + 1).filter_map(block).collect();
+    let [from_s, to_s] = track.span_s();
+    let blocks = blocks::measure(returns, residuals, Span::new(from_s, to_s), band, signal);
     let is_plain = track.polynomial.degree() <= USUAL_DEGREE
-        && blocks.iter().all(|block| block.offset_ps.abs() <= 3.0 * block.error_ps);
-    if blocks.len() < 16 || is_plain {
+        && blocks.iter().all(|block| block.offset_ps.abs() <= PLAIN * block.error_ps);
+    if blocks.len() < FEWEST_BLOCKS || is_plain {
+        log::debug!(
+            "no search for a disturbance: the track shows in {} blocks; all on the trend: {is_plain}",
+            blocks.len()
+        );
         return Disturbances::default();
     }
     let row = |block: &Block| {
-        let [time_s, value, scale] =
+        let sample =
             model.sample(block.time_s, model.flight_time_ps(&track.polynomial, block.time_s) + block.offset_ps);
-        [time_s, value, scale / block.error_ps]
+        Sample { scale: sample.scale / block.error_ps, ..sample }
     };
     let samples: Samples = blocks.iter().map(row).collect();
-    let mut best: Option<Account> = None;
-    for degree in model.degrees().lowest..=(blocks.len() * 2 / 3).min(track.polynomial.degree() + 3) {
-        if best.as_ref().is_some_and(|best| best.price <= degree_price(degree) + 0.1 * blocks.len() as f64) {
-            break;
-        }
-        let with_step = likeliest_step(&samples, degree).and_then(|at| account(&samples, degree, Some(at), false));
-        best = [best, account(&samples, degree, None, false), account(&samples, degree, None, true), with_step]
-            .into_iter()
-            .flatten()
-            .min_by(|a, b| a.price.total_cmp(&b.price));
-    }
-    let Some(best) = best else { return Disturbances::default() };
+    let highest = (blocks.len() * 2 / 3).min(track.polynomial.degree() + FURTHER_DEGREES);
+    let Some(best) = Explanation::simplest(&samples, model.degrees().lowest, highest) else {
+        return Disturbances::default();
+    };
     let mut found = intervals(&blocks, &best.deviations);
-    if let Some((at, size)) = best.step {
-        let size_ps = size * samples.scale[at] * blocks[at].error_ps;
-        let step_s = blocks[at - 1].span_s[1].midpoint(blocks[at].span_s[0]);
-        let (span_s, offset_ps) = if 2 * at >= blocks.len() {
-            ([step_s, f64::INFINITY], size_ps)
-        } else {
-            ([f64::NEG_INFINITY, step_s], -size_ps)
-        };
-        found.retain(|other| !(other.span_s[0]..=other.span_s[1]).contains(&step_s));
-        found.push(Disturbance { span_s, offset_ps, step_s: Some(step_s) });
+    if let Some(step) = best.step {
+        let step = shorter_side(&blocks, &samples, step);
+        found.retain(|other| step.step_s.is_none_or(|step_s| !other.span.contains(step_s)));
+        found.push(step);
     }
+    log::debug!(
+        "{} blocks are best explained by degree {} and these disturbances: {found:.1?}",
+        blocks.len(),
+        best.degree
+    );
     Disturbances { degree: (!found.is_empty()).then_some(best.degree), found }
 }
 
+fn shorter_side(blocks: &[Block], samples: &Samples, step: Step) -> Disturbance {
+    let at = step.first_block_after;
+    let size_ps = step.size * samples.scale[at] * blocks[at].error_ps;
+    let step_s = blocks[at - 1].span.to_s.midpoint(blocks[at].span.from_s);
+    if 2 * at >= blocks.len() {
+        Disturbance { span: Span::new(step_s, f64::INFINITY), offset_ps: size_ps, step_s: Some(step_s) }
+    } else {
+        Disturbance { span: Span::new(f64::NEG_INFINITY, step_s), offset_ps: -size_ps, step_s: Some(step_s) }
+    }
+}
+
 /// Runs of blocks on one side of the trend that hold a deviant one. A run at an end of the pass cannot be
-/// told from the orbit, and a lone block must deviate strongly.
+/// told from the orbit.
 fn intervals(blocks: &[Block], deviations: &[f64]) -> Vec<Disturbance> {
     let indices: Vec<usize> = (0..blocks.len()).collect();
-    let side = |i: usize| if deviations[i].abs() < 1.5 { 0.0 } else { deviations[i].signum() };
-    let runs =
-        indices.chunk_by(|&a, &b| side(a) == side(b)).filter(|run| run[0] > 0 && run[run.len() - 1] + 1 < blocks.len());
-    runs.filter_map(|run| {
+    let side = |i: usize| if deviations[i].abs() < DISPLACED { 0.0 } else { deviations[i].signum() };
+    let is_inside = |run: &&[usize]| run[0] > 0 && run[run.len() - 1] + 1 < blocks.len();
+    let disturbance = |run: &[usize]| {
         let worst = *run.iter().max_by(|&&a, &&b| deviations[a].abs().total_cmp(&deviations[b].abs()))?;
-        let span_s = [blocks[run[0]].span_s[0], blocks[run[run.len() - 1]].span_s[1]];
-        let needed = if run.len() > 1 { DEVIANT } else { 1.5 * DEVIANT };
+        let needed = if run.len() > 1 { DEVIANT } else { LONE_DEVIANT };
         (deviations[worst].abs() > needed).then(|| Disturbance {
-            span_s,
+            span: Span::new(blocks[run[0]].span.from_s, blocks[run[run.len() - 1]].span.to_s),
             offset_ps: deviations[worst] * blocks[worst].error_ps,
             step_s: None,
         })
-    })
-    .collect()
+    };
+    indices.chunk_by(|&a, &b| side(a) == side(b)).filter(is_inside).filter_map(disturbance).collect()
 }

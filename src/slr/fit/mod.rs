@@ -1,4 +1,7 @@
 //! Stage 4: the trend through the track, the time bias, and where the track leaves the trend.
 
+mod blocks;
 pub(crate) mod disturbance;
+mod survey;
+pub(crate) mod time_bias;
 pub(crate) mod trend;

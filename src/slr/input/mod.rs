@@ -1,3 +1,50 @@
 //! Stage 1: the pass's records become each configuration's calibrated returns.
 
+mod calibration;
 pub(crate) mod returns;
+
+use returns::Returns;
+
+use super::failure::Failure;
+use super::options::Options;
+use crate::format::crd::{DataType, Pass};
+
+/// The system configurations that have two-way records, in the order in which they first come.
+pub(crate) fn configuration_ids(pass: &Pass) -> Result<Vec<&str>, Failure> {
+    let is_normal_points = pass.session.data_type == DataType::NormalPoints || !pass.points.is_empty();
+    if pass.ranges.epochs.is_empty() && is_normal_points {
+        return Err(Failure::NotFullRate);
+    }
+    if !pass.session.range_type.may_be_two_way() {
+        return Err(Failure::NotTwoWay);
+    }
+    let mut ids: Vec<&str> = Vec::new();
+    for channel in pass.ranges.channels.iter().filter(|channel| channel.event.is_two_way()) {
+        if !ids.iter().any(|known| known.eq_ignore_ascii_case(&channel.configuration)) {
+            ids.push(&channel.configuration);
+        }
+    }
+    if ids.is_empty() { Err(Failure::NoRanges) } else { Ok(ids) }
+}
+
+/// One configuration's returns, as far as they could be prepared.
+pub(crate) struct Input<'a> {
+    pub returns: Returns<'a>,
+    pub wavelength_nm: Option<f64>,
+    /// Why the later stages cannot use them.
+    pub failure: Option<Failure>,
+}
+
+/// Selects the returns of one configuration, and calibrates them.
+pub(crate) fn prepare<'a>(pass: &'a Pass, id: &str, options: &Options) -> Input<'a> {
+    let mut returns = Returns::select(pass, id, options);
+    log::debug!("configuration {id}: {} returns; left out: {:?}", returns.len(), returns.left_out);
+    let wavelength_nm = pass.system(id).map(|system| system.wavelength_nm).or(options.wavelength_nm);
+    let failure = match returns.left_out.flagged_noise {
+        _ if wavelength_nm.is_none() => Some(Failure::NoWavelength { configuration: id.into() }),
+        _ if returns.len() > 0 => calibration::apply(pass, &mut returns).err(),
+        0 => Some(Failure::NoUsableFlightTime),
+        flagged => Some(Failure::AllFlagged { returns: flagged }),
+    };
+    Input { returns, wavelength_nm, failure }
+}

@@ -1,24 +1,49 @@
-//! The first stage: one configuration's two-way returns, in time order, calibrated and otherwise uncorrected.
+//! One configuration's two-way returns, in time order.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
-use crate::format::crd::{EpochEvent, FilterFlag};
-use crate::geodesy::PS_PER_METER;
+use crate::format::crd::{Channel, EpochEvent, FilterFlag, Pass};
 use crate::geodesy::time::{TICKS_PER_PS, TICKS_PER_SECOND, seconds};
-use crate::slr::{Options, Pass};
+use crate::slr::options::Options;
+use crate::slr::span::Span;
 
-/// From 15 km to four times the Moon's distance.
-const PLAUSIBLE_TICKS: std::ops::Range<i64> = TICKS_PER_SECOND / 10_000..10 * TICKS_PER_SECOND;
+/// Chosen: from 15 km to four times the Moon's distance.
+const PLAUSIBLE_TICKS: Range<i64> = TICKS_PER_SECOND / 10_000..10 * TICKS_PER_SECOND;
 
-/// Records that are no returns, by cause.
+/// Why a range record is no return.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Omission {
+    /// No flight time, or a one-way event.
+    FireOnly,
+    FlaggedNoise,
+    /// A flight time that no target has.
+    Implausible,
+}
+
+impl Omission {
+    pub fn of(channel: &Channel, flight_time: i64, options: &Options) -> Option<Self> {
+        if flight_time <= 0 || !channel.event.is_two_way() {
+            Some(Self::FireOnly)
+        } else if is_flagged_noise(channel, options) {
+            Some(Self::FlaggedNoise)
+        } else {
+            (!PLAUSIBLE_TICKS.contains(&flight_time)).then_some(Self::Implausible)
+        }
+    }
+}
+
+fn is_flagged_noise(channel: &Channel, options: &Options) -> bool {
+    channel.flag == FilterFlag::Noise && !options.ignore_flags
+}
+
+/// How many records are no returns, by cause.
 #[derive(Debug, Clone, Copy, Default, serde::Serialize)]
 pub(crate) struct LeftOut {
-    /// No flight time, or a one-way event.
     pub fire_only: usize,
     pub flagged_noise: usize,
     /// The same epoch and flight time as an earlier record.
     pub duplicates: usize,
-    /// A flight time that no target has.
     pub implausible: usize,
 }
 
@@ -32,65 +57,68 @@ pub(crate) struct Returns<'a> {
     /// Ticks.
     pub flight_times: Cow<'a, [i64]>,
     /// Each return's place among the pass's range records; `None` where they are the same.
-    pub places: Option<Vec<u32>>,
+    places: Option<Vec<u32>>,
     pub left_out: LeftOut,
 }
 
-/// The configurations that have two-way records, in the order in which they first come.
-pub(crate) fn configurations(pass: &Pass) -> Vec<&str> {
-    let mut found: Vec<&str> = Vec::new();
-    for channel in pass.ranges.channels.iter().filter(|channel| channel.event.is_two_way()) {
-        if !found.iter().any(|known| known.eq_ignore_ascii_case(&channel.configuration)) {
-            found.push(&channel.configuration);
-        }
-    }
-    found
-}
-
 impl<'a> Returns<'a> {
-    pub fn select(pass: &'a Pass, configuration: &str, options: &Options) -> Self {
+    pub fn select(pass: &'a Pass, id: &str, options: &Options) -> Self {
         let ranges = &pass.ranges;
-        let is_ours: Vec<bool> =
-            ranges.channels.iter().map(|channel| channel.configuration.eq_ignore_ascii_case(configuration)).collect();
-        let is_noise = |flag: FilterFlag| flag == FilterFlag::Noise && !options.ignore_flags;
-        let ours = || ranges.channels.iter().zip(&is_ours).filter(|(_, ours)| **ours).map(|(channel, _)| channel);
-        let event = ours().map(|channel| channel.event).filter(|event| event.is_two_way()).max().unwrap_or_default();
-        let mut returns = Self { configuration: configuration.into(), event, ..Self::default() };
-        let takes_all =
-            is_ours.iter().all(|&ours| ours) && ours().all(|channel| channel.event == event && !is_noise(channel.flag));
-        if takes_all && is_tidy(&ranges.epochs, &ranges.flight_times) {
-            returns.epochs = Cow::from(&ranges.epochs);
-            returns.flight_times = Cow::from(&ranges.flight_times);
-            return returns;
+        let is_ours = |channel: &Channel| channel.configuration.eq_ignore_ascii_case(id);
+        let events = ranges.channels.iter().filter(|channel| is_ours(channel)).map(|channel| channel.event);
+        let event = events.filter(|event| event.is_two_way()).max().unwrap_or_default();
+        let none = Self { configuration: id.into(), event, ..Self::default() };
+        let is_taken =
+            |channel: &Channel| is_ours(channel) && channel.event == event && !is_flagged_noise(channel, options);
+        if ranges.channels.iter().all(is_taken) && is_tidy(&ranges.epochs, &ranges.flight_times) {
+            return Self { epochs: Cow::from(&ranges.epochs), flight_times: Cow::from(&ranges.flight_times), ..none };
         }
+        let our_tags: Vec<bool> = ranges.channels.iter().map(is_ours).collect();
+        let mut left_out = LeftOut::default();
         let mut places = Vec::new();
-        for (place, (&tag, flight_time)) in ranges.tags.iter().zip(&ranges.flight_times).enumerate() {
-            match &ranges.channels[usize::from(tag)] {
-                _ if !is_ours[usize::from(tag)] => {}
-                channel if *flight_time <= 0 || !channel.event.is_two_way() => returns.left_out.fire_only += 1,
-                channel if is_noise(channel.flag) => returns.left_out.flagged_noise += 1,
-                _ if !PLAUSIBLE_TICKS.contains(flight_time) => returns.left_out.implausible += 1,
-                _ => places.push(place as u32),
+        for place in (0..ranges.tags.len()).filter(|&place| our_tags[usize::from(ranges.tags[place])]) {
+            match Omission::of(ranges.channel(place), ranges.flight_times[place], options) {
+                Some(Omission::FireOnly) => left_out.fire_only += 1,
+                Some(Omission::FlaggedNoise) => left_out.flagged_noise += 1,
+                Some(Omission::Implausible) => left_out.implausible += 1,
+                None => places.push(place as u32),
             }
         }
+        Self { left_out, ..none }.with_records(pass, places)
+    }
+
+    /// Takes these range records, in time order and each once.
+    fn with_records(mut self, pass: &Pass, mut places: Vec<u32>) -> Self {
+        let ranges = &pass.ranges;
         // Where events are mixed, a receive time is a whole flight after the fire time, and a bounce half of one.
-        let key = |place: &u32| {
-            let place = *place as usize;
+        let key = |&place: &u32| {
+            let place = place as usize;
             let flight_time = ranges.flight_times[place];
-            let halves =
-                i64::from(event.half_flights_to_bounce() - ranges.channel(place).event.half_flights_to_bounce());
-            (ranges.epochs[place] - halves * flight_time / 2, flight_time)
+            let halves = self.event.half_flights_to_bounce() - ranges.channel(place).event.half_flights_to_bounce();
+            (ranges.epochs[place] - i64::from(halves) * flight_time / 2, flight_time)
         };
         places.sort_by_key(key);
         let count = places.len();
         places.dedup_by_key(|place| key(place));
-        returns.left_out.duplicates = count - places.len();
         let (epochs, flight_times): (Vec<i64>, Vec<i64>) = places.iter().map(key).unzip();
-        Self { epochs: epochs.into(), flight_times: flight_times.into(), places: Some(places), ..returns }
+        self.left_out.duplicates = count - places.len();
+        Self { epochs: epochs.into(), flight_times: flight_times.into(), places: Some(places), ..self }
+    }
+
+    /// From epochs with their flight times, in ticks and in any order.
+    pub fn from_rows(event: EpochEvent, mut rows: Vec<(i64, i64)>) -> Self {
+        rows.sort_unstable();
+        let (epochs, flight_times): (Vec<i64>, Vec<i64>) = rows.into_iter().unzip();
+        Self { event, epochs: epochs.into(), flight_times: flight_times.into(), ..Self::default() }
     }
 
     pub fn len(&self) -> usize {
         self.epochs.len()
+    }
+
+    /// A return's place among the pass's range records.
+    pub fn place(&self, index: usize) -> usize {
+        self.places.as_ref().map_or(index, |places| places[index] as usize)
     }
 
     pub fn time_s(&self, index: usize) -> f64 {
@@ -101,67 +129,28 @@ impl<'a> Returns<'a> {
         self.flight_times[index] as f64 / TICKS_PER_PS
     }
 
-    /// The first and last time. There must be a return.
-    pub fn span_s(&self) -> [f64; 2] {
-        [self.time_s(0), self.time_s(self.len() - 1)]
+    /// From the first return to the last. There must be one.
+    pub fn span(&self) -> Span {
+        Span::new(self.time_s(0), self.time_s(self.len() - 1))
     }
 
-    /// The returns from one time to another, both included.
-    pub fn between(&self, [from_s, to_s]: [f64; 2]) -> std::ops::Range<usize> {
-        let start = self.epochs.partition_point(|&epoch| seconds(epoch) < from_s);
-        start..self.epochs.partition_point(|&epoch| seconds(epoch) <= to_s).max(start)
+    pub fn between(&self, span: Span) -> Range<usize> {
+        let start = self.epochs.partition_point(|&epoch| seconds(epoch) < span.from_s);
+        start..self.epochs.partition_point(|&epoch| seconds(epoch) <= span.to_s).max(start)
     }
+}
 
-    /// Takes off the station delay, and puts back the corrections that a normal point must not have.
-    pub fn calibrate(&mut self, pass: &Pass) -> Result<(), String> {
-        let session = &pass.session;
-        let id = self.configuration.clone();
-        if !session.station_delay_applied {
-            let delays = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(&id));
-            self.add(
-                delays.filter_map(|one| Some((one.epoch, -one.delay_ps?))).collect(),
-                "the station delay is not applied, but no 40 record",
-            )?;
-        }
-        let corrections = || pass.corrections.iter().filter(|one| one.configuration.eq_ignore_ascii_case(&id));
-        if session.troposphere_applied {
-            let delays =
-                corrections().filter_map(|one| Some((one.epoch, 2.0 * one.troposphere_ps.filter(|&ps| ps > 0.0)?)));
-            self.add(delays.collect(), "the troposphere correction is applied, but no 12 record")?;
-        }
-        if session.center_of_mass_applied {
-            let offsets = corrections().filter_map(|one| Some((one.epoch, -PS_PER_METER * one.center_of_mass_m?)));
-            self.add(offsets.collect(), "the centre-of-mass correction is applied, but no 12 record")?;
-        }
-        Ok(())
-    }
-
-    /// Adds picoseconds that are interpolated linearly between epochs and held beyond the ends.
-    fn add(&mut self, mut table: Vec<(i64, f64)>, lack: &str) -> Result<(), String> {
-        if table.is_empty() {
-            return Err(format!(
-                "H4 says that {lack} gives its value for configuration {}; add the record or correct H4",
-                self.configuration
-            ));
-        }
-        table.sort_by_key(|row| row.0);
-        let mut next = 0;
-        for (epoch, flight_time) in self.epochs.iter().zip(self.flight_times.to_mut()) {
-            next += table[next..].iter().take_while(|row| row.0 <= *epoch).count();
-            let before = table[next.saturating_sub(1)];
-            let after = table[next.min(table.len() - 1)];
-            let share = if after.0 > before.0 { (epoch - before.0) as f64 / (after.0 - before.0) as f64 } else { 0.0 };
-            *flight_time += ((before.1 + share * (after.1 - before.1)) * TICKS_PER_PS).round() as i64;
-        }
-        Ok(())
-    }
+/// `count` indices, evenly spread from a range's first to its last.
+pub(crate) fn spread_over(range: Range<usize>, count: usize) -> impl Iterator<Item = usize> + Clone {
+    (0..count).map(move |step| range.start + step * (range.len() - 1) / (count - 1))
 }
 
 /// In order, without duplicates, and all plausible.
 fn is_tidy(epochs: &[i64], flight_times: &[i64]) -> bool {
     let rows = || epochs.iter().zip(flight_times);
-    let in_order =
-        || rows().zip(rows().skip(1)).fold(true, |all, (a, b)| all & ((a.0 < b.0) | (a.0 == b.0) & (a.1 < b.1)));
-    let plausible = || flight_times.iter().all(|flight_time| PLAUSIBLE_TICKS.contains(flight_time));
-    in_order() && plausible()
+    // Without an early exit the loop vectorises.
+    let in_order = rows().zip(rows().skip(1)).fold(true, |all, ((epoch, flight), (next_epoch, next_flight))| {
+        all & ((epoch < next_epoch) | (epoch == next_epoch) & (flight < next_flight))
+    });
+    in_order && flight_times.iter().all(|flight_time| PLAUSIBLE_TICKS.contains(flight_time))
 }

@@ -1,4 +1,7 @@
 //! Stage 5: outliers are screened out, and each bin gives a normal point.
 
+pub(crate) mod flatness;
 pub(crate) mod normal_points;
+pub(crate) mod rules;
 pub(crate) mod screening;
+mod significance;

@@ -2,8 +2,17 @@
 
 use crate::series::stats::gather;
 use crate::series::{Limits, Method, clip, select};
-use crate::slr::Options;
+use crate::slr::failure::Failure;
 use crate::slr::fit::trend::Trend;
+use crate::slr::options::Options;
+use crate::slr::track::background::band_count;
+
+/// The screeners see this many sigma more than the limits could keep, so that a centre can move. Chosen.
+const MARGIN_SIGMAS: f64 = 3.0;
+/// The scatter of rounding to whole picoseconds. Derived: the root of a twelfth.
+const ROUNDING_PS: f64 = 0.3;
+/// Keeps rounding from putting the clip's own set just beyond the limits that come from it.
+const SLACK: f64 = 1.0 + 1e-9;
 
 /// What the screeners get: the residuals near the track, and the limits.
 pub(crate) struct Problem {
@@ -50,52 +59,54 @@ impl Problem {
     /// By default the limits are those that the converged clip just meets. The optimal solution then
     /// honours the ILRS rule, and keeps at least the returns that the clip keeps.
     pub fn new(trend: &Trend, options: &Options) -> Self {
-        let rough = trend.band;
         let delta_ps = options.delta_ps.or(options.sigma_max_ps.map(|sigma_ps| options.clip * sigma_ps));
-        let asked_ps =
-            options.edge_window_ps.map_or(0.0, |[before, after]| before.max(after)).max(delta_ps.unwrap_or(0.0));
-        let reach_ps = asked_ps.max(rough.half_width) + 3.0 * rough.sigma;
-        let reach_ps =
-            trend.parallel.map_or(reach_ps, |other| reach_ps.min(0.5 * other.offset_ps.abs()).max(rough.half_width));
-        let mut residuals_ps = Vec::with_capacity(trend.present.iter().map(std::ops::Range::len).sum());
-        for stretch in &trend.present {
-            gather(&trend.residuals_ps[stretch.clone()], &mut residuals_ps, |residual| {
-                (residual - rough.center).abs() <= reach_ps
-            });
-        }
-        // The background was measured on a sample; the counts in the band scale it to the whole.
-        let scale = crate::slr::track::background::band_count(&residuals_ps, rough.center, rough.half_width) as f64
-            / rough.count as f64;
-        let band = clip::converge(
-            &residuals_ps,
-            options.clip,
-            rough.center,
-            rough.half_width,
-            trend.background.density() * scale,
-        );
-        let band = band.filter(|band| band.sigma >= 0.3).unwrap_or(rough);
-        let slack = 1.0 + 1e-9;
-        let sigma_max = options.sigma_max_ps.unwrap_or(band.gross_sigma.max(0.3) * slack);
-        let delta = delta_ps.unwrap_or(band.half_width * slack);
-        let defaults = Limits::new(sigma_max, delta).with_min_kept(1);
-        let limits = Limits {
-            clip: options.clip,
-            edge_window: options.edge_window_ps.unwrap_or(defaults.edge_window),
-            ..defaults
-        };
-        Self { residuals_ps, limits, band }
+        let edge_ps = options.edge_window_ps.map_or(0.0, |[before, after]| before.max(after));
+        let residuals_ps = near_track(trend, edge_ps.max(delta_ps.unwrap_or(0.0)));
+        let band = converged_clip(&residuals_ps, trend, options.clip);
+        let sigma_max = options.sigma_max_ps.unwrap_or(band.gross_sigma.max(ROUNDING_PS) * SLACK);
+        let defaults = Limits::new(sigma_max, delta_ps.unwrap_or(band.half_width * SLACK)).with_min_kept(1);
+        let edge_window = options.edge_window_ps.unwrap_or(defaults.edge_window);
+        Self { residuals_ps, limits: Limits { clip: options.clip, edge_window, ..defaults }, band }
     }
 
-    pub fn screen(&self, method: Method) -> Result<Kept, String> {
-        let [low_ps, high_ps] = match method {
-            Method::SigmaClip => [self.band.center - self.band.half_width, self.band.center + self.band.half_width],
-            _ => {
-                let selection = select(&self.residuals_ps, &self.limits, method);
-                selection
-                    .map(|kept| [kept.low, kept.high])
-                    .ok_or_else(|| format!("the {} screener keeps no return", method.name()))?
-            }
+    pub fn screen(&self, screener: Method) -> Result<Kept, Failure> {
+        let selection = match screener {
+            Method::SigmaClip => self.band.selection(),
+            _ => select(&self.residuals_ps, &self.limits, screener).ok_or(Failure::NothingKept { screener })?,
         };
-        Ok(Kept { low_ps, high_ps, limits: self.limits })
+        log::debug!(
+            "at an RMS of {:.1} ps and a distance of {:.1} ps, the {} screener keeps {:+.1} to {:+.1} ps of {} residuals",
+            self.limits.sigma_max,
+            self.limits.delta,
+            screener.name(),
+            selection.low,
+            selection.high,
+            self.residuals_ps.len()
+        );
+        Ok(Kept { low_ps: selection.low, high_ps: selection.high, limits: self.limits })
     }
+}
+
+/// The residuals of the times of presence that limits of up to `asked_ps` could keep, short of a second track.
+fn near_track(trend: &Trend, asked_ps: f64) -> Vec<f64> {
+    let band = trend.band;
+    let wanted_ps = asked_ps.max(band.half_width) + MARGIN_SIGMAS * band.sigma;
+    let half_width_ps =
+        trend.parallel.map_or(wanted_ps, |other| wanted_ps.min(other.offset_ps.abs() / 2.0).max(band.half_width));
+    let mut near = Vec::with_capacity(trend.present.iter().map(std::ops::Range::len).sum());
+    for stretch in &trend.present {
+        gather(&trend.residuals_ps[stretch.clone()], &mut near, |residual| {
+            (residual - band.center).abs() <= half_width_ps
+        });
+    }
+    near
+}
+
+/// The k-sigma clip of all the residuals, net of the background.
+fn converged_clip(residuals_ps: &[f64], trend: &Trend, k: f64) -> clip::Band {
+    let rough = trend.band;
+    // The background was measured on a sample; the counts in the band scale it to the whole.
+    let scale = band_count(residuals_ps, rough.center, rough.half_width) as f64 / rough.count as f64;
+    let band = clip::converge(residuals_ps, k, rough.center, rough.half_width, trend.background.density() * scale);
+    band.filter(|band| band.sigma >= ROUNDING_PS).unwrap_or(rough)
 }

@@ -6,13 +6,25 @@
 use rayon::prelude::*;
 
 use crate::geodesy::time::{TICKS_PER_PS, seconds};
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Sample, Samples};
 use crate::series::stats::median;
-use crate::slr::input::returns::Returns;
+use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::predict::curve::Curve;
 
 /// Returns that share one cubic where they are dense.
 const RUN: usize = 512;
+/// A longer run is not worth trying a cubic on. Chosen.
+const LONGEST_RUN_S: f64 = 5.0;
+/// How closely the cubic must meet the trend. Derived: a tenth of the last digit that a station writes.
+const CUBIC_TOLERANCE_PS: f64 = 0.01;
+/// Where a cubic through the nodes 0, 1, 2 and 3 errs the most. Derived.
+const WORST_PLACES: [f64; 2] = [0.4, 2.6];
+/// Runs that are worth a thread's while. Tuned on two cores.
+const RUNS_IN_A_TASK: usize = 64;
+/// Returns whose median is the typical flight time. Chosen.
+const TYPICAL_SAMPLE: usize = 31;
+/// No range of a pass differs more from its median, so this bounds only the weight of an absurd one. Chosen.
+const LARGEST_RANGE_RATIO: f64 = 20.0;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Model {
@@ -23,7 +35,8 @@ pub(crate) struct Model {
 
 impl Model {
     pub fn new(returns: &Returns, prediction: Option<Curve>) -> Self {
-        let mut some: Vec<f64> = (0..31).map(|i| returns.flight_time_ps(i * (returns.len() - 1) / 30)).collect();
+        let mut some: Vec<f64> =
+            spread_over(0..returns.len(), TYPICAL_SAMPLE).map(|i| returns.flight_time_ps(i)).collect();
         Self { prediction, typical_ps: median(&mut some) }
     }
 
@@ -40,11 +53,12 @@ impl Model {
         self.prediction.as_ref().map_or(0.0, |curve| curve.at(time_s))
     }
 
-    /// Time, the value that the polynomial is fitted to, and the scale from its residual to picoseconds.
-    pub fn sample(&self, time_s: f64, flight_time_ps: f64) -> [f64; 3] {
+    /// A return as the polynomial is fitted to it. The scale turns its residual into picoseconds.
+    pub fn sample(&self, time_s: f64, flight_time_ps: f64) -> Sample {
         let predicted = self.predicted_ps(time_s);
         let value = (flight_time_ps - predicted) * (flight_time_ps + predicted) / (2.0 * self.typical_ps);
-        [time_s, value, (self.typical_ps / flight_time_ps).clamp(0.05, 20.0)]
+        let scale = (self.typical_ps / flight_time_ps).clamp(LARGEST_RANGE_RATIO.recip(), LARGEST_RANGE_RATIO);
+        Sample { time: time_s, value, scale }
     }
 
     pub fn samples(&self, returns: &Returns, indices: &[usize]) -> Samples {
@@ -66,7 +80,7 @@ impl Model {
         }
         let runs =
             residuals.par_chunks_mut(RUN).zip(returns.epochs.par_chunks(RUN)).zip(returns.flight_times.par_chunks(RUN));
-        runs.with_min_len(64)
+        runs.with_min_len(RUNS_IN_A_TASK)
             .for_each(|((residuals, epochs), flight_times)| self.run(polynomial, epochs, flight_times, residuals));
     }
 
@@ -74,14 +88,14 @@ impl Model {
         let start_s = seconds(epochs[0]);
         let span = epochs[epochs.len() - 1] - epochs[0];
         let at = |thirds: f64| self.flight_time_ps(polynomial, start_s + seconds(span) * thirds / 3.0);
-        // A cubic serves if it meets the trend between its nodes, where its error is largest, to 0.01 ps.
-        if epochs.len() == RUN && span > 0 && seconds(span) < 5.0 {
+
+        if epochs.len() == RUN && span > 0 && seconds(span) < LONGEST_RUN_S {
             let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(at);
             let first = b - a;
             let second = (c - 2.0 * b + a) / 2.0;
             let third = (d - 3.0 * c + 3.0 * b - a) / 6.0;
             let cubic = |x: f64| a + x * (first + (x - 1.0) * (second + (x - 2.0) * third));
-            if [0.4, 2.6].into_iter().all(|x| (cubic(x) - at(x)).abs() < 0.01) {
+            if WORST_PLACES.into_iter().all(|x| (cubic(x) - at(x)).abs() < CUBIC_TOLERANCE_PS) {
                 let per_tick = 3.0 / span as f64;
                 for ((residual, epoch), flight_time) in residuals.iter_mut().zip(epochs).zip(flight_times) {
                     *residual =

@@ -5,36 +5,66 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use crate::error::{Error, Result};
+use crate::format::folder::files_below;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Source, Text};
 use crate::format::{cpf, sp3};
 use crate::geodesy::orbit::Orbit;
 use crate::geodesy::time::{DAY_S, seconds};
 
+/// Chosen: the longest predictions, of navigation satellites and the Moon, span about a month.
+const LONGEST_CPF_DAYS: i32 = 60;
+/// Enough of a file to hold its header. Chosen.
+const HEAD_BYTES: usize = 4096;
+
 /// One satellite's orbit from one file.
 #[derive(Debug, Clone)]
-pub(crate) struct Candidate {
+pub(crate) struct OrbitSource {
     pub name: String,
     /// `None` for SP3, which does not name its satellite as the ILRS does.
     pub header: Option<cpf::Header>,
     pub orbit: Orbit,
 }
 
-impl Candidate {
-    /// A precise orbit is made after its last epoch.
-    fn age(&self) -> (f64, i64) {
+impl OrbitSource {
+    /// The modified Julian day on which it was made. A precise orbit is made after its last epoch.
+    fn made_mjd(&self) -> f64 {
         match &self.header {
-            Some(header) => (f64::from(header.produced.mjd) + seconds(header.produced.ticks) / DAY_S, header.sequence),
-            None => (f64::from(self.orbit.origin_mjd) + self.orbit.times_s.last().unwrap_or(&0.0) / DAY_S, 0),
+            Some(header) => f64::from(header.produced.mjd) + seconds(header.produced.ticks) / DAY_S,
+            None => f64::from(self.orbit.origin_mjd) + self.orbit.times_s.last().unwrap_or(&0.0) / DAY_S,
         }
     }
+
+    fn sequence(&self) -> i64 {
+        self.header.as_ref().map_or(0, |header| header.sequence)
+    }
+}
+
+/// What the head of a CPF says, without reading the rest.
+#[derive(Debug, Clone, Copy)]
+struct Label {
+    ilrs_id: i64,
+    start_mjd: i32,
+}
+
+impl Label {
+    fn may_serve(self, ilrs_id: i64, mjd: i32) -> bool {
+        self.ilrs_id == ilrs_id && (self.start_mjd - 1..self.start_mjd + LONGEST_CPF_DAYS).contains(&mjd)
+    }
+}
+
+/// The orbits that may be of one target near one day.
+pub(crate) struct Listed<'a> {
+    pub newest_first: Vec<&'a OrbitSource>,
+    /// The files that could not be read.
+    pub broken: Vec<&'a Error>,
 }
 
 #[derive(Debug)]
 struct Entry {
     path: PathBuf,
-    /// Known ahead for a CPF in a folder: its target, and the day on which it starts.
-    about: Option<(i64, i32)>,
-    content: OnceLock<Result<Vec<Candidate>>>,
+    /// Known ahead for a CPF in a folder.
+    label: Option<Label>,
+    content: OnceLock<Result<Vec<OrbitSource>>>,
 }
 
 /// The orbits that passes may use. The default has none.
@@ -43,9 +73,9 @@ pub struct Orbits {
     entries: Vec<Entry>,
 }
 
-pub(crate) fn candidates(text: &Text) -> Result<Vec<Candidate>> {
+pub(crate) fn sources(text: &Text) -> Result<Vec<OrbitSource>> {
     if sp3::is_sp3(text) {
-        let named = |(id, ephemeris): (String, sp3::Ephemeris)| Candidate {
+        let named = |(id, ephemeris): (String, sp3::Ephemeris)| OrbitSource {
             name: format!("{} ({id})", text.name),
             header: None,
             orbit: ephemeris.orbit,
@@ -56,11 +86,11 @@ pub(crate) fn candidates(text: &Text) -> Result<Vec<Candidate>> {
         return Err(Error::at(&text.name, 1, "this is neither a CPF nor an SP3 file"));
     }
     let cpf::Cpf { header, orbit } = cpf::read(text)?;
-    Ok(vec![Candidate { name: text.name.clone(), header: Some(header), orbit }])
+    Ok(vec![OrbitSource { name: text.name.clone(), header: Some(header), orbit }])
 }
 
-fn load(path: &Path) -> Result<Vec<Candidate>> {
-    candidates(&Text::open(path, MAX_AUXILIARY_BYTES)?)
+fn load(path: &Path) -> Result<Vec<OrbitSource>> {
+    sources(&Text::open(path, MAX_AUXILIARY_BYTES)?)
 }
 
 /// The start of a file, if it is that of an orbit.
@@ -68,7 +98,7 @@ fn orbit_head(path: &Path) -> Option<Text> {
     let mut head = Text { name: String::new(), bytes: Vec::new() };
     Source::open(Some(path).filter(|path| path.is_file())?, MAX_AUXILIARY_BYTES)
         .ok()?
-        .append_lines(&mut head.bytes, 4096)
+        .append_lines(&mut head.bytes, HEAD_BYTES)
         .ok()?;
     (cpf::is_cpf(&head) || sp3::is_sp3(&head)).then_some(head)
 }
@@ -78,24 +108,9 @@ pub(crate) fn is_orbit(path: &Path) -> bool {
 }
 
 fn listed(path: PathBuf) -> Option<Entry> {
-    let about = cpf::read(&orbit_head(&path)?).ok().map(|cpf| (cpf.header.ilrs_id, cpf.header.start.mjd));
-    Some(Entry { path, about, content: OnceLock::new() })
-}
-
-/// The files in a folder and below it, by name. Hidden ones and links to folders are passed over.
-pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
-    let listing = std::fs::read_dir(folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
-    let mut entries = listing.map_err(|error| Error::in_file(folder.display(), error))?;
-    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    let mut files = Vec::new();
-    for entry in entries {
-        match entry.file_type() {
-            Ok(kind) if kind.is_dir() => files.extend(files_below(&entry.path())?),
-            _ => files.extend(Some(entry.path()).filter(|path| path.is_file())),
-        }
-    }
-    Ok(files)
+    let header = cpf::read(&orbit_head(&path)?).ok().map(|cpf| cpf.header);
+    let label = header.map(|header| Label { ilrs_id: header.ilrs_id, start_mjd: header.start.mjd });
+    Some(Entry { path, label, content: OnceLock::new() })
 }
 
 impl Orbits {
@@ -110,34 +125,35 @@ impl Orbits {
             if path.is_dir() {
                 entries.extend(files_below(path)?.into_iter().filter_map(listed));
             } else {
-                entries.push(Entry { path: path.into(), about: None, content: Ok(load(path)?).into() });
+                entries.push(Entry { path: path.into(), label: None, content: Ok(load(path)?).into() });
             }
         }
         Ok(Self { entries })
     }
 
     pub(crate) fn from_text(text: &Text) -> Result<Self> {
-        Ok(Self { entries: vec![Entry { path: PathBuf::new(), about: None, content: Ok(candidates(text)?).into() }] })
+        Ok(Self { entries: vec![Entry { path: PathBuf::new(), label: None, content: Ok(sources(text)?).into() }] })
     }
 
     pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
         self.entries.iter().map(|entry| entry.path.as_path())
     }
 
-    /// The orbits that may be of this target near this day, newest first, and the files that could not be read.
-    pub(crate) fn for_target(&self, ilrs_id: i64, mjd: i32) -> (Vec<&Candidate>, Vec<&Error>) {
-        let mut found: Vec<&Candidate> = Vec::new();
+    pub(crate) fn file_count(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub(crate) fn for_target(&self, ilrs_id: i64, mjd: i32) -> Listed<'_> {
+        let mut newest_first: Vec<&OrbitSource> = Vec::new();
         let mut broken = Vec::new();
-        let may_serve = |(id, start_mjd): (i64, i32)| id == ilrs_id && (start_mjd - 1..start_mjd + 60).contains(&mjd);
-        for entry in self.entries.iter().filter(|entry| entry.about.is_none_or(may_serve)) {
+        let may_be_of_target = |one: &&OrbitSource| one.header.as_ref().is_none_or(|header| header.ilrs_id == ilrs_id);
+        for entry in self.entries.iter().filter(|entry| entry.label.is_none_or(|label| label.may_serve(ilrs_id, mjd))) {
             match entry.content.get_or_init(|| load(&entry.path)) {
-                Ok(candidates) => found.extend(
-                    candidates.iter().filter(|one| one.header.as_ref().is_none_or(|header| header.ilrs_id == ilrs_id)),
-                ),
+                Ok(sources) => newest_first.extend(sources.iter().filter(may_be_of_target)),
                 Err(error) => broken.push(error),
             }
         }
-        found.sort_by(|a, b| b.age().partial_cmp(&a.age()).unwrap_or(std::cmp::Ordering::Equal));
-        (found, broken)
+        newest_first.sort_by(|a, b| b.made_mjd().total_cmp(&a.made_mjd()).then(b.sequence().cmp(&a.sequence())));
+        Listed { newest_first, broken }
     }
 }

@@ -22,6 +22,7 @@ use crate::geodesy::troposphere::{Air, mapping, zenith_delay_m};
 use crate::geodesy::{LIGHT_SPEED, PS_PER_METER, Vector};
 use crate::series::clip;
 use crate::slr::predict::curve::Curve;
+use crate::slr::span::Span;
 use crate::slr::{Options, Orbits, Pass, tables};
 
 const PAD: u32 = 9999;
@@ -179,9 +180,12 @@ impl Scenario {
             times_s.find(is_low).unwrap_or(closest_s + side * most_s)
         });
         let offset_m = Vector::from_fn(|_, _| rng.random_range(-0.5..0.5));
-        let truth =
-            Curve::of_flight_time(span_s, |time_s| geometry.flight_time_ps(time_s, self.time_bias_ms / 1e3, offset_m));
-        let predicted = Curve::of_flight_time(span_s, |time_s| geometry.flight_time_ps(time_s, 0.0, Vector::zeros()));
+        let truth = Curve::of_flight_time(Span::new(span_s[0], span_s[1]), |time_s| {
+            geometry.flight_time_ps(time_s, self.time_bias_ms / 1e3, offset_m)
+        });
+        let predicted = Curve::of_flight_time(Span::new(span_s[0], span_s[1]), |time_s| {
+            geometry.flight_time_ps(time_s, 0.0, Vector::zeros())
+        });
         let events = self.events(&mut rng, span_s, &truth, &predicted)?;
         Ok(Simulation { scenario: self.clone(), span_s, events, cpf: self.cpf(&geometry, span_s), truth })
     }

@@ -1,4 +1,4 @@
-//! Finds the satellite among the noise.
+//! Stage 3: finds the satellite among the noise.
 //!
 //! `vote` proposes short straight pieces, `follow` grows one into a track as far as its polynomial can be
 //! trusted, and a track counts only if noise cannot explain it. Stretches that remain are searched on
@@ -16,9 +16,11 @@ use std::ops::Range;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::{ln_binomial_tail, robust_sigma};
 use crate::series::trend::minimizing_set;
-use crate::slr::Options;
+use crate::slr::failure::Failure;
 use crate::slr::input::returns::Returns;
+use crate::slr::options::Options;
 use crate::slr::predict::model::Model;
+use crate::slr::span::Span;
 use crate::slr::track::sampling::stratified;
 use follow::Follower;
 pub(crate) use follow::{REACH, Track};
@@ -57,7 +59,7 @@ pub(crate) fn gate(samples: &Samples, degrees: Degrees) -> Option<Polynomial> {
     Polynomial::fit(&sample.select(&members), Degrees { highest: 12, ..degrees })
 }
 
-pub(crate) fn find(returns: &Returns, model: &Model, options: &Options) -> Result<Found, String> {
+pub(crate) fn find(returns: &Returns, model: &Model, options: &Options) -> Result<Found, Failure> {
     let follower = Follower {
         degrees: model.degrees(),
         max_width_ps: options.max_width_ps,
@@ -67,7 +69,7 @@ pub(crate) fn find(returns: &Returns, model: &Model, options: &Options) -> Resul
     let mut search = Search { follower, model, gate: None, track: None, strays: Vec::new(), shortest_slice: 0 };
     let (mut indices, mut work): (Vec<usize>, _) = (Vec::new(), Samples::default());
     for (round, (size, longest_slice)) in ROUNDS.into_iter().enumerate() {
-        let open = search.open_stretches(returns.len(), |span_s| returns.between(span_s));
+        let open = search.open_stretches(returns.len(), |[from_s, to_s]| returns.between(Span::new(from_s, to_s)));
         if round > 0 && open.iter().all(|stretch| stretch.len() < 6) {
             break;
         }
@@ -94,11 +96,8 @@ pub(crate) fn find(returns: &Returns, model: &Model, options: &Options) -> Resul
         }
     }
     let reason = || match returns.len() {
-        count @ ..12 => format!("{count} returns are too few to tell a track from noise"),
-        count => format!(
-            "no track stands out from the noise in {count} events (false-alarm probability {:e})",
-            options.false_alarm
-        ),
+        returns @ ..12 => Failure::TooFewReturns { returns },
+        events => Failure::NoTrack { events, false_alarm: options.false_alarm },
     };
     let track = search.track.take().filter(|track| !search.is_of_narrow_noise(&work, track)).ok_or_else(reason)?;
     // A piece that did not join at first may since have been reached.
@@ -107,6 +106,13 @@ pub(crate) fn find(returns: &Returns, model: &Model, options: &Options) -> Resul
     let mut strays = search.strays;
     strays.retain(|stray| 2 * members_in(stray.span_s) < stray.members);
     strays.sort_by(|a, b| a.span_s[0].total_cmp(&b.span_s[0]));
+    log::debug!(
+        "a track of {:.1} ps RMS stands out, with {} of the {} sampled events; {} pieces do not join it",
+        track.sigma_ps,
+        track.members.len(),
+        work.len(),
+        strays.len()
+    );
     Ok(Found { track, strays })
 }
 

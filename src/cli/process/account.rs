@@ -1,0 +1,85 @@
+//! What is said of one pass: the JSON, and a few lines for the operator.
+
+use serde::Serialize;
+
+use crate::cli::check::describe;
+use crate::cli::counted;
+use crate::error::printable;
+use crate::slr::check::{Findings, Severity};
+use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
+
+#[derive(Serialize)]
+pub(super) struct Account {
+    #[serde(flatten)]
+    pub summary: PassSummary,
+    pub file: Option<String>,
+    pub full_rate_file: Option<String>,
+    pub report_file: Option<String>,
+    /// Whether the normal points were written and pass the operations centres' checks.
+    pub ready: bool,
+    pub check: Option<Findings>,
+    pub full_rate_check: Option<Findings>,
+}
+
+fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Option<String> {
+    let figures = &configuration.figures;
+    let left_out = configuration.left_out;
+    let name = if is_one_of_several {
+        format!("{} ({} nm): ", configuration.configuration, configuration.wavelength_nm?)
+    } else {
+        String::new()
+    };
+    let mut text = format!(
+        "{name}{} of {} returns kept, RMS {:.1} ps ({:.1} mm)",
+        figures.kept, configuration.returns, figures.rms_ps?, figures.rms_mm?
+    );
+    text += &format!(", noise {:.0} %, quality {}", 100.0 * figures.noise_share?, figures.quality);
+    if let Some((time_bias_ms, radial_m)) = figures.time_bias_ms.zip(figures.radial_error_m) {
+        text += &format!(", time bias {time_bias_ms:+.3} ms, radial {radial_m:+.2} m");
+    }
+    let causes = [
+        (left_out.flagged_noise, "flagged as noise"),
+        (left_out.fire_only, "fire-only"),
+        (left_out.implausible, "with an impossible flight time"),
+    ];
+    let causes: Vec<String> =
+        causes.iter().filter(|(count, _)| *count > 0).map(|(count, cause)| format!("{count} {cause}")).collect();
+    Some(if causes.is_empty() { text } else { format!("{text}; left out: {}", causes.join(", ")) })
+}
+
+impl Account {
+    pub fn text(&self) -> String {
+        let summary = &self.summary;
+        let configurations = &summary.configurations;
+        let mut lines: Vec<String> =
+            configurations.iter().filter_map(|one| figures(one, configurations.len() > 1)).collect();
+        lines.extend(self.delivery());
+        lines.extend(
+            summary.failure.iter().map(|failure| format!("FAILED ({}:{}): {failure}", summary.input, summary.line)),
+        );
+        for (what, found) in [("normal points", &self.check), ("full rate", &self.full_rate_check)] {
+            let errors =
+                found.iter().flat_map(|found| &found.findings).filter(|finding| finding.severity == Severity::Error);
+            lines.extend(errors.map(|finding| format!("check of the {what}, line {}", describe(finding))));
+        }
+        for warning in summary.all_warnings() {
+            lines.push(format!("{}: {}", if warning.kind.is_note() { "note" } else { "warning" }, warning.message));
+        }
+        lines.extend(self.full_rate_file.iter().map(|file| format!("full rate: {file}")));
+        lines.extend(self.report_file.iter().map(|file| format!("report: {file}")));
+        lines.iter().fold(printable(&summary.title()), |text, line| text + "\n  " + &printable(line))
+    }
+
+    /// Where the normal points went, if anywhere.
+    fn delivery(&self) -> Option<String> {
+        let file = self.file.as_ref()?;
+        let points =
+            counted(self.summary.configurations.iter().map(|one| one.normal_points.len()).sum(), "normal point");
+        let remarks = match self.check.as_ref()?.warnings {
+            0 => String::new(),
+            warnings => format!(" (slrnp check has {})", counted(warnings, "warning")),
+        };
+        let place = if file == "-" { "on standard output".into() } else { format!("in {file}") };
+        Some(format!("{points} {place}: {}ready to submit{remarks}", if self.ready { "" } else { "NOT " }))
+    }
+}

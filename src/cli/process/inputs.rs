@@ -1,0 +1,80 @@
+//! The files that `process` reads, and what they hold, in order.
+
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+use crate::format::crd::Reader;
+use crate::format::folder::files_below;
+use crate::slr::Pass;
+
+// A batch ends at this many passes or returns. Tuned on two cores, with archives of small passes.
+pub(super) const BATCH_ITEMS: usize = 128;
+const BATCH_RETURNS: usize = 400_000;
+
+pub(super) enum Item<P> {
+    Pass(P),
+    Broken(Error),
+    EndOfFile { had_full_rate: bool },
+}
+
+impl<P> Item<P> {
+    pub fn map<Q>(self, change: impl FnOnce(P) -> Q) -> Item<Q> {
+        match self {
+            Self::Pass(pass) => Item::Pass(change(pass)),
+            Self::Broken(error) => Item::Broken(error),
+            Self::EndOfFile { had_full_rate } => Item::EndOfFile { had_full_rate },
+        }
+    }
+}
+
+fn is_full_rate_name(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let unpacked = name.trim_end_matches(".gz").trim_end_matches(".z");
+    [".frd", ".fr2", ".crd", ".qlk", ".ql2"].iter().any(|extension| unpacked.ends_with(extension))
+}
+
+pub(super) fn input_files(given: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in given {
+        let found = if path.is_dir() {
+            files_below(path)?.into_iter().filter(|file| is_full_rate_name(file)).collect()
+        } else {
+            vec![path.clone()]
+        };
+        if found.is_empty() {
+            return Err(Error::in_file(path.display(), "the folder has no .fr2, .frd, .crd, .ql2 or .qlk file"));
+        }
+        files.extend(found);
+    }
+    Ok(files)
+}
+
+pub(super) fn items(path: &Path, verbatim: bool) -> impl Iterator<Item = Item<Pass>> + Send + use<> {
+    let passes: Box<dyn Iterator<Item = Result<Pass>> + Send> = match Reader::open(path, verbatim) {
+        Ok(reader) => Box::new(reader),
+        Err(error) => Box::new(std::iter::once(Err(error))),
+    };
+    passes.map(Some).chain([None]).scan(false, |had_full_rate, item| {
+        Some(match item {
+            Some(Ok(pass)) => {
+                *had_full_rate |= pass.points.is_empty();
+                Item::Pass(pass)
+            }
+            Some(Err(error)) => Item::Broken(error),
+            None => Item::EndOfFile { had_full_rate: *had_full_rate },
+        })
+    })
+}
+
+pub(super) fn next_batch(items: &mut impl Iterator<Item = Item<Pass>>) -> Vec<Item<Pass>> {
+    let mut batch = Vec::new();
+    let mut returns = 0;
+    while batch.len() < BATCH_ITEMS && returns < BATCH_RETURNS {
+        let Some(item) = items.next() else { break };
+        if let Item::Pass(pass) = &item {
+            returns += pass.ranges.epochs.len();
+        }
+        batch.push(item);
+    }
+    batch
+}

@@ -1,0 +1,36 @@
+//! Lists the files of a folder.
+
+use std::path::{Path, PathBuf};
+
+use walkdir::{DirEntry, WalkDir};
+
+use crate::error::{Error, Result};
+
+/// The files in a folder and below it, by name. Hidden ones and links to folders are passed over.
+pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
+    let is_visible = |entry: &DirEntry| !entry.file_name().as_encoded_bytes().starts_with(b".");
+    let mut files = Vec::new();
+    for entry in WalkDir::new(folder).min_depth(1).sort_by_file_name().into_iter().filter_entry(is_visible) {
+        let entry = entry.map_err(|error| {
+            let cause = error.io_error().map_or_else(|| error.to_string(), ToString::to_string);
+            Error::in_file(error.path().unwrap_or(folder).display(), cause)
+        })?;
+        files.extend(Some(entry.into_path()).filter(|path| path.is_file()));
+    }
+    Ok(files)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn files_come_by_name_and_hidden_ones_are_passed_over() {
+        let folder = tempfile::Builder::new().prefix(".hidden").tempdir().unwrap();
+        for name in ["b", "a/z", ".part", ".git/x", "c/d/e"].map(|name| folder.path().join(name)) {
+            std::fs::create_dir_all(name.parent().unwrap()).unwrap();
+            std::fs::write(name, "").unwrap();
+        }
+        assert_eq!(files_below(folder.path()).unwrap(), ["a/z", "b", "c/d/e"].map(|name| folder.path().join(name)));
+    }
+}

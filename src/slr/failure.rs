@@ -1,0 +1,91 @@
+//! Why a pass gives no normal points. The words for each case are in `wording`.
+
+use std::ops::RangeInclusive;
+
+use crate::series::Method;
+
+/// Why a pass, or one system configuration of it, gave no normal points. It displays as a sentence.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Failure {
+    /// A field of [`Options`](super::Options) is outside its range.
+    #[non_exhaustive]
+    BadOption {
+        /// The field's name.
+        name: &'static str,
+        /// The values that it may have.
+        allowed: RangeInclusive<f64>,
+    },
+    /// The block holds normal points already.
+    NotFullRate,
+    /// H4 gives a range type that is not two-way.
+    NotTwoWay,
+    /// There is no two-way range record.
+    NoRanges,
+    /// No C0 record gives the wavelength.
+    #[non_exhaustive]
+    NoWavelength {
+        /// The system configuration.
+        configuration: String,
+    },
+    /// No record has a flight time that a target could give.
+    NoUsableFlightTime,
+    /// The station flagged every return as noise.
+    #[non_exhaustive]
+    AllFlagged {
+        /// How many there are.
+        returns: usize,
+    },
+    /// A correction must be made or undone, and no record gives its value.
+    #[non_exhaustive]
+    UnknownCorrection {
+        /// Which one.
+        correction: Correction,
+        /// The system configuration.
+        configuration: String,
+    },
+    /// There are too few returns to tell a track from noise.
+    #[non_exhaustive]
+    TooFewReturns {
+        /// How many there are.
+        returns: usize,
+    },
+    /// No track stands out from the noise.
+    #[non_exhaustive]
+    NoTrack {
+        /// How many events were searched.
+        events: usize,
+        /// The false-alarm probability that a track had to meet.
+        false_alarm: f64,
+    },
+    /// A track was found, but no trend could be fitted to it.
+    TrackTooFaint,
+    /// The screener keeps no return.
+    #[non_exhaustive]
+    NothingKept {
+        /// Which screener.
+        screener: Method,
+    },
+    /// No bin's returns stand out from the noise.
+    BinsInNoise,
+    /// No bin has enough returns.
+    #[non_exhaustive]
+    BinsTooThin {
+        /// The bin length.
+        bin_s: f64,
+        /// The fewest returns in a normal point.
+        min_returns: usize,
+    },
+}
+
+/// A correction to the flight times that H4 has a flag for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Correction {
+    /// The station's own delay, which a normal point must be free of.
+    StationDelay,
+    /// The troposphere's delay, which must stay in a normal point.
+    Troposphere,
+    /// The step from the reflectors to the centre of mass, which a normal point must not have.
+    CenterOfMass,
+}

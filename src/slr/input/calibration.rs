@@ -1,0 +1,63 @@
+//! Takes the station's delay off the flight times, and undoes the corrections that a normal point must not have.
+
+use super::returns::Returns;
+use crate::format::crd::Pass;
+use crate::geodesy::PS_PER_METER;
+use crate::geodesy::time::TICKS_PER_PS;
+use crate::slr::failure::{Correction, Failure};
+
+/// What is added to a flight time at one epoch.
+#[derive(Debug, Clone, Copy)]
+struct Change {
+    epoch: i64,
+    ps: f64,
+}
+
+pub(super) fn apply(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
+    let session = &pass.session;
+    let corrections = [
+        (Correction::StationDelay, !session.station_delay_applied),
+        (Correction::Troposphere, session.troposphere_applied),
+        (Correction::CenterOfMass, session.center_of_mass_applied),
+    ];
+    for (correction, _) in corrections.into_iter().filter(|(_, is_due)| *is_due) {
+        let mut table = changes(pass, &returns.configuration, correction);
+        if table.is_empty() {
+            return Err(Failure::UnknownCorrection { correction, configuration: returns.configuration.clone() });
+        }
+        table.sort_by_key(|change| change.epoch);
+        log::debug!("{correction:?}: {:+.1} ps at first, from {} records, as H4's flag asks", table[0].ps, table.len());
+        add(returns, &table);
+    }
+    Ok(())
+}
+
+/// What the configuration's records say must be added for one correction.
+fn changes(pass: &Pass, id: &str, correction: Correction) -> Vec<Change> {
+    let calibrations = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
+    let applied = pass.corrections.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
+    match correction {
+        Correction::StationDelay => {
+            calibrations.filter_map(|one| Some(Change { epoch: one.epoch, ps: -one.delay_ps? })).collect()
+        }
+        Correction::Troposphere => applied
+            .filter_map(|one| Some(Change { epoch: one.epoch, ps: 2.0 * one.troposphere_ps.filter(|&ps| ps > 0.0)? }))
+            .collect(),
+        Correction::CenterOfMass => applied
+            .filter_map(|one| Some(Change { epoch: one.epoch, ps: -PS_PER_METER * one.center_of_mass_m? }))
+            .collect(),
+    }
+}
+
+/// The changes are interpolated linearly between their epochs, and held beyond the ends.
+fn add(returns: &mut Returns, table: &[Change]) {
+    let mut next = 0;
+    for (&epoch, flight_time) in returns.epochs.iter().zip(returns.flight_times.to_mut()) {
+        next += table[next..].iter().take_while(|change| change.epoch <= epoch).count();
+        let before = table[next.saturating_sub(1)];
+        let after = table[next.min(table.len() - 1)];
+        let length = after.epoch - before.epoch;
+        let share = if length > 0 { (epoch - before.epoch) as f64 / length as f64 } else { 0.0 };
+        *flight_time += ((before.ps + share * (after.ps - before.ps)) * TICKS_PER_PS).round() as i64;
+    }
+}

@@ -1,0 +1,72 @@
+//! The test that a bin's kept returns stand above its background.
+
+use std::ops::Range;
+
+use super::screening::Kept;
+use crate::slr::fit::trend::Trend;
+use crate::slr::input::returns::Returns;
+use crate::slr::track::background::{Background, band_count};
+use crate::slr::track::presence;
+
+/// Events that are enough to tell a bin's background. Chosen.
+const BACKGROUND_SAMPLE: usize = 30_000;
+/// With this many returns the few that the trend was free to pass through no longer matter. Chosen.
+const MANY_RETURNS: usize = 100;
+/// The flanks begin five sigma from the centre, so a sigma of the window over this keeps them outside it. Derived.
+const SIGMAS_IN_A_WINDOW: f64 = 9.0;
+
+pub(super) struct Evidence {
+    /// How many of the kept returns are noise, by estimate.
+    pub noise: f64,
+    pub is_significant: bool,
+    /// Whether the bin has no noise at all.
+    pub is_quiet: bool,
+}
+
+/// A bin's events.
+pub(super) struct Content<'a> {
+    pub events: Range<usize>,
+    /// Those of the times at which the satellite was present.
+    pub stretches: &'a [Range<usize>],
+    /// How many of those are kept.
+    pub count: usize,
+}
+
+pub(super) fn weigh(returns: &Returns, trend: &Trend, kept: &Kept, bin: &Content, false_alarm: f64) -> Evidence {
+    let Content { stretches, count, .. } = *bin;
+    let center_ps = kept.low_ps.midpoint(kept.high_ps);
+    let window_ps = (kept.high_ps - kept.low_ps).max(2.0 * trend.band.sigma);
+    let sigma_ps = trend.band.sigma.max(window_ps / SIGMAS_IN_A_WINDOW);
+    let sample = presence::within(&trend.residuals_ps, stretches, BACKGROUND_SAMPLE);
+    let scale = stretches.iter().map(Range::len).sum::<usize>() as f64 / sample.len() as f64;
+    let background = Background::measure(&sample, center_ps, sigma_ps);
+    let whole = &trend.residuals_ps[bin.events.clone()];
+    let whole_background = || Background::measure(whole, center_ps, sigma_ps);
+
+    // Returns that the trend was free to pass through prove nothing.
+    let spent = if count < MANY_RETURNS { leverage(returns, trend, kept, stretches).round() as usize } else { 0 };
+    let ln_chance = |events: &[f64], background: &Background| {
+        background.ln_chance(band_count(events, center_ps, window_ps / 2.0).saturating_sub(spent), window_ps)
+    };
+    // There are two tests, and in the first, having chosen the stretches counts as trials.
+    let ln_limit = (false_alarm / 2.0).ln();
+    let ln_trials = 2.0 * stretches.len() as f64 * (count as f64 + background.gross_count as f64 * scale).ln();
+    Evidence {
+        noise: (scale * background.density() * window_ps).min(count as f64),
+        is_significant: ln_chance(&sample, &background) + ln_trials <= ln_limit
+            || ln_chance(whole, &whole_background()) <= ln_limit,
+        is_quiet: match count {
+            MANY_RETURNS.. => background.count == 0,
+            _ => whole_background().count == 0 && (count > spent || count == whole.len()),
+        },
+    }
+}
+
+/// How many of the trend's parameters the kept returns of these stretches determine.
+fn leverage(returns: &Returns, trend: &Trend, kept: &Kept, stretches: &[Range<usize>]) -> f64 {
+    let mut indices = Vec::new();
+    kept.for_each(&trend.residuals_ps, stretches, |i| indices.push(i));
+    let samples = trend.model.samples(returns, &indices);
+    let variances = trend.polynomial.evaluate(&samples.time).variance;
+    variances.iter().zip(&samples.scale).map(|(variance, scale)| variance * scale * scale).sum()
+}

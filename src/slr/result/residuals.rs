@@ -1,0 +1,83 @@
+//! Each return's residual, and whether it was kept.
+
+use std::io::{self, Write};
+
+use super::processed::{Configuration, Processed};
+use crate::format::crd::record::Seconds;
+use crate::format::table::inert;
+use crate::slr::track;
+use crate::slr::track::sampling::stratified;
+
+pub(crate) const RESIDUALS_HEADER: &str =
+    "station,target,pass_start,configuration,mjd,second_of_day,flight_time_s,prediction_residual_ps,residual_ps,kept\n";
+/// Events that the middle of the gate is fitted to. Chosen.
+const GATE_SAMPLE: usize = 4000;
+
+impl Configuration<'_> {
+    /// Every return less the prediction, or without an orbit less the middle of the gate.
+    pub fn unflattened_ps(&self) -> Option<Vec<f64>> {
+        let model = &self.prediction.as_ref()?.model;
+        let returns = &self.returns;
+        if model.has_prediction() {
+            let residual_ps = |i| returns.flight_time_ps(i) - model.predicted_ps(returns.time_s(i));
+            return Some((0..returns.len()).map(residual_ps).collect());
+        }
+        let sample = model.samples(returns, &stratified(returns.len(), GATE_SAMPLE, |i| returns.time_s(i)));
+        let mut residuals = Vec::new();
+        model.residuals(&track::gate(&sample, model.degrees())?, returns, &mut residuals);
+        Some(residuals)
+    }
+
+    /// One flag for each return: whether it is in a normal point.
+    pub fn kept_flags(&self) -> Vec<bool> {
+        let mut flags = vec![false; self.returns.len()];
+        if let Some(solution) = &self.solution {
+            for bin in self.points() {
+                solution.kept.for_each(&solution.trend.residuals_ps, &bin.stretches, |i| flags[i] = true);
+            }
+        }
+        flags
+    }
+}
+
+impl Processed<'_> {
+    /// A CSV row for each return, under [`RESIDUALS_HEADER`]. A residual that is not known is empty.
+    pub(crate) fn write_residual_rows(&self, out: &mut impl Write) -> io::Result<()> {
+        let cell = |residual_ps: Option<f64>| {
+            residual_ps.filter(|ps| ps.is_finite()).map_or(String::new(), |ps| format!("{ps:.1}"))
+        };
+        for configuration in &self.configurations {
+            let returns = &configuration.returns;
+            let names = self.name_cells(configuration)?;
+            let unflattened = configuration.orbit().and_then(|_| configuration.unflattened_ps());
+            for (i, is_kept) in configuration.kept_flags().into_iter().enumerate() {
+                let time = self.pass.time(returns.epochs[i]);
+                let epoch = Seconds(time.ticks);
+                let flight_time = Seconds(returns.flight_times[i]);
+                let from_prediction = cell(unflattened.as_ref().map(|residuals| residuals[i]));
+                let flattened = cell(configuration.solution.as_ref().map(|solution| solution.trend.residuals_ps[i]));
+                out.write_all(names.trim_ascii_end())?;
+                writeln!(
+                    out,
+                    ",{},{epoch},{flight_time},{from_prediction},{flattened},{}",
+                    time.mjd,
+                    u8::from(is_kept)
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The cells that are the same in all of a configuration's rows, quoted as CSV needs.
+    fn name_cells(&self, configuration: &Configuration) -> io::Result<Vec<u8>> {
+        let pass = self.pass;
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        writer.write_record([
+            &pass.station.pad.to_string(),
+            &*inert(&pass.target.name),
+            &pass.session.start.to_string(),
+            &inert(configuration.id()),
+        ])?;
+        writer.into_inner().map_err(|error| error.into_error())
+    }
+}

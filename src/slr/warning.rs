@@ -1,0 +1,237 @@
+//! What an operator should know about a result. The words for each case are in `wording`.
+
+use serde::Serialize;
+
+use crate::error::Error;
+use crate::geodesy::time::Utc;
+
+/// A stretch of a pass.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Interval {
+    /// Its start.
+    pub from: Utc,
+    /// Its end.
+    pub to: Utc,
+}
+
+/// Something that an operator should know about a result. It displays as a sentence. Picoseconds are two-way.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The pass was processed without an orbit.
+    NoOrbit(NoOrbit),
+    /// An orbit file that may have been meant for this pass cannot be read.
+    BrokenOrbit(Error),
+    /// The target is not in the table of bins, so its altitude set the bin length.
+    #[non_exhaustive]
+    BinByAltitude {
+        /// The target's name.
+        target: String,
+        /// The bin length that was used.
+        bin_s: f64,
+        /// From the orbit, or else the shortest range.
+        altitude_km: f64,
+        /// Whether the altitude is only that shortest range.
+        is_upper_bound: bool,
+    },
+    /// The file's last line has no end, and was left out.
+    #[non_exhaustive]
+    CutOffLine {
+        /// Its number.
+        line: u64,
+    },
+    /// The pass has no H8 record.
+    NoEndRecord,
+    /// Some records were repeated.
+    #[non_exhaustive]
+    Duplicates {
+        /// How many were left out.
+        records: usize,
+    },
+    /// There is no usable weather record.
+    NoWeather,
+    /// The nearest weather record is far from the pass.
+    #[non_exhaustive]
+    DistantWeather {
+        /// How far.
+        minutes: f64,
+    },
+    /// There is no calibration record.
+    NoCalibration,
+    /// The nearest calibration is far from the pass.
+    #[non_exhaustive]
+    DistantCalibration {
+        /// How far.
+        minutes: f64,
+    },
+    /// A second track runs beside the one that was followed.
+    #[non_exhaustive]
+    SecondTrack {
+        /// Its flight time less the followed track's.
+        offset_ps: f64,
+        /// Its height over the followed track's.
+        strength: f64,
+    },
+    /// The track jumps.
+    #[non_exhaustive]
+    Step {
+        /// When.
+        at: Utc,
+        /// The shorter side of the step.
+        during: Interval,
+        /// How far that side is from the trend.
+        offset_ps: f64,
+        /// Whether its returns are in no normal point.
+        is_left_out: bool,
+    },
+    /// A piece of track does not join the main one, and is left out.
+    #[non_exhaustive]
+    DetachedTrack {
+        /// When.
+        during: Interval,
+    },
+    /// The track leaves the trend for a while.
+    #[non_exhaustive]
+    Disturbed {
+        /// When.
+        during: Interval,
+        /// Its largest distance from the trend.
+        offset_ps: f64,
+        /// Whether those returns are in no normal point.
+        is_left_out: bool,
+    },
+    /// The bins' mean residuals differ by more than their scatter explains.
+    #[non_exhaustive]
+    NotFlat {
+        /// The RMS of the means.
+        spread_ps: f64,
+        /// The statistic of the F test.
+        f: f64,
+    },
+    /// The residuals change within one bin.
+    #[non_exhaustive]
+    Slope {
+        /// The bin.
+        during: Interval,
+        /// By how much.
+        drift_ps: f64,
+    },
+    /// The satellite was far ahead of its prediction, or behind it.
+    #[non_exhaustive]
+    TimeBias {
+        /// Positive if it was early.
+        time_bias_ms: f64,
+    },
+    /// Some bins do not stand out from the noise.
+    #[non_exhaustive]
+    WeakBins {
+        /// How many.
+        weak: usize,
+        /// Of how many that hold a kept return.
+        bins: usize,
+    },
+}
+
+/// Why no orbit served.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum NoOrbit {
+    /// There was none to choose from.
+    NoneGiven,
+    /// None is of this target on this day.
+    #[non_exhaustive]
+    NoneOfTarget {
+        /// The target's name.
+        target: String,
+    },
+    /// The station's position is not known.
+    #[non_exhaustive]
+    UnknownStation {
+        /// The station's number.
+        station: u32,
+    },
+    /// The file's table is not an Earth-fixed orbit.
+    #[non_exhaustive]
+    NotAnOrbit {
+        /// The file.
+        file: String,
+        /// What it is instead.
+        why: &'static str,
+    },
+    /// The orbit does not cover the time of the pass.
+    #[non_exhaustive]
+    DoesNotCover {
+        /// The file.
+        file: String,
+    },
+    /// The orbit covers the pass, and is far from its ranges.
+    #[non_exhaustive]
+    MissesRanges {
+        /// The file.
+        file: String,
+        /// The median distance.
+        miss_km: f64,
+    },
+}
+
+/// A warning's `kind` in the JSON.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Kind {
+    NoOrbit,
+    BinRule,
+    Damage,
+    Duplicates,
+    Weather,
+    Calibration,
+    SecondTrack,
+    Step,
+    Disturbed,
+    NotFlat,
+    Slope,
+    TimeBias,
+    WeakBins,
+}
+
+impl Kind {
+    pub fn is_note(self) -> bool {
+        matches!(self, Self::NoOrbit | Self::BinRule | Self::Duplicates | Self::WeakBins)
+    }
+}
+
+impl Warning {
+    /// A note says how the pass was processed; it casts no doubt on the result.
+    pub fn is_note(&self) -> bool {
+        self.kind().is_note()
+    }
+
+    /// The stretch of the pass that it is about, if it is not about the whole.
+    pub fn interval(&self) -> Option<Interval> {
+        match *self {
+            Self::Step { during, .. }
+            | Self::DetachedTrack { during }
+            | Self::Disturbed { during, .. }
+            | Self::Slope { during, .. } => Some(during),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        match self {
+            Self::NoOrbit(_) => Kind::NoOrbit,
+            Self::BinByAltitude { .. } => Kind::BinRule,
+            Self::BrokenOrbit(_) | Self::CutOffLine { .. } | Self::NoEndRecord => Kind::Damage,
+            Self::Duplicates { .. } => Kind::Duplicates,
+            Self::NoWeather | Self::DistantWeather { .. } => Kind::Weather,
+            Self::NoCalibration | Self::DistantCalibration { .. } => Kind::Calibration,
+            Self::SecondTrack { .. } => Kind::SecondTrack,
+            Self::Step { .. } | Self::DetachedTrack { .. } => Kind::Step,
+            Self::Disturbed { .. } => Kind::Disturbed,
+            Self::NotFlat { .. } => Kind::NotFlat,
+            Self::Slope { .. } => Kind::Slope,
+            Self::TimeBias { .. } => Kind::TimeBias,
+            Self::WeakBins { .. } => Kind::WeakBins,
+        }
+    }
+}

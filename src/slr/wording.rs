@@ -1,0 +1,174 @@
+//! The words for every failure and warning. A remedy names the setting as its reader knows it: as a flag of
+//! the command, or as a field of the library's options.
+
+use std::fmt;
+
+use super::failure::{Correction, Failure};
+use super::warning::{NoOrbit, Warning};
+use crate::geodesy::MM_PER_PS;
+
+/// Who reads a message.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Audience {
+    Command,
+    Library,
+}
+
+impl Audience {
+    fn setting(self, flag: &'static str, field: &'static str) -> &'static str {
+        match self {
+            Self::Command => flag,
+            Self::Library => field,
+        }
+    }
+}
+
+impl Failure {
+    pub(crate) fn words(&self, audience: Audience) -> String {
+        match self {
+            Self::BadOption { name, allowed } => {
+                format!("the option {name} must be from {:e} to {:e}", allowed.start(), allowed.end())
+            }
+            Self::NotFullRate => "this is a block of normal points; give the pass's full-rate file".into(),
+            Self::NotTwoWay => "H4 says that these are not two-way ranges, and only those are processed".into(),
+            Self::NoRanges => "the pass has no two-way range (10) records".into(),
+            Self::NoWavelength { configuration } => {
+                let setting = audience.setting("--wavelength", "Options::wavelength_nm");
+                format!("no C0 record describes configuration {configuration}; add one, or give {setting}")
+            }
+            Self::NoUsableFlightTime => "no record has a usable flight time".into(),
+            Self::AllFlagged { returns } => {
+                let setting = audience.setting("--ignore-flags", "Options::ignore_flags");
+                format!("all {returns} returns are flagged as noise; {setting} searches them all the same")
+            }
+            Self::UnknownCorrection { correction, configuration } => {
+                let lack = match correction {
+                    Correction::StationDelay => "the station delay is not applied, but no 40 record",
+                    Correction::Troposphere => "the troposphere correction is applied, but no 12 record",
+                    Correction::CenterOfMass => "the centre-of-mass correction is applied, but no 12 record",
+                };
+                format!(
+                    "H4 says that {lack} gives its value for configuration {configuration}; add the record or correct H4"
+                )
+            }
+            Self::TooFewReturns { returns } => format!("{returns} returns are too few to tell a track from noise"),
+            Self::NoTrack { events, false_alarm } => {
+                format!(
+                    "no track stands out from the noise in {events} events (false-alarm probability {false_alarm:e})"
+                )
+            }
+            Self::TrackTooFaint => "the track is too faint to fit a trend to".into(),
+            Self::NothingKept { screener } => format!("the {} screener keeps no return", screener.name()),
+            Self::BinsInNoise => "a track was found, but in no bin do its returns stand out from the noise".into(),
+            Self::BinsTooThin { bin_s, min_returns } => {
+                let setting = audience.setting("--min-returns", "Options::min_returns");
+                format!("no {bin_s} s bin has {min_returns} returns; {setting} lowers that")
+            }
+        }
+    }
+}
+
+impl NoOrbit {
+    pub(crate) fn words(&self, audience: Audience) -> String {
+        match self {
+            Self::NoneGiven => "no orbit was given".into(),
+            Self::NoneOfTarget { target } => format!("no given orbit is of {target} on that day"),
+            Self::UnknownStation { station } => {
+                let settings =
+                    audience.setting("--station-xyz or --stations", "Options::station_xyz_m or Options::add_stations");
+                format!("the position of station {station} is not known; give {settings}")
+            }
+            Self::NotAnOrbit { file, why } => format!("{file} does not serve: {why}"),
+            Self::DoesNotCover { file } => format!("{file} does not serve: it does not cover the pass"),
+            Self::MissesRanges { file, .. } => format!(
+                "{file} does not serve: it misses the ranges by more than 15 km; is it of another satellite, or the \
+                 station's position wrong?"
+            ),
+        }
+    }
+}
+
+fn offset(offset_ps: f64) -> String {
+    format!("{offset_ps:+.0} ps ({:+.1} mm)", offset_ps * MM_PER_PS)
+}
+
+fn fate(is_left_out: bool) -> &'static str {
+    if is_left_out { "these returns are left out" } else { "the normal points carry it" }
+}
+
+impl Warning {
+    pub(crate) fn words(&self, audience: Audience) -> String {
+        let what = self.what(audience);
+        match self.interval() {
+            Some(during) => format!("{} to {}: {what}", during.from.clock(), during.to.clock()),
+            None => what,
+        }
+    }
+
+    fn what(&self, audience: Audience) -> String {
+        match self {
+            Self::NoOrbit(why) => format!("processed without an orbit: {}", why.words(audience)),
+            Self::BrokenOrbit(error) => error.to_string(),
+            Self::BinByAltitude { target, bin_s, altitude_km, is_upper_bound } => {
+                let bound = if *is_upper_bound { "at most " } else { "" };
+                let setting = audience.setting("--bin", "Options::bin_s");
+                format!(
+                    "{target} is not in the table of bins: {bin_s} s by the altitude rule ({bound}{altitude_km:.0} km); \
+                     {setting} sets it"
+                )
+            }
+            Self::CutOffLine { line } => format!("line {line} is cut off and was left out"),
+            Self::NoEndRecord => "the pass has no H8 record, so it may be incomplete".into(),
+            Self::Duplicates { records } => format!("{records} repeated records were counted once"),
+            Self::NoWeather => "no usable weather (20) record; analysts cannot correct these ranges without one".into(),
+            Self::DistantWeather { minutes } => format!("the nearest weather record is {minutes:.0} min from the pass"),
+            Self::NoCalibration => "no calibration (40) record".into(),
+            Self::DistantCalibration { minutes } => {
+                format!("the nearest calibration is {:.1} h from the pass", minutes / 60.0)
+            }
+            Self::SecondTrack { offset_ps, strength } => format!(
+                "a second track at {offset_ps:+.0} ps has {:.0} % of the strength; the stronger one was followed",
+                100.0 * strength
+            ),
+            Self::Step { at, offset_ps, is_left_out, .. } => {
+                format!(
+                    "the track is {} off after a step at {}; {}",
+                    offset(*offset_ps),
+                    at.clock(),
+                    fate(*is_left_out)
+                )
+            }
+            Self::DetachedTrack { .. } => {
+                "a track here does not join the main one, as after a step; it is left out".into()
+            }
+            Self::Disturbed { offset_ps, is_left_out, .. } => {
+                format!("the track leaves the trend by up to {}; {}", offset(*offset_ps), fate(*is_left_out))
+            }
+            Self::NotFlat { spread_ps, f } => format!(
+                "the residuals are not flat: the bins' means scatter by {:.1} mm (F = {f:.1})",
+                spread_ps * MM_PER_PS
+            ),
+            Self::Slope { drift_ps, .. } => format!("the residuals slope by {drift_ps:+.0} ps within the bin"),
+            Self::TimeBias { time_bias_ms } => {
+                format!("the time bias is {time_bias_ms:+.1} ms: the prediction is old, or the station's clock is off")
+            }
+            Self::WeakBins { weak, bins } => {
+                format!("{weak} of {bins} bins do not stand out from the noise and give no normal point")
+            }
+        }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.words(Audience::Library))
+    }
+}
+
+impl std::error::Error for Failure {}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.words(Audience::Library))
+    }
+}
