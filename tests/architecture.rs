@@ -1,9 +1,12 @@
 //! Imports run one way, as docs/architecture.md says.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use syn::visit::Visit;
+
 /// Each module, and those that it may use.
-const ALLOWED: [(&str, &[&str]); 7] = [
+const LAYERS: [(&str, &[&str]); 7] = [
     ("series", &[]),
     ("geodesy", &[]),
     ("format", &["error", "geodesy"]),
@@ -12,43 +15,132 @@ const ALLOWED: [(&str, &[&str]); 7] = [
     ("report", &["error", "geodesy", "format", "series", "slr", "gnss"]),
     ("cli", &["error", "geodesy", "format", "series", "slr", "gnss", "report"]),
 ];
+/// What all the stages of a pass share.
+const VOCABULARY: [&str; 6] = ["failure", "options", "span", "tables", "warning", "wording"];
+const STAGES: [&str; 6] = ["input", "predict", "track", "fit", "points", "result"];
 
-/// Each source file below a folder with its depth, without tests and comments.
-fn sources(folder: &Path, depth: usize) -> Vec<(String, usize, String)> {
-    let of_entry = |path: std::path::PathBuf| match path.to_string_lossy().into_owned() {
-        _ if path.is_dir() => sources(&path, depth + 1),
-        name if name.ends_with("tests.rs") => Vec::new(),
-        name => {
-            let text = std::fs::read_to_string(&path).unwrap().replace('\r', "");
-            let code = text
-                .split("#[cfg(test)]\nmod tests {")
-                .next()
-                .unwrap()
-                .lines()
-                .filter(|line| !line.trim_start().starts_with("//"));
-            vec![(name, depth - usize::from(path.ends_with("mod.rs")), code.collect::<Vec<_>>().join("\n"))]
+/// A path from the crate's root, such as `["slr", "fit", "trend"]`.
+type Name = Vec<String>;
+
+/// One source file, without its tests.
+#[derive(Default)]
+struct Source {
+    module: Name,
+    is_folder: bool,
+    text: String,
+    /// All that it names in the crate.
+    uses: Vec<Name>,
+}
+
+impl Source {
+    fn note(&mut self, path: &[String]) {
+        let ups = path.iter().take_while(|part| *part == "super").count();
+        match path.first().map(String::as_str) {
+            Some("crate") if path.len() > 1 => self.uses.push(path[1..].to_vec()),
+            Some("super") if path.len() > ups => {
+                self.uses.push([&self.module[..self.module.len() - ups], &path[ups..]].concat());
+            }
+            _ => {}
         }
+    }
+
+    fn note_tree(&mut self, prefix: &[String], tree: &syn::UseTree) {
+        let longer = |part: &syn::Ident| [prefix, &[part.to_string()]].concat();
+        match tree {
+            syn::UseTree::Path(path) => self.note_tree(&longer(&path.ident), &path.tree),
+            syn::UseTree::Name(name) => self.note(&longer(&name.ident)),
+            syn::UseTree::Rename(rename) => self.note(&longer(&rename.ident)),
+            syn::UseTree::Glob(_) => self.note(prefix),
+            syn::UseTree::Group(group) => group.items.iter().for_each(|item| self.note_tree(prefix, item)),
+        }
+    }
+}
+
+impl Visit<'_> for Source {
+    fn visit_item_use(&mut self, item: &syn::ItemUse) {
+        self.note_tree(&[], &item.tree);
+    }
+
+    fn visit_path(&mut self, path: &syn::Path) {
+        self.note(&path.segments.iter().map(|segment| segment.ident.to_string()).collect::<Name>());
+        syn::visit::visit_path(self, path);
+    }
+}
+
+fn sources() -> Vec<Source> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let paths = walkdir::WalkDir::new(&root).min_depth(2).into_iter().map(|entry| entry.unwrap().into_path());
+    let source = |path: std::path::PathBuf| {
+        let stem = path.strip_prefix(&root).unwrap().with_extension("");
+        let module = stem.iter().map(|part| part.to_string_lossy().into_owned()).filter(|part| part != "mod").collect();
+        let text = std::fs::read_to_string(&path).unwrap().replace('\r', "");
+        let text = text.split("#[cfg(test)]\nmod tests {").next().unwrap().to_string();
+        let syntax = syn::parse_file(&text).unwrap();
+        let mut source = Source { module, is_folder: path.ends_with("mod.rs"), text, uses: Vec::new() };
+        source.visit_file(&syntax);
+        source
     };
-    std::fs::read_dir(folder).unwrap().flat_map(|entry| of_entry(entry.unwrap().path())).collect()
+    let is_product = |path: &std::path::PathBuf| {
+        let name = path.to_string_lossy();
+        name.ends_with(".rs") && !name.ends_with("tests.rs") && !path.iter().any(|part| part == "tests")
+    };
+    let sources: Vec<Source> = paths.filter(is_product).map(source).collect();
+    assert!(sources.iter().map(|source| source.uses.len()).sum::<usize>() > 500);
+    sources
 }
 
 #[test]
 fn imports_run_one_way_and_only_the_command_line_prints() {
-    let mut imports = 0;
-    for (module, allowed) in ALLOWED {
-        for (name, depth, code) in sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module), 2) {
-            for rest in code.split("crate::").skip(1) {
-                let used = rest.chars().take_while(|c| c.is_alphanumeric()).collect::<String>().to_lowercase();
-                assert!(used == module || allowed.contains(&&*used), "{name} uses crate::{used}");
-                imports += 1;
-            }
-            assert!(!code.contains(&"super::".repeat(depth)), "{name} leaves its module through super");
-            assert!(
-                module == "cli" || !["println!", "stdout()", "stderr()"].iter().any(|call| code.contains(call)),
-                "{name} prints"
-            );
-            assert!(!code.contains("os::unix"), "{name} is for Unix only");
+    for source in sources().iter().filter(|source| source.module[0] != "internals") {
+        let name = source.module.join("::");
+        let (layer, allowed) = LAYERS.iter().find(|(layer, _)| *layer == source.module[0]).expect(&name);
+        for used in source.uses.iter().map(|used| used[0].to_lowercase()) {
+            assert!(used == *layer || allowed.contains(&&*used), "{name} uses {used}");
+        }
+        let code: String = source.text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+        let prints = ["println!", "stdout()", "stderr()"].iter().any(|call| code.contains(call));
+        assert!(*layer == "cli" || !prints, "{name} prints");
+        assert!(!code.contains("os::unix"), "{name} is for Unix only");
+    }
+}
+
+#[test]
+fn a_stage_imports_only_earlier_stages() {
+    let rank = |part: &str| match STAGES.iter().position(|stage| *stage == part) {
+        Some(place) => place + 1,
+        None if VOCABULARY.contains(&part) => 0,
+        // The tools beside the stages, and whatever `slr` exports again, which would hide its stage.
+        None => usize::MAX,
+    };
+    let mut ranks_seen = BTreeSet::new();
+    for source in sources().iter().filter(|source| source.module[0] == "slr" && source.module.len() > 1) {
+        let own = rank(&source.module[1]);
+        ranks_seen.insert(own);
+        for used in source.uses.iter().filter(|used| used[0] == "slr") {
+            assert!(rank(&used[1]) <= own, "{} uses {}", source.module.join("::"), used.join("::"));
         }
     }
-    assert!(imports > 100);
+    assert_eq!(ranks_seen.len(), STAGES.len() + 2);
+}
+
+/// A folder's `mod.rs` is left out: it holds what its files share, and calls them.
+#[test]
+fn no_files_import_each_other_in_a_circle() {
+    let sources = sources();
+    let files: Vec<&Source> = sources.iter().filter(|source| !source.is_folder).collect();
+    let imported_by = |source: &Source| -> BTreeSet<Name> {
+        let is_used = |other: &&&Source| source.uses.iter().any(|used| used.starts_with(&other.module));
+        files.iter().filter(is_used).map(|other| other.module.clone()).filter(|other| *other != source.module).collect()
+    };
+    let mut imports: BTreeMap<Name, BTreeSet<Name>> =
+        files.iter().map(|source| (source.module.clone(), imported_by(source))).collect();
+    // Files that import none of those that remain are in no circle.
+    while let Some(free) = imports.iter().find(|(_, used)| !used.iter().any(|name| imports.contains_key(name))) {
+        imports.remove(&free.0.clone());
+    }
+    assert!(
+        imports.is_empty(),
+        "a circle is among {:?}",
+        imports.keys().map(|name| name.join("::")).collect::<Vec<_>>()
+    );
 }
