@@ -4,8 +4,15 @@
 //! - [`slr`] turns a CRD full-rate pass, however noisy, into ILRS normal points.
 //! - [`gnss`] repairs the cycle slips in a RINEX observation file.
 //!
-//! Each module opens with an example.
+//! Each module opens with an example. The default feature `cli` builds the command; a program that embeds the library
+//! can turn it off. Each stage tells what it decided through the `log` crate, at the debug level.
 
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(dead_code, unused_imports, reason = "some of the code serves only the command")
+)]
+
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod error;

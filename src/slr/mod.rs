@@ -31,10 +31,12 @@ pub(crate) mod points;
 pub(crate) mod predict;
 pub(crate) mod process;
 pub(crate) mod result;
+#[cfg(feature = "cli")]
 pub(crate) mod simulate;
 pub(crate) mod span;
 pub(crate) mod tables;
 pub(crate) mod track;
+#[cfg(feature = "cli")]
 pub(crate) mod trial;
 pub(crate) mod warning;
 pub(crate) mod wording;
