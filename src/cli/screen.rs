@@ -26,7 +26,7 @@ pub(super) struct Args {
     #[command(flatten)]
     series: SeriesArgs,
     /// How to choose the kept values
-    #[arg(long, default_value = "optimal", value_parser = values::method())]
+    #[arg(long, default_value = "optimal")]
     method: Method,
     /// Write the table with residual and kept columns; - is standard output
     #[arg(short, long, value_name = "FILE")]
@@ -58,7 +58,7 @@ pub(super) struct SeriesArgs {
     #[arg(long, value_name = "N", default_value = "10", value_parser = values::count)]
     min_kept: usize,
     /// What to take off before screening [default: none, or polynomial with --degree or --length]
-    #[arg(long, value_parser = values::choice(&TrendKind::NAMED))]
+    #[arg(long)]
     trend: Option<TrendKind>,
     /// The polynomial's degree [default: chosen from the data]
     #[arg(long, value_parser = clap::value_parser!(u8).range(..=MAX_DEGREE as i64))]
@@ -73,7 +73,7 @@ pub(super) struct SeriesArgs {
     #[arg(long, value_name = "N", default_value = "5", value_parser = values::count)]
     max_gap: usize,
     /// The decimal mark, where the table leaves it in doubt
-    #[arg(long, value_parser = values::choice(&[(DecimalMark::Point, "point"), (DecimalMark::Comma, "comma")]))]
+    #[arg(long)]
     decimal: Option<DecimalMark>,
 }
 

@@ -9,9 +9,6 @@ use super::values::{self, within};
 use super::{Outcome, Status, print_json, say};
 use crate::slr::simulate::{OrbitClass, Scenario};
 
-const ORBITS: [(OrbitClass, &str); 3] =
-    [(OrbitClass::Low, "low"), (OrbitClass::Lageos, "lageos"), (OrbitClass::Navigation, "navigation")];
-
 /// Simulate a full-rate pass with its CPF and the truth
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -26,7 +23,7 @@ pub(super) struct Args {
     #[arg(long, default_value = "1")]
     seed: u64,
     /// The kind of orbit: 620 km, 5,900 km or 19,100 km high
-    #[arg(long, default_value = "low", value_parser = values::choice(&ORBITS))]
+    #[arg(long, default_value = "low")]
     orbit: OrbitClass,
     /// Seconds about the highest point [default: the whole pass above 15 degrees]
     #[arg(long, value_name = "S", value_parser = within(2.0..=40_000.0))]

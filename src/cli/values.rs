@@ -2,10 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-
 use crate::geodesy::earth::Site;
-use crate::series::Method;
 
 pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
     let shown = |bound: f64| {
@@ -42,18 +39,4 @@ pub(super) fn position(text: &str) -> Result<[f64; 3], String> {
     Site::new(xyz.into())
         .map(|_| xyz)
         .ok_or("this is not on the Earth's surface; give Earth-fixed X,Y,Z in metres".into())
-}
-
-/// One of the named values.
-pub(super) fn choice<T: Copy + Send + Sync + 'static>(
-    named: &'static [(T, &'static str)],
-) -> impl TypedValueParser<Value = T> {
-    let value = move |name: String| {
-        named.iter().find(|(_, known)| *known == name).map(|(value, _)| *value).ok_or("not a known value")
-    };
-    PossibleValuesParser::new(named.iter().map(|(_, name)| *name)).try_map(value)
-}
-
-pub(super) fn method() -> impl TypedValueParser<Value = Method> {
-    choice(&Method::NAMED)
 }

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::geodesy::time::Utc;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum DecimalMark {
     Point,
     Comma,

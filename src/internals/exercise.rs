@@ -3,6 +3,8 @@
 use std::io::Cursor;
 use std::sync::LazyLock;
 
+use clap::ValueEnum;
+
 use crate::cli::process::station_file::StationFile;
 use crate::format::crd::Reader;
 use crate::format::rinex::Observations;
@@ -189,8 +191,9 @@ fn table(text: &Text) -> Option<()> {
     let table = Table::read(text, None).ok()?;
     let rows = table.times(0).ok()?.into_iter().zip(table.numbers(table.width - 1).ok()?);
     let (times, values): (Vec<f64>, Vec<f64>) = rows.filter_map(|(time, value)| time.zip(value)).unzip();
+    let trends = TrendKind::value_variants();
     let request = Request {
-        trend: TrendKind::NAMED[text.bytes.len() % TrendKind::NAMED.len()].0,
+        trend: trends[text.bytes.len() % trends.len()],
         degree: None,
         length: None,
         sigma_max: None,

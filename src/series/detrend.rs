@@ -5,15 +5,11 @@ use super::steps::{StepRules, find_steps};
 use super::{Limits, Method, clip, trend};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum TrendKind {
     None,
     Polynomial,
     Steps,
-}
-
-impl TrendKind {
-    pub const NAMED: [(Self, &str); 3] =
-        [(Self::None, "none"), (Self::Polynomial, "polynomial"), (Self::Steps, "steps")];
 }
 
 pub(crate) struct Request {

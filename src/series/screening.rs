@@ -36,6 +36,7 @@ impl Limits {
 /// A way to choose the kept values. The first four give the same set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Method {
     /// The optimal solution: a histogram bounds it, and a linear walk finds it among the values near its edges.

@@ -2,8 +2,6 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
-
 use crate::cli::files::{Files, one_use_of_stdout};
 use crate::cli::{Outcome, Status, counted, print_json, say, values};
 use crate::format::rinex::Observations;
@@ -11,12 +9,44 @@ use crate::gnss::baseline::{self, BaselineOptions, Solution};
 use crate::gnss::ephemerides::Ephemerides;
 use crate::series::correlated::OutlierTest;
 
-const TESTS: [(Option<OutlierTest>, &str); 4] = [
-    (Some(OutlierTest::Correlation), "correlation"),
-    (Some(OutlierTest::Snooping), "snooping"),
-    (Some(OutlierTest::Tau), "tau"),
-    (None, "none"),
-];
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Outliers {
+    Correlation,
+    Snooping,
+    Tau,
+    None,
+}
+
+impl Outliers {
+    fn test(self) -> Option<OutlierTest> {
+        match self {
+            Self::Correlation => Some(OutlierTest::Correlation),
+            Self::Snooping => Some(OutlierTest::Snooping),
+            Self::Tau => Some(OutlierTest::Tau),
+            Self::None => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum System {
+    #[value(name = "G")]
+    Gps,
+    #[value(name = "R")]
+    Glonass,
+    #[value(name = "E")]
+    Galileo,
+}
+
+impl System {
+    fn letter(self) -> char {
+        match self {
+            Self::Gps => 'G',
+            Self::Glonass => 'R',
+            Self::Galileo => 'E',
+        }
+    }
+}
 
 /// Solve a baseline of up to about 10 km, one epoch at a time
 #[derive(clap::Args)]
@@ -34,8 +64,8 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "FILE.csv")]
     output: Option<PathBuf>,
     /// The systems to use
-    #[arg(long, value_delimiter = ',', default_value = "G,R,E", value_parser = values::choice(&[('G', "G"), ('R', "R"), ('E', "E")]))]
-    systems: Vec<char>,
+    #[arg(long, value_delimiter = ',', default_value = "G,R,E")]
+    systems: Vec<System>,
     /// How many frequencies to use
     #[arg(long, value_name = "1|2", default_value = "2", value_parser = clap::value_parser!(u8).range(1..=2))]
     frequencies: u8,
@@ -52,8 +82,8 @@ pub(super) struct Args {
     #[arg(long)]
     no_learn: bool,
     /// The test that locates outliers
-    #[arg(long, default_value = "correlation", value_parser = values::choice(&TESTS))]
-    outliers: std::option::Option<OutlierTest>,
+    #[arg(long, default_value = "correlation")]
+    outliers: Outliers,
     /// Replace an existing output
     #[arg(long)]
     force: bool,
@@ -62,58 +92,84 @@ pub(super) struct Args {
     json: bool,
 }
 
+impl Args {
+    fn options(&self) -> BaselineOptions {
+        BaselineOptions {
+            systems: self.systems.iter().map(|system| system.letter()).collect(),
+            frequencies: self.frequencies.into(),
+            base_xyz_m: self.base_xyz,
+            mask_deg: self.mask,
+            holds: !self.no_hold,
+            learns: !self.no_learn,
+            test: self.outliers.test(),
+        }
+    }
+}
+
+/// How many epochs ended in each way.
+#[derive(serde::Serialize)]
+struct Summary<'a> {
+    fixed: usize,
+    held: usize,
+    float: usize,
+    none: usize,
+    without_glonass: usize,
+    epochs: &'a [Solution],
+}
+
+impl<'a> Summary<'a> {
+    fn new(epochs: &'a [Solution]) -> Self {
+        let count = |status| epochs.iter().filter(|solution| solution.status == status).count();
+        Self {
+            fixed: count(baseline::Status::Fixed),
+            held: count(baseline::Status::Held),
+            float: count(baseline::Status::Float),
+            none: count(baseline::Status::None),
+            without_glonass: epochs.iter().filter(|solution| solution.is_without_glonass).count(),
+            epochs,
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.none == self.epochs.len()
+    }
+
+    fn tell(&self) {
+        let Self { fixed, held, float, none, without_glonass, epochs } = *self;
+        say(format!(
+            "{}: {fixed} fixed, {held} held, {float} float, {none} without a solution",
+            counted(epochs.len(), "epoch")
+        ));
+        if without_glonass > 0 {
+            say(format!(
+                "GLONASS could not be fixed in {}, as with receivers of different makes; the other systems were",
+                counted(without_glonass, "epoch")
+            ));
+        }
+        if self.is_empty() {
+            say("no epoch has four satellites in both files with an orbit; do the three files cover the same time?");
+        }
+    }
+}
+
 pub(super) fn run(args: &Args) -> Outcome {
+    const COLUMNS: [&str; 10] =
+        ["epoch", "status", "dx", "dy", "dz", "sigma", "ratio", "satellites", "systems", "removed"];
     one_use_of_stdout(args.json, [&args.output])?;
     let path = args.output.clone().or((!args.json).then(|| "-".into()));
-    let output = path
-        .map(|path| Files::new(args.force, args.orbit.iter().chain([&args.rover, &args.base])).create(&path))
-        .transpose()?;
-    let systems = args.systems.clone();
-    let frequencies = args.frequencies.into();
-    let options = BaselineOptions {
-        systems,
-        frequencies,
-        base_xyz_m: args.base_xyz,
-        mask_deg: args.mask,
-        holds: !args.no_hold,
-        learns: !args.no_learn,
-        test: args.outliers,
-    };
-    let solutions = baseline::solve(
-        &Observations::open(&args.rover)?,
-        &Observations::open(&args.base)?,
-        &Ephemerides::load(&args.orbit)?,
-        &options,
-    )?;
+    let mut files = Files::new(args.force, args.orbit.iter().chain([&args.rover, &args.base]));
+    let output = path.map(|path| files.create(&path)).transpose()?;
+    let rover = Observations::open(&args.rover)?;
+    let base = Observations::open(&args.base)?;
+    let solutions = baseline::solve(&rover, &base, &Ephemerides::load(&args.orbit)?, &args.options())?;
     if let Some(mut output) = output {
-        output.put_csv(
-            &["epoch", "status", "dx", "dy", "dz", "sigma", "ratio", "satellites", "systems", "removed"],
-            &solutions,
-        )?;
+        output.put_csv(&COLUMNS, &solutions)?;
         output.commit()?;
     }
-    let count =
-        |is_counted: &dyn Fn(&Solution) -> bool| solutions.iter().filter(|solution| is_counted(solution)).count();
-    let statuses = [baseline::Status::Fixed, baseline::Status::Held, baseline::Status::Float, baseline::Status::None];
-    let [fixed, held, float, none] = statuses.map(|status| count(&|solution| solution.status == status));
-    let without_glonass = count(&|solution| solution.is_without_glonass);
-    say(format!(
-        "{}: {fixed} fixed, {held} held, {float} float, {none} without a solution",
-        counted(solutions.len(), "epoch")
-    ));
-    if without_glonass > 0 {
-        say(format!(
-            "GLONASS could not be fixed in {}, as with receivers of different makes; the other systems were",
-            counted(without_glonass, "epoch")
-        ));
-    }
-    if none == solutions.len() {
-        say("no epoch has four satellites in both files with an orbit; do the three files cover the same time?");
-    }
+    let summary = Summary::new(&solutions);
+    summary.tell();
     if args.json {
-        print_json(
-            &json!({"fixed": fixed, "held": held, "float": float, "none": none, "without_glonass": without_glonass, "epochs": solutions}),
-        )?;
+        print_json(&summary)?;
     }
-    Ok(if none == solutions.len() { Status::Incomplete } else { Status::Done })
+    Ok(if summary.is_empty() { Status::Incomplete } else { Status::Done })
 }

@@ -24,6 +24,21 @@ fn pair(text: &str) -> Result<(char, [String; 2]), String> {
     }
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Screener {
+    Optimal,
+    Bernese,
+}
+
+impl From<Screener> for Method {
+    fn from(screener: Screener) -> Self {
+        match screener {
+            Screener::Optimal => Self::Optimal,
+            Screener::Bernese => Self::Bernese,
+        }
+    }
+}
+
 /// Repair the cycle slips in a RINEX observation file
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -38,7 +53,6 @@ pub(super) struct Args {
     output: Option<PathBuf>,
     /// mw needs two frequencies; geometry needs --orbit and a receiver that stands still
     #[arg(long, default_value = "mw", requires_if("geometry", "orbit"))]
-    #[arg(value_parser = values::choice(&[(SlipMethod::MelbourneWubbena, "mw"), (SlipMethod::Geometry, "geometry")]))]
     method: SlipMethod,
     /// SP3 or RINEX navigation files; the latter also give GLONASS channel numbers
     #[arg(long, value_name = "FILE", num_args = 1..)]
@@ -59,8 +73,8 @@ pub(super) struct Args {
     #[arg(long, value_name = "N", default_value = "5", value_parser = values::count)]
     max_gap: usize,
     /// How each cluster is screened
-    #[arg(long, default_value = "optimal", value_parser = values::choice(&[(Method::Optimal, "optimal"), (Method::Bernese, "bernese")]))]
-    screener: Method,
+    #[arg(long, default_value = "optimal")]
+    screener: Screener,
     /// Write every slip and outlier to this file
     #[arg(long, value_name = "FILE.csv")]
     slips: Option<PathBuf>,
@@ -109,7 +123,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         sigma_max: args.sigma_max,
         min_cluster: args.min_obs,
         max_gap: args.max_gap,
-        screener: args.screener,
+        screener: args.screener.into(),
     };
     let options = SlipOptions {
         method: args.method,

@@ -59,7 +59,7 @@ pub(in crate::cli) struct Args {
     pub wavelength: Option<f64>,
 
     /// How outliers are rejected
-    #[arg(long, default_value = "optimal", value_parser = values::method(), help_heading = "Screening")]
+    #[arg(long, default_value = "optimal", help_heading = "Screening")]
     pub screener: Method,
     /// The k of the k-sigma rule: 3.0 for multi-photon, 2.5 for single-photon detection
     #[arg(long, value_name = "K", default_value = "3.0", value_parser = within(Options::CLIPS), help_heading = "Screening")]

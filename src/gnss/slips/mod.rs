@@ -30,11 +30,13 @@ const MOST_ROUNDS: usize = 8;
 
 /// How slips are found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum SlipMethod {
     /// The Melbourne-Wübbena and geometry-free combinations. It needs two frequencies, and no orbit.
     #[default]
     #[serde(rename = "mw")]
+    #[cfg_attr(feature = "cli", value(name = "mw"))]
     MelbourneWubbena,
     /// Each phase's increments against the modelled range. It needs orbits, and a receiver that stands still.
     #[serde(rename = "geometry")]

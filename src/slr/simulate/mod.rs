@@ -31,7 +31,7 @@ const DAY_MJD: i32 = 60_389;
 const AIR: Air = Air { pressure_hpa: 960.0, temperature_k: 281.0, humidity_percent: 60.0 };
 const MOST_EVENTS: f64 = 1e8;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(crate) enum OrbitClass {
     Low,
     Lageos,
