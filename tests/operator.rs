@@ -153,3 +153,22 @@ fn completions_and_manual_pages_come_from_the_definitions() {
     folder.run("man --out-dir man").ok();
     assert!(folder.read("man/slrnp-process.1").contains("false\\-alarm"));
 }
+
+#[test]
+fn verbose_tells_each_stages_decision_and_changes_no_result() {
+    let folder = Folder::with_pass("");
+    folder.write("slrnp.toml", "bin = 20\n");
+    let plain = folder.run("process s.fr2 --orbit s.cpf -o -").ok();
+    assert!(!plain.stderr.contains('['));
+    for words in ["-v process s.fr2 --orbit s.cpf -o -", "process s.fr2 --orbit s.cpf -o - --verbose"] {
+        let told = folder.run(words).ends(0, "bins of 20 s");
+        assert_eq!(told.stdout, plain.stdout);
+        for stage in ["input", "predict", "track", "fit", "points"] {
+            assert!(told.stderr.contains(&format!("[{stage}] ")), "{stage}: {}", told.stderr);
+        }
+    }
+    folder.run("check s.fr2 -v").ends(0, "[check] ");
+    folder.run_with_input("screen -v --min-kept 2", "1\n2\n3\n").ends(0, "[detrend] ");
+    folder.write("in.rnx", include_str!("../data/simulated.rnx"));
+    folder.run("gnss slips in.rnx -v").ends(0, "G01 L1C: Repaired");
+}

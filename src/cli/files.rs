@@ -126,6 +126,7 @@ impl Output {
         // Windows cannot rename an open file.
         drop(self.writer);
         let Some(temporary) = self.temporary else { return Ok(()) };
+        log::debug!("{} is complete, and gets its name", self.path.display());
         let renamed = if self.force { temporary.persist(&self.path) } else { temporary.persist_noclobber(&self.path) };
         renamed.map_err(|fault| Error::in_file(self.path.display(), fault.error))
     }

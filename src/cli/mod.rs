@@ -11,6 +11,7 @@ pub(crate) mod process;
 mod screen;
 mod simulate;
 mod values;
+mod verbose;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -25,6 +26,8 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    verbose: verbose::Verbose,
 }
 
 #[derive(Subcommand)]
@@ -82,16 +85,12 @@ fn print_json(value: &impl serde::Serialize) -> Result<(), Fault> {
 
 /// `1 pass`, `2 passes`.
 fn counted(count: usize, noun: &str) -> String {
-    format!(
-        "{count} {noun}{}",
-        if count == 1 {
-            ""
-        } else if noun.ends_with('s') || noun.ends_with("ch") {
-            "es"
-        } else {
-            "s"
-        }
-    )
+    let ending = match count {
+        1 => "",
+        _ if noun.ends_with('s') || noun.ends_with("ch") => "es",
+        _ => "s",
+    };
+    format!("{count} {noun}{ending}")
 }
 
 fn manual(out_dir: Option<std::path::PathBuf>) -> Outcome {
@@ -109,7 +108,9 @@ fn manual(out_dir: Option<std::path::PathBuf>) -> Outcome {
 
 fn dispatch() -> Outcome {
     let matches = Cli::command().get_matches();
-    match Cli::from_arg_matches(&matches)?.command {
+    let cli = Cli::from_arg_matches(&matches)?;
+    cli.verbose.start();
+    match cli.command {
         Command::Process(args) => process::run(*args, matches.subcommand_matches("process").unwrap_or(&matches)),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),

@@ -147,6 +147,11 @@ impl Table {
         let span = rows[0].0..rows[rows.len() - 1].0;
         let empty_rows = text.lines().filter(|line| span.contains(&line.number) && is_empty(line)).count();
         let header = names.map(|names| names.iter().take(width).map(String::from).collect());
+        log::debug!(
+            "{} rows of {width} columns, parted by {:?}; header: {header:?}",
+            rows.len(),
+            delimiter.map_or(' ', char::from)
+        );
         Ok(Self { name: text.name.clone(), header, rows, empty_rows, width, delimiter, mark })
     }
 

@@ -82,6 +82,7 @@ impl Source {
 
     pub fn new(name: &str, reader: impl Read + Send + 'static, max_bytes: u64) -> Result<Self> {
         let (reader, encoding) = decoded(Box::new(reader)).map_err(|error| Error::in_file(name, error))?;
+        log::debug!("{name} is read as {}", encoding.unwrap_or("plain text"));
         Ok(Self {
             name: name.into(),
             encoding,

@@ -77,6 +77,8 @@ pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Res
         }
     };
     let limits = limits(&residuals, request)?;
+    let source = if request.sigma_max.is_some() { "as given" } else { "from a 3-sigma clip of the densest values" };
+    log::debug!("trend: {:?}; the limits are {:e} and {:e}, {source}", request.trend, limits.sigma_max, limits.delta);
     Ok(Detrended { residuals, limits, degree, steps })
 }
 

@@ -8,11 +8,12 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use clap::parser::ValueSource;
-use clap::{ArgAction, ArgMatches, CommandFactory, Parser};
+use clap::{ArgAction, ArgMatches, Args as _, CommandFactory, FromArgMatches};
 use toml::de::{DeTable, DeValue};
 
 use super::args::Args;
 use crate::cli::files::Files;
+use crate::cli::verbose::Verbose;
 use crate::cli::{Fault, Outcome, Status, print_json, say};
 use crate::error::{Error, Result};
 use crate::format::fields::quoted;
@@ -168,6 +169,7 @@ pub(super) fn apply(given: Args, matches: &ArgMatches) -> Result<Layers, Fault> 
         return Ok(Layers { general: given, targets: Vec::new(), path: None });
     };
     let file = StationFile::parse(&Text::open(&path, MAX_AUXILIARY_BYTES)?)?;
+    log::debug!("options come from {}, where no flag gives them", path.display());
     let command = Args::command();
     let is_flag =
         |(_, arg): &(&str, &clap::Arg)| matches.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine);
@@ -178,8 +180,11 @@ pub(super) fn apply(given: Args, matches: &ArgMatches) -> Result<Layers, Fault> 
             .chain(own)
             .filter(|(key, _)| flags.iter().all(|flag| !excludes(key, flag)))
             .flat_map(|(_, words)| words.clone());
-        let all = ["process".into()].into_iter().chain(words).chain(std::env::args_os().skip(2));
-        Args::try_parse_from(all).map_err(|error| Error::in_file(path.display(), first_line(&error)))
+        let typed = std::env::args_os().skip(1).skip_while(|word| word != "process").skip(1);
+        let all = ["process".into()].into_iter().chain(words).chain(typed);
+        let parsed = Verbose::augment_args(command.clone()).try_get_matches_from(all);
+        let args = parsed.and_then(|matches| Args::from_arg_matches(&matches));
+        args.map_err(|error| Error::in_file(path.display(), first_line(&error)))
     };
     let targets = file.targets.iter().map(|(name, own)| Ok((name.clone(), layered(own)?))).collect::<Result<_>>()?;
     Ok(Layers { general: layered(&[])?, targets, path: Some(path) })

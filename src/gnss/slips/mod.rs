@@ -97,7 +97,12 @@ pub(crate) fn repair(file: Observations, ephemerides: &Ephemerides, options: &Sl
             (Some(clock), jumps)
         }
     };
-    Ok(Repaired::new(file, all, options.method, clock, &clock_jumps))
+    let repaired = Repaired::new(file, all, options.method, clock, &clock_jumps);
+    log::debug!("{:?} on {} satellites; {} receiver clock jumps", options.method, satellites.len(), clock_jumps.len());
+    for Slip { epoch, satellite, signal, action, cycles } in repaired.slips() {
+        log::debug!("{epoch} {satellite} {signal}: {action:?}; cycles: {cycles:?}");
+    }
+    Ok(repaired)
 }
 
 #[cfg(test)]
