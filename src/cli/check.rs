@@ -8,8 +8,9 @@ use super::{Outcome, Status, counted, print, print_json, say};
 use crate::error::Result;
 use crate::format::text::{MAX_STREAM_BYTES, Source};
 use crate::geodesy::time::Utc;
-use crate::slr::check::{Finding, Findings, Severity, check};
-use crate::slr::{Orbits, read_passes};
+use crate::slr::check::{Finding, Findings, Severity, check_at};
+use crate::slr::wording::Audience;
+use crate::slr::{Options, Orbits, read_passes};
 
 /// Apply the ILRS operations centres' checks to CRD files
 #[derive(clap::Args)]
@@ -34,9 +35,11 @@ pub(super) fn describe(finding: &Finding) -> String {
 }
 
 fn findings(path: &Path, orbits: Option<&Orbits>) -> Result<Findings> {
-    let mut found = check(Source::open(path, MAX_STREAM_BYTES)?, Utc::now())?;
+    let mut found = check_at(Source::open(path, MAX_STREAM_BYTES)?, Utc::now())?;
     if let Some(orbits) = orbits {
-        read_passes(path)?.flatten().for_each(|pass| found.add_orbit_test(&pass, orbits));
+        read_passes(path)?
+            .flatten()
+            .for_each(|pass| found.test_against_orbit(&pass, orbits, &Options::default(), Audience::Command));
     }
     Ok(found)
 }

@@ -17,13 +17,13 @@ pub(crate) const MAX_AUXILIARY_BYTES: u64 = 256 << 20;
 pub(crate) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 const DOS_END_OF_FILE: u8 = 0x1a;
 
-type Reader = Box<dyn Read + Send>;
+type Reader<'a> = Box<dyn Read + Send + 'a>;
 
-pub(crate) struct Source {
+pub(crate) struct Source<'a> {
     pub name: String,
     /// What the text was decoded from, unless it came as plain bytes.
     pub encoding: Option<&'static str>,
-    reader: Reader,
+    reader: Reader<'a>,
     /// The unfinished line of the last block.
     carry: Vec<u8>,
     bytes_read: u64,
@@ -67,7 +67,7 @@ fn decoded(reader: Reader) -> io::Result<(Reader, Option<&'static str>)> {
     Ok((Box::new(reader), Some("UTF-16")))
 }
 
-impl Source {
+impl<'a> Source<'a> {
     /// `-` is standard input.
     pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
         if path == Path::new("-") {
@@ -80,7 +80,7 @@ impl Source {
         Self::new(&name, std::fs::File::open(path).map_err(|error| Error::in_file(&name, error))?, max_bytes)
     }
 
-    pub fn new(name: &str, reader: impl Read + Send + 'static, max_bytes: u64) -> Result<Self> {
+    pub fn new(name: &str, reader: impl Read + Send + 'a, max_bytes: u64) -> Result<Self> {
         let (reader, encoding) = decoded(Box::new(reader)).map_err(|error| Error::in_file(name, error))?;
         log::debug!("{name} is read as {}", encoding.unwrap_or("plain text"));
         Ok(Self {
@@ -170,8 +170,12 @@ impl Text {
         Source::open(path, max_bytes)?.into_text()
     }
 
+    pub fn read(name: &str, reader: impl Read + Send, max_bytes: u64) -> Result<Self> {
+        Source::new(name, reader, max_bytes)?.into_text()
+    }
+
     pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Self> {
-        Source::new(name, Cursor::new(bytes.into()), MAX_TEXT_BYTES)?.into_text()
+        Self::read(name, Cursor::new(bytes.into()), MAX_TEXT_BYTES)
     }
 
     pub fn lines(&self) -> Lines<'_> {

@@ -14,7 +14,7 @@ use crate::geodesy::time::DAY_S;
 use crate::geodesy::troposphere::radio_delay_m;
 use crate::geodesy::{LIGHT_SPEED, Vector};
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Ephemerides {
     /// In time order.
     messages: BTreeMap<Satellite, Vec<Message>>,
@@ -96,9 +96,12 @@ impl Source<'_> {
 
 impl Ephemerides {
     pub fn load(paths: &[impl AsRef<Path>]) -> Result<Self> {
-        let mut all = Self::default();
-        paths.iter().try_for_each(|path| all.add(&Text::open(path.as_ref(), MAX_AUXILIARY_BYTES)?))?;
-        Ok(all)
+        Self::default().with_files(paths)
+    }
+
+    pub fn with_files(mut self, paths: &[impl AsRef<Path>]) -> Result<Self> {
+        paths.iter().try_for_each(|path| self.add(&Text::open(path.as_ref(), MAX_AUXILIARY_BYTES)?))?;
+        Ok(self)
     }
 
     pub fn add(&mut self, text: &Text) -> Result<()> {

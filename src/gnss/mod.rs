@@ -18,4 +18,4 @@ mod signals;
 pub(crate) mod simulate;
 pub(crate) mod slips;
 
-pub use slips::{Action, Repaired, Slip, SlipMethod, SlipOptions, repair_slips};
+pub use slips::{Action, Repaired, Slip, SlipMethod, SlipOptions, repair_slips, repair_slips_from};

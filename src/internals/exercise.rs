@@ -19,7 +19,7 @@ use crate::report;
 use crate::series::correlated::OutlierTest;
 use crate::series::detrend::{Request, TrendKind, detrend};
 use crate::series::{Method, screen};
-use crate::slr::check::check;
+use crate::slr::check::check_at;
 use crate::slr::compare::compare;
 use crate::slr::result::output::OutputOptions;
 use crate::slr::simulate::{Scenario, Simulation};
@@ -214,7 +214,7 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
     let (pass, orbits) = &*PASS;
     let options = Options { min_returns: Some(1), ..Options::default() };
     if parser == "crd" {
-        _ = source().map(|source| check(source, OutputOptions::default().produced));
+        _ = source().map(|source| check_at(source, OutputOptions::default().produced));
         let passes: Vec<Pass> = source().into_iter().flat_map(|source| Reader::new(source, true)).flatten().collect();
         passes.iter().for_each(|pass| process_fully(pass, orbits, &options));
         compare(&passes, &passes, std::iter::empty(), orbits);

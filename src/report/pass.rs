@@ -5,7 +5,7 @@ use super::plot::{Axis, BLACK, BLUE, GREY, ORANGE, Plot};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
 use crate::series::stats::quantile;
-use crate::slr::check::{Findings, Severity};
+use crate::slr::check::{Findings, Severity, check};
 use crate::slr::points::normal_points::Refusal;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
@@ -22,6 +22,18 @@ fn verdict(summary: &PassSummary, findings: Option<&Findings>) -> (Tone, &'stati
             (Tone::Doubt, "Ready to submit, with warnings.")
         }
         _ => (Tone::Good, "Ready to submit."),
+    }
+}
+
+impl Processed<'_> {
+    /// Writes the pass's report, an HTML page that needs no other file.
+    ///
+    /// # Errors
+    /// If writing fails.
+    pub fn write_report(&self, mut out: impl std::io::Write) -> std::io::Result<()> {
+        let mut file = Vec::new();
+        let findings = self.write_crd(&mut file).ok().and_then(|()| check("normal points", &file[..]).ok());
+        out.write_all(render(self, &self.summary(), findings.as_ref()).as_bytes())
     }
 }
 

@@ -18,6 +18,17 @@ fn plot(trace: &Trace, is_after: bool) -> Plot {
     plot
 }
 
+impl Repaired {
+    /// Writes an HTML page that needs no other file. It draws the affected arcs if
+    /// [`SlipOptions::traces`](crate::gnss::SlipOptions::traces) was set.
+    ///
+    /// # Errors
+    /// If writing fails.
+    pub fn write_report(&self, mut out: impl std::io::Write) -> std::io::Result<()> {
+        out.write_all(render(self).as_bytes())
+    }
+}
+
 pub(crate) fn render(repaired: &Repaired) -> String {
     let mut page = Page::new(&format!("Cycle slips in {}", repaired.name()));
     let systems = repaired.systems();

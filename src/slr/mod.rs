@@ -1,6 +1,6 @@
 //! Laser ranging: from a full-rate pass to normal points.
 //!
-//! [`read_passes`] reads a CRD file, [`process`] takes one pass through the stages, and [`Processed`]
+//! [`read_passes`] reads a CRD file, [`process()`] takes one pass through the stages, and [`Processed`]
 //! gives its normal points as numbers or as a CRD file.
 //!
 //! ```
@@ -19,6 +19,37 @@
 //!     assert!(file.starts_with(b"H1 CRD  2"));
 //! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A station's own program needs no file. Here a simulated satellite passes in a straight line at 7 km/s:
+//!
+//! ```
+//! use slrnp::slr::{Fate, Options, Orbits, Pass, process};
+//!
+//! let mut fire_times_s = Vec::new();
+//! let mut flight_times_s = Vec::new();
+//! for shot in 0..1200 {
+//!     let elapsed_s = f64::from(shot) / 10.0;
+//!     let range_m = f64::hypot(1.2e6, 7e3 * (elapsed_s - 60.0));
+//!     let scatter_ps = f64::from(shot * 37 % 61) - 30.0;
+//!     let outlier_ps = if shot == 500 { 4000.0 } else { 0.0 };
+//!     let system_delay_ps = 105_000.0;
+//!     fire_times_s.push(72_000.0 + elapsed_s);
+//!     flight_times_s.push(2.0 * range_m / 299_792_458.0 + (system_delay_ps + scatter_ps + outlier_ps) * 1e-12);
+//! }
+//! let pass = Pass::builder(7840, "starlette", 7501001, 60_389)
+//!     .wavelength_nm(532.0)
+//!     .weather(72_000.0, 1005.0, 283.0, 70.0)
+//!     .calibration(71_900.0, 105_000.0, 18.0)
+//!     .raw_ranges(&fire_times_s, &flight_times_s)?;
+//!
+//! let orbits = Orbits::default();
+//! let processed = process(&pass, &orbits, &Options::default());
+//! assert_eq!(processed.normal_points().len(), 4);
+//! assert_eq!(processed.figures()[0].kept, 1199);
+//! assert_eq!(processed.returns()[500].fate, Fate::Rejected);
+//! assert!(processed.typed_warnings().iter().all(|warning| warning.is_note()));
+//! # Ok::<(), slrnp::Error>(())
 //! ```
 
 pub(crate) mod check;
@@ -42,25 +73,19 @@ pub(crate) mod warning;
 pub(crate) mod wording;
 
 pub use crate::format::crd::Pass;
+pub use check::{Finding, Findings, Severity, check};
 pub use failure::{Correction, Failure};
+pub use input::builder::PassBuilder;
+pub use input::passes::{Passes, read_passes, read_passes_from};
 pub use options::Options;
 pub use points::flatness::Flatness;
 pub use predict::orbits::Orbits;
 pub use process::process;
+pub use result::fates::{Fate, Return};
 pub use result::figures::Figures;
+pub use result::output::OutputOptions;
 pub use result::processed::{NormalPoint, Processed};
 pub use warning::{Interval, NoOrbit, Warning};
-
-/// The passes of a CRD file, read as they are asked for. A broken pass is an `Err` item, and the
-/// passes after it still come.
-///
-/// # Errors
-/// If the file cannot be opened.
-pub fn read_passes(
-    path: impl AsRef<std::path::Path>,
-) -> Result<impl Iterator<Item = Result<Pass, crate::Error>> + Send, crate::Error> {
-    crate::format::crd::Reader::open(path.as_ref(), false)
-}
 
 #[cfg(test)]
 mod tests;

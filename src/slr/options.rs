@@ -1,8 +1,13 @@
 //! The settings of [`process`](crate::slr::process()).
 
+use std::io::Read;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::failure::Failure;
+use crate::error::Error;
+use crate::format::sinex;
+use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::station::Stations;
 use crate::series::Method;
 
@@ -29,13 +34,13 @@ pub struct Options {
     /// The station's reference point, Earth-fixed. By default from the built-in table.
     pub station_xyz_m: Option<[f64; 3]>,
     /// A band with a larger RMS is not a track.
-    pub(crate) max_width_ps: f64,
-    /// Kept before and after the leading edge.
-    pub(crate) edge_window_ps: Option<[f64; 2]>,
-    /// For a configuration without a C0 record.
-    pub(crate) wavelength_nm: Option<f64>,
+    pub max_width_ps: f64,
+    /// How far [`Method::LeadingEdge`] keeps returns before and after the edge. By default 0.5 and 1.5 `delta_ps`.
+    pub edge_window_ps: Option<[f64; 2]>,
+    /// The wavelength of a configuration that has no C0 record.
+    pub wavelength_nm: Option<f64>,
     pub(crate) stations: Arc<Stations>,
-    /// How many returns near the track the trend is fitted on.
+    /// How many returns near the track the trend is fitted on. Only the tests change it.
     pub(crate) trend_sample: usize,
 }
 
@@ -61,10 +66,30 @@ impl Default for Options {
 }
 
 impl Options {
-    pub(crate) const CLIPS: std::ops::RangeInclusive<f64> = 2.0..=10.0;
-    pub(crate) const BINS_S: std::ops::RangeInclusive<f64> = 0.1..=86_400.0;
-    pub(crate) const FALSE_ALARMS: std::ops::RangeInclusive<f64> = 1e-30..=0.1;
-    pub(crate) const WIDTHS_PS: std::ops::RangeInclusive<f64> = 0.01..=1e7;
+    pub(crate) const CLIPS: RangeInclusive<f64> = 2.0..=10.0;
+    pub(crate) const BINS_S: RangeInclusive<f64> = 0.1..=86_400.0;
+    pub(crate) const FALSE_ALARMS: RangeInclusive<f64> = 1e-30..=0.1;
+    pub(crate) const WIDTHS_PS: RangeInclusive<f64> = 0.01..=1e7;
+    pub(crate) const TRACK_WIDTHS_PS: RangeInclusive<f64> = 1.0..=5000.0;
+    pub(crate) const WAVELENGTHS_NM: RangeInclusive<f64> = 200.0..=11_000.0;
+    const EDGE_WINDOWS_PS: RangeInclusive<f64> = f64::MIN_POSITIVE..=2e9;
+
+    /// Takes station positions or eccentricities from a SINEX file, in place of the built-in ones. `name` stands for
+    /// the file in messages.
+    ///
+    /// # Errors
+    /// If it is not a readable SINEX file.
+    pub fn add_stations(&mut self, name: &str, reader: impl Read + Send) -> Result<(), Error> {
+        self.add_sinex(&Text::read(name, reader, MAX_AUXILIARY_BYTES)?)
+    }
+
+    pub(crate) fn add_sinex(&mut self, text: &Text) -> Result<(), Error> {
+        let more = sinex::read(text)?;
+        let stations = Arc::make_mut(&mut self.stations);
+        stations.solutions.extend(more.solutions);
+        stations.eccentricities.extend(more.eccentricities);
+        Ok(())
+    }
 
     pub(super) fn validate(&self) -> Result<(), Failure> {
         let settings = [
@@ -73,6 +98,9 @@ impl Options {
             ("false_alarm", Some(self.false_alarm), Self::FALSE_ALARMS),
             ("sigma_max_ps", self.sigma_max_ps, Self::WIDTHS_PS),
             ("delta_ps", self.delta_ps, Self::WIDTHS_PS),
+            ("max_width_ps", Some(self.max_width_ps), Self::TRACK_WIDTHS_PS),
+            ("wavelength_nm", self.wavelength_nm, Self::WAVELENGTHS_NM),
+            ("edge_window_ps", self.edge_window_ps.map(|[before, after]| before + after), Self::EDGE_WINDOWS_PS),
         ];
         match settings.into_iter().find(|(_, value, range)| value.is_some_and(|value| !range.contains(&value))) {
             Some((name, _, allowed)) => Err(Failure::BadOption { name, allowed }),

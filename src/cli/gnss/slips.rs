@@ -10,7 +10,6 @@ use crate::cli::{Outcome, Status, print_json, say, values};
 use crate::error::printable;
 use crate::gnss::{Repaired, SlipMethod, SlipOptions, repair_slips};
 use crate::series::Method;
-use crate::series::steps::StepRules;
 
 fn pair(text: &str) -> Result<(char, [String; 2]), String> {
     let upper = text.to_uppercase();
@@ -64,7 +63,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "SYSTEM:PHASE,PHASE", value_parser = pair)]
     signals: Vec<(char, [String; 2])>,
     /// Largest RMS of a wide-lane cluster, in cycles
-    #[arg(long, value_name = "CYCLES", default_value = "0.6", value_parser = values::within(0.01..=100.0))]
+    #[arg(long, value_name = "CYCLES", default_value = "0.6", value_parser = values::within(SlipOptions::SIGMA_MAX_CYCLES))]
     sigma_max: f64,
     /// Fewest epochs in a cluster (MINOBS)
     #[arg(long, value_name = "N", default_value = "10", value_parser = values::count)]
@@ -87,6 +86,38 @@ pub(super) struct Args {
     /// Print the summary and the slips as JSON
     #[arg(long)]
     json: bool,
+}
+
+impl Args {
+    fn options(&self) -> SlipOptions {
+        SlipOptions {
+            method: self.method,
+            orbits: self.orbit.clone(),
+            station_xyz_m: self.station_xyz,
+            signals: self.signals.clone(),
+            sigma_max_cycles: self.sigma_max,
+            min_obs: self.min_obs,
+            max_gap: self.max_gap,
+            screener: self.screener.into(),
+            traces: self.report,
+            ..SlipOptions::default()
+        }
+    }
+
+    fn is_output_packed(&self) -> bool {
+        self.output
+            .as_ref()
+            .and_then(|path| path.extension())
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
+    }
+}
+
+fn write(repaired: &Repaired, out: impl std::io::Write, is_packed: bool) -> std::io::Result<()> {
+    if !is_packed {
+        return repaired.write(out);
+    }
+    let mut packed = flate2::write::GzEncoder::new(out, flate2::Compression::default());
+    repaired.write(&mut packed).and_then(|()| packed.try_finish())
 }
 
 fn summary(repaired: &Repaired) -> String {
@@ -119,37 +150,13 @@ pub(super) fn run(args: &Args) -> Outcome {
     let page = args.report.then(|| beside.unwrap_or("slips".into()).with_added_extension("html"));
     let mut create = |path: &Option<PathBuf>| path.as_ref().map(|path| files.create(path)).transpose();
     let [mut output, mut list, mut report] = [create(&args.output)?, create(&args.slips)?, create(&page)?];
-    let steps = StepRules {
-        sigma_max: args.sigma_max,
-        min_cluster: args.min_obs,
-        max_gap: args.max_gap,
-        screener: args.screener.into(),
-    };
-    let options = SlipOptions {
-        method: args.method,
-        orbits: args.orbit.clone(),
-        station_xyz_m: args.station_xyz,
-        steps,
-        pairs: args.signals.clone(),
-        traces: args.report,
-    };
-    let repaired = repair_slips(&args.file, &options)?;
+    let repaired = repair_slips(&args.file, &args.options())?;
     if let Some(output) = &mut output {
-        output.with(|out| {
-            if args
-                .output
-                .as_ref()
-                .is_some_and(|path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")))
-            {
-                let mut packed = flate2::write::GzEncoder::new(out, flate2::Compression::default());
-                return repaired.write(&mut packed).and_then(|()| packed.try_finish());
-            }
-            repaired.write(out)
-        })?;
+        output.with(|out| write(&repaired, out, args.is_output_packed()))?;
     }
     list.iter_mut()
         .try_for_each(|list| list.put_csv(&["epoch", "satellite", "signal", "action", "cycles"], repaired.slips()))?;
-    report.iter_mut().try_for_each(|report| report.put(crate::report::slips::render(&repaired).as_bytes()))?;
+    report.iter_mut().try_for_each(|report| report.with(|out| repaired.write_report(out)))?;
     [output, list, report].into_iter().flatten().try_for_each(|output| output.commit())?;
     say(summary(&repaired));
     page.iter().for_each(|page| say(format!("  report: {}", page.display())));

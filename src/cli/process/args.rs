@@ -6,9 +6,9 @@ use clap::ArgAction;
 
 use crate::cli::values::{self, within};
 use crate::error::Result;
-use crate::format::sinex;
+
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
-use crate::geodesy::station::Stations;
+
 use crate::geodesy::time::Utc;
 use crate::series::Method;
 use crate::slr::result::output::OutputOptions;
@@ -55,7 +55,7 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "X,Y,Z", value_parser = values::position, allow_hyphen_values = true, help_heading = "Prediction")]
     pub station_xyz: Option<[f64; 3]>,
     /// The wavelength of a configuration that has no C0 record
-    #[arg(long, value_name = "NM", value_parser = within(200.0..=11_000.0), help_heading = "Prediction")]
+    #[arg(long, value_name = "NM", value_parser = within(Options::WAVELENGTHS_NM), help_heading = "Prediction")]
     pub wavelength: Option<f64>,
 
     /// How outliers are rejected
@@ -80,7 +80,7 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "P", default_value = "1e-4", value_parser = within(Options::FALSE_ALARMS), help_heading = "Screening")]
     pub false_alarm: f64,
     /// A band with a larger RMS is not a track
-    #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(1.0..=5000.0), help_heading = "Screening")]
+    #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
     pub max_width: f64,
     /// Bin length in seconds [default: the target's]
     #[arg(long, value_name = "S", value_parser = within(Options::BINS_S), help_heading = "Screening")]
@@ -145,13 +145,7 @@ pub(in crate::cli) struct Args {
 
 impl Args {
     pub fn options(&self) -> Result<Options> {
-        let mut stations = Stations::default();
-        for path in &self.stations {
-            let more = sinex::read(&Text::open(path, MAX_AUXILIARY_BYTES)?)?;
-            stations.solutions.extend(more.solutions);
-            stations.eccentricities.extend(more.eccentricities);
-        }
-        Ok(Options {
+        let mut options = Options {
             screener: self.screener,
             clip: self.clip,
             sigma_max_ps: self.sigma_max,
@@ -164,9 +158,10 @@ impl Args {
             max_width_ps: self.max_width,
             edge_window_ps: self.edge_window,
             wavelength_nm: self.wavelength,
-            stations: stations.into(),
             ..Options::default()
-        })
+        };
+        self.stations.iter().try_for_each(|path| options.add_sinex(&Text::open(path, MAX_AUXILIARY_BYTES)?))?;
+        Ok(options)
     }
 
     pub fn output_options(&self, produced: Utc) -> OutputOptions {

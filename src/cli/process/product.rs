@@ -7,7 +7,7 @@ use super::settings::Settings;
 use crate::format::crd::write::END_OF_FILE;
 use crate::format::text::Source;
 use crate::report::pass::{IndexRow, render};
-use crate::slr::check::{Findings, check};
+use crate::slr::check::{Findings, check_at};
 use crate::slr::result::output::NamedFile;
 use crate::slr::{Pass, process};
 
@@ -31,7 +31,7 @@ impl Product {
     pub fn new(pass: &Pass, settings: &Settings) -> Self {
         let Settings { args, options, orbits, output_options, .. } = settings;
         let checked = |name: &str, bytes: Vec<u8>| -> Option<Findings> {
-            check(Source::new(name, std::io::Cursor::new(bytes), u64::MAX).ok()?, output_options.produced).ok()
+            check_at(Source::new(name, std::io::Cursor::new(bytes), u64::MAX).ok()?, output_options.produced).ok()
         };
         let processed = process(pass, orbits, options);
         let summary = processed.summary();

@@ -14,7 +14,7 @@ pub(crate) mod write;
 
 pub(crate) use codes::{DataType, EpochEvent, FilterFlag, TimeScale};
 pub use pass::Pass;
-pub(crate) use pass::{Channel, Component, Damage, NormalRecord, Session, Station, System, Target, Weather};
+pub(crate) use pass::{Channel, Component, Damage, NormalRecord, Ranges, Session, Station, System, Target, Weather};
 pub(crate) use reader::Reader;
 
 #[cfg(test)]

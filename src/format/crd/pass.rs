@@ -213,6 +213,11 @@ pub(crate) struct Ranges {
 }
 
 impl Ranges {
+    /// Whether every record has its line in `tails`.
+    pub fn has_tails(&self) -> bool {
+        memchr::memchr_iter(b'\n', &self.tails).count() == self.epochs.len()
+    }
+
     pub fn channel(&self, place: usize) -> &Channel {
         &self.channels[usize::from(self.tags[place])]
     }

@@ -15,8 +15,8 @@ use crate::format::text::{MAX_STREAM_BYTES, Source};
 const BLOCK_BYTES: usize = 256 << 10;
 const BLOCKS_AT_ONCE: usize = 8;
 
-pub(crate) struct Reader {
-    source: Source,
+pub(crate) struct Reader<'a> {
+    source: Source<'a>,
     assembler: Assembler,
     /// Read but not scanned, scanned but not assembled, and free.
     read: Vec<Block>,
@@ -29,9 +29,9 @@ pub(crate) struct Reader {
     pub(super) block_bytes: usize,
 }
 
-impl Reader {
+impl<'a> Reader<'a> {
     /// `verbatim` keeps what only a full-rate output needs: angles, and the last fields of the ranges.
-    pub fn new(source: Source, verbatim: bool) -> Self {
+    pub fn new(source: Source<'a>, verbatim: bool) -> Self {
         let assembler = Assembler::new(&source.name);
         let [read, scanned, spare] = Default::default();
         Self { source, assembler, read, scanned, spare, ending: None, verbatim, fast: true, block_bytes: BLOCK_BYTES }
@@ -43,6 +43,11 @@ impl Reader {
 
     pub fn from_bytes(name: &str, bytes: Vec<u8>, verbatim: bool) -> Result<Self> {
         Ok(Self::new(Source::new(name, std::io::Cursor::new(bytes), MAX_STREAM_BYTES)?, verbatim))
+    }
+
+    /// For the blocks that are not scanned yet.
+    pub fn set_verbatim(&mut self) {
+        self.verbatim = true;
     }
 
     #[cfg(test)]
@@ -82,7 +87,7 @@ impl Reader {
     }
 }
 
-impl Iterator for Reader {
+impl Iterator for Reader<'_> {
     type Item = Result<Pass>;
 
     fn next(&mut self) -> Option<Result<Pass>> {

@@ -31,7 +31,7 @@ impl Phases {
 
     fn choose_pair(&mut self, options: &SlipOptions) {
         let signals = &self.tracked.signals;
-        let wanted = options.pairs.iter().find(|(system, _)| *system == self.tracked.satellite.system);
+        let wanted = options.signals.iter().find(|(system, _)| *system == self.tracked.satellite.system);
         let pair = wanted.map_or(self.tracked.best_pair(), |(_, names)| {
             names.each_ref().map(|name| signals.iter().position(|signal| signal.name == *name))
         });
@@ -136,7 +136,7 @@ fn check_pair(
             lost_lock: &lost_lock,
             wavelengths_m,
         };
-        let findings = wide_lane::search(&arc, &options.steps);
+        let findings = wide_lane::search(&arc, &options.step_rules());
         phases.code_outliers.extend(findings.code_outliers.iter().map(|&i| rows[i]));
         for (which, signal) in pair.into_iter().enumerate() {
             phases.note_checked(signal, &rows, &geometry_free.sigma);

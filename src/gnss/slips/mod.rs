@@ -5,16 +5,19 @@ mod clock;
 mod dual;
 mod geometry;
 mod jumps;
+mod options;
 mod outcome;
 mod phases;
 mod runs;
 mod wide_lane;
 
-use std::path::{Path, PathBuf};
+use std::io::Read;
+use std::path::Path;
 
 use rayon::prelude::*;
 
 pub(crate) use clock::ClockReport;
+pub use options::{SlipMethod, SlipOptions};
 pub use outcome::{Action, Repaired, Slip};
 pub(crate) use outcome::{SystemReport, Trace};
 use phases::{Phases, Timeline};
@@ -23,42 +26,10 @@ use super::ephemerides::Ephemerides;
 use super::signals::Tracked;
 use crate::error::{Error, Result};
 use crate::format::rinex::Observations;
-use crate::series::steps::StepRules;
+use crate::format::text::{MAX_TEXT_BYTES, Text};
 
 /// Rounds after which the search stops even if it still finds something.
 const MOST_ROUNDS: usize = 8;
-
-/// How slips are found.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum SlipMethod {
-    /// The Melbourne-Wübbena and geometry-free combinations. It needs two frequencies, and no orbit.
-    #[default]
-    #[serde(rename = "mw")]
-    #[cfg_attr(feature = "cli", value(name = "mw"))]
-    MelbourneWubbena,
-    /// Each phase's increments against the modelled range. It needs orbits, and a receiver that stands still.
-    #[serde(rename = "geometry")]
-    Geometry,
-}
-
-/// How [`repair_slips`] works. Start from `SlipOptions::default()`.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct SlipOptions {
-    /// How slips are found.
-    pub method: SlipMethod,
-    /// SP3 or RINEX navigation files. The latter also give GLONASS channel numbers.
-    pub orbits: Vec<PathBuf>,
-    /// The antenna, Earth-fixed, for the geometry method. By default from the header.
-    pub station_xyz_m: Option<[f64; 3]>,
-    pub(crate) steps: StepRules,
-    /// A system's letter and the two phases that its wide lane is to be formed from.
-    pub(crate) pairs: Vec<(char, [String; 2])>,
-    /// Keep the series for a report.
-    pub(crate) traces: bool,
-}
 
 /// What a method says of one phase at one epoch.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -76,7 +47,22 @@ enum Verdict {
 /// # Errors
 /// If a file cannot be read, or the method cannot work on it.
 pub fn repair_slips(path: impl AsRef<Path>, options: &SlipOptions) -> Result<Repaired> {
-    repair(Observations::open(path.as_ref())?, &Ephemerides::load(&options.orbits)?, options)
+    repair_text(Text::open(path.as_ref(), MAX_TEXT_BYTES)?, options)
+}
+
+/// The same as [`repair_slips`], from any reader. `name` stands for the file in messages.
+///
+/// # Errors
+/// If the observations or an orbit cannot be read, or the method cannot work on them.
+pub fn repair_slips_from(name: &str, reader: impl Read + Send, options: &SlipOptions) -> Result<Repaired> {
+    repair_text(Text::read(name, reader, MAX_TEXT_BYTES)?, options)
+}
+
+fn repair_text(text: Text, options: &SlipOptions) -> Result<Repaired> {
+    if !options.is_valid() {
+        return Err(Error::in_file(text.name, "sigma_max_cycles must be from 0.01 to 100, and min_obs at least 1"));
+    }
+    repair(Observations::read(text)?, &options.added_orbits.clone().with_files(&options.orbits)?, options)
 }
 
 pub(crate) fn repair(file: Observations, ephemerides: &Ephemerides, options: &SlipOptions) -> Result<Repaired> {

@@ -1,6 +1,6 @@
 //! The ILRS operations centres' checks on a submitted CRD file.
 //!
-//! [`check`] reads the file on its own terms, line by line, since it must see what the tolerant reader
+//! [`check()`] reads the file on its own terms, line by line, since it must see what the tolerant reader
 //! forgives. This module has the rules on lines and on the file; `limits` has those on single fields,
 //! and `block` those on a pass.
 
@@ -28,28 +28,41 @@ use limits::{LIMITS, Weight, v1_columns};
 /// A rule's further findings in a file are only counted.
 const MOST_SHOWN: usize = 5;
 
+/// What breaking a rule means for a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Severity {
-    /// Keeps the file out of the archive.
+#[non_exhaustive]
+pub enum Severity {
+    /// It keeps the file out of the archive.
     Error,
+    /// The file is archived all the same.
     Warning,
 }
 
+/// A rule that a line breaks.
 #[derive(Debug, Clone, Serialize)]
-pub(crate) struct Finding {
+#[non_exhaustive]
+pub struct Finding {
+    /// Counted from 1.
     pub line: u64,
+    /// What it means for the file.
     pub severity: Severity,
+    /// The rule's name, such as `no-weather`.
     pub rule: String,
+    /// What is wrong, in words.
     pub message: String,
     /// How many later lines break the same rule and are not listed.
     pub more: usize,
 }
 
+/// The result of [`check()`].
 #[derive(Debug, Clone, Default, Serialize)]
-pub(crate) struct Findings {
+pub struct Findings {
+    /// How many errors there are, listed or not.
     pub errors: usize,
+    /// How many warnings there are, listed or not.
     pub warnings: usize,
+    /// In the order of their lines, and at most five for each rule.
     pub findings: Vec<Finding>,
     #[serde(skip)]
     version: i64,
@@ -85,12 +98,16 @@ impl Findings {
         });
     }
 
-    /// The test of the ranges against an orbit.
+    /// Adds the test of one pass's ranges against an orbit, which the operations centres make too.
     pub fn add_orbit_test(&mut self, pass: &Pass, orbits: &Orbits) {
+        self.test_against_orbit(pass, orbits, &Options::default(), Audience::Library);
+    }
+
+    pub(crate) fn test_against_orbit(&mut self, pass: &Pass, orbits: &Orbits, options: &Options, audience: Audience) {
         let Some(returns) = two_way_ranges(pass) else { return };
-        let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
+        let site = tables::site(pass.station.pad, pass.start_mjd(), options);
         let Err(why) = choose(orbits, pass, site, &returns, USUAL_WAVELENGTH_NM).orbit else { return };
-        let words = why.words(Audience::Command);
+        let words = why.words(audience);
         match why {
             NoOrbit::MissesRanges { .. } => self.add(pass.line, Weight::Error, "orbit-fit", words),
             _ => {
@@ -127,8 +144,16 @@ struct Checker {
     passes: usize,
 }
 
+/// Applies the ILRS operations centres' rules to a CRD file. `name` stands for the file in messages.
+///
+/// # Errors
+/// If the reader fails, or does not give text.
+pub fn check(name: &str, reader: impl std::io::Read + Send) -> Result<Findings> {
+    check_at(Source::new(name, reader, text::MAX_STREAM_BYTES)?, Utc::now())
+}
+
 /// `now` is the time against which dates count as future.
-pub(crate) fn check(mut source: Source, now: Utc) -> Result<Findings> {
+pub(crate) fn check_at(mut source: Source, now: Utc) -> Result<Findings> {
     let mut checker = Checker::default();
     let mut bytes = Vec::new();
     let mut number = 0;

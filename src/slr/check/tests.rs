@@ -1,7 +1,7 @@
 //! Every rule, tripped by one change to a simulated file that breaks none.
 
 use super::limits::{LIMITS, Weight};
-use super::{Findings, Severity, check};
+use super::{Findings, Severity, check_at};
 use crate::format::text::Source;
 use crate::geodesy::time::Utc;
 use crate::slr::simulate::Scenario;
@@ -30,7 +30,7 @@ H9
 
 fn run(text: &str) -> Findings {
     let source = Source::new("x", std::io::Cursor::new(text.to_string()), u64::MAX).unwrap();
-    check(source, Utc::from_calendar([2025, 1, 1, 0, 0, 0]).unwrap()).unwrap()
+    check_at(source, Utc::from_calendar([2025, 1, 1, 0, 0, 0]).unwrap()).unwrap()
 }
 
 fn severity(found: &Findings, rule: &str) -> Option<Severity> {

@@ -1,6 +1,8 @@
 //! Stage 1: the pass's records become each configuration's calibrated returns.
 
+pub(crate) mod builder;
 mod calibration;
+pub(crate) mod passes;
 pub(crate) mod returns;
 
 use returns::Returns;

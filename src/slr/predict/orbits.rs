@@ -1,6 +1,7 @@
 //! [`Orbits`] lists the CPF and SP3 files at hand. A CPF is parsed only when a pass of its target comes,
 //! so a station's whole prediction folder can be given.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -129,6 +130,15 @@ impl Orbits {
             }
         }
         Ok(Self { entries })
+    }
+
+    /// Takes a CPF or SP3 file from any reader. `name` stands for the file in messages.
+    ///
+    /// # Errors
+    /// If it is not a readable orbit.
+    pub fn add(&mut self, name: &str, reader: impl Read + Send) -> Result<()> {
+        self.entries.extend(Self::from_text(&Text::read(name, reader, MAX_AUXILIARY_BYTES)?)?.entries);
+        Ok(())
     }
 
     pub(crate) fn from_text(text: &Text) -> Result<Self> {

@@ -1,5 +1,6 @@
 //! Stage 6: warnings, figures and files.
 
+pub(crate) mod fates;
 pub(crate) mod figures;
 pub(crate) mod output;
 pub(crate) mod processed;

@@ -8,20 +8,33 @@ use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
 use crate::format::crd::{FilterFlag, NormalRecord};
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 
-/// How files are written, as against how a pass is processed.
+/// How files are written, as against how a pass is processed. Start from `OutputOptions::default()`.
 #[derive(Debug, Clone)]
-pub(crate) struct OutputOptions {
+#[non_exhaustive]
+pub struct OutputOptions {
+    /// The CRD version to write: 1 or 2.
     pub crd_version: u8,
-    pub produced: Utc,
-    /// By default the input's.
+    /// The release number in H4 and the file's name, from 0 to 99. By default the input's.
     pub release: Option<i64>,
+    /// The network in H2. By default the input's.
     pub network: Option<String>,
+    /// How far from the trend a full-rate file keeps noise. Two-way.
     pub noise_window_ps: f64,
+    pub(crate) produced: Utc,
 }
 
 impl Default for OutputOptions {
     fn default() -> Self {
         Self { crd_version: 2, produced: Utc::now(), release: None, network: None, noise_window_ps: 2000.0 }
+    }
+}
+
+impl OutputOptions {
+    fn validate(&self) -> io::Result<()> {
+        if matches!((self.crd_version, self.release), (1 | 2, None | Some(0..=99))) {
+            return Ok(());
+        }
+        Err(io::Error::new(io::ErrorKind::InvalidInput, "the CRD version must be 1 or 2, and the release from 0 to 99"))
     }
 }
 
@@ -36,10 +49,36 @@ impl Processed<'_> {
     ///
     /// # Errors
     /// If the pass has no normal points, or writing fails.
-    pub fn write_crd(&self, mut out: impl Write) -> io::Result<()> {
-        let block = self.normal_point_block(&OutputOptions::default());
-        let block = block.ok_or_else(|| io::Error::other(self.failures().join("; ")))?;
-        out.write_all(&[&block.bytes, END_OF_FILE].concat())
+    pub fn write_crd(&self, out: impl Write) -> io::Result<()> {
+        self.write_normal_points(out, &OutputOptions::default()).map(drop)
+    }
+
+    /// Writes the normal points as a whole CRD file, and gives the name that the ILRS wants for it.
+    ///
+    /// # Errors
+    /// If the pass has no normal points, an option is out of its range, or writing fails.
+    pub fn write_normal_points(&self, mut out: impl Write, output: &OutputOptions) -> io::Result<String> {
+        output.validate()?;
+        let block = self.normal_point_block(output).ok_or_else(|| self.without_points())?;
+        out.write_all(&[&block.bytes, END_OF_FILE].concat()).map(|()| block.name)
+    }
+
+    /// Writes the full rate with its filter flags set, and gives the name that the ILRS wants for it.
+    ///
+    /// # Errors
+    /// As for [`write_normal_points`](Self::write_normal_points), and if the pass was read without
+    /// [`Passes::for_full_rate`](crate::slr::Passes::for_full_rate), since fields would then be lost.
+    pub fn write_full_rate(&self, mut out: impl Write, output: &OutputOptions) -> io::Result<String> {
+        output.validate()?;
+        if !self.pass.ranges.has_tails() {
+            return Err(io::Error::other("the pass was read without all its fields; use Passes::for_full_rate"));
+        }
+        let file = self.full_rate_file(output).ok_or_else(|| self.without_points())?;
+        out.write_all(&file.bytes).map(|()| file.name)
+    }
+
+    fn without_points(&self) -> io::Error {
+        io::Error::other(self.failures().join("; "))
     }
 
     /// The configurations that have normal points.

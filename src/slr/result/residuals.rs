@@ -1,4 +1,4 @@
-//! Each return's residual, and whether it was kept.
+//! The table of each return's residuals.
 
 use std::io::{self, Write};
 
@@ -27,20 +27,18 @@ impl Configuration<'_> {
         model.residuals(&track::gate(&sample, model.degrees())?, returns, &mut residuals);
         Some(residuals)
     }
-
-    /// One flag for each return: whether it is in a normal point.
-    pub fn kept_flags(&self) -> Vec<bool> {
-        let mut flags = vec![false; self.returns.len()];
-        if let Some(solution) = &self.solution {
-            for bin in self.points() {
-                solution.kept.for_each(&solution.trend.residuals_ps, &bin.stretches, |i| flags[i] = true);
-            }
-        }
-        flags
-    }
 }
 
 impl Processed<'_> {
+    /// Writes a CSV table with a row for each return, as the command's `--residuals` does.
+    ///
+    /// # Errors
+    /// If writing fails.
+    pub fn write_residuals(&self, mut out: impl Write) -> io::Result<()> {
+        out.write_all(RESIDUALS_HEADER.as_bytes())?;
+        self.write_residual_rows(&mut out)
+    }
+
     /// A CSV row for each return, under [`RESIDUALS_HEADER`]. A residual that is not known is empty.
     pub(crate) fn write_residual_rows(&self, out: &mut impl Write) -> io::Result<()> {
         let cell = |residual_ps: Option<f64>| {
