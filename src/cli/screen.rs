@@ -192,7 +192,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         limits.delta,
         degree.map_or(String::new(), |degree| format!(", trend of degree {degree}"))
     ));
-    let steps: Vec<_> = steps.iter().map(|&(index, size)| (series.table.rows[series.rows[index]].0, size)).collect();
+    let steps: Vec<_> = steps.iter().map(|step| (series.table.rows[series.rows[step.at]].0, step.size)).collect();
     steps.iter().for_each(|(line, size)| say(format!("step of {size:+} at line {line}")));
     if left_out + series.table.empty_rows > 0 {
         say(format!("left out: {left_out} with an empty cell, {} empty rows", series.table.empty_rows));

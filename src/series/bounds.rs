@@ -4,13 +4,15 @@
 //! that remain possible. Values that every candidate holds are only summed; the few near the two edges
 //! are sorted and walked. The bounds are rigorous, so the result is that of the plain walk.
 
-use super::Limits;
 use super::histogram::{Bounds, Grid, Histogram};
+use super::limits::Limits;
 use super::optimal::{feasible, free_center, walk_with};
 use super::stats::{Sums, gather};
-use super::window::{Selection, accumulate, sort_by_buckets, sorted};
+use super::window::{Selection, Total, accumulate, sort_by_buckets, sorted};
 
-/// Below this many values a sort is as fast.
+/// Levels of buckets before a comparison sort takes over. Derived: three part a billion even values.
+const BUCKET_LEVELS: usize = 3;
+/// Below this many values a sort is as fast. Tuned on normal values with outliers.
 pub(super) const WORTHWHILE: usize = 2048;
 
 pub(super) fn search(values: &[f64], limits: &Limits) -> Option<Selection> {
@@ -37,7 +39,7 @@ pub(super) fn search(values: &[f64], limits: &Limits) -> Option<Selection> {
         gather(values, &mut inside, |value| (low <= value) & (value <= high));
     }
     // The bounds leave most where the values are spread evenly.
-    sort_by_buckets(&mut inside, &mut Vec::new(), 3);
+    sort_by_buckets(&mut inside, &mut Vec::new(), BUCKET_LEVELS);
     let window = walk_with(inside.len(), inside.len(), shortest, free_center(&inside, limits))?;
     Some(Selection::of(&inside, window))
 }
@@ -49,17 +51,15 @@ fn walk_edges(values: &[f64], limits: &Limits, shortest: usize, outer: [f64; 2],
     let rim = sorted(rim);
     let lower = rim.partition_point(|&value| value < core[0]);
     let held = lump.count as usize;
-    let mut below = vec![[lump.first, lump.second]];
-    let mut above = vec![[0.0; 2]];
+    let mut below = vec![Total { first: lump.first, second: lump.second }];
+    let mut above = vec![Total::default()];
     accumulate(&mut below, rim[..lower].iter().rev(), origin);
     accumulate(&mut above, rim[lower..].iter(), origin);
     let window = walk_with(rim.len() + held, lower, shortest, |start, length| {
         let upper = (start + length).checked_sub(lower + held).filter(|&upper| upper > 0)?;
         let low = rim[start];
         let high = rim[lower + upper - 1];
-        let down = below[lower - start];
-        let up = above[upper];
-        let sums = Sums { count: length as f64, first: down[0] + up[0], second: down[1] + up[1] };
+        let sums = below[lower - start].with(above[upper], length);
         feasible(low - origin, high - origin, &sums, limits).filter(|_| high - low <= 2.0 * limits.delta)
     })?;
     Some(Selection::of(&rim, window.start..window.end - held))

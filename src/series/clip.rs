@@ -3,6 +3,20 @@
 use super::stats::{Sums, extremes, median};
 use super::window::{Selection, sorted};
 
+/// The k of a clip that the user has no say in.
+pub(crate) const USUAL_CLIP: f64 = 3.0;
+/// The densest quarter is at least this many values. Chosen: fewer are too often close by chance.
+const FEWEST_DENSEST: usize = 12;
+const MOST_ROUNDS: usize = 200;
+// A clip has converged when it moves by less than this share of its half-width. Chosen: exactly without a background,
+// and within the background's own scatter with one.
+const SETTLED_SHARE: f64 = 1e-9;
+const SETTLED_SHARE_IN_NOISE: f64 = 2e-3;
+/// A background estimate is noisy, so one round leaves at least this share of the band. Tuned on simulated passes.
+const LEAST_SHARE_OF_A_ROUND: f64 = 0.7;
+/// A band's edges can move by this share of its half-width before all values are summed again. Only speed depends on it.
+const RIM_SHARE: f64 = 0.25;
+
 /// Where a clip came to rest.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Band {
@@ -35,7 +49,7 @@ pub(crate) fn from_all(values: &[f64], k: f64) -> Option<Band> {
 /// A clip that begins at the densest quarter, so that far outliers and a majority of them do not widen it.
 pub(crate) fn from_densest(values: &[f64], k: f64) -> Option<Band> {
     let ascending = sorted(values.to_vec());
-    let length = (values.len() / 4).max(12).min(values.len());
+    let length = (values.len() / 4).max(FEWEST_DENSEST).min(values.len());
     let width = |window: &[f64]| window[length - 1] - window[0];
     let densest = ascending.windows(length.max(1)).min_by(|a, b| width(a).total_cmp(&width(b)))?;
     let center = median(&mut densest.to_vec());
@@ -51,7 +65,7 @@ pub(crate) fn converge(values: &[f64], k: f64, mut center: f64, mut half_width: 
     let mut split: Option<Split> = None;
     let mut band = None;
     let mut previous = [f64::NAN; 2];
-    for _ in 0..200 {
+    for _ in 0..MOST_ROUNDS {
         let low = center - half_width;
         let high = center + half_width;
         let split = match &mut split {
@@ -69,14 +83,14 @@ pub(crate) fn converge(values: &[f64], k: f64, mut center: f64, mut half_width: 
         let sigma = signal.variance().sqrt();
         let gross_sigma = (all.second.max(0.0) / all.count).sqrt();
         band = Some(Band { center, half_width, sigma, gross_sigma, count: all.count as usize });
-        let settled = if density > 0.0 { 2e-3 } else { 1e-9 } * half_width;
+        let settled = if density > 0.0 { SETTLED_SHARE_IN_NOISE } else { SETTLED_SHARE } * half_width;
         if shift.abs() <= settled && (k * sigma - half_width).abs() <= settled || previous == [shift, sigma] {
             break;
         }
         previous = [shift, sigma];
         center += shift;
-        // A background estimate is noisy: a single round must not collapse the band.
-        half_width = if density > 0.0 { (k * sigma).max(0.7 * half_width) } else { k * sigma };
+
+        half_width = if density > 0.0 { (k * sigma).max(LEAST_SHARE_OF_A_ROUND * half_width) } else { k * sigma };
     }
     band
 }
@@ -92,8 +106,8 @@ struct Split {
 
 impl Split {
     fn new(values: &[f64], origin: f64, half_width: f64) -> Self {
-        let inner = 0.75 * half_width;
-        let outer = 1.25 * half_width;
+        let inner = (1.0 - RIM_SHARE) * half_width;
+        let outer = (1.0 + RIM_SHARE) * half_width;
         let (core, rim) =
             Sums::with_rim(values, [origin - inner, origin + inner], [origin - outer, origin + outer], origin);
         Self { origin, inner, outer, core, rim }

@@ -8,6 +8,9 @@ use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
 
 /// The level of the tests on single observations, as in the paper.
 const LEVEL: f64 = 0.05;
+// An observation whose error hardly shows in the residuals cannot be tested. These bounds lie far above rounding.
+const LEAST_COLUMN_NORM: f64 = 1e-6;
+const LEAST_REDUNDANCY_SHARE: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum OutlierTest {
@@ -42,9 +45,15 @@ pub(crate) struct Adjustment {
 
 /// What is left when the outliers are out.
 pub(crate) struct Located {
-    /// Each outlier's row and estimated size.
-    pub outliers: Vec<(usize, f64)>,
+    pub outliers: Vec<Outlier>,
     pub adjustment: Adjustment,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Outlier {
+    pub row: usize,
+    #[cfg_attr(not(test), expect(dead_code, reason = "the baseline only removes outliers"))]
+    pub size: f64,
 }
 
 impl Adjustment {
@@ -63,7 +72,11 @@ impl Adjustment {
             // Equation 29 as printed lacks the square root.
             return columns
                 .map(|column| {
-                    if column.norm() > 1e-6 { column.dot(&residuals) / (column.norm() * residuals.norm()) } else { 0.0 }
+                    if column.norm() > LEAST_COLUMN_NORM {
+                        column.dot(&residuals) / (column.norm() * residuals.norm())
+                    } else {
+                        0.0
+                    }
                 })
                 .collect();
         }
@@ -72,7 +85,7 @@ impl Adjustment {
         let factor = if test == OutlierTest::Tau { self.chi_square / self.redundancy as f64 } else { 1.0 };
         (0..count)
             .map(|i| {
-                if variances[i] > 1e-9 * self.weight[(i, i)] {
+                if variances[i] > LEAST_REDUNDANCY_SHARE * self.weight[(i, i)] {
                     weighted[i] / (factor * variances[i]).sqrt()
                 } else {
                     0.0
@@ -160,7 +173,11 @@ impl LinearModel {
             self.covariance.select_rows(&removed).select_columns(&rows) * &adjustment.weight * &adjustment.residuals;
         let misfits = &self.observations - &self.design * &adjustment.parameters;
         Some(Located {
-            outliers: removed.iter().zip(&shared).map(|(&row, shared)| (row, misfits[row] - shared)).collect(),
+            outliers: removed
+                .iter()
+                .zip(&shared)
+                .map(|(&row, shared)| Outlier { row, size: misfits[row] - shared })
+                .collect(),
             adjustment,
         })
     }
@@ -222,7 +239,7 @@ mod tests {
                     && found
                         .iter()
                         .zip(added)
-                        .all(|(found, added)| found.0 == added.0 && (found.1 - added.1).abs() < 5.0)
+                        .all(|(found, (row, size))| found.row == row && (found.size - size).abs() < 5.0)
             };
             assert!((0..100).filter(is_right).count() >= 97, "{test:?}");
         }

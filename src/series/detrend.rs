@@ -1,8 +1,11 @@
 //! Prepares a series for screening: takes off its trend and settles the limits that the user left open.
 
-use super::polynomial::{Degrees, Samples};
-use super::steps::{StepRules, find_steps};
-use super::{Limits, Method, clip, trend};
+use super::clip::{self, USUAL_CLIP};
+use super::limits::Limits;
+use super::polynomial::{Degrees, Polynomial, Samples};
+use super::screening::Method;
+use super::steps::{Step, StepRules, find_steps};
+use super::trend;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -30,48 +33,47 @@ pub(crate) struct Detrended {
     pub residuals: Vec<f64>,
     pub limits: Limits,
     pub degree: Option<usize>,
-    /// The index of the first value after each step, and the step.
-    pub steps: Vec<(usize, f64)>,
+    pub steps: Vec<Step>,
 }
 
-/// Values that the trend is fitted on.
-const MOST_FITTED: usize = 20_000;
+/// Why a series cannot be prepared.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum DetrendError {
+    #[error("the column has no values")]
+    Empty,
+    #[error("the times must not fall where steps are looked for; sort the table")]
+    Unsorted,
+    #[error("the trend needs a set of at least {needed} of the {values} values")]
+    BadLength { needed: usize, values: usize },
+    #[error("no polynomial can be fitted to these values")]
+    NoPolynomial,
+    #[error("the spread cannot be estimated; give --sigma-max")]
+    NoSpread,
+}
 
-pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Result<Detrended, String> {
+/// Values that the trend is fitted on. Chosen: they fix it to a few hundredths of the scatter.
+const MOST_FITTED: usize = 20_000;
+// These keep values and limits within what the screeners take.
+const LARGEST_VALUE: f64 = 1e100;
+const LEAST_LIMIT: f64 = 1e-100;
+const LARGEST_LIMIT: f64 = 1e99;
+/// Keeps rounding from putting the clip's own set just beyond the limits that come from it.
+const SLACK: f64 = 1.0 + 1e-9;
+
+pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Result<Detrended, DetrendError> {
     let mut degree = None;
     let mut steps = Vec::new();
     let residuals = match request.trend {
-        _ if values.is_empty() => return Err("the column has no values".into()),
+        _ if values.is_empty() => return Err(DetrendError::Empty),
         TrendKind::None => values,
-        TrendKind::Steps if !times.is_sorted() => {
-            return Err("the times must not fall where steps are looked for; sort the table".into());
-        }
+        TrendKind::Steps if !times.is_sorted() => return Err(DetrendError::Unsorted),
         TrendKind::Steps => {
-            let Request { step_unit, max_gap, screener, .. } = *request;
-            let sigma_max = request.sigma_max.map_or(StepRules::default().sigma_max, |sigma_max| sigma_max / step_unit);
-            let in_units: Vec<f64> = values.iter().map(|value| (value / step_unit).clamp(-1e100, 1e100)).collect();
-            steps =
-                find_steps(&in_units, &StepRules { sigma_max, min_cluster: request.min_kept, max_gap, screener }).steps;
-            steps.iter_mut().for_each(|(_, size)| *size *= step_unit);
-            let mut ahead = steps.iter().peekable();
-            let mut level = 0.0;
-            let leveled = |(index, value): (usize, f64)| {
-                level += ahead.next_if(|step| step.0 <= index).map_or(0.0, |step| step.1);
-                value - level
-            };
-            values.into_iter().enumerate().map(leveled).collect()
+            steps = steps_of(&values, request);
+            less_steps(values, &steps)
         }
         TrendKind::Polynomial => {
             let samples = Samples::unweighted(times, &values);
-            let needed = request.degree.unwrap_or(0) + 2;
-            if !(needed..=values.len()).contains(&request.length.unwrap_or(values.len())) {
-                return Err(format!("the trend needs a set of at least {needed} of the {} values", values.len()));
-            }
-            let step = if request.length.is_some() { 1 } else { values.len().div_ceil(MOST_FITTED) };
-            let fitted = samples.select(&(0..values.len()).step_by(step).collect::<Vec<_>>());
-            let polynomial =
-                trend::automatic(&fitted, request.degree.map_or(Degrees::ANY, Degrees::exactly), request.length);
-            let polynomial = polynomial.ok_or("no polynomial can be fitted to these values")?;
+            let polynomial = polynomial_of(&samples, request)?;
             degree = Some(polynomial.degree());
             polynomial.residuals(&samples)
         }
@@ -82,14 +84,46 @@ pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Res
     Ok(Detrended { residuals, limits, degree, steps })
 }
 
+fn steps_of(values: &[f64], request: &Request) -> Vec<Step> {
+    let Request { step_unit, max_gap, screener, .. } = *request;
+    let sigma_max = request.sigma_max.map_or(StepRules::default().sigma_max, |sigma_max| sigma_max / step_unit);
+    let in_units: Vec<f64> =
+        values.iter().map(|value| (value / step_unit).clamp(-LARGEST_VALUE, LARGEST_VALUE)).collect();
+    let steps = find_steps(&in_units, &StepRules { sigma_max, min_cluster: request.min_kept, max_gap, screener }).steps;
+    steps.into_iter().map(|step| Step { size: step.size * step_unit, ..step }).collect()
+}
+
+fn less_steps(values: Vec<f64>, steps: &[Step]) -> Vec<f64> {
+    let mut ahead = steps.iter().peekable();
+    let mut level = 0.0;
+    let leveled = |(index, value): (usize, f64)| {
+        level += ahead.next_if(|step| step.at <= index).map_or(0.0, |step| step.size);
+        value - level
+    };
+    values.into_iter().enumerate().map(leveled).collect()
+}
+
+fn polynomial_of(samples: &Samples, request: &Request) -> Result<Polynomial, DetrendError> {
+    let values = samples.len();
+    let needed = request.degree.unwrap_or(0) + 2;
+    if !(needed..=values).contains(&request.length.unwrap_or(values)) {
+        return Err(DetrendError::BadLength { needed, values });
+    }
+    let step = if request.length.is_some() { 1 } else { values.div_ceil(MOST_FITTED) };
+    let fitted = samples.select(&(0..values).step_by(step).collect::<Vec<_>>());
+    let degrees = request.degree.map_or(Degrees::ANY, Degrees::exactly);
+    trend::automatic(&fitted, degrees, request.length).ok_or(DetrendError::NoPolynomial)
+}
+
 /// Without a given RMS, the limits are those that a 3-sigma clip just meets.
-fn limits(residuals: &[f64], request: &Request) -> Result<Limits, String> {
-    let (sigma_max, delta) = match request.sigma_max {
-        Some(sigma_max) => (sigma_max, 3.0 * sigma_max),
+fn limits(residuals: &[f64], request: &Request) -> Result<Limits, DetrendError> {
+    let own = match request.sigma_max {
+        Some(sigma_max) => Limits::new(sigma_max, USUAL_CLIP * sigma_max),
         None => {
-            let band = clip::from_densest(residuals, 3.0).ok_or("the spread cannot be estimated; give --sigma-max")?;
-            (band.gross_sigma.max(1e-100) * (1.0 + 1e-9), band.half_width.max(1e-100) * (1.0 + 1e-9))
+            let band = clip::from_densest(residuals, USUAL_CLIP).ok_or(DetrendError::NoSpread)?;
+            Limits::new(band.gross_sigma.max(LEAST_LIMIT) * SLACK, band.half_width.max(LEAST_LIMIT) * SLACK)
         }
     };
-    Ok(Limits::new(sigma_max, request.delta.unwrap_or(delta).min(1e99)).with_min_kept(request.min_kept))
+    let delta = request.delta.unwrap_or(own.delta).min(LARGEST_LIMIT);
+    Ok(Limits::new(own.sigma_max, delta).with_min_kept(request.min_kept))
 }

@@ -1,13 +1,30 @@
 //! What a histogram proves about the optimal solution, wherever the values lie within their cells.
 
+use super::limits::Limits;
+use super::optimal;
 use super::stats::{Sums, median};
 use super::window::sorted;
-use super::{Limits, optimal};
 
 /// Cells double in width with each octave of distance from the origin; the last one is open.
 const OCTAVES: u64 = 24;
 /// Far above any rounding in the cell index, far below a cell's width.
 const MARGIN: f64 = 1e-9;
+/// The relative error that a running sum over the cells can have. Derived: far above 2⁻⁵³ times their number.
+const SUM_ROUNDING: f64 = 1e-11;
+// The sizes below were tuned on the series of benches/screening_goals.rs. They change the time, never the result.
+const VALUES_FOR_EACH_CELL_OF_A_SIDE: usize = 48;
+/// More cells on each side than these would leave the cache.
+const MOST_CELLS_OF_A_SIDE: usize = 1 << 16;
+/// Even cells are of use if this many fit into the scale.
+const CELLS_IN_THE_SCALE: std::ops::Range<f64> = 64.0..1e12;
+// An octave has from 2⁵ to 2¹⁰ graded cells.
+const FEWEST_OCTAVE_BITS: u32 = 5;
+const MOST_OCTAVE_BITS: u32 = 10;
+/// The scale is at most this many `sigma_max`, beyond which few values are kept.
+const SCALE_SIGMAS: f64 = 3.0;
+/// The first guess at how much longer the solution is than a certain window is its length over this.
+const LENGTH_OVER_EXCESS: usize = 512;
+const CENTER_SAMPLE: usize = 256;
 
 /// An occupied cell, in units of the histogram's scale.
 #[derive(Clone, Copy, Default)]
@@ -50,10 +67,9 @@ pub(super) struct Grid {
 impl Grid {
     /// `None` if the cells would be too coarse to prove anything.
     pub fn over([low, high]: [f64; 2], count: usize, limits: &Limits) -> Option<Self> {
-        // Finer cells than these would leave the cache.
-        let side = (count / 48).min(1 << 16);
+        let side = (count / VALUES_FOR_EACH_CELL_OF_A_SIDE).min(MOST_CELLS_OF_A_SIDE);
         let per_unit = 2.0 * side as f64 / (high - low);
-        let is_fine = (64.0..1e12).contains(&(per_unit * scale(limits)));
+        let is_fine = CELLS_IN_THE_SCALE.contains(&(per_unit * scale(limits)));
         is_fine.then_some(Self { middle: low / 2.0 + high / 2.0, per_unit, side })
     }
 
@@ -78,7 +94,7 @@ pub(super) struct Bounds {
 }
 
 fn scale(limits: &Limits) -> f64 {
-    limits.delta.min(3.0 * limits.sigma_max)
+    limits.delta.min(SCALE_SIGMAS * limits.sigma_max)
 }
 
 impl Histogram {
@@ -87,8 +103,8 @@ impl Histogram {
         let origin = likely_center(values, limits);
 
         // The leading bits of a float are a logarithmic scale that is linear within each octave.
-        let bits = (values.len().ilog2() / 2).clamp(5, 10);
-        let shift = 52 - bits;
+        let bits = (values.len().ilog2() / 2).clamp(FEWEST_OCTAVE_BITS, MOST_OCTAVE_BITS);
+        let shift = f64::MANTISSA_DIGITS - 1 - bits;
         let side = (OCTAVES << bits) as usize;
         let one = 1f64.to_bits();
         let farthest = (1u64 << OCTAVES) as f64 - 1.0;
@@ -152,7 +168,7 @@ impl Histogram {
         let total = self.cells[self.cells.len() - 1].rank;
         let starts: Vec<usize> = self.possible_starts(shortest).collect();
         let (&first, &last) = starts.first().zip(starts.last())?;
-        let mut excess = shortest / 512 + 1;
+        let mut excess = shortest / LENGTH_OVER_EXCESS + 1;
         while self.possible_starts(shortest + excess).next().is_some() {
             excess *= 2;
         }
@@ -189,7 +205,7 @@ impl Histogram {
         let to = &self.cells[end];
         let more = to.terms(extra);
         let [first, second, widths] = [0, 1, 2].map(|k| to.sums[k] - from.sums[k] + more[k]);
-        let rounding = 1e-11 * (to.sums[1].abs() + from.sums[1].abs() + more[1]);
+        let rounding = SUM_ROUNDING * (to.sums[1].abs() + from.sums[1].abs() + more[1]);
         (Sums { count: (to.rank - from.rank + extra) as f64, first, second }, (2.0 * rounding + widths).sqrt())
     }
 
@@ -250,7 +266,7 @@ impl Histogram {
 
 /// Where the cells should be finest. A poor guess costs time, never the answer.
 fn likely_center(values: &[f64], limits: &Limits) -> f64 {
-    let sample = sorted(values.iter().step_by((values.len() / 256).max(1)).copied().collect());
+    let sample = sorted(values.iter().step_by((values.len() / CENTER_SAMPLE).max(1)).copied().collect());
     let window = optimal::walk(&sample, &limits.with_min_kept(1)).unwrap_or(0..sample.len());
     median(&mut sample[window].to_vec())
 }

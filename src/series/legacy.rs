@@ -3,10 +3,16 @@
 
 use std::ops::Range;
 
-use super::Limits;
+use super::limits::Limits;
 use super::optimal::{TIE, bisect_with, descend_with};
 use super::stats::{Sums, extremes};
 use super::window::{Selection, Windows};
+
+// The Bernese-style iteration's first level and its k, as in the paper.
+const FIRST_LEVEL: f64 = 1e20;
+const BERNESE_CLIP: f64 = 3.0;
+/// The level falls in every round; this bound only ends a crawl that rounding could keep up.
+const MOST_ROUNDS: usize = 10_000;
 
 fn sample_variance(sums: &Sums) -> f64 {
     sums.variance() * sums.count / (sums.count - 1.0).max(1.0)
@@ -43,9 +49,8 @@ pub(super) fn mean_centered_fast(ascending: &[f64], limits: &Limits) -> Option<R
 pub(super) fn bernese(values: &[f64], limits: &Limits) -> Option<Selection> {
     let [mut low, mut high] = extremes(values.iter().copied());
     let mut center = values[0];
-    let mut level = 1e20;
-    // The level falls in every round; this bound only ends a crawl that rounding could keep up.
-    for _ in 0..10_000 {
+    let mut level = FIRST_LEVEL;
+    for _ in 0..MOST_ROUNDS {
         let sums = Sums::within(values, low, high, center);
         if sums.count < limits.min_kept as f64 {
             return None;
@@ -55,7 +60,7 @@ pub(super) fn bernese(values: &[f64], limits: &Limits) -> Option<Selection> {
         if sigma <= limits.sigma_max {
             return Some(Selection::between(low, high));
         }
-        level = if 3.0 * sigma < level * (1.0 - TIE) { 3.0 * sigma } else { level / 2.0 };
+        level = if BERNESE_CLIP * sigma < level * (1.0 - TIE) { BERNESE_CLIP * sigma } else { level / 2.0 };
         low = center - level;
         high = center + level;
     }

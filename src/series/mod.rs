@@ -19,6 +19,7 @@ pub(crate) mod correlated;
 pub(crate) mod detrend;
 mod histogram;
 mod legacy;
+mod limits;
 mod optimal;
 mod peak_clip;
 pub(crate) mod polynomial;
@@ -28,8 +29,9 @@ pub(crate) mod steps;
 pub(crate) mod trend;
 mod window;
 
+pub use limits::Limits;
 pub(crate) use screening::select;
-pub use screening::{Limits, Method, ScreenError, Screening, screen};
+pub use screening::{Method, ScreenError, Screening, screen};
 
 #[cfg(test)]
 mod tests;

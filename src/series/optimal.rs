@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::Limits;
+use super::limits::Limits;
 use super::stats::Sums;
 use super::window::Windows;
 

@@ -7,6 +7,18 @@ use super::stats::extremes;
 /// Beyond this a polynomial follows the noise sooner than the trend.
 pub(crate) const MAX_DEGREE: usize = 32;
 
+/// Terms that are kept beyond the chosen degree, for [`Evaluation::doubt`].
+const SPARE_TERMS: usize = 2;
+/// The search for the degree ends this far beyond the best so far. Chosen: a symmetric pass needs only every other one.
+const FRUITLESS_DEGREES: usize = 5;
+/// The share of the values' sum of squares that rounding leaves. Derived: the square of some float steps.
+const ROUNDING_SHARE: f64 = 1e-30;
+// Rounding has spoilt a basis polynomial whose norm is smaller than this, or that lifts a leverage above this. Derived.
+const LEAST_NORM: f64 = 1e-9;
+const LARGEST_LEVERAGE: f64 = 1.000_01;
+/// Times that are evaluated together. Chosen to stay in the cache.
+const CHUNK: usize = 1024;
+
 /// A weighted series. A residual is `(value - trend) * scale`.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Samples {
@@ -105,6 +117,13 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     lanes.iter().sum::<f64>() + rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum::<f64>()
 }
 
+/// Schwarz's criterion for a fit that leaves this sum of squares, with Hurvich and Tsai's factor for small samples.
+fn schwarz(count: usize, parameters: usize, squares: f64) -> f64 {
+    let n = count as f64;
+    let k = parameters as f64;
+    n * (squares + f64::MIN_POSITIVE).ln() + k * n.ln().max(2.0) * n / (n - k - 1.0).max(0.5)
+}
+
 impl Polynomial {
     /// The degree minimises Schwarz's criterion with a small-sample correction, since the bare one
     /// overfits short series. It is below `degrees.lowest` only if the samples cannot determine that.
@@ -116,7 +135,7 @@ impl Polynomial {
         let inverse_half_span = if last > first { 2.0 / (last - first) } else { 0.0 };
         let x: Vec<f64> = samples.time.iter().map(|time| (time - middle) * inverse_half_span).collect();
         let mut rest: Vec<f64> = samples.value.iter().zip(&samples.scale).map(|(value, scale)| value * scale).collect();
-        let rounding = dot(&rest, &rest) * 1e-30;
+        let rounding = dot(&rest, &rest) * ROUNDING_SHARE;
         let mut basis = samples.scale.clone();
         let mut previous = vec![0.0; count];
         let mut product = vec![0.0; count];
@@ -126,15 +145,15 @@ impl Polynomial {
         let mut back = 0.0;
         let mut degree = 0;
         let mut best = f64::INFINITY;
-        for order in 0..count.min(degrees.highest + 3) {
+        for order in 0..count.min(degrees.highest + SPARE_TERMS + 1) {
             let norm = dot(&basis, &basis).sqrt();
             let gain = 1.0 / norm;
             // A leverage above one shows that rounding has spoilt the basis, as isolated samples can.
-            let mut spoilt = !(norm > 1e-9 && norm.is_finite());
+            let mut spoilt = !(norm > LEAST_NORM && norm.is_finite());
             for (q, leverage) in basis.iter_mut().zip(&mut leverage) {
                 *q *= gain;
                 *leverage += *q * *q;
-                spoilt |= *leverage > 1.000_01;
+                spoilt |= *leverage > LARGEST_LEVERAGE;
             }
             if spoilt {
                 break;
@@ -142,14 +161,11 @@ impl Polynomial {
             let coefficient = dot(&basis, &rest);
             rest.iter_mut().zip(&basis).for_each(|(rest, q)| *rest -= coefficient * q);
             terms.push(Term { shift, back, gain, coefficient });
-            let n = count as f64;
-            let parameters = (order + 1) as f64;
-            let score = n * (dot(&rest, &rest) + rounding + f64::MIN_POSITIVE).ln()
-                + parameters * n.ln().max(2.0) * n / (n - parameters - 1.0).max(0.5);
+            let score = schwarz(count, order + 1, dot(&rest, &rest) + rounding);
             if order <= degrees.lowest || (order <= degrees.highest && order + 2 < count && score < best) {
                 degree = order;
                 best = score;
-            } else if order >= degree + 5 {
+            } else if order >= degree + FRUITLESS_DEGREES {
                 break;
             }
             product.iter_mut().zip(&basis).zip(&x).for_each(|((product, q), x)| *product = q * x);
@@ -160,7 +176,7 @@ impl Polynomial {
             }
             std::mem::swap(&mut basis, &mut previous);
         }
-        terms.truncate(degree + 3);
+        terms.truncate(degree + SPARE_TERMS + 1);
         let usable = !terms.is_empty() && terms.iter().all(|term| term.coefficient.is_finite());
         usable.then_some(Self { middle, inverse_half_span, terms, degree })
     }
@@ -202,7 +218,7 @@ impl Polynomial {
 
     pub fn values(&self, times: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; times.len()];
-        for (times, values) in times.chunks(1024).zip(values.chunks_mut(1024)) {
+        for (times, values) in times.chunks(CHUNK).zip(values.chunks_mut(CHUNK)) {
             self.sweep(times, self.degree + 1, |_, coefficient, basis| {
                 values.iter_mut().zip(basis).for_each(|(value, q)| *value += coefficient * q);
             });

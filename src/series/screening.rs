@@ -1,37 +1,12 @@
 //! [`screen`] and its types. It checks the input, hands the search to one method's module, and turns
 //! the window of sorted values that comes back into a mask.
 
+use super::limits::Limits;
 use super::window::{Selection, sorted};
 use super::{bounds, clip, legacy, optimal, peak_clip};
 
-/// What a kept set must satisfy. All lengths are in the unit of the values.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Limits {
-    /// Largest RMS about the centre.
-    pub sigma_max: f64,
-    /// Largest distance of a kept value from the centre.
-    pub delta: f64,
-    /// Fewest values that make a solution.
-    pub min_kept: usize,
-    /// The k of the k-sigma methods.
-    pub clip: f64,
-    /// How far [`Method::LeadingEdge`] keeps values before and after the edge.
-    pub edge_window: [f64; 2],
-}
-
-impl Limits {
-    /// Limits that keep at least 10 values, with k = `delta / sigma_max` and an edge window of 2 `delta`.
-    pub fn new(sigma_max: f64, delta: f64) -> Self {
-        Self { sigma_max, delta, min_kept: 10, clip: delta / sigma_max, edge_window: [delta / 2.0, 1.5 * delta] }
-    }
-
-    /// The same limits with another `min_kept`.
-    #[must_use]
-    pub fn with_min_kept(self, min_kept: usize) -> Self {
-        Self { min_kept, ..self }
-    }
-}
+/// Derived: the squares of these, and sums of those, stay within a float.
+const USABLE_LIMITS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
 
 /// A way to choose the kept values. The first four give the same set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize)]
@@ -120,7 +95,7 @@ pub enum ScreenError {
 /// # Errors
 /// If a value or limit is not usable, or fewer than `limits.min_kept` values can be kept.
 pub fn screen(values: &[f64], limits: &Limits, method: Method) -> Result<Screening, ScreenError> {
-    let usable = |limit: f64| (1e-100..=1e100).contains(&limit);
+    let usable = |limit: f64| USABLE_LIMITS.contains(&limit);
     let [before, after] = limits.edge_window;
     if !usable(limits.sigma_max) || !usable(limits.delta) || !usable(before + after) || limits.min_kept == 0 {
         return Err(ScreenError::BadLimits);
@@ -160,11 +135,11 @@ pub(crate) fn select(values: &[f64], limits: &Limits, method: Method) -> Option<
 /// Every method ends here, so equal sets give bit-identical figures. The centre is the mean, moved
 /// as little as brings both edges within `reach`.
 fn apply(values: &[f64], selection: &Selection, reach: f64) -> Screening {
-    let Selection { low, high, spare } = *selection;
+    let Selection { low, high, spare_low, spare_high } = *selection;
     let origin = low / 2.0 + high / 2.0;
     let mut sums = super::stats::Sums::within(values, low, high, origin);
     let mut kept: Vec<bool> = values.iter().map(|&value| (low <= value) & (value <= high)).collect();
-    for (edge, spare) in [(low, spare[0]), (high, spare[1])] {
+    for (edge, spare) in [(low, spare_low), (high, spare_high)] {
         let ties = kept.iter_mut().zip(values).rev().filter(|(kept, value)| **value == edge && **kept);
         for (flag, _) in ties.take(spare) {
             *flag = false;

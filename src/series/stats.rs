@@ -83,7 +83,12 @@ impl std::ops::Add for Sums {
     }
 }
 
+/// Values that are worked on together. Chosen to stay in the cache.
 const BLOCK: usize = 1024;
+/// A Gaussian's sigma over its median absolute deviation. Derived.
+const SIGMA_OVER_MEDIAN: f64 = 1.4826;
+/// A tail's sum ends at a term that is this small a share of it.
+const NEGLIGIBLE_SHARE: f64 = 1e-9;
 
 /// Appends the wanted values without a branch, which noise would make unpredictable.
 pub(crate) fn gather(values: &[f64], into: &mut Vec<f64>, wanted: impl Fn(f64) -> bool) {
@@ -115,17 +120,35 @@ pub(crate) struct Distribution {
     center: f64,
     cells_per_unit: f64,
     powers: [f64; 5],
-    /// Count and sum in each cell.
-    cells: Vec<[f64; 2]>,
+    cells: Vec<Cell>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Cell {
+    count: f64,
+    sum: f64,
+}
+
+impl Cell {
+    #[inline]
+    fn plus(self, other: &Self) -> Self {
+        Self { count: self.count + other.count, sum: self.sum + other.sum }
+    }
 }
 
 impl Distribution {
+    /// Chosen: a cell is then about a hundredth of sigma.
     const CELLS: usize = 512;
+    /// Keeps the cells of equal values finite.
+    const LEAST_WIDTH: f64 = 1e-9;
+    /// A variance that is a smaller share of the mean square is rounding, and has no shape. Chosen.
+    const LEAST_VARIANCE_SHARE: f64 = 1e-6;
+    const MOST_PEAK_ROUNDS: usize = 20;
 
     /// For values from `low` to `high`.
     pub fn new(low: f64, high: f64) -> Self {
-        let cells_per_unit = Self::CELLS as f64 / (high - low).max(1e-9);
-        Self { center: low.midpoint(high), cells_per_unit, powers: [0.0; 5], cells: vec![[0.0; 2]; Self::CELLS] }
+        let cells_per_unit = Self::CELLS as f64 / (high - low).max(Self::LEAST_WIDTH);
+        Self { center: low.midpoint(high), cells_per_unit, powers: [0.0; 5], cells: vec![Cell::default(); Self::CELLS] }
     }
 
     #[inline]
@@ -137,13 +160,13 @@ impl Distribution {
         }
         let position = (offset * self.cells_per_unit + Self::CELLS as f64 / 2.0) as i32;
         let cell = &mut self.cells[position.clamp(0, Self::CELLS as i32 - 1) as usize];
-        *cell = [cell[0] + 1.0, cell[1] + offset];
+        *cell = cell.plus(&Cell { count: 1.0, sum: offset });
     }
 
     /// Adds a distribution that was made with the same bounds.
     pub fn merge(&mut self, other: &Self) {
-        let theirs = other.powers.iter().chain(other.cells.as_flattened());
-        self.powers.iter_mut().chain(self.cells.as_flattened_mut()).zip(theirs).for_each(|(sum, more)| *sum += more);
+        self.powers.iter_mut().zip(&other.powers).for_each(|(sum, more)| *sum += more);
+        self.cells.iter_mut().zip(&other.cells).for_each(|(cell, more)| *cell = cell.plus(more));
     }
 
     pub fn shape(&self) -> Shape {
@@ -152,7 +175,7 @@ impl Distribution {
         let variance = (second - mean * mean).max(0.0);
         let third_central = third - 3.0 * mean * second + 2.0 * mean.powi(3);
         let fourth_central = fourth - 4.0 * mean * third + 6.0 * mean * mean * second - 3.0 * mean.powi(4);
-        let defined = |needed: f64| count >= needed && variance > 1e-6 * second;
+        let defined = |needed: f64| count >= needed && variance > Self::LEAST_VARIANCE_SHARE * second;
         Shape {
             mean: self.center + mean,
             rms: variance.sqrt(),
@@ -164,10 +187,10 @@ impl Distribution {
 
     /// Sinclair's peak: the mean of the values within one sigma, iterated with sigma held.
     fn peak(&self, mut peak: f64, sigma: f64) -> f64 {
-        let occupied: Vec<_> = self.cells.iter().filter(|cell| cell[0] > 0.0).collect();
-        for _ in 0..20 {
-            let near = occupied.iter().filter(|[count, sum]| (sum - peak * count).abs() <= sigma * count);
-            let [count, sum] = near.fold([0.0; 2], |total, cell| [total[0] + cell[0], total[1] + cell[1]]);
+        let occupied: Vec<_> = self.cells.iter().filter(|cell| cell.count > 0.0).collect();
+        for _ in 0..Self::MOST_PEAK_ROUNDS {
+            let near = occupied.iter().filter(|cell| (cell.sum - peak * cell.count).abs() <= sigma * cell.count);
+            let Cell { count, sum } = near.fold(Cell::default(), |total, cell| total.plus(cell));
             if count == 0.0 || sum / count == peak {
                 break;
             }
@@ -203,7 +226,7 @@ pub(crate) fn median(values: &mut [f64]) -> f64 {
 
 /// The standard deviation that the median size of these errors implies for a Gaussian.
 pub(crate) fn robust_sigma(errors: impl IntoIterator<Item = f64>) -> f64 {
-    1.4826 * median(&mut errors.into_iter().map(f64::abs).collect::<Vec<_>>())
+    SIGMA_OVER_MEDIAN * median(&mut errors.into_iter().map(f64::abs).collect::<Vec<_>>())
 }
 
 /// ln P(at least `hits` of `trials`), each with probability `chance`. It does not underflow.
@@ -221,7 +244,7 @@ pub(crate) fn ln_binomial_tail(hits: usize, trials: usize, chance: f64) -> f64 {
     for more in hits..trials {
         term *= (trials - more) as f64 / (more + 1) as f64 * chance / (1.0 - chance);
         total += term;
-        if term < 1e-9 * total {
+        if term < NEGLIGIBLE_SHARE * total {
             break;
         }
     }

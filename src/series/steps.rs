@@ -5,13 +5,26 @@
 
 use std::ops::Range;
 
+use super::clip::USUAL_CLIP;
+use super::limits::Limits;
+use super::screening::{Method, screen};
 use super::stats::{median, robust_sigma};
-use super::{Limits, Method, screen};
 
 /// Values on each side of a step that give its size.
 const SIDE: usize = 30;
 /// Rounds of the cluster search; each takes at least one level.
 const MOST_LEVELS: usize = 2000;
+// These were tuned on the wide lanes of the real GNSS files. Sizes are in units of the step.
+/// A cluster's values lie within this many `sigma_max` of its level.
+const CLUSTER_SIGMAS: f64 = 2.0;
+/// The most that one value counts for in placing a step.
+const LARGEST_MISFIT: f64 = 2.0;
+/// The change-point test's least difference, and its least number of standard errors.
+const LEAST_STEP: f64 = 0.6;
+const LEAST_ERRORS: f64 = 4.0;
+/// Multipath makes neighbours alike, so this many values count as one. It is also the fewest beside a step.
+const ALIKE_VALUES: usize = 3;
+const LEAST_NOISE: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct StepRules {
@@ -26,55 +39,70 @@ pub(crate) struct StepRules {
 
 impl Default for StepRules {
     fn default() -> Self {
+        // The values of the paper.
         Self { sigma_max: 0.6, min_cluster: 10, max_gap: 5, screener: Method::Optimal }
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Step {
+    /// The index of the first value after it.
+    pub at: usize,
+    pub size: f64,
+}
+
+struct Cluster {
+    values: Range<usize>,
+    level: f64,
+}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Steps {
-    /// The index of the first value after each step, and the step.
-    pub steps: Vec<(usize, f64)>,
+    pub steps: Vec<Step>,
     /// False for an outlier, and for every value outside the clusters.
     pub kept: Vec<bool>,
 }
 
 pub(crate) fn find_steps(values: &[f64], rules: &StepRules) -> Steps {
+    let parts: Vec<Vec<usize>> =
+        clusters(values, rules).into_iter().flat_map(|cluster| screened_parts(values, cluster, rules)).collect();
     let mut kept = vec![false; values.len()];
-    let mut parts: Vec<Vec<usize>> = Vec::new();
-    for (cluster, level) in clusters(values, rules) {
-        // Wide enough for a step of one, which the cluster may hold, and no wider.
-        let near: Vec<usize> = cluster.filter(|&i| (values[i] - level).abs() <= 1.0 + 2.0 * rules.sigma_max).collect();
-        let series: Vec<f64> = near.iter().map(|&i| values[i]).collect();
-        for part in split(&series) {
-            let limits = Limits::new(rules.sigma_max, 3.0 * rules.sigma_max).with_min_kept(1);
-            let Ok(screening) = screen(&series[part.clone()], &limits, rules.screener) else { continue };
-            parts.push(near[part].iter().zip(screening.kept).filter(|(_, kept)| *kept).map(|(&i, _)| i).collect());
-        }
-    }
     parts.iter().flatten().for_each(|&i| kept[i] = true);
+    Steps { steps: parts.windows(2).filter_map(|pair| step_between(values, &pair[0], &pair[1])).collect(), kept }
+}
+
+/// The kept values of a cluster, cut at its steps of one.
+fn screened_parts(values: &[f64], cluster: Cluster, rules: &StepRules) -> Vec<Vec<usize>> {
+    // Wide enough for a step of one, which the cluster may hold, and no wider.
+    let reach = 1.0 + CLUSTER_SIGMAS * rules.sigma_max;
+    let near: Vec<usize> = cluster.values.filter(|&i| (values[i] - cluster.level).abs() <= reach).collect();
+    let series: Vec<f64> = near.iter().map(|&i| values[i]).collect();
+    let limits = Limits::new(rules.sigma_max, USUAL_CLIP * rules.sigma_max).with_min_kept(1);
+    let screened = |part: Range<usize>| {
+        let kept = screen(&series[part.clone()], &limits, rules.screener).ok()?.kept;
+        Some(near[part].iter().zip(kept).filter(|(_, is_kept)| *is_kept).map(|(&i, _)| i).collect())
+    };
+    split(&series).into_iter().filter_map(screened).collect()
+}
+
+fn step_between(values: &[f64], earlier: &[usize], later: &[usize]) -> Option<Step> {
     let level = |part: &[usize]| median(&mut part.iter().map(|&i| values[i]).collect::<Vec<_>>());
-    let mut steps = Vec::new();
-    for pair in parts.windows(2) {
-        let before = &pair[0][pair[0].len().saturating_sub(SIDE)..];
-        let after = &pair[1][..pair[1].len().min(SIDE)];
-        let old = level(before);
-        let new = level(after);
-        if (new - old).round() != 0.0 {
-            // A cluster's edge is ragged where the levels overlap; the step is where it explains the most.
-            let from = before[before.len() / 2] + 1;
-            let to = after[after.len() / 2];
-            let gain = |i: usize| (values[i] - new).abs().min(2.0) - (values[i] - old).abs().min(2.0);
-            let totals = (from..=to).scan(0.0, |total, i| Some((i, std::mem::replace(total, *total + gain(i)))));
-            steps.extend(totals.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(at, _)| (at, (new - old).round())));
-        }
-    }
-    Steps { steps, kept }
+    let before = &earlier[earlier.len().saturating_sub(SIDE)..];
+    let after = &later[..later.len().min(SIDE)];
+    let old = level(before);
+    let new = level(after);
+    let size = Some((new - old).round()).filter(|&size| size != 0.0)?;
+    // A cluster's edge is ragged where the levels overlap; the step is where it explains the most.
+    let gain = |i: usize| (values[i] - new).abs().min(LARGEST_MISFIT) - (values[i] - old).abs().min(LARGEST_MISFIT);
+    let places = before[before.len() / 2] + 1..=after[after.len() / 2];
+    let totals = places.scan(0.0, |total, i| Some((i, std::mem::replace(total, *total + gain(i)))));
+    totals.max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(at, _)| Step { at, size })
 }
 
 /// Steps 1 to 3 of the paper: each cluster with its level, in time order. Where the paper stops at the
 /// first level without a cluster, this goes on to the next, since scattered outliers can be the densest.
-fn clusters(values: &[f64], rules: &StepRules) -> Vec<(Range<usize>, f64)> {
-    let reach = 2.0 * rules.sigma_max;
+fn clusters(values: &[f64], rules: &StepRules) -> Vec<Cluster> {
+    let reach = CLUSTER_SIGMAS * rules.sigma_max;
     let mut taken = vec![false; values.len()];
     let mut found = Vec::new();
     let mut open: Vec<usize> = (0..values.len()).collect();
@@ -96,22 +124,21 @@ fn clusters(values: &[f64], rules: &StepRules) -> Vec<(Range<usize>, f64)> {
         let runs = near.chunk_by(|&a, &b| b - a <= rules.max_gap + 1 && !taken[a..b].contains(&true));
         let new: Vec<_> = runs
             .filter(|run| run.len() >= rules.min_cluster)
-            .map(|run| (run[0]..run[run.len() - 1] + 1, level))
+            .map(|run| Cluster { values: run[0]..run[run.len() - 1] + 1, level })
             .collect();
-        new.iter().for_each(|(cluster, _)| taken[cluster.clone()].fill(true));
+        new.iter().for_each(|cluster| taken[cluster.values.clone()].fill(true));
         found.extend(new);
         open.drain(densest);
         open.retain(|&i| !taken[i]);
     }
-    found.sort_by_key(|(cluster, _)| cluster.start);
+    found.sort_by_key(|cluster| cluster.values.start);
     found
 }
 
 /// Splits a cluster at its steps of one: the change-point test that stands for Springer's.
 ///
-/// At each place the means of up to 30 values on each side are compared. Multipath makes neighbours
-/// alike, so three values count as one. The most significant place is a step if its difference is at
-/// least 0.6 and four standard errors; then each side is tested again.
+/// At each place the means of the values on each side are compared. The most significant place is a step if its
+/// difference is large enough; then each side is tested again.
 fn split(values: &[f64]) -> Vec<Range<usize>> {
     let totals: Vec<f64> = [0.0]
         .into_iter()
@@ -121,7 +148,7 @@ fn split(values: &[f64]) -> Vec<Range<usize>> {
         .map(|block| {
             let around =
                 &values[(block * SIDE).saturating_sub(SIDE / 2)..values.len().min(block * SIDE + SIDE * 3 / 2)];
-            (robust_sigma(around.windows(2).map(|pair| pair[1] - pair[0])) / 2f64.sqrt()).max(0.02)
+            (robust_sigma(around.windows(2).map(|pair| pair[1] - pair[0])) / 2f64.sqrt()).max(LEAST_NOISE)
         })
         .collect();
     let mut pending = vec![(0, values.len())];
@@ -133,11 +160,14 @@ fn split(values: &[f64]) -> Vec<Range<usize>> {
             let before = (at - from) as f64;
             let after = (to - at) as f64;
             let difference = (totals[to] - totals[at]) / after - (totals[at] - totals[from]) / before;
-            (difference.abs() >= 0.6)
-                .then(|| (at, difference.abs() / (noise[at / SIDE] * (3.0 / before + 3.0 / after).sqrt())))
+            let error = noise[at / SIDE] * (ALIKE_VALUES as f64 / before + ALIKE_VALUES as f64 / after).sqrt();
+            (difference.abs() >= LEAST_STEP).then(|| (at, difference.abs() / error))
         };
-        match (start + 3..end.saturating_sub(2)).filter_map(significance).max_by(|a, b| a.1.total_cmp(&b.1)) {
-            Some((at, errors)) if errors >= 4.0 => pending.extend([(at, end), (start, at)]),
+        match (start + ALIKE_VALUES..end.saturating_sub(ALIKE_VALUES - 1))
+            .filter_map(significance)
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+        {
+            Some((at, errors)) if errors >= LEAST_ERRORS => pending.extend([(at, end), (start, at)]),
             _ => parts.push(start..end),
         }
     }
@@ -162,7 +192,7 @@ mod tests {
             let outliers = [10, 43, 120, 121, 122, 166];
             outliers.iter().for_each(|&i| values[i] += 25.0);
             let found = find_steps(&values, &StepRules::default());
-            assert_eq!(found.steps, truth, "seed {seed}");
+            assert_eq!(found.steps, truth.map(|(at, size)| Step { at, size }), "seed {seed}");
             assert_eq!((0..220).filter(|&i| !found.kept[i]).collect::<Vec<_>>(), outliers);
         }
     }

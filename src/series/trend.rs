@@ -1,9 +1,21 @@
 //! The minimizing set, and the polynomial iteration on it (Bezmenov 2021, section 7).
 
-use super::clip;
+use super::clip::{self, USUAL_CLIP};
 use super::optimal::tightest;
 use super::polynomial::{Degrees, Polynomial, Samples};
 use super::window::{Selection, Windows, sorted};
+
+const MOST_ROUNDS: usize = 60;
+// The rest serve `automatic`, and were tuned on the paper's example and on simulated series.
+/// The iteration ends when the spread gains less than this share.
+const SETTLED_SHARE: f64 = 1e-4;
+const SAMPLES_FOR_EACH_DEGREE: usize = 5;
+/// How often L is raised to what the clip keeps.
+const MOST_WIDENINGS: usize = 20;
+/// What a degree costs beyond Schwarz's ln N, since choosing the outliers is a freedom too.
+const DEGREE_PENALTY: f64 = 4.0;
+/// The search ends this many degrees beyond the best so far.
+const FRUITLESS_DEGREES: usize = 5;
 
 /// Indices, ascending, of the `length` values with the least variance, and their RMS about their mean.
 pub(crate) fn minimizing_set(values: &[f64], length: usize) -> Option<(Vec<usize>, f64)> {
@@ -15,7 +27,7 @@ pub(crate) fn minimizing_set(values: &[f64], length: usize) -> Option<(Vec<usize
     let mut variance = |start, length| Some(windows.sums(start, length).1.variance());
     let window = tightest(0..values.len() - length + 1, length, &mut variance)?;
     let spread = variance(window.start, length)?.sqrt();
-    let Selection { low, high, spare: [mut spare_low, mut spare_high] } = Selection::of(&ascending, window);
+    let Selection { low, high, mut spare_low, mut spare_high } = Selection::of(&ascending, window);
     let mut members = Vec::with_capacity(length);
     for (index, &value) in values.iter().enumerate() {
         if value == low && spare_low > 0 {
@@ -58,7 +70,7 @@ pub(crate) fn iterate(
     loop {
         let (members, spread) = minimizing_set(&polynomial.residuals(samples), length)?;
         polynomial = Polynomial::fit(&samples.select(&members), degrees)?;
-        let done = spreads.len() >= 60 || spreads.last().is_some_and(|last| spread >= last * (1.0 - settled));
+        let done = spreads.len() >= MOST_ROUNDS || spreads.last().is_some_and(|last| spread >= last * (1.0 - settled));
         spreads.push(spread);
         if done {
             return Some(Trend { polynomial, members, spreads });
@@ -73,48 +85,65 @@ pub(crate) fn iterate(
 /// that a 3-sigma clip keeps. A degree is judged by its capped squared residuals, so that it gains
 /// nothing from ignoring the ends of the series.
 pub(crate) fn automatic(samples: &Samples, degrees: Degrees, length: Option<usize>) -> Option<Polynomial> {
-    let count = samples.len();
-    let all: Vec<usize> = (0..count).collect();
-    let highest = degrees.highest.min((count / 5).max(degrees.lowest));
-    let mut fits: Vec<(Polynomial, Vec<f64>)> = Vec::new();
+    let all: Vec<usize> = (0..samples.len()).collect();
+    let highest = degrees.highest.min((samples.len() / SAMPLES_FOR_EACH_DEGREE).max(degrees.lowest));
+    let mut fits: Vec<Fit> = Vec::new();
     let mut start = all.clone();
     let mut best = 0;
-    let mut sigma = f64::INFINITY;
-    let cost = |(fit, residuals): &(Polynomial, Vec<f64>), sigma: f64| {
-        let capped: f64 = residuals.iter().map(|residual| (residual / sigma).powi(2).min(9.0)).sum();
-        capped + fit.degree() as f64 * ((count as f64).ln() + 4.0)
-    };
+    let mut least_sigma = f64::INFINITY;
     for degree in 0..=highest {
-        let exactly = Degrees::exactly(degree);
-        let first_length = length.unwrap_or((count * 3 / 5).max(2 * degree + 4).min(count));
-        let trials = [&start, &all].map(|start| iterate(samples, start, first_length, exactly, 1e-4));
-        let mut candidates = Vec::new();
-        for mut trend in trials.into_iter().flatten() {
-            let mut band = clip::from_densest(&trend.polynomial.residuals(samples), 3.0)?;
-            for _ in 0..if length.is_none() { 20 } else { 0 } {
-                if band.count <= trend.members.len() {
-                    break;
-                }
-                trend = iterate(samples, &trend.members, band.count, exactly, 1e-4)?;
-                band = clip::converge(&trend.polynomial.residuals(samples), 3.0, 0.0, band.half_width, 0.0)?;
-            }
-            if degree >= degrees.lowest {
-                sigma = sigma.min(band.sigma.max(f64::MIN_POSITIVE));
-            }
-            let residuals = trend.polynomial.residuals(samples);
-            candidates.push(((trend.polynomial, residuals), trend.members, band.sigma));
+        let mut trials = Vec::new();
+        for trend in [&start, &all].into_iter().filter_map(|start| first_trend(samples, start, degree, length)) {
+            trials.push(Fit::new(samples, trend, degree, length.is_none())?);
         }
-        let scale = candidates.iter().map(|candidate| candidate.2).fold(f64::INFINITY, f64::min).max(f64::MIN_POSITIVE);
-        let (fit, members, _) =
-            candidates.into_iter().min_by(|a, b| cost(&a.0, scale).total_cmp(&cost(&b.0, scale)))?;
-        start = members;
+        let sigma = trials.iter().map(|fit| fit.sigma).fold(f64::INFINITY, f64::min).max(f64::MIN_POSITIVE);
+        let fit = trials.into_iter().min_by(|a, b| a.cost(sigma).total_cmp(&b.cost(sigma)))?;
+        start.clone_from(&fit.trend.members);
         if degree >= degrees.lowest {
+            least_sigma = least_sigma.min(sigma);
             fits.push(fit);
-            best = (0..fits.len()).min_by(|&a, &b| cost(&fits[a], sigma).total_cmp(&cost(&fits[b], sigma)))?;
-            if fits.len() >= best + 6 {
+            best = (0..fits.len()).min_by(|&a, &b| fits[a].cost(least_sigma).total_cmp(&fits[b].cost(least_sigma)))?;
+            if fits.len() > best + FRUITLESS_DEGREES {
                 break;
             }
         }
     }
-    fits.into_iter().nth(best).map(|(polynomial, _)| polynomial)
+    fits.into_iter().nth(best).map(|fit| fit.trend.polynomial)
+}
+
+/// With the given L, or else three fifths of the samples and at least two more than twice the parameters.
+fn first_trend(samples: &Samples, start: &[usize], degree: usize, length: Option<usize>) -> Option<Trend> {
+    let count = samples.len();
+    let length = length.unwrap_or((count * 3 / 5).max(2 * (degree + 1) + 2).min(count));
+    iterate(samples, start, length, Degrees::exactly(degree), SETTLED_SHARE)
+}
+
+/// A trend with its residuals and their clipped spread.
+struct Fit {
+    trend: Trend,
+    residuals: Vec<f64>,
+    sigma: f64,
+}
+
+impl Fit {
+    /// With `may_widen`, the set first grows to what a clip keeps.
+    fn new(samples: &Samples, mut trend: Trend, degree: usize, may_widen: bool) -> Option<Self> {
+        let mut residuals = trend.polynomial.residuals(samples);
+        let mut band = clip::from_densest(&residuals, USUAL_CLIP)?;
+        for _ in 0..MOST_WIDENINGS {
+            if !may_widen || band.count <= trend.members.len() {
+                break;
+            }
+            trend = iterate(samples, &trend.members, band.count, Degrees::exactly(degree), SETTLED_SHARE)?;
+            residuals = trend.polynomial.residuals(samples);
+            band = clip::converge(&residuals, USUAL_CLIP, 0.0, band.half_width, 0.0)?;
+        }
+        Some(Self { trend, residuals, sigma: band.sigma })
+    }
+
+    fn cost(&self, sigma: f64) -> f64 {
+        let capped: f64 =
+            self.residuals.iter().map(|residual| (residual / sigma).powi(2).min(USUAL_CLIP.powi(2))).sum();
+        capped + self.trend.polynomial.degree() as f64 * ((self.residuals.len() as f64).ln() + DEGREE_PENALTY)
+    }
 }

@@ -7,6 +7,11 @@ use std::ops::Range;
 
 use super::stats::{Sums, extremes};
 
+// The bucket sort's sizes, tuned on a million uniform values.
+const MOST_BUCKETS: usize = 1024;
+const FEWEST_FOR_BUCKETS: usize = 64;
+const MOST_FOR_INSERTION: usize = 32;
+
 /// Ascending order. Integer keys sort faster than floats.
 pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
     let flip = |bits: i64| bits ^ (((bits >> 63) as u64) >> 1) as i64;
@@ -19,9 +24,9 @@ pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
 /// `depth` levels a comparison sort finishes, so uneven values cost no more than N log N.
 pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth: usize) {
     let [low, high] = extremes(values.iter().copied());
-    let buckets = (values.len() / 2).min(1024);
+    let buckets = (values.len() / 2).min(MOST_BUCKETS);
     let per_unit = buckets as f64 / (high - low);
-    if values.len() < 64 || depth == 0 || !per_unit.is_normal() {
+    if values.len() < FEWEST_FOR_BUCKETS || depth == 0 || !per_unit.is_normal() {
         return values.sort_unstable_by(f64::total_cmp);
     }
     let bucket = |value: f64| (((value - low) * per_unit) as u32 as usize).min(buckets - 1);
@@ -35,7 +40,7 @@ pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth:
         values[ends[bucket(value)]] = value;
         ends[bucket(value)] += 1;
     }
-    if largest > 32 {
+    if largest > MOST_FOR_INSERTION {
         [0].iter()
             .chain(&ends)
             .zip(&ends[..buckets])
@@ -43,6 +48,10 @@ pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth:
         return;
     }
     // No value is far from its place, so one insertion sort finishes all buckets.
+    sort_by_insertion(values);
+}
+
+fn sort_by_insertion(values: &mut [f64]) {
     for next in 1..values.len() {
         let value = values[next];
         let mut place = next;
@@ -54,39 +63,55 @@ pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth:
     }
 }
 
-/// The values from `low` to `high`, less `spare` copies of each of these two.
+/// The values from `low` to `high`, less some spare copies of each of these two.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Selection {
     pub low: f64,
     pub high: f64,
-    pub spare: [usize; 2],
+    pub spare_low: usize,
+    pub spare_high: usize,
 }
 
 impl Selection {
     pub fn between(low: f64, high: f64) -> Self {
-        Self { low, high, spare: [0, 0] }
+        Self { low, high, spare_low: 0, spare_high: 0 }
     }
 
     pub fn of(ascending: &[f64], window: Range<usize>) -> Self {
         let low = ascending[window.start];
         let high = ascending[window.end - 1];
-        let below = ascending[..window.start].iter().rev().take_while(|&&value| value == low).count();
-        let above = ascending[window.end..].iter().take_while(|&&value| value == high).count();
-        Self { low, high, spare: [below, above] }
+        let spare_low = ascending[..window.start].iter().rev().take_while(|&&value| value == low).count();
+        let spare_high = ascending[window.end..].iter().take_while(|&&value| value == high).count();
+        Self { low, high, spare_low, spare_high }
+    }
+}
+
+/// A running sum and sum of squares, whose count is its place in a list.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Total {
+    pub first: f64,
+    pub second: f64,
+}
+
+impl Total {
+    /// The sums of `count` values that lie in this total or the other.
+    #[inline]
+    pub fn with(self, other: Self, count: usize) -> Sums {
+        Sums { count: count as f64, first: self.first + other.first, second: self.second + other.second }
     }
 }
 
 pub(crate) struct Windows<'a> {
     ascending: &'a [f64],
     anchor: usize,
-    /// Sum and sum of squares of the first i values below the anchor, and from the anchor up.
-    below: Vec<[f64; 2]>,
-    above: Vec<[f64; 2]>,
+    /// Of the first i values below the anchor, and from the anchor up.
+    below: Vec<Total>,
+    above: Vec<Total>,
 }
 
 impl<'a> Windows<'a> {
     pub fn new(ascending: &'a [f64]) -> Self {
-        Self { ascending, anchor: usize::MAX, below: vec![[0.0; 2]], above: vec![[0.0; 2]] }
+        Self { ascending, anchor: usize::MAX, below: vec![Total::default()], above: vec![Total::default()] }
     }
 
     /// The origin of a window's sums, and the sums. Constant time on average while windows slide.
@@ -111,16 +136,16 @@ impl<'a> Windows<'a> {
         }
         let below = self.below[down];
         let above = self.above[up];
-        (origin, Sums { count: length as f64, first: below[0] + above[0], second: below[1] + above[1] })
+        (origin, below.with(above, length))
     }
 }
 
 /// Appends running sums about `origin`, continuing from the last entry.
-pub(super) fn accumulate<'a>(sums: &mut Vec<[f64; 2]>, values: impl Iterator<Item = &'a f64>, origin: f64) {
+pub(super) fn accumulate<'a>(sums: &mut Vec<Total>, values: impl Iterator<Item = &'a f64>, origin: f64) {
     let mut total = sums.last().copied().unwrap_or_default();
     sums.extend(values.map(|value| {
         let offset = value - origin;
-        total = [total[0] + offset, total[1] + offset * offset];
+        total = Total { first: total.first + offset, second: total.second + offset * offset };
         total
     }));
 }

@@ -118,7 +118,7 @@ impl<'a> Solver<'a> {
             let (adjustment, removed) = match self.options.test.and_then(|test| codes.locate(test, LEVEL)) {
                 Some(located) => (
                     located.adjustment,
-                    located.outliers.iter().map(|(row, _)| equations.differences[*row].key.0).collect(),
+                    located.outliers.iter().map(|outlier| equations.differences[outlier.row].key.0).collect(),
                 ),
                 None => (codes.adjust()?, Vec::new()),
             };
@@ -216,7 +216,10 @@ impl<'a> Solver<'a> {
                 // Slips spoil the clock of a joint adjustment; that of the codes is safe.
                 let located = equations.phases(held, &equations.codes().adjust()?).locate(self.options.test?, LEVEL)?;
                 removed.extend(
-                    located.outliers.iter().map(|(row, _)| equations.differences[equations.doubles[*row][0]].key.0),
+                    located
+                        .outliers
+                        .iter()
+                        .map(|outlier| equations.differences[equations.doubles[outlier.row][0]].key.0),
                 );
                 equations = self.equations(without(&usable, &removed));
                 (adjustment, phases) = Self::adjusted(&equations, held)?;

@@ -14,7 +14,7 @@ use crate::geodesy::earth::Site;
 use crate::gnss::ephemerides::Ephemerides;
 use crate::gnss::simulate::{Receiver, Record, ephemerides};
 use crate::real_data;
-use crate::series::correlated::OutlierTest;
+use crate::series::correlated::{Outlier, OutlierTest};
 
 const OFFSET_M: [f64; 3] = [800.0, -2500.0, -60.0];
 
@@ -132,7 +132,7 @@ fn outliers_added_to_real_epochs_are_located() {
                     let found = model.locate(test, LEVEL).map(|found| found.outliers).unwrap_or_default();
                     *located += usize::from(
                         found.len() == outliers
-                            && found.iter().all(|(row, size_m)| {
+                            && found.iter().all(|Outlier { row, size: size_m }| {
                                 added.get(row).is_some_and(|true_m| (size_m - true_m).abs() < 0.03)
                             }),
                     );

@@ -121,7 +121,7 @@ pub(super) fn search(arc: &Arc, rules: &StepRules) -> Findings {
     let hints = found
         .steps
         .iter()
-        .map(|step| step.0)
+        .map(|step| step.at)
         .chain(search.faint_steps())
         .chain(leaps)
         .chain((1..count).filter(|&i| jumps.size[i].abs() > (2.5 * jumps.sigma[i]).max(0.012)));
