@@ -5,6 +5,15 @@ use super::LIGHT_SPEED;
 use super::Vector;
 use super::earth::{ROTATION_RAD_PER_S, turned};
 
+// How long a message serves. Chosen: GLONASS sends one every half hour, and the others are fitted over four hours.
+const GLONASS_VALID_S: f64 = 1860.0;
+const KEPLER_VALID_S: f64 = 14_400.0;
+/// Derived: Newton's method needs no more on Kepler's equation, up to an eccentricity of 0.5.
+const KEPLER_ROUNDS: usize = 5;
+/// The step in which a GLONASS state is integrated. Chosen: the error stays far below the message's own.
+const STEP_S: f64 = 60.0;
+const MOST_STEPS: f64 = 200.0;
+
 /// The constants that a system's Keplerian message goes with.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Constants {
@@ -54,8 +63,8 @@ pub(crate) struct Broadcast {
 
 impl Broadcast {
     /// How far from its reference time the message may be used.
-    pub fn reach_s(&self) -> f64 {
-        if matches!(self.elements, Elements::State(_)) { 1860.0 } else { 14_400.0 }
+    pub fn valid_s(&self) -> f64 {
+        if matches!(self.elements, Elements::State(_)) { GLONASS_VALID_S } else { KEPLER_VALID_S }
     }
 
     /// The Earth-fixed position, and the clock's offset with its relativistic term.
@@ -80,7 +89,7 @@ impl Kepler {
         let axis = self.root_axis.powi(2);
         let e = self.eccentricity;
         let mean = self.mean_anomaly + ((gravity / axis.powi(3)).sqrt() + self.motion_correction) * age_s;
-        let (sin, cos) = (0..5)
+        let (sin, cos) = (0..KEPLER_ROUNDS)
             .fold(mean, |anomaly: f64, _| anomaly - (anomaly - e * anomaly.sin() - mean) / (1.0 - e * anomaly.cos()))
             .sin_cos();
         let latitude = ((1.0 - e * e).sqrt() * sin).atan2(cos - e) + self.perigee;
@@ -124,7 +133,7 @@ fn integrate(&[position, velocity, pull]: &[Vector; 3], age_s: f64) -> Vector {
             )
             + pull
     };
-    let steps = (age_s.abs() / 60.0).ceil().clamp(1.0, 200.0);
+    let steps = (age_s.abs() / STEP_S).ceil().clamp(1.0, MOST_STEPS);
     let step_s = age_s / steps;
     let advance = |(r, v): (Vector, Vector), _| {
         let slope = |(dr, dv): (Vector, Vector), share: f64| {

@@ -6,6 +6,8 @@ use super::time::{DAY_S, tai_minus_utc_s};
 /// The CPF manual's 10 points leave kinks of up to 86 ps on a 240 s low-orbit table.
 const MOST_POINTS: usize = 16;
 const FEWEST_POINTS: usize = 10;
+/// A step that is this many times the mean is a gap. Chosen.
+const GAP_STEPS: f64 = 4.0;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Orbit {
@@ -50,7 +52,7 @@ impl Orbit {
         }
         let rows = &self.times_s[self.rows(from_s).start..self.rows(to_s).end];
         let steps = || rows.windows(2).map(|pair| pair[1] - pair[0]);
-        steps().fold(0.0, f64::max) <= 4.0 * steps().sum::<f64>() / (rows.len() - 1) as f64
+        steps().fold(0.0, f64::max) <= GAP_STEPS * steps().sum::<f64>() / (rows.len() - 1) as f64
     }
 
     /// Centred on the time. Near an end of the table the rows become fewer, and then off-centre.

@@ -1,6 +1,10 @@
 //! The optical delay of Mendes and Pavlis (IERS Conventions 2010, chapter 9). Valid above 3 degrees of
 //! elevation and from 355 to 1064 nm. All delays are one-way, in metres.
 
+// Chosen: wider than any weather on the ground, and narrow enough to tell a wrong unit.
+const PLAUSIBLE_HPA: std::ops::Range<f64> = 400.0..1200.0;
+const PLAUSIBLE_K: std::ops::Range<f64> = 180.0..350.0;
+
 /// Weather at the ground.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Air {
@@ -17,7 +21,7 @@ impl Air {
     }
 
     pub fn is_plausible(&self) -> bool {
-        (400.0..1200.0).contains(&self.pressure_hpa) && (180.0..350.0).contains(&self.temperature_k)
+        PLAUSIBLE_HPA.contains(&self.pressure_hpa) && PLAUSIBLE_K.contains(&self.temperature_k)
     }
 
     /// Water vapour pressure by CIPM-2007.

@@ -14,6 +14,9 @@ use crate::geodesy::time::DAY_S;
 use crate::geodesy::troposphere::radio_delay_m;
 use crate::geodesy::{LIGHT_SPEED, Vector};
 
+/// The step that gives a tabulated orbit's radial velocity. Chosen.
+const VELOCITY_STEP_S: f64 = 0.1;
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Ephemerides {
     /// In time order.
@@ -57,8 +60,11 @@ impl Source<'_> {
                         / (orbit.times_s[row + 1] - orbit.times_s[row]);
                 // SP3 clocks leave out the relativistic term.
                 let position = orbit.position(time_s);
-                let later = orbit.position(time_s + 0.1);
-                (position, clock_s - (later.norm_squared() - position.norm_squared()) / 0.1 / LIGHT_SPEED.powi(2))
+                let later = orbit.position(time_s + VELOCITY_STEP_S);
+                (
+                    position,
+                    clock_s - (later.norm_squared() - position.norm_squared()) / VELOCITY_STEP_S / LIGHT_SPEED.powi(2),
+                )
             }
         }
     }
@@ -157,7 +163,7 @@ impl Ephemerides {
             let age_s = |broadcast: &Broadcast| (broadcast.reference_s - time_s).abs();
             let near =
                 messages[next.saturating_sub(1)..messages.len().min(next + 1)].iter().map(|message| &message.broadcast);
-            near.filter(|broadcast| age_s(broadcast) <= broadcast.reach_s())
+            near.filter(|broadcast| age_s(broadcast) <= broadcast.valid_s())
                 .min_by(|a, b| age_s(a).total_cmp(&age_s(b)))
                 .map(Source::Broadcast)
         })

@@ -6,8 +6,12 @@ use crate::format::rinex::{Observations, Row, Satellite};
 use crate::geodesy::LIGHT_SPEED;
 
 pub(super) const L1_HZ: f64 = 1575.42e6;
+/// Between the upper bands, from 1561 MHz on, and the lower ones, up to 1279 MHz.
+const UPPER_BAND_HZ: f64 = 1.5e9;
+/// A code that is there for this many of 20 phases is complete enough. Chosen.
+const COMPLETE_OF_20: usize = 19;
 
-/// Why a band has no frequency is the error.
+/// From the RINEX specification's tables. Why a band has no frequency is the error.
 fn frequency_hz(system: char, band: char, channel: Option<i32>) -> Result<f64, &'static str> {
     let glonass = |base_mhz: f64, step_mhz: f64| {
         channel
@@ -55,7 +59,7 @@ impl Signal {
     }
 
     pub fn is_upper_band(&self) -> bool {
-        self.frequency_hz > 1.5e9
+        self.frequency_hz > UPPER_BAND_HZ
     }
 
     /// How many epochs have both phase and code.
@@ -76,74 +80,94 @@ pub(crate) struct Tracked {
     pub unusable: Vec<(String, usize, &'static str)>,
 }
 
+/// Reads one satellite's observables, whichever of the file's headers holds for each row.
+struct Observables<'a> {
+    file: &'a Observations,
+    rows: &'a [Row],
+    /// The system's types under each header.
+    lists: Vec<&'a [String]>,
+}
+
+impl<'a> Observables<'a> {
+    /// Each once, in the headers' order.
+    fn names(&self) -> Vec<&'a String> {
+        let is_name = |name: &&String| name.len() >= 2 && name.bytes().all(|byte| byte.is_ascii_alphanumeric());
+        let mut names: Vec<&String> = Vec::new();
+        for name in self.lists.iter().copied().flatten().filter(is_name) {
+            names.extend(Some(name).filter(|name| !names.contains(name)));
+        }
+        names
+    }
+
+    fn columns(&self, name: &String) -> Vec<Option<usize>> {
+        self.lists.iter().map(|list| list.iter().position(|other| other == name)).collect()
+    }
+
+    /// The values, and their loss-of-lock flags.
+    fn read(&self, name: &String) -> Result<(Vec<f64>, Vec<bool>)> {
+        let columns = self.columns(name);
+        let value =
+            |&row: &Row| columns[row.header as usize].map_or(Ok((f64::NAN, false)), |at| self.file.value(row, at));
+        self.rows.iter().map(value).collect()
+    }
+
+    /// One code for the whole file, since a change would be a step. A less fitting one must have many more values.
+    fn code_m(&self, phase: &str, phases: usize) -> Result<Vec<f64>> {
+        let mut codes = self.names();
+        codes.retain(|code| code.starts_with(['C', 'P']) && code[1..2] == phase[1..2]);
+        codes.sort_by_key(|code| (code[1..] != phase[1..], !code.starts_with('P')));
+        let mut best = vec![f64::NAN; self.rows.len()];
+        for code in codes {
+            if 20 * known(&best) >= COMPLETE_OF_20 * phases {
+                break;
+            }
+            let (values, _) = self.read(code)?;
+            if known(&values) > known(&best) {
+                best = values;
+            }
+        }
+        Ok(best)
+    }
+}
+
+fn known(values: &[f64]) -> usize {
+    values.iter().filter(|value| !value.is_nan()).count()
+}
+
+/// Version 3.02 numbered BeiDou's B1 band 1; every other version has it as 2.
+fn band_of(system: char, phase: &str, version: f64) -> char {
+    let is_old_b1 = matches!(&phase[1..], "1I" | "1Q" | "1") || &phase[1..] == "1X" && version < 3.03;
+    if system == 'C' && is_old_b1 { '2' } else { phase.as_bytes()[1].into() }
+}
+
 impl Tracked {
     pub fn load(file: &Observations, satellite: Satellite, ephemerides: &Ephemerides) -> Result<Self> {
         let rows = file.satellites.get(&satellite).cloned().unwrap_or_default();
-        let times_s = rows.iter().map(|row| file.epochs[row.epoch as usize].time_s).collect();
         let header = &file.headers[0];
-        let mut tracked = Self { satellite, rows, times_s, signals: Vec::new(), unusable: Vec::new() };
-        let lists: Vec<&[String]> =
-            file.headers.iter().map(|header| header.types_of(satellite.system).unwrap_or_default()).collect();
-        let mut names: Vec<&String> = Vec::new();
-        for name in lists
-            .iter()
-            .copied()
-            .flatten()
-            .filter(|name| name.len() >= 2 && name.bytes().all(|byte| byte.is_ascii_alphanumeric()))
-        {
-            names.extend(Some(name).filter(|name| !names.contains(name)));
-        }
-        let columns =
-            |name: &String| lists.iter().map(|list| list.iter().position(|other| other == name)).collect::<Vec<_>>();
-        let read = |columns: &[Option<usize>]| -> Result<(Vec<f64>, Vec<bool>)> {
-            tracked
-                .rows
-                .iter()
-                .map(|&row| {
-                    columns[row.header as usize].map_or(Ok((f64::NAN, false)), |column| file.value(row, column))
-                })
-                .collect()
-        };
-        let count = |values: &[f64]| values.iter().filter(|value| !value.is_nan()).count();
+        let lists = file.headers.iter().map(|header| header.types_of(satellite.system).unwrap_or_default()).collect();
+        let observables = Observables { file, rows: &rows, lists };
         let channel =
             header.glonass_channels.get(&satellite.number).copied().or_else(|| ephemerides.glonass_channel(satellite));
-        for &name in names.iter().filter(|name| name.starts_with('L')) {
-            let (cycles, lost_lock) = read(&columns(name))?;
-            // Version 3.02 numbered BeiDou's B1 band 1; every other version has it as 2.
-            let is_old_b1 = satellite.system == 'C' && matches!(&name[1..], "1I" | "1Q" | "1")
-                || satellite.system == 'C' && &name[1..] == "1X" && header.version < 3.03;
-            match frequency_hz(satellite.system, if is_old_b1 { '2' } else { name.as_bytes()[1].into() }, channel) {
-                _ if count(&cycles) == 0 => {}
-                Err(reason) => tracked.unusable.push((name.clone(), count(&cycles), reason)),
-                Ok(frequency_hz) => {
-                    let mut codes: Vec<&String> = names
-                        .iter()
-                        .copied()
-                        .filter(|code| code.starts_with(['C', 'P']) && code[1..2] == name[1..2])
-                        .collect();
-                    codes.sort_by_key(|code| (code[1..] != name[1..], !code.starts_with('P')));
-                    // One code for the whole file, since a change would be a step; a later one must have many more values.
-                    let mut code_m = vec![f64::NAN; cycles.len()];
-                    for code in codes {
-                        if 20 * count(&code_m) < 19 * count(&cycles) {
-                            code_m = [read(&columns(code))?.0, code_m]
-                                .into_iter()
-                                .max_by_key(|values| count(values))
-                                .unwrap_or_default();
-                        }
-                    }
-                    tracked.signals.push(Signal {
-                        name: name.clone(),
-                        frequency_hz,
-                        columns: columns(name),
-                        cycles,
-                        lost_lock,
-                        code_m,
-                    });
-                }
+        let mut signals = Vec::new();
+        let mut unusable = Vec::new();
+        for name in observables.names().into_iter().filter(|name| name.starts_with('L')) {
+            let (cycles, lost_lock) = observables.read(name)?;
+            let phases = known(&cycles);
+            match frequency_hz(satellite.system, band_of(satellite.system, name, header.version), channel) {
+                _ if phases == 0 => {}
+                Err(reason) => unusable.push((name.clone(), phases, reason)),
+                Ok(frequency_hz) => signals.push(Signal {
+                    name: name.clone(),
+                    frequency_hz,
+                    columns: observables.columns(name),
+                    cycles,
+                    lost_lock,
+                    code_m: observables.code_m(name, phases)?,
+                }),
             }
         }
-        Ok(tracked)
+        let times_s = rows.iter().map(|row| file.epochs[row.epoch as usize].time_s).collect();
+        Ok(Self { satellite, rows, times_s, signals, unusable })
     }
 
     /// An upper and a lower band: the most complete signal of each, the header's first among equals.

@@ -7,14 +7,35 @@ use crate::error::Result;
 use crate::format::rinex::{Observations, Satellite};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
-use crate::gnss::ephemerides::Ephemerides;
+use crate::gnss::ephemerides::{Ephemerides, Sight, Source};
 use crate::gnss::signals::{Signal, Tracked};
 
-/// Receivers that do not steer their clocks tag the same epoch some milliseconds apart.
+/// Receivers that do not steer their clocks tag the same epoch some milliseconds apart. Chosen.
 const SAME_EPOCH_S: f64 = 0.025;
 
-/// A satellite and a band: 0 the upper, 1 the lower.
-pub(super) type Key = (Satellite, usize);
+/// Derived: from a low satellite of the navigation systems to a geostationary one, with any receiver clock.
+const PLAUSIBLE_CODES_M: std::ops::Range<f64> = 1e7..1e8;
+/// Signals of the same name at both receivers win unless another pair is more complete by one part in this. Chosen.
+const SAME_NAME_BONUS: usize = 20;
+
+/// One signal of one satellite.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Key {
+    pub satellite: Satellite,
+    /// 0 is the upper band, and 1 the lower.
+    pub band: usize,
+}
+
+impl Key {
+    /// The signals of one system and band share a reference and a clock.
+    pub fn group(self) -> (char, usize) {
+        (self.satellite.system, self.band)
+    }
+
+    pub fn is_glonass(self) -> bool {
+        self.satellite.system == 'R'
+    }
+}
 
 /// One signal at one epoch, less its modelled path.
 #[derive(Debug, Clone, Copy)]
@@ -52,10 +73,9 @@ fn common_signal(pairs: &[&[Tracked; 2]], band: usize) -> Option<[String; 2]> {
             }
         }
     }
-    let best = counts
-        .into_iter()
-        .rev()
-        .max_by_key(|([rover, base], count)| (count + count / 20 * usize::from(rover == base), rover == base));
+    let best = counts.into_iter().rev().max_by_key(|([rover, base], count)| {
+        (count + count / SAME_NAME_BONUS * usize::from(rover == base), rover == base)
+    });
     best.map(|(names, _)| names.map(String::from))
 }
 
@@ -100,56 +120,56 @@ impl<'a> Receivers<'a> {
     pub fn at(&self, time_s: f64, rover: &Site) -> Vec<Difference> {
         let mut differences = Vec::new();
         for (pair, bands) in &self.satellites {
-            let row = |tracked: &Tracked| {
-                let next = tracked.times_s.partition_point(|&other_s| other_s < time_s - SAME_EPOCH_S);
-                let near =
-                    (next..tracked.times_s.len()).take_while(|&row| tracked.times_s[row] <= time_s + SAME_EPOCH_S);
-                near.min_by(|&a, &b| {
-                    (tracked.times_s[a] - time_s).abs().total_cmp(&(tracked.times_s[b] - time_s).abs())
-                })
-            };
             let satellite = pair[0].satellite;
-            let (Some(first), Some(second), Some(source)) =
-                (row(&pair[0]), row(&pair[1]), self.ephemerides.source(satellite, time_s))
-            else {
-                continue;
-            };
-            let rows = [first, second];
-            for (band, signals) in bands
-                .iter()
-                .enumerate()
-                .filter_map(|(band, signals)| Some((band, (*signals)?)))
-                .filter(|_| source.is_healthy())
-            {
-                let signals = [0, 1].map(|which| &pair[which].signals[signals[which]]);
-                let [codes_m, cycles] = [
-                    [0, 1].map(|which| signals[which].code_m[rows[which]]),
-                    [0, 1].map(|which| signals[which].cycles[rows[which]]),
-                ];
-                if !codes_m.iter().all(|code_m| (1e7..1e8).contains(code_m)) || (cycles[0] - cycles[1]).is_nan() {
-                    continue;
-                }
-                let sights = [0, 1].map(|which| {
-                    source.sight([rover, &self.base][which], pair[which].times_s[rows[which]], codes_m[which])
-                });
-                let path_m = sights[0].path_m - sights[1].path_m;
-                let wavelength_m = signals[0].wavelength_m();
-                let code_m = codes_m[0] - codes_m[1] - path_m;
-                let phase_m = (cycles[0] - cycles[1]) * wavelength_m - path_m;
-                let direction = sights[0].direction;
-                let sin_elevation = sights[0].sin_elevation;
-                let lost_lock = signals[0].lost_lock[first] || signals[1].lost_lock[second];
-                differences.extend((sin_elevation >= self.sin_mask && path_m.is_finite()).then_some(Difference {
-                    key: (satellite, band),
-                    wavelength_m,
-                    code_m,
-                    phase_m,
-                    direction,
-                    sin_elevation,
-                    lost_lock,
-                }));
+            let Some(rover_row) = row_at(&pair[0], time_s) else { continue };
+            let Some(base_row) = row_at(&pair[1], time_s) else { continue };
+            let Some(source) = self.ephemerides.source(satellite, time_s).filter(Source::is_healthy) else { continue };
+            for (band, signals) in bands.iter().enumerate() {
+                let Some([rover_signal, base_signal]) = *signals else { continue };
+                let Some(own) = Reading::new(&pair[0], rover_signal, rover_row, &source, rover) else { continue };
+                let Some(other) = Reading::new(&pair[1], base_signal, base_row, &source, &self.base) else { continue };
+                let path_m = own.sight.path_m - other.sight.path_m;
+                let wavelength_m = pair[0].signals[rover_signal].wavelength_m();
+                differences.extend((own.sight.sin_elevation >= self.sin_mask && path_m.is_finite()).then_some(
+                    Difference {
+                        key: Key { satellite, band },
+                        wavelength_m,
+                        code_m: own.code_m - other.code_m - path_m,
+                        phase_m: (own.cycles - other.cycles) * wavelength_m - path_m,
+                        direction: own.sight.direction,
+                        sin_elevation: own.sight.sin_elevation,
+                        lost_lock: own.lost_lock || other.lost_lock,
+                    },
+                ));
             }
         }
         differences
+    }
+}
+
+/// The satellite's row that is nearest this time, if one is of the same epoch.
+fn row_at(tracked: &Tracked, time_s: f64) -> Option<usize> {
+    let times_s = &tracked.times_s;
+    let next = times_s.partition_point(|&other_s| other_s < time_s - SAME_EPOCH_S);
+    let near = (next..times_s.len()).take_while(|&row| times_s[row] <= time_s + SAME_EPOCH_S);
+    near.min_by(|&a, &b| (times_s[a] - time_s).abs().total_cmp(&(times_s[b] - time_s).abs()))
+}
+
+/// One signal at one receiver and epoch.
+struct Reading {
+    code_m: f64,
+    cycles: f64,
+    lost_lock: bool,
+    sight: Sight,
+}
+
+impl Reading {
+    /// `None` if the code or the phase is missing.
+    fn new(tracked: &Tracked, signal: usize, row: usize, source: &Source, site: &Site) -> Option<Self> {
+        let signal = &tracked.signals[signal];
+        let code_m = Some(signal.code_m[row]).filter(|code_m| PLAUSIBLE_CODES_M.contains(code_m))?;
+        let cycles = Some(signal.cycles[row]).filter(|cycles| !cycles.is_nan())?;
+        let sight = source.sight(site, tracked.times_s[row], code_m);
+        Some(Self { code_m, cycles, lost_lock: signal.lost_lock[row], sight })
     }
 }

@@ -12,13 +12,24 @@ use super::differences::{Difference, Key};
 use crate::format::rinex::Satellite;
 use crate::series::correlated::{Adjustment, LinearModel};
 
-/// One receiver's noise in the zenith; it grows towards the horizon.
+/// One receiver's noise in the zenith; it grows towards the horizon. Chosen for geodetic receivers.
 const PHASE_SIGMA_M: f64 = 0.0025;
 const CODE_SIGMA_M: f64 = 0.25;
 /// The paper's window.
 const REMEMBERED: usize = 10;
 /// Ten epochs give a covariance of rank ten at most, so the default one stays in with the weight of this many.
 const DEFAULT_WEIGHT: f64 = 10.0;
+/// Remembered epochs from which the covariance is learnt. Chosen.
+const FEWEST_REMEMBERED: usize = 3;
+/// The atmosphere that is left between the receivers, as a share of their distance. The usual rule of thumb.
+const ATMOSPHERE_SHARE: f64 = 1e-6;
+
+/// A double difference, as indices into [`Equations::differences`].
+#[derive(Clone, Copy)]
+pub(super) struct Double {
+    pub own: usize,
+    pub reference: usize,
+}
 
 /// Each signal's ambiguity, up to a constant for each system and band.
 pub(super) type Integers = BTreeMap<Key, f64>;
@@ -29,28 +40,23 @@ pub(super) struct History(VecDeque<BTreeMap<Key, [f64; 2]>>);
 
 pub(super) struct Equations {
     pub differences: Vec<Difference>,
-    /// Each double difference's signal and reference, as indices into `differences`.
-    pub doubles: Vec<[usize; 2]>,
+    pub doubles: Vec<Double>,
     /// Rows: the codes, then the double differences. Parameters: the position, then the clocks.
     model: LinearModel,
     /// The whole cycles taken out of each double difference to keep the numbers small.
     near: DVector<f64>,
 }
 
-fn group(difference: &Difference) -> (char, usize) {
-    (difference.key.0.system, difference.key.1)
-}
-
 impl Equations {
     /// The highest satellite of each system and band is its reference; a lone one is left out.
     pub fn new(mut differences: Vec<Difference>, history: &History, baseline_m: f64) -> Self {
-        differences.sort_by(|a, b| group(a).cmp(&group(b)).then(b.sin_elevation.total_cmp(&a.sin_elevation)));
+        differences.sort_by(|a, b| a.key.group().cmp(&b.key.group()).then(b.sin_elevation.total_cmp(&a.sin_elevation)));
         let groups: Vec<&[Difference]> =
-            differences.chunk_by(|a, b| group(a) == group(b)).filter(|own| own.len() > 1).collect();
+            differences.chunk_by(|a, b| a.key.group() == b.key.group()).filter(|own| own.len() > 1).collect();
         let mut clocks = Vec::new();
         let mut doubles = Vec::new();
         for (index, own) in groups.iter().enumerate() {
-            doubles.extend((1..own.len()).map(|i| [clocks.len() + i, clocks.len()]));
+            doubles.extend((1..own.len()).map(|i| Double { own: clocks.len() + i, reference: clocks.len() }));
             // Millisecond clock offsets are taken out ahead, for the same reason as the whole cycles.
             clocks.extend(own.iter().map(|_| (index, own[0].code_m)));
         }
@@ -59,7 +65,7 @@ impl Equations {
         let count = differences.len();
         // From the single differences, codes then phases, to the rows.
         let mut transform = DMatrix::identity(count + doubles.len(), 2 * count);
-        for (row, &[own, reference]) in doubles.iter().enumerate() {
+        for (row, &Double { own, reference }) in doubles.iter().enumerate() {
             transform.row_mut(count + row).fill(0.0);
             transform[(count + row, count + own)] = 1.0;
             transform[(count + row, count + reference)] =
@@ -75,29 +81,34 @@ impl Equations {
         let singles = DVector::from_fn(2 * count, |row, _| {
             [differences[row % count].code_m, differences[row % count].phase_m][row / count] - clocks[row % count].1
         });
-        // The atmosphere that is left between the receivers grows with their distance.
+
         let variance = |row: usize, _| {
-            (2.0 * [CODE_SIGMA_M, PHASE_SIGMA_M][row / count].powi(2) + (1e-6 * baseline_m).powi(2))
+            (2.0 * [CODE_SIGMA_M, PHASE_SIGMA_M][row / count].powi(2) + (ATMOSPHERE_SHARE * baseline_m).powi(2))
                 * (0.5 + 0.5 / differences[row % count].sin_elevation.powi(2))
         };
         let covariance =
             &transform * DMatrix::from_diagonal(&DVector::from_fn(2 * count, variance)) * transform.transpose();
         let mut model = LinearModel { design: &transform * design, observations: &transform * singles, covariance };
         let near = DVector::from_fn(doubles.len(), |row, _| {
-            (model.observations[count + row] / differences[doubles[row][0]].wavelength_m).round()
+            (model.observations[count + row] / differences[doubles[row].own].wavelength_m).round()
         });
         (0..doubles.len())
-            .for_each(|row| model.observations[count + row] -= near[row] * differences[doubles[row][0]].wavelength_m);
+            .for_each(|row| model.observations[count + row] -= near[row] * differences[doubles[row].own].wavelength_m);
         history.learn(&mut model, &differences, &transform);
         Self { differences, doubles, model, near }
     }
 
+    /// The satellite that a double difference is of.
+    pub fn satellite_of(&self, double: usize) -> Satellite {
+        self.differences[self.doubles[double].own].key.satellite
+    }
+
     pub fn references(&self) -> BTreeSet<Satellite> {
-        self.doubles.iter().map(|double| self.differences[double[1]].key.0).collect()
+        self.doubles.iter().map(|double| self.differences[double.reference].key.satellite).collect()
     }
 
     fn wavelength_m(&self, double: usize) -> f64 {
-        self.differences[self.doubles[double][0]].wavelength_m
+        self.differences[self.doubles[double].own].wavelength_m
     }
 
     /// With a free ambiguity in every phase, only the codes say anything about the position.
@@ -123,7 +134,7 @@ impl Equations {
         self.doubles
             .iter()
             .zip(doubles)
-            .flat_map(|(&[own, reference], &cycles)| {
+            .flat_map(|(&Double { own, reference }, &cycles)| {
                 [(self.differences[own].key, cycles), (self.differences[reference].key, 0.0)]
             })
             .collect()
@@ -133,7 +144,7 @@ impl Equations {
     pub fn fixed(&self, integers: &Integers) -> LinearModel {
         let mut model = self.model.clone();
         for (row, double) in self.doubles.iter().enumerate() {
-            let [own, reference] = double.map(|index| integers[&self.differences[index].key]);
+            let [own, reference] = [double.own, double.reference].map(|index| integers[&self.differences[index].key]);
             model.observations[self.differences.len() + row] -=
                 (own - reference - self.near[row]) * self.wavelength_m(row);
         }
@@ -155,7 +166,7 @@ impl History {
     pub fn remember(&mut self, equations: &Equations, fixed: &Adjustment) {
         let mut residuals: BTreeMap<Key, [f64; 2]> =
             equations.differences.iter().zip(&fixed.residuals).map(|(own, &code_m)| (own.key, [code_m, 0.0])).collect();
-        for (&[own, _], &phase_m) in
+        for (&Double { own, .. }, &phase_m) in
             equations.doubles.iter().zip(fixed.residuals.iter().skip(equations.differences.len()))
         {
             residuals.entry(equations.differences[own].key).or_default()[1] = phase_m;
@@ -172,7 +183,7 @@ impl History {
         let rows: Vec<usize> = (0..transform.nrows())
             .filter(|&row| (0..2 * count).all(|column| transform[(row, column)] == 0.0 || is_known(column)))
             .collect();
-        if self.0.len() < 3 || rows.is_empty() {
+        if self.0.len() < FEWEST_REMEMBERED || rows.is_empty() {
             return;
         }
         let singles = DMatrix::from_fn(2 * count, self.0.len(), |row, epoch| {

@@ -4,6 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 /// Nodes after which a search gives up; a usable problem needs a few hundred.
 const MOST_NODES: usize = 200_000;
+/// A swap must lower a variance by this share, so that rounding cannot keep swapping.
+const LEAST_GAIN: f64 = 1e-6;
 
 /// The two best integer vectors, each with its squared distance from `float` in the metric of `covariance`.
 pub(super) fn two_best(float: &DVector<f64>, covariance: &DMatrix<f64>) -> Option<[(DVector<f64>, f64); 2]> {
@@ -68,7 +70,7 @@ impl Problem {
             let first = self.variances[i - 1];
             let second = self.variances[i];
             let swapped = second + link * link * first;
-            if swapped >= first * (1.0 - 1e-6) {
+            if swapped >= first * (1.0 - LEAST_GAIN) {
                 i += 1;
                 continue;
             }

@@ -5,13 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::differences::{Difference, Receivers};
 use super::equations::{Equations, History, Integers};
 use super::{BaselineOptions, Solution, Status, lambda};
-use crate::format::rinex::Satellite;
+use crate::format::rinex::{Satellite, iso};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
 use crate::series::correlated::Adjustment;
 
+// Unless a source is named, these were tuned on the GSI, Wettzell and MatRTKLIB pairs.
+
 /// The level of the chi-square tests.
 pub(super) const LEVEL: f64 = 1e-3;
+/// The least ratio of the second best chi-square to the best: the usual value.
 const RATIO: f64 = 3.0;
 /// Unknown channel biases make wrong integers look better than they are, so GLONASS must first prove itself.
 const FIRST_GLONASS_RATIO: f64 = 6.0;
@@ -30,6 +33,37 @@ const IONOSPHERE_JUMP_M: f64 = 0.05;
 const WORST_SIGMA_M: f64 = 0.05;
 /// After a longer gap, what was learnt is forgotten.
 const MEMORY_S: f64 = 300.0;
+/// Each removal is another chance for wrong integers, so it raises `DIFFERENCE` by this share.
+const REMOVAL_SHARE: f64 = 0.5;
+/// Two sets of integers can agree only if they share this many signals.
+const FEWEST_SHARED: usize = 5;
+/// A new signal gets its integer from a position that is better than this, if it is this near to one.
+const ADOPTING_SIGMA_M: f64 = 0.03;
+const ADOPTING_CYCLES: f64 = 0.2;
+/// The rover's assumed position is near enough within this, or within two sigma. Derived: the troposphere changes by
+/// a millimetre for every metre or two of height.
+const NEAR_ENOUGH_M: f64 = 1.0;
+const MOST_MOVES: usize = 6;
+const HIGHEST_RATIO: f64 = 999.9;
+/// Results are rounded to a tenth of a millimetre.
+const STEPS_IN_A_METER: f64 = 1e4;
+
+/// The position from the codes alone.
+struct CodeSolution {
+    differences: Vec<Difference>,
+    adjustment: Adjustment,
+    /// Those with a bad code.
+    removed: Vec<Satellite>,
+}
+
+/// The best integers of the last epochs, while none are held.
+#[derive(Default)]
+struct Favorite {
+    integers: Integers,
+    /// The summed difference of the chi-squares.
+    evidence: f64,
+    epochs: usize,
+}
 
 /// Integers with the adjustment that they give.
 struct Fix {
@@ -42,8 +76,8 @@ struct Fix {
 /// The best integers of one epoch alone.
 struct Attempt {
     fix: Fix,
-    /// Of the best integers and the second best.
-    chi_squares: [f64; 2],
+    best_chi_square: f64,
+    second_chi_square: f64,
     is_valid: bool,
     suspect: Option<Satellite>,
 }
@@ -54,8 +88,7 @@ pub(super) struct Solver<'a> {
     rover: Site,
     history: History,
     held: Integers,
-    /// The best integers of the last epochs, while none are held, with their summed evidence and number of epochs.
-    favorite: (Integers, f64, usize),
+    favorite: Favorite,
     /// Each satellite's upper phase less its lower, net of the integers, at the last fix.
     ionospheres_m: BTreeMap<Satellite, f64>,
     /// Whether GLONASS has been part of a fix.
@@ -65,7 +98,7 @@ pub(super) struct Solver<'a> {
 }
 
 fn without(differences: &[Difference], removed: &[Satellite]) -> Vec<Difference> {
-    differences.iter().filter(|own| !removed.contains(&own.key.0)).copied().collect()
+    differences.iter().filter(|own| !removed.contains(&own.key.satellite)).copied().collect()
 }
 
 fn rounded(value: f64, per_unit: f64) -> Option<f64> {
@@ -84,21 +117,21 @@ fn sigma_m(adjustment: &Adjustment) -> f64 {
 /// Whether two sets have the same double differences wherever both have one.
 fn agree(a: &Integers, b: &Integers) -> bool {
     let mut offsets = BTreeMap::new();
-    let mut shared = a.iter().filter_map(|(key, cycles)| Some(((key.0.system, key.1), cycles - b.get(key)?)));
-    shared.clone().count() >= 5 && shared.all(|(group, offset)| *offsets.entry(group).or_insert(offset) == offset)
+    let mut shared = a.iter().filter_map(|(key, cycles)| Some((key.group(), cycles - b.get(key)?)));
+    shared.clone().count() >= FEWEST_SHARED
+        && shared.all(|(group, offset)| *offsets.entry(group).or_insert(offset) == offset)
 }
 
 impl<'a> Solver<'a> {
     pub fn new(receivers: &'a Receivers<'a>, options: &'a BaselineOptions) -> Self {
-        let (history, held, favorite, ionospheres_m) = Default::default();
         Self {
             receivers,
             options,
             rover: receivers.base,
-            history,
-            held,
-            favorite,
-            ionospheres_m,
+            history: History::default(),
+            held: Integers::new(),
+            favorite: Favorite::default(),
+            ionospheres_m: BTreeMap::new(),
             glonass_fits: false,
             last_s: 0.0,
             last_fix_s: 0.0,
@@ -110,22 +143,21 @@ impl<'a> Solver<'a> {
     }
 
     /// Step 1: the codes alone, without their outliers. The rover is moved there if it is far off.
-    fn code_solution(&mut self, time_s: f64) -> Option<(Vec<Difference>, Adjustment, Vec<Satellite>)> {
-        for _ in 0..6 {
+    fn code_solution(&mut self, time_s: f64) -> Option<CodeSolution> {
+        for _ in 0..MOST_MOVES {
             let differences = self.receivers.at(time_s, &self.rover);
             let equations = self.equations(differences.clone());
             let codes = equations.codes();
             let (adjustment, removed) = match self.options.test.and_then(|test| codes.locate(test, LEVEL)) {
                 Some(located) => (
                     located.adjustment,
-                    located.outliers.iter().map(|outlier| equations.differences[outlier.row].key.0).collect(),
+                    located.outliers.iter().map(|outlier| equations.differences[outlier.row].key.satellite).collect(),
                 ),
                 None => (codes.adjust()?, Vec::new()),
             };
             let shift = shift(&adjustment);
-            // The troposphere changes by a millimetre for every metre or two of height.
-            if shift.norm() < 1f64.max(2.0 * sigma_m(&adjustment)) {
-                return Some((differences, adjustment, removed));
+            if shift.norm() < NEAR_ENOUGH_M.max(2.0 * sigma_m(&adjustment)) {
+                return Some(CodeSolution { differences, adjustment, removed });
             }
             self.rover = Site::new(self.rover.position + shift)?;
         }
@@ -142,9 +174,10 @@ impl<'a> Solver<'a> {
     fn ionospheres(equations: &Equations, integers: &Integers) -> BTreeMap<Satellite, f64> {
         let mut sums: BTreeMap<Satellite, (f64, usize)> = BTreeMap::new();
         // GLONASS is left out: its clock does not cancel from this difference.
-        for own in equations.differences.iter().filter(|own| own.key.0.system != 'R') {
-            let sum = sums.entry(own.key.0).or_default();
-            *sum = (sum.0 + (own.phase_m - own.wavelength_m * integers[&own.key]) * [1.0, -1.0][own.key.1], sum.1 + 1);
+        for own in equations.differences.iter().filter(|own| !own.key.is_glonass()) {
+            let sum = sums.entry(own.key.satellite).or_default();
+            *sum =
+                (sum.0 + (own.phase_m - own.wavelength_m * integers[&own.key]) * [1.0, -1.0][own.key.band], sum.1 + 1);
         }
         sums.into_iter().filter(|(_, sum)| sum.1 == 2).map(|(satellite, sum)| (satellite, sum.0)).collect()
     }
@@ -168,22 +201,19 @@ impl<'a> Solver<'a> {
         let integers = equations.integers(&best);
         let (adjustment, phases) =
             Self::adjusted(&equations, &integers).filter(|(_, phases)| phases.redundancy >= 1)?;
-        let is_unproven = !self.glonass_fits && integers.keys().any(|key| key.0.system == 'R');
+        let is_unproven = !self.glonass_fits && integers.keys().any(|key| key.is_glonass());
         let ratio = if is_unproven { FIRST_GLONASS_RATIO } else { RATIO };
-        // Each removal is another chance for wrong integers, so it asks for more.
-        let is_distinct = far >= ratio * near && far - near >= DIFFERENCE * (1.0 + 0.5 * removals as f64);
+
+        let is_distinct = far >= ratio * near && far - near >= DIFFERENCE * (1.0 + REMOVAL_SHARE * removals as f64);
         let is_valid = is_distinct
             && adjustment.passes(LEVEL)
             && sigma_m(&adjustment) <= WORST_SIGMA_M
             && self.is_ionosphere_smooth(&equations, &integers);
-        let suspect = self
-            .options
-            .test
-            .and_then(|test| phases.suspect(test))
-            .map(|row| equations.differences[equations.doubles[row][0]].key.0);
+        let suspect = self.options.test.and_then(|test| phases.suspect(test)).map(|row| equations.satellite_of(row));
         Some(Attempt {
             fix: Fix { equations, integers, adjustment, removed },
-            chi_squares: [near, far],
+            best_chi_square: near,
+            second_chi_square: far,
             is_valid,
             suspect,
         })
@@ -195,7 +225,7 @@ impl<'a> Solver<'a> {
         let valid = |removed: &[Satellite]| attempt(removed).filter(|attempt| attempt.is_valid);
         let first = attempt(&[])?;
         // Among channels with unknown biases, removals would sooner or later leave wrong integers that fit.
-        let may_remove = self.glonass_fits || differences.iter().all(|own| own.key.0.system != 'R');
+        let may_remove = self.glonass_fits || differences.iter().all(|own| !own.key.is_glonass());
         let Some(suspect) = first.suspect.filter(|_| !first.is_valid && may_remove) else { return Some(first) };
         let second = attempt(&[suspect]);
         // A bad reference shows in no one double difference, and the first suspect may be innocent.
@@ -215,12 +245,7 @@ impl<'a> Solver<'a> {
             if !phases.passes(LEVEL) {
                 // Slips spoil the clock of a joint adjustment; that of the codes is safe.
                 let located = equations.phases(held, &equations.codes().adjust()?).locate(self.options.test?, LEVEL)?;
-                removed.extend(
-                    located
-                        .outliers
-                        .iter()
-                        .map(|outlier| equations.differences[equations.doubles[outlier.row][0]].key.0),
-                );
+                removed.extend(located.outliers.iter().map(|outlier| equations.satellite_of(outlier.row)));
                 equations = self.equations(without(&usable, &removed));
                 (adjustment, phases) = Self::adjusted(&equations, held)?;
             }
@@ -245,113 +270,133 @@ impl<'a> Solver<'a> {
     fn adopt(fix: &Fix, differences: &[Difference]) -> Integers {
         let shift = shift(&fix.adjustment);
         let mut integers = fix.integers.clone();
-        for new in
-            differences.iter().filter(|new| !fix.integers.contains_key(&new.key) && sigma_m(&fix.adjustment) < 0.03)
+        for new in differences
+            .iter()
+            .filter(|new| !fix.integers.contains_key(&new.key) && sigma_m(&fix.adjustment) < ADOPTING_SIGMA_M)
         {
-            let Some(reference) = fix
-                .equations
-                .differences
-                .iter()
-                .find(|own| (own.key.0.system, own.key.1) == (new.key.0.system, new.key.1))
+            let Some(reference) = fix.equations.differences.iter().find(|own| own.key.group() == new.key.group())
             else {
                 continue;
             };
             let clock_m = reference.code_m + reference.direction.dot(&shift);
             let cycles = |own: &Difference| (own.phase_m + own.direction.dot(&shift) - clock_m) / own.wavelength_m;
             let float = cycles(new) - cycles(reference) + fix.integers[&reference.key];
-            integers.extend(((float - float.round()).abs() < 0.2).then(|| (new.key, float.round())));
+            integers.extend(((float - float.round()).abs() < ADOPTING_CYCLES).then(|| (new.key, float.round())));
         }
         integers
     }
 
     /// Integers that are the best epoch after epoch become held, though no one epoch was enough.
     fn weigh_favorite(&mut self, best: Option<&Attempt>, elapsed_s: f64) {
-        let (old, evidence, epochs) = std::mem::take(&mut self.favorite);
-        let Some(Attempt { fix: Fix { integers, .. }, chi_squares: [near, far], .. }) = best else { return };
-        let gained = (far - near) * (elapsed_s / INDEPENDENT_S).min(1.0);
-        self.favorite = if agree(&old, integers) {
-            (integers.clone(), evidence + gained, epochs + 1)
-        } else {
-            (integers.clone(), gained, 1)
-        };
+        let old = std::mem::take(&mut self.favorite);
+        let Some(best) = best else { return };
+        let gained = (best.second_chi_square - best.best_chi_square) * (elapsed_s / INDEPENDENT_S).min(1.0);
+        let so_far = if agree(&old.integers, &best.fix.integers) { old } else { Favorite::default() };
+        let integers = best.fix.integers.clone();
+        self.favorite = Favorite { integers, evidence: so_far.evidence + gained, epochs: so_far.epochs + 1 };
     }
 
     pub fn solve(&mut self, time_s: f64) -> Solution {
         let elapsed_s = time_s - std::mem::replace(&mut self.last_s, time_s);
         if time_s - self.last_fix_s > MEMORY_S {
-            (self.history, self.held, self.ionospheres_m) = Default::default();
+            self.history = History::default();
+            self.held.clear();
+            self.ionospheres_m.clear();
         }
-        let Some((differences, float, bad_codes)) = self.code_solution(time_s) else {
-            (self.held, self.favorite) = Default::default();
+        let Some(codes) = self.code_solution(time_s) else {
+            log::debug!("{}: the codes give no position", iso(time_s));
+            self.held.clear();
+            self.favorite = Favorite::default();
             return Solution::default();
         };
-        for integers in [&mut self.held, &mut self.favorite.0] {
-            integers.retain(|key, _| differences.iter().any(|own| own.key == *key && !own.lost_lock));
+        for integers in [&mut self.held, &mut self.favorite.integers] {
+            integers.retain(|key, _| codes.differences.iter().any(|own| own.key == *key && !own.lost_lock));
         }
-        let mut best = self.instantaneous(&differences, &bad_codes);
-        let others: Vec<Difference> = differences.iter().filter(|own| own.key.0.system != 'R').copied().collect();
-        if !best.as_ref().is_some_and(|best| best.is_valid) && others.len() < differences.len() {
-            // Receivers of different makes delay each GLONASS channel differently, which spoils its integers.
-            best = self.instantaneous(&others, &bad_codes).or(best);
-        }
+        let best = self.best_of_epoch(&codes);
         self.weigh_favorite(best.as_ref(), elapsed_s);
-        let ratio =
-            best.as_ref().and_then(|best| rounded((best.chi_squares[1] / best.chi_squares[0]).min(999.9), 100.0));
-        let fix = best.filter(|best| best.is_valid).map(|best| best.fix);
-        let held = self.options.holds.then(|| {
-            let is_proven = self.favorite.1 >= SUMMED_DIFFERENCE && self.favorite.2 >= STREAK;
-            self.with_held(&differences, &self.held)
-                .or_else(|| self.with_held(&differences, Some(&self.favorite.0).filter(|_| is_proven)?))
-        });
-        // Integers that have stood many epochs outweigh different ones from a single epoch.
-        let (status, fix) = match (fix, held.flatten()) {
-            (Some(fix), held)
-                if held
-                    .as_ref()
-                    .is_none_or(|held| !held.removed.is_empty() || agree(&fix.integers, &held.integers)) =>
-            {
-                (Status::Fixed, Some(fix))
-            }
-            (_, held) => (if held.is_some() { Status::Held } else { Status::Float }, held),
-        };
-        let (used, adjustment, removed) = fix.as_ref().map_or((&differences, &float, &bad_codes), |fix| {
-            (&fix.equations.differences, &fix.adjustment, &fix.removed)
-        });
-        let position = self.rover.position + shift(adjustment);
-        let [dx, dy, dz] = <[f64; 3]>::from(position - self.receivers.base.position).map(|meters| rounded(meters, 1e4));
-        let satellites: BTreeSet<Satellite> =
-            used.iter().map(|own| own.key.0).filter(|satellite| !removed.contains(satellite)).collect();
-        let systems: String =
-            satellites.iter().map(|satellite| satellite.system).collect::<BTreeSet<_>>().into_iter().collect();
+        let ratio = best.as_ref().map(|best| (best.second_chi_square / best.best_chi_square).min(HIGHEST_RATIO));
+        let own = best.filter(|best| best.is_valid).map(|best| best.fix);
+        let held = self.held_fix(&codes.differences);
+        log::debug!(
+            "{}: ratio {ratio:.2?}; its own integers are valid: {}; earlier ones still fit: {}",
+            iso(time_s),
+            own.is_some(),
+            held.is_some()
+        );
+        let (status, fix) = decide(own, held);
         let solution = Solution {
             status,
-            dx,
-            dy,
-            dz,
-            sigma: rounded(sigma_m(adjustment), 1e4),
-            ratio,
-            satellites: satellites.len(),
-            is_without_glonass: differences.len() > others.len() + 1 && !systems.contains('R'),
-            systems,
-            removed: removed
-                .iter()
-                .collect::<BTreeSet<_>>()
-                .iter()
-                .map(ToString::to_string)
-                .collect::<Vec<_>>()
-                .join(" "),
-            ..Solution::default()
+            ratio: ratio.and_then(|ratio| rounded(ratio, 100.0)),
+            ..self.describe(&codes, fix.as_ref())
         };
         if let Some(fix) = fix {
             self.glonass_fits |= solution.systems.contains('R');
-            if self.options.learns {
-                self.history.remember(&fix.equations, &fix.adjustment);
-            }
-            self.held = Self::adopt(&fix, &differences);
-            self.ionospheres_m = Self::ionospheres(&fix.equations, &fix.integers);
-            self.rover = Site::new(position).unwrap_or(self.rover);
-            self.last_fix_s = time_s;
+            self.remember(&fix, &codes.differences, time_s);
         }
         solution
+    }
+
+    /// Receivers of different makes delay each GLONASS channel differently, which spoils its integers. So it is left
+    /// out if there is no valid fix with it.
+    fn best_of_epoch(&self, codes: &CodeSolution) -> Option<Attempt> {
+        let best = self.instantaneous(&codes.differences, &codes.removed);
+        let others: Vec<Difference> = codes.differences.iter().filter(|own| !own.key.is_glonass()).copied().collect();
+        if best.as_ref().is_some_and(|best| best.is_valid) || others.len() == codes.differences.len() {
+            return best;
+        }
+        self.instantaneous(&others, &codes.removed).or(best)
+    }
+
+    /// With the held integers, or else with a favourite that has proved itself.
+    fn held_fix(&self, differences: &[Difference]) -> Option<Fix> {
+        let is_proven = self.favorite.evidence >= SUMMED_DIFFERENCE && self.favorite.epochs >= STREAK;
+        let earlier = [Some(&self.held), is_proven.then_some(&self.favorite.integers)].into_iter().flatten();
+        earlier.filter(|_| self.options.holds).find_map(|integers| self.with_held(differences, integers))
+    }
+
+    /// The vector and what it rests on.
+    fn describe(&self, codes: &CodeSolution, fix: Option<&Fix>) -> Solution {
+        let used = fix.map_or(&codes.differences, |fix| &fix.equations.differences);
+        let adjustment = fix.map_or(&codes.adjustment, |fix| &fix.adjustment);
+        let removed: BTreeSet<&Satellite> = fix.map_or(&codes.removed, |fix| &fix.removed).iter().collect();
+        let vector = self.rover.position + shift(adjustment) - self.receivers.base.position;
+        let [dx, dy, dz] = <[f64; 3]>::from(vector).map(|meters| rounded(meters, STEPS_IN_A_METER));
+        let satellites: BTreeSet<Satellite> =
+            used.iter().map(|own| own.key.satellite).filter(|satellite| !removed.contains(satellite)).collect();
+        let systems: BTreeSet<char> = satellites.iter().map(|satellite| satellite.system).collect();
+        let glonass_signals = codes.differences.iter().filter(|own| own.key.is_glonass()).count();
+        Solution {
+            dx,
+            dy,
+            dz,
+            sigma: rounded(sigma_m(adjustment), STEPS_IN_A_METER),
+            satellites: satellites.len(),
+            is_without_glonass: glonass_signals > 1 && !systems.contains(&'R'),
+            systems: systems.into_iter().collect(),
+            removed: removed.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "),
+            ..Solution::default()
+        }
+    }
+
+    /// Keeps what the next epochs need of a fix.
+    fn remember(&mut self, fix: &Fix, differences: &[Difference], time_s: f64) {
+        if self.options.learns {
+            self.history.remember(&fix.equations, &fix.adjustment);
+        }
+        self.held = Self::adopt(fix, differences);
+        self.ionospheres_m = Self::ionospheres(&fix.equations, &fix.integers);
+        self.rover = Site::new(self.rover.position + shift(&fix.adjustment)).unwrap_or(self.rover);
+        self.last_fix_s = time_s;
+    }
+}
+
+/// Integers that have stood many epochs outweigh different ones from a single epoch.
+fn decide(own: Option<Fix>, held: Option<Fix>) -> (Status, Option<Fix>) {
+    let contradicts = |own: &Fix, held: &Fix| held.removed.is_empty() && !agree(&own.integers, &held.integers);
+    match (own, held) {
+        (Some(own), Some(held)) if contradicts(&own, &held) => (Status::Held, Some(held)),
+        (Some(own), _) => (Status::Fixed, Some(own)),
+        (None, Some(held)) => (Status::Held, Some(held)),
+        (None, None) => (Status::Float, None),
     }
 }

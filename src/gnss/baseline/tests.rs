@@ -104,7 +104,7 @@ fn outliers_added_to_real_epochs_are_located() {
             let (float, covariance) = equations.float()?;
             let integers = equations.integers(&lambda::two_best(&float, &covariance)?[0].0);
             let wavelengths_m: Vec<f64> =
-                equations.doubles.iter().map(|double| equations.differences[double[0]].wavelength_m).collect();
+                equations.doubles.iter().map(|double| equations.differences[double.own].wavelength_m).collect();
             Some((equations.phases(&integers, &equations.fixed(&integers).adjust()?), wavelengths_m))
                 .filter(|(model, _)| model.adjust().is_some_and(|adjustment| adjustment.passes(LEVEL)))
         };
