@@ -2,12 +2,13 @@
 
 use std::fmt::Write;
 
-use super::fields::{Fields, quoted};
+use super::fields::Fields;
 use super::text::Text;
 use crate::error::{Error, Result};
+use crate::format::cause::{Cause, quoted};
 use crate::geodesy::Vector;
 use crate::geodesy::orbit::Orbit;
-use crate::geodesy::time::{DAY_S, Utc, seconds, tai_minus_utc_s, ticks};
+use crate::geodesy::time::{DAY_S, DAYS_MJD, Utc, seconds, tai_minus_utc_s, ticks};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Header {
@@ -38,14 +39,14 @@ pub(crate) fn is_cpf(text: &Text) -> bool {
     first.is_some_and(|line| line.starts_with("H1") && Fields::of(&line).get(1) == "CPF")
 }
 
-fn first_header(fields: &Fields) -> Result<Header, String> {
+fn first_header(fields: &Fields) -> Result<Header, Cause> {
     if !fields.get(1).eq_ignore_ascii_case("CPF") {
-        return Err(format!("H1 says {}, not CPF", quoted(fields.get(1))));
+        return Err(format!("H1 says {}, not CPF", quoted(fields.get(1))).into());
     }
     let (sequence, name_at) = match fields.whole(2, "CPF version")? {
         1 => (fields.whole(8, "sequence number")?, 9),
         2 => (fields.whole(8, "sequence number")? * 100 + fields.whole(9, "sub-daily number")?, 10),
-        version => return Err(format!("CPF version {version} is not known; versions 1 and 2 are read")),
+        version => return Err(format!("CPF version {version} is not known; versions 1 and 2 are read").into()),
     };
     let part = |index| fields.whole(index, "production date");
     let produced = Utc::from_calendar([part(4)?, part(5)?, part(6)?, part(7)?, 0, 0])
@@ -64,16 +65,16 @@ fn first_header(fields: &Fields) -> Result<Header, String> {
     })
 }
 
-fn position(fields: &Fields, orbit: &mut Orbit) -> Result<(), String> {
+fn position(fields: &Fields, orbit: &mut Orbit) -> Result<(), Cause> {
     let mjd = fields.whole(2, "day")?;
     let second = fields.real(3, "second of day")?;
-    if !(15_020..125_000).contains(&mjd) || !(0.0..=DAY_S + 1.0).contains(&second) {
+    if !(i64::from(DAYS_MJD.start)..DAYS_MJD.end.into()).contains(&mjd) || !(0.0..=DAY_S + 1.0).contains(&second) {
         return Err("the epoch is out of range".into());
     }
     // Rows after a leap second carry a flag, but their times go on as if there had been none.
     let leap_s = fields.whole(4, "leap second flag")?.signum() as f64;
     let position = Vector::new(fields.real(5, "X")?, fields.real(6, "Y")?, fields.real(7, "Z")?);
-    orbit.push(mjd as i32, second + tai_minus_utc_s(mjd as i32) - leap_s, position)
+    Ok(orbit.push(mjd as i32, second + tai_minus_utc_s(mjd as i32) - leap_s, position)?)
 }
 
 pub(crate) fn read(text: &Text) -> Result<Cpf> {
@@ -112,7 +113,7 @@ pub(crate) fn read(text: &Text) -> Result<Cpf> {
             },
             ("H3" | "H4" | "H5" | "H9" | "20" | "30" | "40" | "50" | "60" | "70" | "99", _) => {}
             _ if !line.ended => {}
-            (kind, _) => return Err(format!("{} is not a CPF record", quoted(kind))),
+            (kind, _) => return Err(format!("{} is not a CPF record", quoted(kind)).into()),
         }
         Ok(())
     })?;

@@ -1,6 +1,7 @@
 //! Readers and writers. Every reader takes its lines from [`text`], which alone knows about
 //! compression, encodings and line ends.
 
+pub(crate) mod cause;
 pub(crate) mod cpf;
 pub(crate) mod crd;
 pub(crate) mod fields;

@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use super::fields::{real, whole};
 use super::text::{Line, Text, decode};
 use crate::error::{Error, Result};
+use crate::format::cause::Cause;
 use crate::geodesy::Vector;
 use crate::geodesy::station::{Eccentricity, Solution, Stations};
 use crate::geodesy::time::{DAY_S, mjd};
 
 /// `YY:DDD:SSSSS` as a modified Julian day; all zeros, which stands for "open", as 0.
-fn epoch_mjd(field: &[u8]) -> Result<f64, String> {
+fn epoch_mjd(field: &[u8]) -> Result<f64, Cause> {
     let parts: Vec<i64> =
         field.split(|&byte| byte == b':').map(|part| whole(part, "epoch")).collect::<Result<_, _>>()?;
     match parts[..] {

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::fields::{Fields, quoted, real};
+use super::fields::{Fields, real};
 use super::text::{Line, Text};
 use crate::error::{Error, Result};
+use crate::format::cause::{Cause, quoted};
 use crate::geodesy::Vector;
 use crate::geodesy::orbit::Orbit;
 use crate::geodesy::time::{Utc, seconds, tai_minus_utc_s};
@@ -27,7 +28,7 @@ pub(crate) fn is_sp3(text: &Text) -> bool {
 }
 
 /// The day, and the TAI seconds since its start.
-fn epoch(line: &Line, time_system: &str) -> Result<(i32, f64), String> {
+fn epoch(line: &Line, time_system: &str) -> Result<(i32, f64), Cause> {
     let content = line.text();
     let fields = Fields::of(content.trim_start_matches('*'));
     let part = |index| fields.whole(index, "epoch");
@@ -39,7 +40,7 @@ fn epoch(line: &Line, time_system: &str) -> Result<(i32, f64), String> {
         "TAI" => 0.0,
         "UTC" => tai_minus_utc_s(minute.mjd),
         "GLO" => tai_minus_utc_s(minute.mjd) - 10_800.0,
-        other => return Err(format!("the time system {} is not known", quoted(other))),
+        other => return Err(format!("the time system {} is not known", quoted(other)).into()),
     };
     let second = Some(fields.real(5, "second")?)
         .filter(|second| (0.0..61.0).contains(second))
@@ -85,7 +86,7 @@ pub(crate) fn read(text: &Text) -> Result<Sp3> {
                 }
             }
             (b'#' | b'+' | b'%' | b'/' | b'V' | b'E', _) => {}
-            _ => return Err(format!("{} is not an SP3 record", quoted(&line.text()))),
+            _ => return Err(format!("{} is not an SP3 record", quoted(&line.text())).into()),
         }
         Ok(())
     })?;

@@ -5,10 +5,14 @@
 
 use std::borrow::Cow;
 
-use super::fields::quoted;
 use super::text::{Line, Text};
 use crate::error::{Error, Result};
+use crate::format::cause::quoted;
 use crate::geodesy::time::Utc;
+
+// The layout is judged from this many of the last rows, and a header sought in this many of the first. Chosen.
+const LAYOUT_ROWS: usize = 200;
+const HEADER_ROWS: usize = 50;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -59,7 +63,7 @@ fn outside_quotes(text: &str) -> String {
 
 /// The separator that most of the last rows have. `None` is blanks.
 fn delimiter(lines: &[(u64, Cow<str>)], mark: Option<DecimalMark>) -> Result<Option<u8>, (u64, String)> {
-    let sample: Vec<String> = lines.iter().rev().take(200).map(|(_, text)| outside_quotes(text)).collect();
+    let sample: Vec<String> = lines.iter().rev().take(LAYOUT_ROWS).map(|(_, text)| outside_quotes(text)).collect();
     let common = |byte: u8| {
         2 * sample.iter().filter(|text| text.trim_matches(' ').contains(char::from(byte))).count() > sample.len()
     };
@@ -71,7 +75,8 @@ fn delimiter(lines: &[(u64, Cow<str>)], mark: Option<DecimalMark>) -> Result<Opt
     }
     // "12,5" is one number or two, and "1 12,5" likewise. Only a header can tell.
     let like_decimal = |word: &str| word.splitn(2, ',').all(|part| part.trim_start_matches('-').parse::<u64>().is_ok());
-    let names = lines.iter().take(50).take_while(|(_, text)| !split(text, Some(b',')).iter().any(is_data)).last();
+    let names =
+        lines.iter().take(HEADER_ROWS).take_while(|(_, text)| !split(text, Some(b',')).iter().any(is_data)).last();
     let is_doubtful = lines
         .iter()
         .rev()
@@ -86,6 +91,29 @@ fn delimiter(lines: &[(u64, Cow<str>)], mark: Option<DecimalMark>) -> Result<Opt
     }
 }
 
+/// The data begin at the first row with numbers where the middle row has them; a title may hold a year.
+fn first_data_row(file: &str, rows: &[(u64, csv::StringRecord)], width: usize) -> Result<usize> {
+    let typical: Vec<bool> =
+        rows.get(rows.len() / 2).map_or(Vec::new(), |(_, cells)| cells.iter().map(is_data).collect());
+    let is_row = |cells: &csv::StringRecord| {
+        let fits = |(cell, &numeric): (&str, &bool)| !numeric || is_data(cell) || is_missing(cell);
+        cells.len() <= width && cells.iter().any(is_data) && cells.iter().zip(&typical).all(fits)
+    };
+    let first =
+        rows.iter().position(|(_, cells)| is_row(cells)).ok_or_else(|| Error::in_file(file, "no row of numbers"))?;
+    // A first row with one bad cell must not pass for the header.
+    let damaged = rows[..first].iter().find(|(line, cells)| {
+        let is_mostly_data = cells.iter().filter(|cell| is_data(cell)).count() * 2 >= width.max(cells.len());
+        cells.get(0).is_some_and(is_data) && (is_mostly_data || cells.len() == width && *line == rows[first - 1].0)
+    });
+    match damaged {
+        Some((line, _)) => {
+            Err(Error::at(file, *line, "this row looks like data, but does not match the rows below it"))
+        }
+        None => Ok(first),
+    }
+}
+
 impl Table {
     pub fn read(text: &Text, mark: Option<DecimalMark>) -> Result<Self> {
         let is_empty = |line: &Line| line.is_blank() || line.bytes.iter().all(|byte| b",;\t\" ".contains(byte));
@@ -97,27 +125,10 @@ impl Table {
         lines.retain(|(_, text)| !is_comment(text));
         let delimiter = delimiter(&lines, mark).map_err(|(line, cause)| Error::at(&text.name, line, cause))?;
         let mut rows: Vec<_> = lines.iter().map(|(number, text)| (*number, split(text, delimiter))).collect();
-        let mut widths: Vec<usize> = rows.iter().rev().take(200).map(|(_, cells)| cells.len()).collect();
+        let mut widths: Vec<usize> = rows.iter().rev().take(LAYOUT_ROWS).map(|(_, cells)| cells.len()).collect();
         widths.sort_unstable();
         let width = widths.get(widths.len() / 2).copied().unwrap_or(0);
-        // The data begin at the first row with numbers where the middle row has them; a title may hold a year.
-        let typical: Vec<bool> =
-            rows.get(rows.len() / 2).map_or(Vec::new(), |(_, cells)| cells.iter().map(is_data).collect());
-        let is_row = |cells: &csv::StringRecord| {
-            let fits = |(cell, &numeric): (&str, &bool)| !numeric || is_data(cell) || is_missing(cell);
-            cells.len() <= width && cells.iter().any(is_data) && cells.iter().zip(&typical).all(fits)
-        };
-        let first = rows
-            .iter()
-            .position(|(_, cells)| is_row(cells))
-            .ok_or_else(|| Error::in_file(&text.name, "no row of numbers"))?;
-        // A first row with one bad cell must not pass for the header.
-        if let Some((line, _)) = rows[..first].iter().find(|(line, cells)| {
-            let is_mostly_data = cells.iter().filter(|cell| is_data(cell)).count() * 2 >= width.max(cells.len());
-            cells.get(0).is_some_and(is_data) && (is_mostly_data || cells.len() == width && *line == rows[first - 1].0)
-        }) {
-            return Err(Error::at(&text.name, *line, "this row looks like data, but does not match the rows below it"));
-        }
+        let first = first_data_row(&text.name, &rows, width)?;
         let names = match first {
             0 => comment
                 .map(|(_, text)| split(text.trim_start_matches(['#', ' ']), delimiter))

@@ -6,6 +6,7 @@ use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 use crate::error::{Error, Result};
+use crate::format::cause::Cause;
 
 pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
 /// For files that are read in blocks: CRD.
@@ -29,7 +30,7 @@ pub(crate) struct Source<'a> {
     bytes_read: u64,
     max_bytes: u64,
     /// A fault that is reported once the lines before it are out.
-    fault: Option<String>,
+    fault: Option<Cause>,
     finished: bool,
 }
 
@@ -97,7 +98,7 @@ impl<'a> Source<'a> {
 
     /// Appends about `size` bytes of whole lines; only the file's last line may lack its end.
     /// Returns false at the end. An error is the bare cause, for the caller to place.
-    pub fn append_lines(&mut self, block: &mut Vec<u8>, size: usize) -> Result<bool, String> {
+    pub fn append_lines(&mut self, block: &mut Vec<u8>, size: usize) -> Result<bool, Cause> {
         let start = block.len();
         block.append(&mut self.carry);
         while !self.finished {
@@ -105,11 +106,9 @@ impl<'a> Source<'a> {
             let outcome = self.reader.by_ref().take(size as u64).read_to_end(block);
             self.bytes_read += (block.len() - before) as u64;
             self.fault = match outcome {
-                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Some("the packed file is cut off".into()),
-                Err(error) => Some(error.to_string()),
-                _ if self.bytes_read > self.max_bytes => {
-                    Some(format!("the file is larger than the limit of {} MiB, unpacked", self.max_bytes >> 20))
-                }
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Some(Cause::PackingCutOff),
+                Err(error) => Some(error.to_string().into()),
+                _ if self.bytes_read > self.max_bytes => Some(Cause::FileTooLarge { limit_bytes: self.max_bytes }),
                 _ => None,
             };
             if self.fault.is_none() && block.len() - before < size {
@@ -122,7 +121,7 @@ impl<'a> Source<'a> {
                 &block[start..block.len() - usize::from(block.last() == Some(&b'\r') && block.len() > start)];
             let end = memchr::memrchr2(b'\n', b'\r', searched).map_or(start, |last| start + last + 1);
             if block.len() - end > MAX_LINE_BYTES {
-                self.fault = Some(too_long());
+                self.fault = Some(TOO_LONG);
             }
             self.finished = self.fault.is_some();
             if end > start || self.finished {
@@ -154,9 +153,7 @@ impl<'a> Source<'a> {
     }
 }
 
-pub(crate) fn too_long() -> String {
-    format!("a line is longer than the limit of {} KiB; is this a text file?", MAX_LINE_BYTES >> 10)
-}
+pub(crate) const TOO_LONG: Cause = Cause::LineTooLong { limit_bytes: MAX_LINE_BYTES };
 
 /// A whole file, unpacked, with its line ends as they were.
 #[derive(Debug, Clone)]
@@ -183,7 +180,7 @@ impl Text {
     }
 
     /// Calls `read` with each line that is not blank, and places its error.
-    pub fn for_each_line(&self, mut read: impl FnMut(Line<'_>) -> Result<(), String>) -> Result<()> {
+    pub fn for_each_line(&self, mut read: impl FnMut(Line<'_>) -> Result<(), Cause>) -> Result<()> {
         let mut filled = self.lines().filter(|line| !line.is_blank());
         filled.try_for_each(|line| read(line).map_err(|cause| Error::at(&self.name, line.number, cause)))
     }

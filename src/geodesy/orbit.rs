@@ -9,6 +9,10 @@ const FEWEST_POINTS: usize = 10;
 /// A step that is this many times the mean is a gap. Chosen.
 const GAP_STEPS: f64 = 4.0;
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("the epoch is earlier than the one before it")]
+pub(crate) struct OutOfOrder;
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Orbit {
     /// Times count from 0 h TAI of this day, which keeps their resolution below a nanosecond.
@@ -20,13 +24,13 @@ pub(crate) struct Orbit {
 
 impl Orbit {
     /// Appends a row at `tai_s` after 0 h TAI of `mjd`. A repeated epoch is ignored; an earlier one is an error.
-    pub fn push(&mut self, mjd: i32, tai_s: f64, position: Vector) -> Result<(), String> {
+    pub fn push(&mut self, mjd: i32, tai_s: f64, position: Vector) -> Result<(), OutOfOrder> {
         if self.times_s.is_empty() {
             self.origin_mjd = mjd;
         }
         let time_s = self.time_of(mjd, tai_s);
         match self.times_s.last() {
-            Some(&last) if time_s < last => return Err("the epoch is earlier than the one before it".into()),
+            Some(&last) if time_s < last => return Err(OutOfOrder),
             Some(&last) if time_s == last => return Ok(()),
             _ => self.times_s.push(time_s),
         }

@@ -11,6 +11,8 @@ pub(crate) const TICKS_PER_SECOND: i64 = 10_000_000_000_000;
 pub(crate) const TICKS_PER_PS: f64 = 10.0;
 pub(crate) const DAY_S: f64 = 86_400.0;
 const MJD_OF_1900: i32 = 15_020;
+/// The days that a file may be of: from 1900 to 2200.
+pub(crate) const DAYS_MJD: std::ops::Range<i32> = MJD_OF_1900..125_000;
 const MJD_OF_1970: i32 = 40_587;
 
 #[inline]

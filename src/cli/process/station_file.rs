@@ -16,7 +16,7 @@ use crate::cli::files::Files;
 use crate::cli::verbose::Verbose;
 use crate::cli::{Fault, Outcome, Status, print_json, say};
 use crate::error::{Error, Result};
-use crate::format::fields::quoted;
+use crate::format::cause::quoted;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 
 const DEFAULT_NAME: &str = "slrnp.toml";

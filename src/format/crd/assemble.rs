@@ -6,9 +6,10 @@ use super::pass::{
     Calibration, Correction, Damage, NormalRecord, Pass, Ranges, Session, Station, System, Target, Weather,
 };
 use super::record::{Record, field_counts, kind_of, parse_ticks};
-use super::scan::{Block, LAST_EPOCH, tag_of};
+use super::scan::{Block, Extent, LAST_EPOCH, tag_of};
 use crate::error::{Error, Result};
-use crate::format::fields::{Fields, quoted};
+use crate::format::cause::{Cause, quoted};
+use crate::format::fields::Fields;
 use crate::format::text::{BYTE_ORDER_MARK, decode};
 
 pub(super) const MAX_RETURNS: usize = 200_000_000;
@@ -50,7 +51,7 @@ fn is_configuration(record: &Record) -> bool {
     record.kind[0] == b'C' || record.kind == *b"60"
 }
 
-fn add_record(pass: &mut Pass, mut record: Record) -> Result<(), String> {
+fn add_record(pass: &mut Pass, mut record: Record) -> Result<(), Cause> {
     if record.has_epoch() {
         let of_day = parse_ticks(record.fields().get(1), "epoch")?;
         if !(-LAST_EPOCH..=LAST_EPOCH * 2).contains(&of_day) {
@@ -76,7 +77,7 @@ impl Assembler {
     }
 
     pub fn add(&mut self, block: &Block) {
-        let mut done = (0, 0);
+        let mut done = Extent::default();
         let mut last_line = 0;
         for other in &block.others {
             self.add_ranges(&block.ranges, done, other.before, self.lines_before + last_line + 1);
@@ -90,21 +91,21 @@ impl Assembler {
                 _ if self.stopped => return,
                 (_, State::Open(pass)) if !is_whole => pass.damage.push(Damage::CutOffLine { line }),
                 (Some(cause), _) => self.fail(line, cause),
-                (None, _) => self.read(line, text.trim()).unwrap_or_else(|cause| self.fail(line, &cause)),
+                (None, _) => self.read(line, text.trim()).unwrap_or_else(|cause| self.fail(line, cause)),
             }
         }
-        let all = (block.ranges.epochs.len(), block.ranges.tails.len());
+        let all = Extent::of(&block.ranges);
         self.add_ranges(&block.ranges, done, all, self.lines_before + last_line + 1);
         self.lines_before += block.lines;
     }
 
     /// Ends the file, after a fault of the source if there was one.
-    pub fn finish(&mut self, fault: Option<String>) {
+    pub fn finish(&mut self, fault: Option<Cause>) {
         if let Some(cause) = fault {
             if matches!(self.state, State::Broken) {
                 self.state = State::Between;
             }
-            self.fail(self.lines_before + 1, &cause);
+            self.fail(self.lines_before + 1, cause);
         } else if self.passes_begun == 0 && !self.stopped && !matches!(self.state, State::Broken) {
             self.ready.push_back(Err(Error::in_file(&self.file, "no pass (H4 record) was found: is this a CRD file?")));
         }
@@ -112,7 +113,7 @@ impl Assembler {
         self.stopped = true;
     }
 
-    fn fail(&mut self, line: u64, cause: &str) {
+    fn fail(&mut self, line: u64, cause: impl std::fmt::Display) {
         match &self.state {
             State::Broken => return,
             State::Open(pass) => {
@@ -132,29 +133,29 @@ impl Assembler {
         self.state = State::Broken;
     }
 
-    fn add_ranges(&mut self, from: &Ranges, start: (usize, usize), end: (usize, usize), line: u64) {
-        if start.0 == end.0 || self.stopped {
+    fn add_ranges(&mut self, from: &Ranges, start: Extent, end: Extent, line: u64) {
+        if start.records == end.records || self.stopped {
             return;
         }
         let State::Open(pass) = &mut self.state else {
             return self.fail(line, "range records stand outside a pass: the H1 to H4 headers are missing");
         };
-        let rows = start.0..end.0;
+        let rows = start.records..end.records;
         let into = &mut pass.ranges;
         if into.epochs.len() + rows.len() > self.max_returns {
-            return self.fail(line, &format!("the pass has more than the limit of {} returns", self.max_returns));
+            return self.fail(line, format!("the pass has more than the limit of {} returns", self.max_returns));
         }
         let mut tags = vec![None; from.channels.len()];
         for run in from.tags[rows.clone()].chunk_by(|a, b| a == b) {
             let theirs = usize::from(run[0]);
             match tags[theirs].map_or_else(|| tag_of(&mut into.channels, &from.channels[theirs]), Ok) {
                 Ok(tag) => into.tags.extend(std::iter::repeat_n(*tags[theirs].insert(tag), run.len())),
-                Err(cause) => return self.fail(line, &cause),
+                Err(cause) => return self.fail(line, cause),
             }
         }
         into.epochs.extend(from.epochs[rows.clone()].iter().copied().map(pass.session.day_resolver()));
         into.flight_times.extend_from_slice(&from.flight_times[rows]);
-        into.tails.extend_from_slice(&from.tails[start.1..end.1]);
+        into.tails.extend_from_slice(&from.tails[start.tail_bytes..end.tail_bytes]);
     }
 
     /// Hands out the pass at hand. With `trailing`, data records after its H8 belong to it.
@@ -179,13 +180,13 @@ impl Assembler {
         self.ready.push_back(outcome.map(|()| *pass));
     }
 
-    fn read(&mut self, line: u64, text: &str) -> Result<(), String> {
+    fn read(&mut self, line: u64, text: &str) -> Result<(), Cause> {
         let Some(kind) = kind_of(text) else {
             self.stopped = self.version.is_none() && self.passes_begun == 0;
             return match (self.stopped, text.starts_with('#')) {
                 (true, true) => Err("this is not a CRD file; if it is an SP3 orbit, give it with --orbit".into()),
-                (true, false) => Err(format!("this is not a CRD file: it begins with {}", quoted(text))),
-                _ => Err(format!("{} is not a CRD record", quoted(text))),
+                (true, false) => Err(format!("this is not a CRD file: it begins with {}", quoted(text)).into()),
+                _ => Err(format!("{} is not a CRD record", quoted(text)).into()),
             };
         };
         let fields = Fields::of(text);
@@ -228,7 +229,7 @@ impl Assembler {
         Ok(())
     }
 
-    fn keep(&mut self, record: Record) -> Result<(), String> {
+    fn keep(&mut self, record: Record) -> Result<(), Cause> {
         self.record_bytes += record.text.len() + size_of::<Record>();
         match &mut self.state {
             State::Broken => {}
@@ -241,7 +242,7 @@ impl Assembler {
         Ok(())
     }
 
-    fn begin_file(&mut self, fields: &Fields) -> Result<(), String> {
+    fn begin_file(&mut self, fields: &Fields) -> Result<(), Cause> {
         self.station = None;
         self.target = None;
         self.configuration.clear();

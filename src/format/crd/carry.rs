@@ -1,8 +1,33 @@
 //! The station's own records, brought into the form of the version that is being written.
 
 use super::pass::{Calibration, Pass};
-use super::record::{Record, Seconds, field_counts, is_absent, word};
+use super::record::{LONGEST_WORD, Record, Seconds, field_counts, is_absent, word};
 use crate::geodesy::time::ticks;
+
+/// Weather further from the pass is an error at the operations centres.
+const NEAR_WEATHER_S: f64 = 3600.0;
+/// A record is repeated after this time even if nothing changed. Derived: the centres want one in 30 minutes.
+const REPEAT_WEATHER_S: f64 = 900.0;
+
+/// The places of the fields in records 40 and 41.
+mod field {
+    pub const EPOCH: usize = 1;
+    pub const RECORDED: usize = 4;
+    pub const USED: usize = 5;
+    pub const DELAY: usize = 7;
+    pub const RMS: usize = 9;
+    pub const SKEW: usize = 10;
+    pub const KURTOSIS: usize = 11;
+    pub const PEAK: usize = 12;
+    pub const TYPE: usize = 13;
+    pub const SPAN: usize = 16;
+}
+
+// The codes of a calibration's span.
+const BEFORE: &str = "1";
+const AFTER: &str = "2";
+const COMBINED: &str = "3";
+const ONE_OF_SEVERAL: &str = "5";
 
 /// A record as fields; the record type is the first.
 pub(super) type Row = Vec<String>;
@@ -35,10 +60,10 @@ pub(super) fn convert(record: &Record, from_version: i64, version: u8) -> Option
     let field = |index: usize| match (fields.get(index), &record.kind) {
         (kind, _) if index == 0 => kind.to_ascii_uppercase(),
         // In these codes 0 means "undefined", and Orekit, which many analysts use, wants a number.
-        (field, b"40" | b"41") if (13..=16).contains(&index) && is_absent(field) => "0".into(),
+        (field, b"40" | b"41") if (field::TYPE..=field::SPAN).contains(&index) && is_absent(field) => "0".into(),
         (field, b"30") if (4..=6).contains(&index) && is_absent(field) => "0".into(),
         (field, _) if is_absent(field) => if version == 2 || is_text(record.kind, index) { "na" } else { "-1" }.into(),
-        (field, b"40" | b"41") if index == 13 => match (from_version == 2, version == 2, field) {
+        (field, b"40" | b"41") if index == field::TYPE => match (from_version == 2, version == 2, field) {
             (false, true, "4") | (true, false, "6") => "5",
             (false, true, "5") => "6",
             (true, false, "4") => "3",
@@ -69,7 +94,7 @@ pub(super) fn configuration(pass: &Pass, version: u8, program: [&str; 2]) -> Vec
     } else if let Some(software) = rows.iter_mut().find(|row| row[0] == "C5") {
         if !software[5].split(',').any(|name| name == program[0]) {
             let joined = [0, 1].map(|i| format!("{},{}", software[5 + i], program[i]));
-            let fits = software[5] != "na" && joined.iter().all(|list| list.len() <= 40);
+            let fits = software[5] != "na" && joined.iter().all(|list| list.len() <= LONGEST_WORD);
             // Where the station's lists are full they stay, and only the comments name the program.
             if fits || software[5] == "na" {
                 software.splice(5.., if fits { joined } else { program.map(String::from) });
@@ -91,12 +116,12 @@ pub(super) fn configuration(pass: &Pass, version: u8, program: [&str; 2]) -> Vec
 /// Records of one kind in time order, from an hour before the pass to an hour after it. Of a run of
 /// equal values only the first stays, and the pass's last record.
 pub(super) fn on_change(pass: &Pass, kind: &'static [u8; 2], span: [i64; 2], version: u8) -> Vec<Row> {
-    let near = span[0] - ticks(3600.0)..=span[1] + ticks(3600.0);
+    let near = span[0] - ticks(NEAR_WEATHER_S)..=span[1] + ticks(NEAR_WEATHER_S);
     let mut records: Vec<&Record> = pass.records_of(kind).filter(|record| near.contains(&record.epoch)).collect();
     records.sort_by_key(|record| record.epoch);
     let last = records.pop();
     records.dedup_by(|later, earlier| {
-        later.epoch - earlier.epoch < ticks(900.0) && later.fields().0[2..] == earlier.fields().0[2..]
+        later.epoch - earlier.epoch < ticks(REPEAT_WEATHER_S) && later.fields().0[2..] == earlier.fields().0[2..]
     });
     records.into_iter().chain(last).filter_map(|record| convert(record, pass.version, version)).collect()
 }
@@ -123,25 +148,14 @@ pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row>
     }
     for (_, mut group) in groups {
         group.dedup_by(|a, b| a.fields().0[2..] == b.fields().0[2..]);
-        if let Some(at) = group.iter().position(|record| group.len() == 1 || record.fields().get(16) == "3") {
+        if let Some(at) =
+            group.iter().position(|record| group.len() == 1 || record.fields().get(field::SPAN) == COMBINED)
+        {
             let own = group.remove(at);
             summaries.push((own.epoch, row(own)));
         } else {
-            let values = |index| {
-                group
-                    .iter()
-                    .filter_map(move |record| record.fields().real(index, "").ok().filter(|&value| value != -1.0))
-            };
-            let mean = |index, decimals: usize| match values(index).count() {
-                0 => "na".into(),
-                count => format!("{:.decimals$}", values(index).sum::<f64>() / count as f64),
-            };
-            let total = |index| values(index).reduce(|a, b| a + b).map_or("na".into(), |sum| format!("{sum:.0}"));
-            let mut combined = row(group[0]);
-            combined[1] = Seconds(pass.time(middle).ticks).to_string();
-            [combined[4], combined[5], combined[7]] = [total(4), total(5), mean(7, 1)];
-            combined.splice(9..13, [mean(9, 1), mean(10, 3), mean(11, 3), mean(12, 1)]);
-            combined[16] = "3".into();
+            let mut combined = mean_of(&group, row(group[0]));
+            combined[field::EPOCH] = Seconds(pass.time(middle).ticks).to_string();
             summaries.push((middle, combined));
         }
         details.extend(group.iter().map(|record| (record.epoch, row(record))));
@@ -149,11 +163,31 @@ pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row>
     details.retain(|(_, row)| !row.is_empty());
     for (epoch, row) in &mut details {
         row[0] = "41".into();
-        if !matches!(row[16].as_str(), "1" | "2" | "5") {
-            row[16] = if *epoch < middle { "1" } else { "2" }.into();
+        if !matches!(row[field::SPAN].as_str(), BEFORE | AFTER | ONE_OF_SEVERAL) {
+            row[field::SPAN] = if *epoch < middle { BEFORE } else { AFTER }.into();
         }
     }
     summaries.sort_by_key(|(epoch, _)| *epoch);
     details.sort_by_key(|(epoch, _)| *epoch);
     summaries.into_iter().chain(details).map(|(_, row)| row).collect()
+}
+
+/// One calibration for several. Fields that are not summed or averaged stay those of `row`.
+fn mean_of(group: &[&Record], mut row: Row) -> Row {
+    let values = |index| {
+        group.iter().filter_map(move |record| record.fields().real(index, "").ok().filter(|&value| value != -1.0))
+    };
+    for index in [field::RECORDED, field::USED] {
+        row[index] = values(index).reduce(|a, b| a + b).map_or("na".into(), |sum| format!("{sum:.0}"));
+    }
+    for (index, decimals) in
+        [(field::DELAY, 1), (field::RMS, 1), (field::SKEW, 3), (field::KURTOSIS, 3), (field::PEAK, 1)]
+    {
+        row[index] = match values(index).count() {
+            0 => "na".into(),
+            count => format!("{:.decimals$}", values(index).sum::<f64>() / count as f64),
+        };
+    }
+    row[field::SPAN] = COMBINED.into();
+    row
 }

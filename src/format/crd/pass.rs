@@ -2,6 +2,7 @@
 
 use super::codes::{DataType, EpochEvent, FilterFlag, RangeType, TimeScale};
 use super::record::{Record, is_absent, optional, parse_ticks, word};
+use crate::format::cause::Cause;
 use crate::format::fields::Fields;
 use crate::geodesy::time::{TICKS_PER_SECOND, Utc, day_ticks, ticks};
 use crate::geodesy::troposphere::Air;
@@ -29,7 +30,7 @@ pub(crate) struct Station {
 }
 
 impl Station {
-    pub fn parse(fields: &Fields) -> Result<Self, String> {
+    pub fn parse(fields: &Fields) -> Result<Self, Cause> {
         // In version 1's fixed columns a name may hold blanks, or be blank.
         let is_pad = |index: &usize| {
             fields.get(*index).len() == 4 && fields.whole(*index, "").is_ok() && fields.whole(index + 3, "").is_ok()
@@ -37,7 +38,7 @@ impl Station {
         let at = [2, 3, 4, 1].iter().copied().find(is_pad).unwrap_or(2);
         let pad = u32::try_from(fields.whole(at, "station number")?).map_err(|_| "the station number is negative")?;
         let number =
-            |index, what| Ok::<_, String>(optional(fields, at + index, what)?.map_or(-1, |number| number as i64));
+            |index, what| Ok::<_, Cause>(optional(fields, at + index, what)?.map_or(-1, |number| number as i64));
         let network = Some(fields.get(at + 4)).filter(|field| !is_absent(field)).map(word);
         let system = number(1, "system number")?;
         let occupancy = number(2, "occupancy")?;
@@ -60,9 +61,9 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    pub fn parse(fields: &Fields) -> Result<Self, String> {
+    pub fn parse(fields: &Fields) -> Result<Self, Cause> {
         let number = |index, what| {
-            Ok::<_, String>(optional(fields, index, what)?.map(|number| number as i64).filter(|&number| number >= 0))
+            Ok::<_, Cause>(optional(fields, index, what)?.map(|number| number as i64).filter(|&number| number >= 0))
         };
         let (class, location) = match number(6, "target class")?.unwrap_or(1) {
             2 => (1, Some(ON_THE_MOON)),
@@ -98,12 +99,12 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub fn parse(fields: &Fields) -> Result<Self, String> {
+    pub fn parse(fields: &Fields) -> Result<Self, Cause> {
         let start = Utc::from_calendar(fields.calendar(2, "start time")?).ok_or("the start is not a date")?;
         let end = fields.calendar(8, "end time").ok().and_then(Utc::from_calendar);
         let flag = |index, what: &str| match fields.whole(index, what)? {
             value @ (0 | 1) => Ok(value == 1),
-            value => Err(format!("the {what} is {value}, not 0 or 1")),
+            value => Err(Cause::from(format!("the {what} is {value}, not 0 or 1"))),
         };
         Ok(Self {
             data_type: DataType::from_code(fields.whole(1, "data type")?),
@@ -150,7 +151,7 @@ pub(crate) struct System {
 }
 
 impl System {
-    pub fn parse(record: &Record) -> Result<Self, String> {
+    pub fn parse(record: &Record) -> Result<Self, Cause> {
         let fields = record.fields();
         Ok(Self {
             wavelength_nm: fields.real(2, "wavelength")?,
@@ -231,7 +232,7 @@ pub(crate) struct Weather {
 }
 
 impl Weather {
-    pub fn parse(record: &Record) -> Result<Option<Self>, String> {
+    pub fn parse(record: &Record) -> Result<Option<Self>, Cause> {
         let fields = record.fields();
         fields.text(4, "humidity")?;
         let humidity_percent =
@@ -254,7 +255,7 @@ pub(crate) struct Calibration {
 }
 
 impl Calibration {
-    pub fn parse(record: &Record) -> Result<Option<Self>, String> {
+    pub fn parse(record: &Record) -> Result<Option<Self>, Cause> {
         let fields = record.fields();
         fields.text(8, "delay shift")?;
         let delay_ps =
@@ -274,11 +275,11 @@ pub(crate) struct Correction {
 }
 
 impl Correction {
-    pub fn parse(record: &Record) -> Result<Self, String> {
+    pub fn parse(record: &Record) -> Result<Self, Cause> {
         let fields = record.fields();
         fields.text(5, "filter value")?;
         let size = |index, what| {
-            Ok::<_, String>(optional(&fields, index, what)?.filter(|value| (0.0..LARGEST_CORRECTION).contains(value)))
+            Ok::<_, Cause>(optional(&fields, index, what)?.filter(|value| (0.0..LARGEST_CORRECTION).contains(value)))
         };
         let troposphere_ps = size(3, "troposphere correction")?;
         let center_of_mass_m = size(4, "centre-of-mass correction")?;
@@ -304,9 +305,9 @@ pub(crate) struct NormalRecord {
 }
 
 impl NormalRecord {
-    pub fn parse(record: &Record) -> Result<Self, String> {
+    pub fn parse(record: &Record) -> Result<Self, Cause> {
         let fields = record.fields();
-        let positive = |index, what| Ok::<_, String>(optional(&fields, index, what)?.filter(|&value| value >= 0.0));
+        let positive = |index, what| Ok::<_, Cause>(optional(&fields, index, what)?.filter(|&value| value >= 0.0));
         Ok(Self {
             epoch: record.epoch,
             flight_time: parse_ticks(fields.get(2), "flight time")?,

@@ -9,6 +9,7 @@ use super::Pass;
 use super::assemble::Assembler;
 use super::scan::Block;
 use crate::error::Result;
+use crate::format::cause::Cause;
 use crate::format::text::{MAX_STREAM_BYTES, Source};
 
 /// Small enough for a core's cache.
@@ -23,7 +24,7 @@ pub(crate) struct Reader<'a> {
     scanned: Vec<Block>,
     spare: Vec<Block>,
     /// Set when the source has ended, with its fault if it had one.
-    ending: Option<Option<String>>,
+    ending: Option<Option<Cause>>,
     verbatim: bool,
     pub(super) fast: bool,
     pub(super) block_bytes: usize,

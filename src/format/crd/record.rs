@@ -1,7 +1,13 @@
 //! One CRD line as text, and the format's ways of writing numbers.
 
-use crate::format::fields::{Fields, quoted, real};
+use crate::format::cause::{Cause, quoted};
+use crate::format::fields::{Fields, real};
 use crate::geodesy::time::{TICKS_PER_SECOND, ticks};
+
+/// Derived: longer than a day with its leap second, and short enough for the ticks.
+const LONGEST_S: f64 = 1e5;
+/// The manual's limit on a string field.
+pub(super) const LONGEST_WORD: usize = 40;
 
 /// A record that is kept as the station wrote it.
 #[derive(Debug, Clone)]
@@ -69,15 +75,15 @@ pub(crate) fn is_absent(field: &str) -> bool {
 }
 
 /// A number that may be absent.
-pub(crate) fn optional(fields: &Fields, index: usize, what: &str) -> Result<Option<f64>, String> {
+pub(crate) fn optional(fields: &Fields, index: usize, what: &str) -> Result<Option<f64>, Cause> {
     if is_absent(fields.get(index)) { Ok(None) } else { fields.real(index, what).map(Some) }
 }
 
 /// Decimal seconds as ticks, exactly; a 14th decimal rounds. At most 100,000 s.
-pub(crate) fn parse_ticks(field: &str, what: &str) -> Result<i64, String> {
+pub(crate) fn parse_ticks(field: &str, what: &str) -> Result<i64, Cause> {
     let approximate = real(field.as_bytes(), what)?;
-    if approximate.abs() > 1e5 {
-        return Err(format!("the {what} {} is out of range", quoted(field)));
+    if approximate.abs() > LONGEST_S {
+        return Err(format!("the {what} {} is out of range", quoted(field)).into());
     }
     let (mantissa, exponent) = field.split_once(['e', 'E', 'd', 'D']).unwrap_or((field, "0"));
     let (whole, fraction) = mantissa
@@ -109,6 +115,6 @@ impl std::fmt::Display for Seconds {
 
 /// A string field: 1 to 40 printable ASCII characters, so that no name can break a record.
 pub(crate) fn word(text: &str) -> String {
-    let word: String = text.chars().take(40).map(|c| if c.is_ascii_graphic() { c } else { '_' }).collect();
+    let word: String = text.chars().take(LONGEST_WORD).map(|c| if c.is_ascii_graphic() { c } else { '_' }).collect();
     if word.is_empty() { "na".into() } else { word }
 }

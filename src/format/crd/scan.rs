@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::codes::{EpochEvent, FilterFlag};
 use super::pass::{Channel, Ranges};
 use super::record::{is_absent, kind_of, parse_ticks, word};
+use crate::format::cause::Cause;
 use crate::format::fields::Fields;
 use crate::format::text::{self, Line};
 use crate::geodesy::time::TICKS_PER_SECOND;
@@ -16,16 +17,29 @@ use crate::geodesy::time::TICKS_PER_SECOND;
 pub(super) const LAST_EPOCH: i64 = 86_401 * TICKS_PER_SECOND;
 pub(super) const MAX_CHANNELS: usize = 1024;
 
+/// How much of a block's range records: how many, and how many bytes of their tails.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Extent {
+    pub records: usize,
+    pub tail_bytes: usize,
+}
+
+impl Extent {
+    pub fn of(ranges: &Ranges) -> Self {
+        Self { records: ranges.epochs.len(), tail_bytes: ranges.tails.len() }
+    }
+}
+
 /// A line that is not a good range record.
 pub(super) struct Other {
     /// Counted from the block's start.
     pub line: u64,
-    /// How many range records, and how many bytes of their tails, come before it.
-    pub before: (usize, usize),
+    /// The range records that come before it.
+    pub before: Extent,
     pub bytes: Range<usize>,
     pub ended: bool,
     /// Why it is not a good range record, if it claims to be one.
-    pub fault: Option<String>,
+    pub fault: Option<Cause>,
 }
 
 #[derive(Default)]
@@ -69,7 +83,7 @@ impl Block {
                 continue;
             }
             let fault = match kind_of(&text::decode(&line.bytes[..line.bytes.len().min(64)])) {
-                _ if line.bytes.len() > text::MAX_LINE_BYTES => Some(text::too_long()),
+                _ if line.bytes.len() > text::MAX_LINE_BYTES => Some(text::TOO_LONG),
                 Some([b'1', b'0']) => match any_range(&line, ranges, verbatim) {
                     Ok(()) if fast => {
                         recent.learn(&line, ranges);
@@ -80,7 +94,7 @@ impl Block {
                 },
                 _ => None,
             };
-            let before = (ranges.epochs.len(), ranges.tails.len());
+            let before = Extent::of(ranges);
             let bytes = line.offset..line.offset + line.bytes.len();
             others.push(Other { line: line.number, before, bytes, ended: line.ended, fault });
         }
@@ -108,12 +122,12 @@ impl Recent {
     }
 }
 
-fn any_range(line: &Line, ranges: &mut Ranges, verbatim: bool) -> Result<(), String> {
+fn any_range(line: &Line, ranges: &mut Ranges, verbatim: bool) -> Result<(), Cause> {
     let content = line.text();
     let fields = Fields::of(&content);
     let epoch = parse_ticks(fields.get(1), "epoch")?;
     if !(0..=LAST_EPOCH).contains(&epoch) {
-        return Err(format!("the epoch {} is not a second of day", fields.get(1)));
+        return Err(format!("the epoch {} is not a second of day", fields.get(1)).into());
     }
     let flight_time =
         if is_absent(fields.text(2, "flight time")?) { 0 } else { parse_ticks(fields.get(2), "flight time")? };
@@ -135,7 +149,7 @@ fn any_range(line: &Line, ranges: &mut Ranges, verbatim: bool) -> Result<(), Str
     Ok(())
 }
 
-pub(super) fn tag_of(channels: &mut Vec<Channel>, channel: &Channel) -> Result<u16, String> {
+pub(super) fn tag_of(channels: &mut Vec<Channel>, channel: &Channel) -> Result<u16, Cause> {
     if let Some(known) = channels.iter().position(|known| known == channel) {
         return Ok(known as u16);
     }

@@ -11,6 +11,10 @@ use crate::geodesy::time::{TICKS_PER_SECOND, day_ticks};
 
 const PROGRAM: [&str; 2] = [env!("CARGO_PKG_NAME"), env!("CARGO_PKG_VERSION")];
 
+/// What a line of 80 characters leaves for a comment.
+const COMMENT_CHARACTERS: usize = 77;
+const V1_NAME_CHARACTERS: usize = 10;
+
 /// Record 50.
 #[derive(Debug, Clone)]
 pub(crate) struct Statistics {
@@ -71,10 +75,19 @@ impl Heading<'_> {
 
     /// H1 to H4 keep version 1's columns in both versions.
     fn headers(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
-        let Pass { station, target, session, .. } = self.pass;
+        self.station_and_target(out)?;
+        self.session(out, full_rate)?;
+        self.prediction(out)
+    }
+
+    /// H1 to H3.
+    fn station_and_target(&self, out: &mut impl Write) -> io::Result<()> {
+        let Pass { station, target, .. } = self.pass;
         let version = self.version;
         let [year, month, day, hour, ..] = self.produced.calendar();
-        let name = |name: &str| if version == 2 { name.into() } else { name.chars().take(10).collect::<String>() };
+        let name = |name: &str| {
+            if version == 2 { name.into() } else { name.chars().take(V1_NAME_CHARACTERS).collect::<String>() }
+        };
         let whole = |number: Option<i64>| self.number(number.map(|number| number as f64), 0);
         writeln!(out, "H1 CRD {version:2} {year:4} {month:2} {day:2} {hour:2}")?;
         write!(
@@ -97,7 +110,13 @@ impl Heading<'_> {
         if version == 2 {
             write!(out, " {}", whole(target.location))?;
         }
-        write!(out, "\nH4 {:2}", if full_rate { DataType::FullRate } else { DataType::NormalPoints }.code())?;
+        writeln!(out)
+    }
+
+    /// H4.
+    fn session(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
+        let session = &self.pass.session;
+        write!(out, "H4 {:2}", if full_rate { DataType::FullRate } else { DataType::NormalPoints }.code())?;
         for [year, month, day, hour, minute, second] in self.span().map(|epoch| self.pass.time(epoch).calendar()) {
             write!(out, " {year:4} {month:2} {day:2} {hour:2} {minute:2} {second:2}")?;
         }
@@ -111,7 +130,12 @@ impl Heading<'_> {
         ];
         let flags = applied.map(|flag| u8::from(flag).to_string()).join(" ");
         let range_type = if full_rate { session.range_type } else { RangeType::TwoWay }.code();
-        writeln!(out, " {:2} {flags} {range_type} {}", self.release, session.quality_alert)?;
+        writeln!(out, " {:2} {flags} {range_type} {}", self.release, session.quality_alert)
+    }
+
+    /// H5.
+    fn prediction(&self, out: &mut impl Write) -> io::Result<()> {
+        let version = self.version;
         match self.prediction.filter(|_| version == 2) {
             Some(cpf) => {
                 let [year, month, day, hour, ..] = cpf.start.calendar();
@@ -145,7 +169,7 @@ impl Heading<'_> {
             theirs.map(String::from).chain(self.comments.iter().map(|comment| format!("{} {comment}", PROGRAM[0])))
         {
             let plain: Vec<u8> = comment.chars().map(|c| if c.is_ascii_graphic() { c as u8 } else { b' ' }).collect();
-            for part in plain.trim_ascii().chunks(77) {
+            for part in plain.trim_ascii().chunks(COMMENT_CHARACTERS) {
                 out.write_all(&[b"00 ", part.trim_ascii_end(), b"\n"].concat())?;
             }
         }

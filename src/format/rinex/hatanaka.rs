@@ -7,7 +7,8 @@ use std::collections::HashMap;
 use super::Satellite;
 use super::header::{Header, label};
 use crate::error::{Error, Result};
-use crate::format::fields::{quoted, whole};
+use crate::format::cause::{Cause, quoted};
+use crate::format::fields::whole;
 use crate::format::text::{Line, Lines, MAX_TEXT_BYTES, Text, decode};
 
 const MAX_ORDER: usize = 5;
@@ -26,7 +27,7 @@ struct Differences {
 }
 
 /// Takes a field, and gives the value in units of its last digit; `None` for an empty field.
-fn advance(arc: &mut Option<Differences>, field: &[u8]) -> Result<Option<i64>, String> {
+fn advance(arc: &mut Option<Differences>, field: &[u8]) -> Result<Option<i64>, Cause> {
     let fault = || format!("the compact value {} is damaged", quoted(&decode(field)));
     let number = |text: &[u8]| {
         let digits = text.strip_prefix(b"-").unwrap_or(text);
@@ -34,7 +35,7 @@ fn advance(arc: &mut Option<Differences>, field: &[u8]) -> Result<Option<i64>, S
         let size = is_number
             .then(|| digits.iter().fold(0, |number, digit| number * 10 + i64::from(digit - b'0')))
             .ok_or_else(fault)?;
-        Ok::<_, String>(if digits.len() < text.len() { -size } else { size })
+        Ok::<_, Cause>(if digits.len() < text.len() { -size } else { size })
     };
     match (field, arc.as_mut()) {
         ([], _) => *arc = None,
@@ -63,7 +64,7 @@ fn apply_changes(old: &mut Vec<u8>, changes: &[u8]) {
 }
 
 /// Writes a fixed-point number right-aligned into blanks.
-fn put_fixed(field: &mut [u8], value: i64, decimals: usize) -> Result<(), String> {
+fn put_fixed(field: &mut [u8], value: i64, decimals: usize) -> Result<(), Cause> {
     let mut rest = value.unsigned_abs();
     let mut places = field.iter_mut().rev();
     let mut put = |byte: u8| places.next().map(|place| *place = byte).ok_or("a value is too large for its field");
@@ -111,11 +112,8 @@ pub(super) fn expand(text: &Text) -> Result<Text> {
 
 impl<'a> Decoder<'a> {
     /// A last line without its end may have lost digits.
-    fn line(&mut self) -> Result<Line<'a>, String> {
-        self.lines
-            .next()
-            .filter(|line| line.ended)
-            .ok_or("the file is cut off here; remove the incomplete epoch".into())
+    fn line(&mut self) -> Result<Line<'a>, Cause> {
+        self.lines.next().filter(|line| line.ended).ok_or(Cause::EpochCutOff)
     }
 
     fn end_line(&mut self) {
@@ -128,7 +126,7 @@ impl<'a> Decoder<'a> {
         self.end_line();
     }
 
-    fn run(&mut self) -> Result<(), String> {
+    fn run(&mut self) -> Result<(), Cause> {
         let first = self
             .lines
             .find(|line| !line.is_blank() && !label(line).starts_with(b"CRINEX"))
@@ -145,13 +143,13 @@ impl<'a> Decoder<'a> {
         while self.lines.clone().any(|line| !line.is_blank()) {
             self.epoch()?;
             if self.out.len() as u64 > MAX_TEXT_BYTES {
-                return Err(format!("the file is larger than the limit of {} MiB, unpacked", MAX_TEXT_BYTES >> 20));
+                return Err(Cause::FileTooLarge { limit_bytes: MAX_TEXT_BYTES });
             }
         }
         Ok(())
     }
 
-    fn epoch(&mut self) -> Result<(), String> {
+    fn epoch(&mut self) -> Result<(), Cause> {
         let line = self.line()?;
         let is_modern = self.header.is_modern();
         match (line.bytes.first(), is_modern) {
@@ -200,7 +198,7 @@ impl<'a> Decoder<'a> {
         Ok(())
     }
 
-    fn record(&mut self, satellite: Satellite, Tracked { arcs, flags }: &mut Tracked) -> Result<(), String> {
+    fn record(&mut self, satellite: Satellite, Tracked { arcs, flags }: &mut Tracked) -> Result<(), Cause> {
         let line = self.line()?;
         let count = self.header.types_of(satellite.system)?.len();
         let is_modern = self.header.is_modern();

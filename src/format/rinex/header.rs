@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{Satellite, TimeScale};
-use crate::format::fields::{quoted, real, whole};
+use crate::format::cause::{Cause, quoted};
+use crate::format::fields::{real, whole};
 use crate::format::text::{Line, decode};
 use crate::geodesy::Vector;
 
@@ -29,18 +30,18 @@ pub(super) fn label(line: &Line) -> Vec<u8> {
 }
 
 /// The version, if the line is the first of a RINEX file, and the file type's letter.
-pub(super) fn version_and_type(line: &Line) -> Result<(f64, u8), String> {
+pub(super) fn version_and_type(line: &Line) -> Result<(f64, u8), Cause> {
     if label(line) != b"RINEX VERSION / TYPE" {
-        return Err(format!("this is not a RINEX file: it begins with {}", quoted(&line.text())));
+        return Err(format!("this is not a RINEX file: it begins with {}", quoted(&line.text())).into());
     }
     match real(line.columns(1, 9), "version")? {
         version @ 2.0..5.0 => Ok((version, line.bytes[20].to_ascii_uppercase())),
-        version => Err(format!("RINEX version {version} is not known; versions 2, 3 and 4 are read")),
+        version => Err(format!("RINEX version {version} is not known; versions 2, 3 and 4 are read").into()),
     }
 }
 
 impl Header {
-    pub(super) fn begin(line: &Line) -> Result<Self, String> {
+    pub(super) fn begin(line: &Line) -> Result<Self, Cause> {
         match version_and_type(line)? {
             (version, b'O') => {
                 let time_scale = match line.bytes[40].to_ascii_uppercase() {
@@ -59,18 +60,18 @@ impl Header {
     }
 
     /// In the order of the file's columns.
-    pub fn types_of(&self, system: char) -> Result<&[String], String> {
+    pub fn types_of(&self, system: char) -> Result<&[String], Cause> {
         match self.types.get(&if self.is_modern() { system } else { ALL_SYSTEMS }) {
             Some((declared, types)) if *declared == types.len() && !types.is_empty() => Ok(types),
             Some((declared, types)) => {
-                Err(format!("the header declares {declared} observation types but lists {}", types.len()))
+                Err(format!("the header declares {declared} observation types but lists {}", types.len()).into())
             }
-            None => Err(format!("the header lists no observation types for system {system}")),
+            None => Err(format!("the header lists no observation types for system {system}").into()),
         }
     }
 
     /// Takes one record; true at the end of the header.
-    pub(super) fn read(&mut self, line: &Line) -> Result<bool, String> {
+    pub(super) fn read(&mut self, line: &Line) -> Result<bool, Cause> {
         let words = |first, last| {
             decode(line.columns(first, last)).to_uppercase().split_whitespace().map(String::from).collect::<Vec<_>>()
         };

@@ -10,13 +10,15 @@ use std::fmt;
 
 pub(crate) use observations::{Edit, Observations, Row};
 
-use super::fields::{quoted, real, whole};
+use super::fields::{real, whole};
 use super::text::decode;
+use crate::format::cause::{Cause, quoted};
 use crate::geodesy::time::{DAY_S, Utc, seconds, tai_minus_utc_s};
 
 pub(crate) const GPS_EPOCH_MJD: i32 = 44_244;
 /// TAI less GPS time.
 pub(crate) const GPS_BEHIND_TAI_S: f64 = 19.0;
+const BEIDOU_BEHIND_GPS_S: f64 = 14.0;
 
 /// A system's letter and a number, such as `G05`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,7 +29,7 @@ pub(crate) struct Satellite {
 
 impl Satellite {
     /// From three columns. A blank system is GPS.
-    pub fn parse(bytes: &[u8]) -> Result<Self, String> {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Cause> {
         let digit = |byte: u8| if byte == b' ' { Some(0) } else { byte.is_ascii_digit().then(|| byte - b'0') };
         let parsed = match *bytes {
             [system, tens, ones @ b'0'..=b'9'] if system == b' ' || system.is_ascii_alphabetic() => {
@@ -38,7 +40,7 @@ impl Satellite {
             }
             _ => None,
         };
-        parsed.ok_or_else(|| format!("{} is not a satellite such as G05", quoted(&decode(bytes))))
+        parsed.ok_or_else(|| format!("{} is not a satellite such as G05", quoted(&decode(bytes))).into())
     }
 }
 
@@ -59,13 +61,18 @@ enum TimeScale {
 }
 
 /// From year, month, day, hour, minute and second, separated by blanks.
-fn gps_time_s(bytes: &[u8], scale: TimeScale) -> Result<f64, String> {
+fn gps_time_s(bytes: &[u8], scale: TimeScale) -> Result<f64, Cause> {
     let mut fields = bytes.split(|&byte| byte == b' ').filter(|field| !field.is_empty());
     let mut calendar = [0; 6];
     for part in &mut calendar[..5] {
         *part = whole(fields.next().unwrap_or_default(), "epoch")?;
     }
-    calendar[0] += [2000, 1900, 0][usize::from(calendar[0] >= 80) + usize::from(calendar[0] >= 100)];
+    // Version 2 has two-digit years, from 1980 on.
+    calendar[0] += match calendar[0] {
+        ..80 => 2000,
+        80..100 => 1900,
+        _ => 0,
+    };
     let second =
         Some(real(fields.next().unwrap_or_default(), "epoch's second")?).filter(|second| (0.0..61.0).contains(second));
     let (minute, second) = Utc::from_calendar(calendar)
@@ -73,7 +80,7 @@ fn gps_time_s(bytes: &[u8], scale: TimeScale) -> Result<f64, String> {
         .ok_or_else(|| format!("the epoch {} is not a date", quoted(&decode(bytes))))?;
     let behind_gps_s = match scale {
         TimeScale::Gps => 0.0,
-        TimeScale::Beidou => 14.0,
+        TimeScale::Beidou => BEIDOU_BEHIND_GPS_S,
         TimeScale::Utc => tai_minus_utc_s(minute.mjd) - GPS_BEHIND_TAI_S,
     };
     Ok(f64::from(minute.mjd - GPS_EPOCH_MJD) * DAY_S + seconds(minute.ticks).round() + second + behind_gps_s)

@@ -1,14 +1,19 @@
 //! Navigation files: the legacy messages of GPS, GLONASS, Galileo, BeiDou and QZSS. Others are passed over.
 
 use super::header::{label, version_and_type};
-use super::{Satellite, TimeScale, gps_time_s};
+use super::{BEIDOU_BEHIND_GPS_S, Satellite, TimeScale, gps_time_s};
 use crate::error::{Error, Result};
+use crate::format::cause::Cause;
 use crate::format::fields::real;
 use crate::format::text::{Line, Text};
 use crate::geodesy::Vector;
 use crate::geodesy::broadcast::{Broadcast, Constants, Elements, Kepler};
 
 const WEEK_S: f64 = 604_800.0;
+// A message outside these is of no navigation satellite. Chosen widely about the real orbits.
+const PLAUSIBLE_RADII_M: std::ops::Range<f64> = 1e7..5e7;
+const PLAUSIBLE_ROOT_AXES: std::ops::Range<f64> = 3e3..8e3;
+const PLAUSIBLE_ECCENTRICITIES: std::ops::Range<f64> = 0.0..0.5;
 /// Version 4's names for the messages that are read.
 const LEGACY: [&[u8]; 6] = [b"LNAV", b"FDMA", b"INAV", b"FNAV", b"D1", b"D2"];
 
@@ -21,7 +26,7 @@ pub(crate) struct Message {
 
 pub(crate) fn read(text: &Text) -> Result<Vec<Message>> {
     let lines: Vec<Line> = text.lines().filter(|line| !line.is_blank()).collect();
-    let placed = |line: &Line, cause| Error::at(&text.name, line.number, cause);
+    let placed = |line: &Line, cause: Cause| Error::at(&text.name, line.number, cause);
     let first = lines.first().ok_or_else(|| Error::in_file(&text.name, "the file is empty"))?;
     let (version, system) = match version_and_type(first).map_err(|cause| placed(first, cause))? {
         (version, b'N') => (version, b'G'),
@@ -61,7 +66,7 @@ pub(crate) fn read(text: &Text) -> Result<Vec<Message>> {
 }
 
 /// `shift` is the one column by which later versions are wider. An error comes with its line in the record.
-fn message(satellite: Satellite, record: &[Line], shift: usize) -> Result<Option<Message>, (usize, String)> {
+fn message(satellite: Satellite, record: &[Line], shift: usize) -> Result<Option<Message>, (usize, Cause)> {
     let (needed, scale, constants) = match (satellite.system, satellite.number) {
         ('R', _) => (4, TimeScale::Utc, Constants::Gps),
         ('G' | 'J', _) => (7, TimeScale::Gps, Constants::Gps),
@@ -71,7 +76,7 @@ fn message(satellite: Satellite, record: &[Line], shift: usize) -> Result<Option
         _ => return Ok(None),
     };
     let last = record.get(needed - 1).filter(|line| line.ended || line.bytes.len() >= 79 + shift);
-    last.ok_or((record.len() - 1, format!("the ephemeris of {satellite} is cut off")))?;
+    last.ok_or((record.len() - 1, format!("the ephemeris of {satellite} is cut off").into()))?;
     let mut rows = [[0.0; 4]; 7];
     for (index, (row, line)) in rows.iter_mut().zip(record).enumerate().take(needed) {
         for (place, value) in row.iter_mut().enumerate().skip(usize::from(index == 0)) {
@@ -93,7 +98,11 @@ fn message(satellite: Satellite, record: &[Line], shift: usize) -> Result<Option
             elements: Elements::State(state),
             is_healthy: a[3] == 0.0,
         };
-        return Ok((1e7..5e7).contains(&state[0].norm()).then_some(Message { satellite, broadcast, glonass_channel }));
+        return Ok(PLAUSIBLE_RADII_M.contains(&state[0].norm()).then_some(Message {
+            satellite,
+            broadcast,
+            glonass_channel,
+        }));
     }
     let kepler = Kepler {
         constants,
@@ -110,9 +119,10 @@ fn message(satellite: Satellite, record: &[Line], shift: usize) -> Result<Option
         inclination_terms: [c[1], c[3]],
     };
     // The week is the one nearest the clock's epoch, since writers number weeks in several ways.
-    let second_s = c[0] + if scale == TimeScale::Beidou { 14.0 } else { 0.0 };
+    let second_s = c[0] + if scale == TimeScale::Beidou { BEIDOU_BEHIND_GPS_S } else { 0.0 };
     let reference_s = second_s + ((clock_reference_s - second_s) / WEEK_S).round() * WEEK_S;
-    let is_orbit = (3e3..8e3).contains(&kepler.root_axis) && (0.0..0.5).contains(&kepler.eccentricity);
+    let is_orbit =
+        PLAUSIBLE_ROOT_AXES.contains(&kepler.root_axis) && PLAUSIBLE_ECCENTRICITIES.contains(&kepler.eccentricity);
     // QZSS sets the lowest bit for a signal that is not used here.
     let is_healthy = f[1] == 0.0 || satellite.system == 'J' && f[1] == 1.0;
     let broadcast = Broadcast {

@@ -8,7 +8,8 @@ use std::path::Path;
 use super::header::Header;
 use super::{Satellite, gps_time_s, hatanaka};
 use crate::error::{Error, Result};
-use crate::format::fields::{quoted, real, whole};
+use crate::format::cause::{Cause, quoted};
+use crate::format::fields::{real, whole};
 use crate::format::text::{Line, MAX_TEXT_BYTES, Text, decode};
 
 /// One satellite at one epoch.
@@ -39,8 +40,7 @@ pub(crate) struct Edit {
 #[derive(Debug)]
 pub(crate) struct Observations {
     text: Text,
-    /// Each line's start, length and number.
-    lines: Vec<[u32; 3]>,
+    lines: Vec<Place>,
     end_of_header: usize,
     /// The file's header, and what it is after each event that changes the types.
     pub headers: Vec<Header>,
@@ -48,7 +48,25 @@ pub(crate) struct Observations {
     pub satellites: BTreeMap<Satellite, Vec<Row>>,
 }
 
-const CUT_OFF: &str = "the file is cut off here; remove the incomplete epoch";
+/// Where a line stands in the text.
+#[derive(Debug, Clone, Copy, Default)]
+struct Place {
+    offset: u32,
+    length: u32,
+    number: u32,
+}
+
+impl Place {
+    fn bytes(self) -> std::ops::Range<usize> {
+        self.offset as usize..(self.offset + self.length) as usize
+    }
+}
+
+// The layout of the specification. A field is a value, a loss-of-lock flag and a strength.
+const VALUE_WIDTH: usize = 14;
+const FIELD_WIDTH: usize = 16;
+const V2_FIELDS_IN_A_LINE: usize = 5;
+const V2_SATELLITES_IN_A_LINE: usize = 12;
 
 impl Observations {
     pub fn open(path: &Path) -> Result<Self> {
@@ -57,13 +75,17 @@ impl Observations {
 
     pub fn read(text: Text) -> Result<Self> {
         let text = if hatanaka::is_compact(&text) { hatanaka::expand(&text)? } else { text };
-        let mut lines: Vec<[u32; 3]> = text
+        let mut lines: Vec<Place> = text
             .lines()
             .skip_while(Line::is_blank)
-            .map(|line| [line.offset as u32, line.bytes.len() as u32, line.number as u32])
+            .map(|line| Place {
+                offset: line.offset as u32,
+                length: line.bytes.len() as u32,
+                number: line.number as u32,
+            })
             .collect();
         // In version 2 an empty line can be data, so blank lines are dropped only where every line has one.
-        if lines.len() > 4 && lines.iter().skip(1).step_by(2).all(|line| line[1] == 0) {
+        if lines.len() > 4 && lines.iter().skip(1).step_by(2).all(|line| line.length == 0) {
             lines = lines.into_iter().step_by(2).collect();
         }
         let mut file = Self {
@@ -87,24 +109,19 @@ impl Observations {
         &self.text.name
     }
 
-    fn fault(&self, line: usize, cause: String) -> Error {
-        Error::at(self.name(), self.lines.get(line).or(self.lines.last()).map_or(1, |line| line[2].into()), cause)
+    fn fault(&self, line: usize, cause: Cause) -> Error {
+        Error::at(self.name(), self.lines.get(line).or(self.lines.last()).map_or(1, |line| line.number.into()), cause)
     }
 
-    fn line(&self, index: usize) -> Result<Line<'_>, String> {
-        let &[offset, length, number] = self.lines.get(index).ok_or(CUT_OFF)?;
-        let offset = offset as usize;
-        let end = offset + length as usize;
-        Ok(Line {
-            number: number.into(),
-            offset,
-            bytes: &self.text.bytes[offset..end],
-            ended: end < self.text.bytes.len(),
-        })
+    fn line(&self, index: usize) -> Result<Line<'_>, Cause> {
+        let place = self.lines.get(index).ok_or(Cause::EpochCutOff)?;
+        let bytes = place.bytes();
+        let ended = bytes.end < self.text.bytes.len();
+        Ok(Line { number: place.number.into(), offset: bytes.start, bytes: &self.text.bytes[bytes], ended })
     }
 
     /// `at` follows the line at hand, for an error.
-    fn index(&mut self, at: &mut usize) -> Result<(), String> {
+    fn index(&mut self, at: &mut usize) -> Result<(), Cause> {
         let mut header = Header::begin(&self.line(0).map_err(|_| "the file is empty")?)?;
         while !header.read(&self.line(*at).map_err(|_| "the header has no END OF HEADER")?)? {
             *at += 1;
@@ -125,7 +142,7 @@ impl Observations {
     }
 
     /// Leaves `at` on the epoch's last line. Returns whether the next epoch starts anew.
-    fn index_epoch(&mut self, at: &mut usize, has_moved: bool) -> Result<bool, String> {
+    fn index_epoch(&mut self, at: &mut usize, has_moved: bool) -> Result<bool, Cause> {
         let line = self.line(*at)?;
         let header = &self.headers[self.headers.len() - 1];
         let is_modern = header.is_modern();
@@ -135,9 +152,9 @@ impl Observations {
             || !line.columns(flag_at - 2, flag_at - 1).is_empty()
         {
             return Err(if line.ended {
-                format!("an epoch should begin here, not {}", quoted(&line.text()))
+                format!("an epoch should begin here, not {}", quoted(&line.text())).into()
             } else {
-                CUT_OFF.into()
+                Cause::EpochCutOff
             });
         }
         let flag = line.bytes[flag_at - 1];
@@ -154,7 +171,7 @@ impl Observations {
             return Ok(has_moved || flag <= b'3');
         }
         if !b" 016".contains(&flag) {
-            return Err(format!("the epoch flag {} is not 0 to 6", quoted(&decode(&[flag]))));
+            return Err(format!("the epoch flag {} is not 0 to 6", quoted(&decode(&[flag]))).into());
         }
         let time_s = gps_time_s(line.columns(2, flag_at - 3), header.time_scale)?;
         let list_line = *at;
@@ -162,7 +179,7 @@ impl Observations {
         if flag != b'6' && self.epochs.last().is_some_and(|last| time_s < last.time_s) {
             return Err("the epoch is earlier than the one before it".into());
         }
-        *at += if is_modern { 0 } else { count.saturating_sub(1) / 12 };
+        *at += if is_modern { 0 } else { count.saturating_sub(1) / V2_SATELLITES_IN_A_LINE };
         let mut rows = Vec::with_capacity(count);
         for k in 0..count {
             *at += 1;
@@ -172,7 +189,8 @@ impl Observations {
             let name = if is_modern {
                 self.line(*at)?.bytes.get(..3)
             } else {
-                self.line(list_line + k / 12)?.bytes.get(32 + 3 * (k % 12)..35 + 3 * (k % 12))
+                let start = 32 + 3 * (k % V2_SATELLITES_IN_A_LINE);
+                self.line(list_line + k / V2_SATELLITES_IN_A_LINE)?.bytes.get(start..start + 3)
             };
             let satellite = Satellite::parse(name.unwrap_or_default())?;
             rows.push((
@@ -182,7 +200,7 @@ impl Observations {
             let types = header.types_of(satellite.system)?.len();
             // The last satellite's further lines may have been blank, and trimmed from the file.
             self.line(*at)?;
-            *at += if is_modern { 0 } else { (types - 1) / 5 };
+            *at += if is_modern { 0 } else { (types - 1) / V2_FIELDS_IN_A_LINE };
         }
         if flag == b'6' {
             return Ok(has_moved);
@@ -195,53 +213,66 @@ impl Observations {
     /// The line of a field, and where in it the field starts.
     fn place(&self, row: Row, column: usize) -> (usize, usize) {
         let first = row.first_line as usize;
-        if self.headers[0].is_modern() { (first, 3 + 16 * column) } else { (first + column / 5, 16 * (column % 5)) }
+        if self.headers[0].is_modern() {
+            (first, 3 + FIELD_WIDTH * column)
+        } else {
+            (first + column / V2_FIELDS_IN_A_LINE, FIELD_WIDTH * (column % V2_FIELDS_IN_A_LINE))
+        }
     }
 
     /// A value, NaN if it is missing, and whether its loss-of-lock flag is set.
     pub fn value(&self, row: Row, column: usize) -> Result<(f64, bool)> {
         let (line, start) = self.place(row, column);
-        let [offset, length, _] = self.lines.get(line).copied().unwrap_or_default().map(|part| part as usize);
-        let field = self.text.bytes[offset..offset + length].get(start..).unwrap_or_default();
-        let number = field[..field.len().min(14)].trim_ascii_start();
+        let field =
+            self.text.bytes[self.lines.get(line).copied().unwrap_or_default().bytes()].get(start..).unwrap_or_default();
+        let number = field[..field.len().min(VALUE_WIDTH)].trim_ascii_start();
         if number.is_empty() {
             return Ok((f64::NAN, false));
         }
         // A value that does not end in its column is cut off or shifted.
-        if field.len() < 14 || !field[13].is_ascii_digit() {
+        if field.len() < VALUE_WIDTH || !field[VALUE_WIDTH - 1].is_ascii_digit() {
             return Err(self.fault(
                 line,
-                format!("the value {} does not fill columns {} to {}", quoted(&decode(number)), start + 1, start + 14),
+                format!(
+                    "the value {} does not fill columns {} to {}",
+                    quoted(&decode(number)),
+                    start + 1,
+                    start + VALUE_WIDTH
+                )
+                .into(),
             ));
         }
         let value = three_decimals(number)
             .map_or_else(|| real(number, "observation"), Ok)
             .map_err(|cause| self.fault(line, cause))?;
-        Ok((if value == 0.0 { f64::NAN } else { value }, field.get(14).is_some_and(|flag| b"1357".contains(flag))))
+        Ok((
+            if value == 0.0 { f64::NAN } else { value },
+            field.get(VALUE_WIDTH).is_some_and(|flag| b"1357".contains(flag)),
+        ))
     }
 
     /// The file with these fields changed, and a comment at the end of its header.
     pub fn write(&self, out: &mut impl Write, mut edits: Vec<Edit>, comment: &str) -> io::Result<()> {
         let bytes = &self.text.bytes;
-        let [label_start, label_length, _] = self.lines[self.end_of_header].map(|part| part as usize);
-        let line_end = &bytes[label_start + label_length..self.lines[self.end_of_header + 1][0] as usize];
-        out.write_all(&[&bytes[..label_start], format!("{comment:60.60}COMMENT").as_bytes(), line_end].concat())?;
+        let label = self.lines[self.end_of_header].bytes();
+        let line_end = &bytes[label.end..self.lines[self.end_of_header + 1].bytes().start];
+        out.write_all(&[&bytes[..label.start], format!("{comment:60.60}COMMENT").as_bytes(), line_end].concat())?;
         edits.sort_by_key(|edit| self.place(edit.row, edit.column));
-        let mut done = label_start;
+        let mut done = label.start;
         for edit in edits {
             let (line, start) = self.place(edit.row, edit.column);
-            let [offset, length, _] = self.lines[line].map(|part| part as usize);
+            let std::ops::Range { start: offset, end } = self.lines[line].bytes();
             out.write_all(&bytes[done..offset + start])?;
-            done = offset + start + 14;
+            done = offset + start + VALUE_WIDTH;
             match edit.value.map(|value| format!("{value:14.3}")) {
-                Some(text) if text.len() > 14 => {
+                Some(text) if text.len() > VALUE_WIDTH => {
                     return Err(io::Error::other(self.fault(line, "the repaired phase does not fit its field".into())));
                 }
                 Some(text) => out.write_all(text.as_bytes())?,
                 None => out.write_all(&bytes[offset + start..done])?,
             }
             if edit.loses_lock {
-                let old = bytes[done..offset + length].first().copied();
+                let old = bytes[done..end].first().copied();
                 out.write_all(&[old.filter(u8::is_ascii_digit).unwrap_or(b'0') | 1])?;
                 done += usize::from(old.is_some());
             }

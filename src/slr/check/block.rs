@@ -14,6 +14,19 @@ use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY};
 use crate::geodesy::time::{DAY_S, Utc, day_ticks, seconds};
 use crate::slr::{Options, tables};
 
+// The operations centres' limits on how far a record may lie outside the times in H4, and on the weather's rate.
+const POINT_OUTSIDE_S: f64 = 60.0;
+const WEATHER_OUTSIDE_S: f64 = 600.0;
+const WEATHER_FAR_S: f64 = 3600.0;
+const CALIBRATION_FAR_S: f64 = 7200.0;
+const WEATHER_INTERVAL_S: f64 = 1800.0;
+/// No pass lasts this share of a revolution. Chosen.
+const REVOLUTION_SHARE: f64 = 0.6;
+/// Bounds the memory that a damaged file can take.
+const MOST_NAMES: usize = 1000;
+/// Any day serves to look a station up.
+const SOME_DAY_MJD: i32 = 60_000;
+
 #[derive(Default)]
 pub(super) struct Block {
     target: Option<Target>,
@@ -25,6 +38,7 @@ pub(super) struct Block {
     kinds: HashSet<[u8; 2]>,
 }
 
+#[derive(Default)]
 struct Open {
     line: u64,
     session: Option<Session>,
@@ -33,8 +47,8 @@ struct Open {
     named: HashMap<String, u64>,
     weather_s: Vec<f64>,
     bins: HashSet<(String, String, i64)>,
-    /// The normal points' times and flight times.
-    points: Vec<[f64; 2]>,
+    point_times_s: Vec<f64>,
+    longest_flight_s: f64,
 }
 
 impl Block {
@@ -66,25 +80,14 @@ impl Block {
             b"H2" => station(line, &fields, found),
             b"H3" => self.target = target(line, &fields, found),
             b"H4" => {
-                let session = session(line, &fields, now, found);
-                let [last_epoch_s] = Default::default();
-                let [named] = Default::default();
-                self.open = Some(Open {
-                    line,
-                    session,
-                    last_epoch_s,
-                    named,
-                    weather_s: Vec::new(),
-                    bins: HashSet::new(),
-                    points: Vec::new(),
-                });
+                self.open = Some(Open { line, session: session(line, &fields, now, found), ..Open::default() });
             }
             b"H8" => self.close(found),
             [b'C', _] | b"60" => {
                 if std::mem::take(&mut self.is_inherited) {
                     self.configuration.clear();
                 }
-                self.configuration.extend((self.configuration.len() < 1000).then(|| record.clone()));
+                self.configuration.extend((self.configuration.len() < MOST_NAMES).then(|| record.clone()));
             }
             _ => {
                 if let Some(open) = &mut self.open {
@@ -97,6 +100,15 @@ impl Block {
     fn close(&mut self, found: &mut Findings) {
         let kinds = std::mem::take(&mut self.kinds);
         let Some(open) = self.open.take() else { return };
+        self.required_records(&open, &kinds, found);
+        open.weather(found);
+        self.configuration_ids(&open, found);
+        if !std::mem::replace(&mut self.is_inherited, true) {
+            components(&self.configuration, found);
+        }
+    }
+
+    fn required_records(&self, open: &Open, kinds: &HashSet<[u8; 2]>, found: &mut Findings) {
         let line = open.line;
         let has = |kind: &[u8; 2]| kinds.contains(kind) || self.configuration.iter().any(|record| record.kind == *kind);
         let session = open.session.as_ref();
@@ -140,7 +152,9 @@ impl Block {
             .into_iter()
             .filter(|rule| rule.0)
             .for_each(|(_, weight, rule, message)| found.add(line, weight, rule, message));
-        open.weather(found);
+    }
+
+    fn configuration_ids(&self, open: &Open, found: &mut Findings) {
         let ids: Vec<&str> = self
             .configuration
             .iter()
@@ -153,9 +167,6 @@ impl Block {
         unknown.into_iter().for_each(|(line, id)| {
             found.add(line, Error, "configuration-id", format!("no C0 record has the configuration {id}"))
         });
-        if !std::mem::replace(&mut self.is_inherited, true) {
-            components(&self.configuration, found);
-        }
     }
 }
 
@@ -182,7 +193,7 @@ fn station(line: u64, fields: &Fields, found: &mut Findings) {
     {
         found.add(line, Warning, "network", "the network is not ILRS, EUROLAS, NASA, WPLTN or na");
     }
-    if tables::site(station.pad, 60_000, &Options::default()).is_none() {
+    if tables::site(station.pad, SOME_DAY_MJD, &Options::default()).is_none() {
         found.add(
             line,
             Warning,
@@ -273,7 +284,7 @@ impl Open {
             b"50" => fields.get(1),
             _ => "",
         };
-        if !id.is_empty() && !self.named.contains_key(id) && self.named.len() < 1000 {
+        if !id.is_empty() && !self.named.contains_key(id) && self.named.len() < MOST_NAMES {
             self.named.insert(id.into(), line);
         }
         let Some(session) = self.session.as_ref().filter(|_| record.has_epoch() || kind == *b"10") else { return };
@@ -292,10 +303,12 @@ impl Open {
         let outside_s = (start_s - time_s).max(time_s - end_s - 1.0);
         let broken = match &kind {
             b"10" | b"12" | b"30" => (outside_s > 0.0).then_some((ErrorInV1, "outside-h4", "")),
-            b"11" => (outside_s > 60.0).then_some((Warning, "point-outside-h4", "more than 1 min ")),
-            b"20" if outside_s > 3600.0 => Some((ErrorInV1, "weather-far", "more than 1 h ")),
-            b"20" | b"21" => (outside_s > 600.0).then_some((Warning, "weather-outside-h4", "more than 10 min ")),
-            b"40" => (outside_s > 7200.0).then_some((Warning, "calibration-far", "more than 2 h ")),
+            b"11" => (outside_s > POINT_OUTSIDE_S).then_some((Warning, "point-outside-h4", "more than 1 min ")),
+            b"20" if outside_s > WEATHER_FAR_S => Some((ErrorInV1, "weather-far", "more than 1 h ")),
+            b"20" | b"21" => {
+                (outside_s > WEATHER_OUTSIDE_S).then_some((Warning, "weather-outside-h4", "more than 10 min "))
+            }
+            b"40" => (outside_s > CALIBRATION_FAR_S).then_some((Warning, "calibration-far", "more than 2 h ")),
             _ => None,
         };
         if let Some((weight, rule, how_far)) = broken {
@@ -305,7 +318,8 @@ impl Open {
             self.weather_s.push(time_s);
         }
         if let (b"11", Ok(flight_time_s), Ok(window_s)) = (&kind, fields.real(2, ""), fields.real(5, "")) {
-            self.points.push([time_s, flight_time_s]);
+            self.point_times_s.push(time_s);
+            self.longest_flight_s = self.longest_flight_s.max(flight_time_s);
             let is_lunar = target.is_some_and(Target::is_lunar);
             if !is_lunar && !self.bins.insert((id.into(), fields.get(12).into(), (time_s / window_s).floor() as i64)) {
                 found.add(line, Warning, "two-in-bin", "a second normal point in the same bin");
@@ -323,10 +337,9 @@ impl Open {
 
     /// The longest range bounds the orbit's height, and so its period.
     fn spans_revolutions(&self) -> bool {
-        let radius_m =
-            EQUATORIAL_RADIUS_M + self.points.iter().map(|point| point[1]).fold(0.0, f64::max) * LIGHT_SPEED / 2.0;
-        let [first_s, last_s] = crate::series::stats::extremes(self.points.iter().map(|point| point[0]));
-        last_s - first_s > 0.6 * TAU * (radius_m.powi(3) / GRAVITY).sqrt()
+        let radius_m = EQUATORIAL_RADIUS_M + self.longest_flight_s * LIGHT_SPEED / 2.0;
+        let [first_s, last_s] = crate::series::stats::extremes(self.point_times_s.iter().copied());
+        last_s - first_s > REVOLUTION_SHARE * TAU * (radius_m.powi(3) / GRAVITY).sqrt()
     }
 
     fn weather(&self, found: &mut Findings) {
@@ -336,12 +349,15 @@ impl Open {
         let rules = [
             (count < 2, "weather-count", "the pass has fewer than two weather records"),
             (
-                session.end.is_some() && (count as f64) < (end_s - start_s) / 1800.0,
+                session.end.is_some() && (count as f64) < (end_s - start_s) / WEATHER_INTERVAL_S,
                 "weather-rate",
                 "the pass has fewer than one weather record in 30 min",
             ),
             (
-                !self.weather_s.iter().any(|time_s| (start_s - 600.0..=end_s + 600.0).contains(time_s)),
+                !self
+                    .weather_s
+                    .iter()
+                    .any(|time_s| (start_s - WEATHER_OUTSIDE_S..=end_s + WEATHER_OUTSIDE_S).contains(time_s)),
                 "weather-near",
                 "no weather record is within 10 min of the pass",
             ),

@@ -12,8 +12,9 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use crate::error::{Error, Result, printable};
+use crate::format::cause::quoted;
 use crate::format::crd::record::{Record, field_counts, is_absent, kind_of};
-use crate::format::fields::{Fields, quoted};
+use crate::format::fields::Fields;
 use crate::format::text::{self, Line, Source};
 use crate::geodesy::time::Utc;
 use crate::slr::input::returns::Returns;
@@ -27,6 +28,9 @@ use limits::{LIMITS, Weight, v1_columns};
 
 /// A rule's further findings in a file are only counted.
 const MOST_SHOWN: usize = 5;
+/// The operations centres' limit on a comment line, in characters.
+const LONGEST_COMMENT: usize = 80;
+const BLOCK_BYTES: usize = 256 << 10;
 
 /// What breaking a rule means for a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
@@ -78,7 +82,7 @@ struct Listing {
 }
 
 impl Findings {
-    fn add(&mut self, line: u64, weight: Weight, rule: &str, message: impl AsRef<str>) {
+    fn add(&mut self, line: u64, weight: Weight, rule: &str, message: impl std::fmt::Display) {
         let is_error = weight == Weight::Error || weight == Weight::ErrorInV1 && self.version < 2;
         *if is_error { &mut self.errors } else { &mut self.warnings } += 1;
         let severity = if is_error { Severity::Error } else { Severity::Warning };
@@ -93,7 +97,7 @@ impl Findings {
             line,
             severity,
             rule: rule.into(),
-            message: printable(message.as_ref()) + unverified,
+            message: printable(&message.to_string()) + unverified,
             more: 0,
         });
     }
@@ -160,7 +164,7 @@ pub(crate) fn check_at(mut source: Source, now: Utc) -> Result<Findings> {
     if let Some(encoding) = source.encoding {
         checker.found.add(1, Weight::Error, "ascii", format!("the file is {encoding}, not plain ASCII"));
     }
-    while source.append_lines(&mut bytes, 1 << 18).map_err(|cause| Error::at(&source.name, number + 1, cause))? {
+    while source.append_lines(&mut bytes, BLOCK_BYTES).map_err(|cause| Error::at(&source.name, number + 1, cause))? {
         for line in text::lines(&bytes) {
             number += 1;
             checker.line(&Line { number, ..line }, now);
@@ -196,7 +200,7 @@ impl Checker {
         }
         let kind = match kind_of(&text).filter(|_| !text.starts_with(char::is_whitespace)) {
             _ if line.is_blank() => return found.add(number, Weight::Error, "blank-line", "a blank line"),
-            Some([b'0', b'0']) if text.trim_end().len() > 80 => {
+            Some([b'0', b'0']) if text.trim_end().len() > LONGEST_COMMENT => {
                 return found.add(number, Weight::Error, "comment-length", "the comment is longer than 80 characters");
             }
             Some([b'0', b'0']) => return,
@@ -279,7 +283,7 @@ impl Checker {
         for limit in LIMITS.iter().filter(applies) {
             let field = fields.get(limit.field);
             let value = fields.real(limit.field, limit.name);
-            let is_absent = is_absent(field) || value == Ok(-1.0);
+            let is_absent = is_absent(field) || matches!(value, Ok(-1.0));
             if !(is_absent && limit.may_be_absent
                 || value.as_ref().is_ok_and(|value| (limit.low..=limit.high).contains(value)))
             {

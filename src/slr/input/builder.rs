@@ -2,18 +2,17 @@
 //! file in every way.
 
 use crate::error::{Error, Result};
+use crate::format::cause::quoted;
 use crate::format::crd::record::{kind_of, word};
 use crate::format::crd::{Channel, EpochEvent, FilterFlag, Pass, Ranges, Reader};
-use crate::format::fields::quoted;
-use crate::geodesy::time::{DAY_S, TICKS_PER_SECOND, Utc, day_ticks, ticks};
+use crate::geodesy::time::{DAY_S, DAYS_MJD, TICKS_PER_SECOND, Utc, day_ticks, ticks};
 
 /// Stands for the file in messages.
 const NAME: &str = "arrays";
 const USUAL_CONFIGURATION: &str = "std";
 /// Epochs are rounded to this. Derived: an `f64` second of day is good to 15 ps, so further digits would be made up.
 const EPOCH_STEP_S: f64 = 1e-10;
-/// From 1900 to 2200, as for a date in a file.
-const DAYS_MJD: std::ops::Range<i32> = 15_020..124_500;
+
 /// Far longer than any flight time, and short enough for the ticks.
 const LONGEST_FLIGHT_S: f64 = 1e5;
 
