@@ -95,6 +95,11 @@ fn show(rows: &[impl Serialize], args: &Args) -> Result<(), Fault> {
         table.iter().try_for_each(|row| writer.write_record(row))?;
         return print(writer.into_inner()?);
     }
+    print_aligned(&table)
+}
+
+/// The first row is the head.
+fn print_aligned(table: &[Vec<String>]) -> Result<(), Fault> {
     let Some((head, body)) = table.split_first() else { return Ok(()) };
     let first = usize::from(head[0] == "series");
     let widths: Vec<usize> =

@@ -1,6 +1,6 @@
 //! `slrnp info`: what a CRD or orbit file holds.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
@@ -24,7 +24,10 @@ pub(super) struct Args {
 }
 
 /// A line for people, and the same for scripts.
-type Entry = (String, Value);
+struct Entry {
+    line: String,
+    object: Value,
+}
 
 fn of_pass(pass: &Pass) -> Entry {
     let station = &pass.station;
@@ -45,7 +48,7 @@ fn of_pass(pass: &Pass) -> Entry {
         "target": target, "start": session.start, "end": session.end, "release": session.release,
         "ranges": ranges, "normal_points": points, "wavelengths_nm": wavelengths,
     });
-    (line, object)
+    Entry { line, object }
 }
 
 fn of_orbit(OrbitSource { name, header, orbit }: &OrbitSource) -> Entry {
@@ -70,30 +73,32 @@ fn of_orbit(OrbitSource { name, header, orbit }: &OrbitSource) -> Entry {
         counted(rows, "position"),
         unusable.map_or(String::new(), |why| format!("; not used, since {why}"))
     );
-    (line, json!({"name": name, "target": target, "start": start, "end": end, "positions": rows, "unusable": unusable}))
+    let object =
+        json!({"name": name, "target": target, "start": start, "end": end, "positions": rows, "unusable": unusable});
+    Entry { line, object }
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
     let mut passes = Vec::new();
     let mut orbits = Vec::new();
     let mut errors = Vec::new();
-    let show = |list: &mut Vec<Value>, (line, object): Entry| -> Result<(), Fault> {
+    let show = |list: &mut Vec<Value>, Entry { line, object }| -> Result<(), Fault> {
         list.extend(args.json.then_some(object));
         if args.json { Ok(()) } else { print(printable(&line) + "\n") }
     };
     for path in args.files.iter().map(PathBuf::as_path) {
-        let orbit = |path: &Path| sources(&Text::open(path, MAX_AUXILIARY_BYTES)?);
-        match if is_orbit(path) { orbit(path).map(Err) } else { read_passes(path).map(Ok) } {
-            Ok(Err(found)) => found.iter().try_for_each(|source| show(&mut orbits, of_orbit(source)))?,
-            Ok(Ok(reader)) => {
-                for pass in reader {
-                    match pass {
-                        Ok(pass) => show(&mut passes, of_pass(&pass))?,
-                        Err(error) => errors.push(error.to_string()),
-                    }
-                }
+        if is_orbit(path) {
+            match Text::open(path, MAX_AUXILIARY_BYTES).and_then(|text| sources(&text)) {
+                Ok(found) => found.iter().try_for_each(|source| show(&mut orbits, of_orbit(source)))?,
+                Err(error) => errors.push(error.to_string()),
             }
-            Err(error) => errors.push(error.to_string()),
+            continue;
+        }
+        for pass in read_passes(path).map_err(|error| errors.push(error.to_string())).into_iter().flatten() {
+            match pass {
+                Ok(pass) => show(&mut passes, of_pass(&pass))?,
+                Err(error) => errors.push(error.to_string()),
+            }
         }
     }
     errors.iter().for_each(|error| say(format!("error: {error}")));

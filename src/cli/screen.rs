@@ -11,7 +11,8 @@ use crate::format::table::{DecimalMark, Table, inert};
 use crate::format::text::{MAX_TEXT_BYTES, Text};
 use crate::series::detrend::{self, Detrended, TrendKind};
 use crate::series::polynomial::MAX_DEGREE;
-use crate::series::{Method, Screening, screen};
+use crate::series::steps::Step;
+use crate::series::{Method, ScreenError, Screening, screen};
 
 /// Find the outliers in a column of a table
 #[derive(clap::Args)]
@@ -89,18 +90,7 @@ impl SeriesArgs {
         let text = Text::open(path, MAX_TEXT_BYTES)?;
         let table = Table::read(&text, self.decimal)?;
         let time_column = self.time_column.as_deref().map(|name| table.find(name)).transpose()?;
-        let column = match (&self.column, table.width, time_column) {
-            (Some(name), ..) => table.find(name)?,
-            (None, 1, _) => 0,
-            (None, 2, Some(other)) => 1 - other,
-            _ => {
-                return Err(Error::in_file(
-                    &text.name,
-                    format!("say with --column which column to screen; {}", table.choices()),
-                )
-                .into());
-            }
-        };
+        let column = self.value_column(&text.name, &table, time_column)?;
         let times = time_column.map_or_else(
             || Ok((1..=table.rows.len()).map(|row| Some(row as f64)).collect()),
             |column| table.times(column),
@@ -112,26 +102,29 @@ impl SeriesArgs {
             .enumerate()
             .filter_map(|(row, (value, time))| Some((row, time?, value?)));
         let (rows, times, values): (Vec<_>, Vec<_>, Vec<_>) = filled.collect();
+        let detrended = detrend::detrend(&times, values, &self.request(screener)?)
+            .map_err(|cause| Error::in_file(&text.name, cause))?;
+        Ok(Series { table, rows, detrended })
+    }
+
+    fn value_column(&self, file: &str, table: &Table, time_column: Option<usize>) -> Result<usize, Error> {
+        match (&self.column, table.width, time_column) {
+            (Some(name), ..) => table.find(name),
+            (None, 1, _) => Ok(0),
+            (None, 2, Some(other)) => Ok(1 - other),
+            _ => Err(Error::in_file(file, format!("say with --column which column to screen; {}", table.choices()))),
+        }
+    }
+
+    fn request(&self, screener: Method) -> Result<detrend::Request, Fault> {
         let is_shaped = self.degree.is_some() || self.length.is_some();
         let trend = self.trend.unwrap_or(if is_shaped { TrendKind::Polynomial } else { TrendKind::None });
         if is_shaped && trend != TrendKind::Polynomial {
             return Err("--degree and --length go with --trend polynomial".into());
         }
         let Self { sigma_max, delta, min_kept, length, step_unit, max_gap, .. } = *self;
-        let request = detrend::Request {
-            trend,
-            degree: self.degree.map(usize::from),
-            length,
-            sigma_max,
-            delta,
-            min_kept,
-            step_unit,
-            max_gap,
-            screener,
-        };
-        let detrended =
-            detrend::detrend(&times, values, &request).map_err(|cause| Error::in_file(&text.name, cause))?;
-        Ok(Series { table, rows, detrended })
+        let degree = self.degree.map(usize::from);
+        Ok(detrend::Request { trend, degree, length, sigma_max, delta, min_kept, step_unit, max_gap, screener })
     }
 }
 
@@ -157,61 +150,74 @@ impl Series {
         }
         writer.flush()
     }
-}
 
-pub(super) fn run(args: &Args) -> Outcome {
-    one_use_of_stdout(args.json, [&args.output])?;
-    let series = args.series.read(&args.file, args.method)?;
-    let Detrended { residuals, limits, degree, steps } = &series.detrended;
-    let count = residuals.len();
-    let left_out = series.table.rows.len() - residuals.len();
-    let outcome = screen(residuals, limits, args.method);
-    let result = outcome.as_ref().ok();
-    if let (Some(path), Some(result)) = (&args.output, result) {
-        let mut output = Files::new(args.force, [&args.file]).create(path)?;
-        output.with(|out| series.write(result, out))?;
-        output.commit()?;
+    fn empty_cells(&self) -> usize {
+        self.table.rows.len() - self.rows.len()
     }
-    match &outcome {
-        Ok(result) => say(format!(
-            "{} of {count} values kept, {} rejected; centre {:.9}, RMS {:.6e}",
-            result.count,
-            count - result.count,
-            result.center,
-            result.sigma
-        )),
-        Err(error) => say(format!(
-            "{}: {error}; loosen --sigma-max or --delta, lower --min-kept, or take off a --trend",
-            args.file.display()
-        )),
+
+    /// The file's line of the first value after a step.
+    fn line_of(&self, step: &Step) -> u64 {
+        self.table.rows[self.rows[step.at]].0
     }
-    say(format!(
-        "{} screener, sigma-max {:.4e}, delta {:.4e}{}",
-        args.method.name(),
-        limits.sigma_max,
-        limits.delta,
-        degree.map_or(String::new(), |degree| format!(", trend of degree {degree}"))
-    ));
-    let steps: Vec<_> = steps.iter().map(|step| (series.table.rows[series.rows[step.at]].0, step.size)).collect();
-    steps.iter().for_each(|(line, size)| say(format!("step of {size:+} at line {line}")));
-    if left_out + series.table.empty_rows > 0 {
-        say(format!("left out: {left_out} with an empty cell, {} empty rows", series.table.empty_rows));
+
+    fn tell(&self, outcome: &Result<Screening, ScreenError>, args: &Args) {
+        let Detrended { residuals, limits, degree, steps } = &self.detrended;
+        match outcome {
+            Ok(Screening { count, center, sigma, .. }) => say(format!(
+                "{count} of {} values kept, {} rejected; centre {center:.9}, RMS {sigma:.6e}",
+                residuals.len(),
+                residuals.len() - count
+            )),
+            Err(error) => say(format!(
+                "{}: {error}; loosen --sigma-max or --delta, lower --min-kept, or take off a --trend",
+                args.file.display()
+            )),
+        }
+        let trend = degree.map_or(String::new(), |degree| format!(", trend of degree {degree}"));
+        say(format!(
+            "{} screener, sigma-max {:.4e}, delta {:.4e}{trend}",
+            args.method.name(),
+            limits.sigma_max,
+            limits.delta
+        ));
+        steps.iter().for_each(|step| say(format!("step of {:+} at line {}", step.size, self.line_of(step))));
+        if self.empty_cells() + self.table.empty_rows > 0 {
+            say(format!("left out: {} with an empty cell, {} empty rows", self.empty_cells(), self.table.empty_rows));
+        }
     }
-    if args.json {
-        print_json(&json!({
-            "n": count,
+
+    fn json(&self, outcome: &Result<Screening, ScreenError>, method: Method) -> serde_json::Value {
+        let Detrended { residuals, limits, degree, steps } = &self.detrended;
+        let result = outcome.as_ref().ok();
+        json!({
+            "n": residuals.len(),
             "kept": result.map_or(0, |result| result.count),
             "center": result.map(|result| result.center),
             "sigma": result.map(|result| result.sigma),
             "sigma_max": limits.sigma_max,
             "delta": limits.delta,
-            "method": args.method,
+            "method": method,
             "degree": degree,
-            "steps": steps.iter().map(|(line, size)| json!({"line": line, "size": size})).collect::<Vec<_>>(),
-            "empty_cells": left_out,
-            "empty_rows": series.table.empty_rows,
+            "steps": steps.iter().map(|step| json!({"line": self.line_of(step), "size": step.size})).collect::<Vec<_>>(),
+            "empty_cells": self.empty_cells(),
+            "empty_rows": self.table.empty_rows,
             "failure": outcome.as_ref().err().map(ToString::to_string),
-        }))?;
+        })
+    }
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    one_use_of_stdout(args.json, [&args.output])?;
+    let series = args.series.read(&args.file, args.method)?;
+    let outcome = screen(&series.detrended.residuals, &series.detrended.limits, args.method);
+    if let (Some(path), Ok(result)) = (&args.output, &outcome) {
+        let mut output = Files::new(args.force, [&args.file]).create(path)?;
+        output.with(|out| series.write(result, out))?;
+        output.commit()?;
+    }
+    series.tell(&outcome, args);
+    if args.json {
+        print_json(&series.json(&outcome, args.method))?;
     }
     Ok(if outcome.is_ok() { Status::Done } else { Status::Incomplete })
 }

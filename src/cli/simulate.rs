@@ -7,7 +7,7 @@ use serde_json::json;
 use super::files::Files;
 use super::values::{self, within};
 use super::{Outcome, Status, print_json, say};
-use crate::slr::simulate::{OrbitClass, Scenario};
+use crate::slr::simulate::{OrbitClass, Scenario, SecondTrack};
 
 /// Simulate a full-rate pass with its CPF and the truth
 #[derive(clap::Args)]
@@ -84,42 +84,44 @@ pub(super) struct Args {
     json: bool,
 }
 
+impl Args {
+    fn scenario(&self) -> Scenario {
+        Scenario {
+            seed: self.seed,
+            orbit: self.orbit,
+            duration_s: self.duration,
+            fire_rate_hz: self.fire_rate,
+            return_rate: self.return_rate,
+            jitter_ps: self.jitter,
+            signature_ps: self.signature,
+            noise_share: self.noise,
+            gate_ns: self.gate,
+            time_bias_ms: self.time_bias,
+            gaps: self.gaps.into(),
+            midnight: self.midnight,
+            bursts: self.bursts,
+            weak_ends: self.weak_ends,
+            moving_gate: self.moving_gate,
+            front_loading: self.front_loading,
+            second_track: self.second_track.map(|[offset_ps, strength]| SecondTrack { offset_ps, strength }),
+            step_ps: self.step,
+            disturbance_ps: self.disturbance,
+        }
+    }
+}
+
 pub(super) fn run(args: &Args) -> Outcome {
-    let Args {
-        seed, orbit, return_rate, midnight, bursts, weak_ends, moving_gate, front_loading, second_track, ..
-    } = *args;
-    let scenario = Scenario {
-        seed,
-        orbit,
-        duration_s: args.duration,
-        fire_rate_hz: args.fire_rate,
-        return_rate,
-        jitter_ps: args.jitter,
-        signature_ps: args.signature,
-        noise_share: args.noise,
-        gate_ns: args.gate,
-        time_bias_ms: args.time_bias,
-        gaps: args.gaps.into(),
-        midnight,
-        bursts,
-        weak_ends,
-        moving_gate,
-        front_loading,
-        second_track,
-        step_ps: args.step,
-        disturbance_ps: args.disturbance,
-    };
     let mut files = Files::new::<PathBuf>(args.force, []);
     let paths = ["fr2", "cpf", "truth.csv"].map(|extension| args.output.with_added_extension(extension));
     let [mut full_rate, mut cpf, mut truth] =
         [files.create(&paths[0])?, files.create(&paths[1])?, files.create(&paths[2])?];
-    let simulation = scenario.simulate()?;
+    let simulation = args.scenario().simulate()?;
     full_rate.with(|out| simulation.write_full_rate(out))?;
     cpf.put(simulation.cpf.as_bytes())?;
     truth.with(|out| simulation.write_truth(out))?;
     [full_rate, cpf, truth].into_iter().try_for_each(|output| output.commit())?;
     let events = simulation.events.len();
-    let returns = simulation.events.iter().filter(|event| event.2).count();
+    let returns = simulation.signal().count();
     let [full_rate, cpf, truth] = paths.map(|path| path.display().to_string());
     say(format!("{events} events, {returns} of them returns: {full_rate}, {cpf}, {truth}"));
     if args.json {

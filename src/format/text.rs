@@ -171,6 +171,7 @@ impl Text {
         Source::new(name, reader, max_bytes)?.into_text()
     }
 
+    #[cfg(test)]
     pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Self> {
         Self::read(name, Cursor::new(bytes.into()), MAX_TEXT_BYTES)
     }

@@ -13,6 +13,18 @@ use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
 use crate::slr::span::Span;
 use crate::slr::{Pass, Processed};
 
+// What the plots show. All chosen by eye.
+const OVERVIEW_SAMPLE: usize = 50_000;
+/// The share of the events that may lie beyond each end of the overview's axis, and the axis's margin.
+const OVERVIEW_CUT: f64 = 0.002;
+const OVERVIEW_MARGIN: f64 = 0.08;
+/// A disturbance is drawn if it is within this many half-widths of the kept band.
+const SHOWN_HALF_WIDTHS: f64 = 12.0;
+const MOST_BIN_EDGES: usize = 2000;
+/// Bars across the kept band.
+const FEWEST_BARS: f64 = 8.0;
+const MOST_BARS: f64 = 60.0;
+
 /// The tone, and the verdict in a few words.
 fn verdict(summary: &PassSummary, findings: Option<&Findings>) -> (Tone, &'static str) {
     match findings {
@@ -120,9 +132,9 @@ fn events<'a>(
 
 fn overview(configuration: &Configuration, residuals_ps: &[f64], kept: &[bool]) -> Plot {
     let mut sample: Vec<f64> =
-        residuals_ps.iter().step_by(residuals_ps.len() / 50_000 + 1).map(|ps| ps / 1e3).collect();
-    let range_ns = [0.002, 0.998].map(|share| quantile(&mut sample, share));
-    let mut plot = Plot::new(clock(configuration), Axis::new("two-way ns", range_ns, 0.08), 240.0);
+        residuals_ps.iter().step_by(residuals_ps.len() / OVERVIEW_SAMPLE + 1).map(|ps| ps / 1e3).collect();
+    let range_ns = [OVERVIEW_CUT, 1.0 - OVERVIEW_CUT].map(|share| quantile(&mut sample, share));
+    let mut plot = Plot::new(clock(configuration), Axis::new("two-way ns", range_ns, OVERVIEW_MARGIN), 240.0);
     for (wanted, ink, name) in [(false, GREY, "noise and rejected"), (true, BLUE, "kept")] {
         plot.cloud(events(configuration, residuals_ps, kept, wanted, 1e3), ink);
         plot.key(ink, name);
@@ -135,7 +147,8 @@ fn shown_ps(solution: &Solution) -> [f64; 2] {
     let low = solution.kept.low_ps;
     let high = solution.kept.high_ps;
     let half = ((high - low) / 2.0).max(1.0);
-    let offsets = solution.trend.disturbances.iter().map(|one| one.offset_ps).filter(|ps| ps.abs() < 12.0 * half);
+    let offsets =
+        solution.trend.disturbances.iter().map(|one| one.offset_ps).filter(|ps| ps.abs() < SHOWN_HALF_WIDTHS * half);
     let [below, above] = crate::series::stats::extremes(offsets.chain([0.0]));
     [low - half + below, high + half + above]
 }
@@ -157,7 +170,7 @@ fn flattened(configuration: &Configuration, solution: &Solution, kept: &[bool]) 
     }
     let mut edges_s: Vec<f64> = solution.binned.bins.iter().flat_map(|bin| [bin.span.from_s, bin.span.to_s]).collect();
     edges_s.dedup();
-    plot.verticals(edges_s.into_iter().take(2000), "#555", false);
+    plot.verticals(edges_s.into_iter().take(MOST_BIN_EDGES), "#555", false);
     plot.horizontals([solution.kept.low_ps, solution.kept.high_ps], BLACK);
     let marker = |bin: &crate::slr::points::normal_points::Bin| {
         [
@@ -187,7 +200,7 @@ fn histogram(solution: &Solution) -> Plot {
     };
     // The limits fall on cell edges.
     let cell_ps = (kept.high_ps - kept.low_ps).max(1.0) * 1.000_001
-        / (residuals().count() as f64).sqrt().clamp(8.0, 60.0).round();
+        / (residuals().count() as f64).sqrt().clamp(FEWEST_BARS, MOST_BARS).round();
     let start_ps = kept.low_ps - ((kept.low_ps - low) / cell_ps).ceil() * cell_ps - 1e-7 * cell_ps;
     let mut counts = vec![0.0; ((high - start_ps) / cell_ps) as usize + 1];
     residuals().for_each(|ps| counts[((ps - start_ps) / cell_ps) as usize] += 1.0);

@@ -10,6 +10,7 @@ pub(super) const ORANGE: &str = "#e69f00";
 pub(super) const GREY: &str = "#8c8c8c";
 pub(super) const BLACK: &str = "#000";
 
+// Sizes are in pixels, and chosen by eye.
 const LEFT: f64 = 70.0;
 const TOP: f64 = 24.0;
 const WIDTH: f64 = 870.0;
@@ -17,6 +18,11 @@ const MOST_DOTS: usize = 4000;
 /// The side of a density cell, in pixels.
 const CELL: f64 = 3.0;
 const SHADES: usize = 6;
+/// Up to this many dots are drawn larger.
+const FEW_DOTS: usize = 500;
+/// The darkest shade is for this share of the occupied cells' counts, and for no less than this count.
+const DARKEST_SHARE: f64 = 0.998;
+const LEAST_DARKEST: f64 = 6.0;
 
 pub(super) struct Axis {
     pub range: [f64; 2],
@@ -113,11 +119,16 @@ impl Plot {
             }
         }
         if total <= MOST_DOTS {
-            return self.stroke(&dots, color, if total < 500 { 4.0 } else { 2.6 }, "stroke-linecap=\"round\"");
+            return self.stroke(&dots, color, if total < FEW_DOTS { 4.0 } else { 2.6 }, "stroke-linecap=\"round\"");
         }
+        self.density(&counts, columns, color);
+    }
+
+    /// Cells in rows of `columns`, shaded by their counts.
+    fn density(&mut self, counts: &[u32], columns: usize, color: &str) {
         // The root keeps thin noise visible beside a dense track.
         let mut occupied: Vec<f64> = counts.iter().filter(|&&count| count > 0).map(|&count| f64::from(count)).collect();
-        let full = crate::series::stats::quantile(&mut occupied, 0.998).max(6.0);
+        let full = crate::series::stats::quantile(&mut occupied, DARKEST_SHARE).max(LEAST_DARKEST);
         let shade =
             |count: &u32| ((f64::from(*count) / full).sqrt() * SHADES as f64).ceil().min(SHADES as f64) as usize;
         let mut paths = vec![String::new(); SHADES + 1];

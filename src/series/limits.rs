@@ -12,7 +12,7 @@ pub struct Limits {
     pub min_kept: usize,
     /// The k of the k-sigma methods.
     pub clip: f64,
-    /// How far [`Method::LeadingEdge`] keeps values before and after the edge.
+    /// How far [`LeadingEdge`](super::Method::LeadingEdge) keeps values before and after the edge.
     pub edge_window: [f64; 2],
 }
 

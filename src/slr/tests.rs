@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use crate::geodesy::time::seconds;
 use crate::series::Method;
 use crate::slr::result::summary::ConfigurationSummary;
-use crate::slr::simulate::{OrbitClass, Scenario, Simulation};
+use crate::slr::simulate::{OrbitClass, Scenario, SecondTrack, Simulation};
 use crate::slr::trial::{errors_mm, rms};
 use crate::slr::warning::Kind;
 use crate::slr::{Options, Orbits, process};
@@ -29,7 +29,7 @@ fn run_with(scenario: &Scenario, has_orbit: bool, options: &Options) -> Outcome 
     let configuration = &processed.configurations[0];
     let summary = processed.summary().configurations.remove(0);
     let bin = |epoch: i64| (seconds(epoch) / summary.figures.bin_s.unwrap_or(15.0)) as i64;
-    let true_bins: Vec<i64> = simulation.events.iter().filter(|event| event.2).map(|event| bin(event.0)).collect();
+    let true_bins: Vec<i64> = simulation.signal().map(|event| bin(event.epoch)).collect();
     let ours: Vec<i64> = configuration.points().map(|point| bin(point.record.epoch)).collect();
     let full: Vec<i64> = true_bins.chunk_by(|a, b| a == b).filter(|run| run.len() >= 30).map(|run| run[0]).collect();
     let missed = full.iter().filter(|bin| !ours.contains(bin)).count();
@@ -165,7 +165,8 @@ fn thick_and_thin_tracks_over_midnight() {
 
 #[test]
 fn a_second_track_does_not_pull_the_trend() {
-    for (second_track, noise_share) in [([-7000.0, 0.7], 0.9), ([400.0, 0.6], 0.0), ([300.0, 0.5], 0.9)] {
+    for (offset_ps, strength, noise_share) in [(-7000.0, 0.7, 0.9), (400.0, 0.6, 0.0), (300.0, 0.5, 0.9)] {
+        let second_track = SecondTrack { offset_ps, strength };
         let scenario = Scenario { second_track: Some(second_track), noise_share, gaps: 1, ..kilohertz() };
         assert_tracked(&scenario, 0.7, &[Kind::SecondTrack]);
         assert_eq!(kinds(&run(&scenario, true)), [Kind::SecondTrack]);
@@ -198,7 +199,7 @@ fn a_step_or_a_disturbance_is_reported_and_does_not_bend_the_trend() {
         let warning = outcome.summary.warnings.iter().find(|warning| warning.kind == kind);
         let context =
             format!("{step_ps} {disturbance_ps} {has_orbit}: {:?} {:?}", outcome.errors_mm, outcome.summary.warnings);
-        let phase = (seconds(warning.expect(&context).from.unwrap().ticks) - outcome.simulation.span_s[0]) / 200.0;
+        let phase = (seconds(warning.expect(&context).from.unwrap().ticks) - outcome.simulation.span.from_s) / 200.0;
         assert!((phase - if kind == Kind::Step { 0.667 } else { 0.36 }).abs() < 0.03, "{context}");
         assert!(outcome.errors_mm.len() >= 8 && rms(&outcome.errors_mm) < 0.6, "{context}");
     }

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{TICKS_PER_PS, seconds};
+use crate::series::clip::USUAL_CLIP;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::median;
 use crate::series::{Limits, Method, screen, trend};
@@ -20,6 +21,14 @@ use crate::slr::{Options, Pass, process};
 const MOST_TESTS: f64 = 5e9;
 /// A method has found the track if its normal points are this good, as RMS, in half of the bins or more.
 const FOUND_MM: f64 = 5.0;
+/// A screener is timed this often, or for this long.
+const MOST_RUNS: usize = 7;
+const ENOUGH_S: f64 = 0.3;
+// What the two published methods are given: the degree that suffices, their rounds, and the night's fewest returns.
+const DEGREE: usize = 4;
+const MOST_ROUNDS: usize = 50;
+const SETTLED_SHARE: f64 = 1e-4;
+const FEWEST_RETURNS: usize = 3;
 
 #[derive(Debug, Clone, Default, Serialize)]
 pub(crate) struct ScreenerRow {
@@ -52,7 +61,7 @@ pub(crate) fn screeners(series: &str, values: &[f64], limits: &Limits) -> Vec<Sc
             let outcome = screen(values, limits, method);
             best_s = best_s.min(start.elapsed().as_secs_f64());
             runs += 1;
-            if runs == 7 || began.elapsed().as_secs_f64() > 0.3 {
+            if runs == MOST_RUNS || began.elapsed().as_secs_f64() > ENOUGH_S {
                 break outcome;
             }
         };
@@ -134,9 +143,9 @@ fn sigma_clipped(samples: &Samples, degrees: Degrees) -> Option<(Polynomial, Vec
     for round in 0.. {
         let polynomial = Polynomial::fit(&samples.select(&members), degrees)?;
         let residuals = polynomial.residuals(samples);
-        let limit = 3.0 * rms(&members.iter().map(|&i| residuals[i]).collect::<Vec<_>>());
+        let limit = USUAL_CLIP * rms(&members.iter().map(|&i| residuals[i]).collect::<Vec<_>>());
         let next: Vec<usize> = (0..samples.len()).filter(|&i| residuals[i].abs() <= limit).collect();
-        if next == members || round == 50 {
+        if next == members || round == MOST_ROUNDS {
             return Some((polynomial, members));
         }
         members = next;
@@ -144,9 +153,17 @@ fn sigma_clipped(samples: &Samples, degrees: Degrees) -> Option<(Polynomial, Vec
     None
 }
 
-/// The errors of the three methods on one pass, and its number of bins. The published iteration is told
-/// the true number of returns, and both baselines the degree that suffices.
-fn trial(scenario: &Scenario) -> Option<([Vec<f64>; 3], usize)> {
+/// The three methods on one pass.
+struct Trial {
+    /// Of each method's normal points, in the order of `METHODS`.
+    errors_mm: [Vec<f64>; 3],
+    bins: usize,
+}
+
+const METHODS: [&str; 3] = ["slrnp", "published-iteration", "sigma-clip"];
+
+/// The published iteration is told the true number of returns, and both baselines the degree that suffices.
+fn trial(scenario: &Scenario) -> Option<Trial> {
     const BIN_S: f64 = 15.0;
     let simulation = scenario.simulate().ok()?;
     let (pass, orbits) = simulation.read().ok()?;
@@ -154,15 +171,15 @@ fn trial(scenario: &Scenario) -> Option<([Vec<f64>; 3], usize)> {
     let all: Vec<usize> = (0..configuration.returns.len()).collect();
     let model = &configuration.prediction.as_ref()?.model;
     let samples = model.samples(&configuration.returns, &all);
-    let degrees = Degrees::exactly(4);
-    let signal = simulation.events.iter().filter(|event| event.2).count();
-    let published =
-        trend::iterate(&samples, &all, signal * 9 / 10, degrees, 1e-4).map(|trend| (trend.polynomial, trend.members));
+    let degrees = Degrees::exactly(DEGREE);
+    let signal = simulation.signal().count();
+    let published = trend::iterate(&samples, &all, signal * 9 / 10, degrees, SETTLED_SHARE)
+        .map(|trend| (trend.polynomial, trend.members));
     let errors = |(polynomial, members): (Polynomial, Vec<usize>)| {
         let residuals = polynomial.residuals(&samples);
         let bins = members
             .chunk_by(|&a, &b| (samples.time[a] / BIN_S).floor() == (samples.time[b] / BIN_S).floor())
-            .filter(|bin| bin.len() >= 3);
+            .filter(|bin| bin.len() >= FEWEST_RETURNS);
         let error = |bin: &[usize]| {
             let mean = |column: &[f64]| bin.iter().map(|&i| column[i]).sum::<f64>() / bin.len() as f64;
             (model.flight_time_ps(&polynomial, mean(&samples.time)) + mean(&residuals)
@@ -173,10 +190,10 @@ fn trial(scenario: &Scenario) -> Option<([Vec<f64>; 3], usize)> {
     };
     let [published, clipped] =
         [published, sigma_clipped(&samples, degrees)].map(|fit| fit.map(errors).unwrap_or_default());
-    Some((
-        [errors_mm(&simulation, &configuration), published, clipped],
-        ((simulation.span_s[1] - simulation.span_s[0]) / BIN_S) as usize,
-    ))
+    Some(Trial {
+        errors_mm: [errors_mm(&simulation, &configuration), published, clipped],
+        bins: (simulation.span.length_s() / BIN_S) as usize,
+    })
 }
 
 /// Three minutes of a low pass in bursts, with a time bias of 2 ms, at a kilohertz and a 10 Hz station.
@@ -201,17 +218,27 @@ pub(crate) fn noise_sweep(passes: usize) -> Vec<NoiseRow> {
                 .into_par_iter()
                 .filter_map(|seed| trial(&Scenario { seed, ..base.clone() }))
                 .collect();
-            for (index, method) in ["slrnp", "published-iteration", "sigma-clip"].into_iter().enumerate() {
-                let with_points = trials.iter().filter(|(errors, _)| !errors[index].is_empty());
-                let mut sizes: Vec<f64> = with_points.clone().map(|(errors, _)| rms(&errors[index])).collect();
-                let found = with_points
-                    .filter(|(errors, bins)| rms(&errors[index]) <= FOUND_MM && 2 * errors[index].len() >= *bins)
-                    .count();
-                let wrong = sizes.iter().filter(|&&size| size > FOUND_MM).count();
-                let error_mm = (!sizes.is_empty()).then(|| median(&mut sizes));
-                rows.push(NoiseRow { fire_rate_hz, noise_share, method, passes: trials.len(), found, wrong, error_mm });
-            }
+            rows.extend((0..METHODS.len()).map(|method| NoiseRow::new(&base, &trials, method)));
         }
     }
     rows
+}
+
+impl NoiseRow {
+    fn new(scenario: &Scenario, trials: &[Trial], method: usize) -> Self {
+        let with_points = || trials.iter().filter(|trial| !trial.errors_mm[method].is_empty());
+        let mut sizes_mm: Vec<f64> = with_points().map(|trial| rms(&trial.errors_mm[method])).collect();
+        let is_found = |trial: &&Trial| {
+            rms(&trial.errors_mm[method]) <= FOUND_MM && 2 * trial.errors_mm[method].len() >= trial.bins
+        };
+        Self {
+            fire_rate_hz: scenario.fire_rate_hz,
+            noise_share: scenario.noise_share,
+            method: METHODS[method],
+            passes: trials.len(),
+            found: with_points().filter(is_found).count(),
+            wrong: sizes_mm.iter().filter(|&&size| size > FOUND_MM).count(),
+            error_mm: (!sizes_mm.is_empty()).then(|| median(&mut sizes_mm)),
+        }
+    }
 }

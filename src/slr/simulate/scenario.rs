@@ -1,0 +1,96 @@
+//! The conditions of a simulated pass.
+
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(crate) enum OrbitClass {
+    Low,
+    Lageos,
+    Navigation,
+}
+
+/// A simulated satellite.
+pub(super) struct Satellite {
+    pub name: &'static str,
+    pub ilrs_id: i64,
+    pub orbit_radius_m: f64,
+    pub cpf_step_s: f64,
+}
+
+impl OrbitClass {
+    pub(super) fn satellite(self) -> Satellite {
+        match self {
+            Self::Low => Satellite { name: "simlow", ilrs_id: 9_999_901, orbit_radius_m: 7_000e3, cpf_step_s: 120.0 },
+            Self::Lageos => {
+                Satellite { name: "simlageos", ilrs_id: 9_999_902, orbit_radius_m: 12_270e3, cpf_step_s: 300.0 }
+            }
+            Self::Navigation => {
+                Satellite { name: "simnav", ilrs_id: 9_999_903, orbit_radius_m: 25_510e3, cpf_step_s: 900.0 }
+            }
+        }
+    }
+}
+
+/// A further pulse of the laser, or a further reflector.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct SecondTrack {
+    pub offset_ps: f64,
+    /// Against the main track.
+    pub strength: f64,
+}
+
+/// What is simulated. Picoseconds are two-way.
+#[derive(Debug, Clone)]
+pub(crate) struct Scenario {
+    pub seed: u64,
+    pub orbit: OrbitClass,
+    /// About the highest point. By default the whole pass above 15 degrees.
+    pub duration_s: Option<f64>,
+    pub fire_rate_hz: f64,
+    /// Returns for each shot, on average.
+    pub return_rate: f64,
+    pub jitter_ps: f64,
+    /// The mean of the signature's exponential tail.
+    pub signature_ps: f64,
+    /// At 1 there is no satellite, and `return_rate` is the noise's.
+    pub noise_share: f64,
+    pub gate_ns: f64,
+    pub time_bias_ms: f64,
+    /// Gaps in the ranging, which together take 40 % of the pass.
+    pub gaps: usize,
+    pub midnight: bool,
+    pub bursts: bool,
+    pub weak_ends: bool,
+    pub moving_gate: bool,
+    /// The noise falls by this many powers of e from the gate's front to its back.
+    pub front_loading: f64,
+    pub second_track: Option<SecondTrack>,
+    /// Added to the ranges from two thirds of the pass on.
+    pub step_ps: f64,
+    /// The height of a bump that takes 8 % of the pass, at 40 % of it.
+    pub disturbance_ps: f64,
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            orbit: OrbitClass::Low,
+            duration_s: None,
+            fire_rate_hz: 1000.0,
+            return_rate: 0.03,
+            jitter_ps: 30.0,
+            signature_ps: 20.0,
+            noise_share: 0.8,
+            gate_ns: 100.0,
+            time_bias_ms: 0.0,
+            gaps: 0,
+            midnight: false,
+            bursts: false,
+            weak_ends: false,
+            moving_gate: false,
+            front_loading: 0.0,
+            second_track: None,
+            step_ps: 0.0,
+            disturbance_ps: 0.0,
+        }
+    }
+}
