@@ -89,7 +89,7 @@ fn judged(vectors: &[[f64; 3]], truth: [f64; 3]) -> [usize; 2] {
 
 #[test]
 #[ignore = "needs the real data and RTKLIB"]
-fn no_baseline_is_fixed_wrongly() {
+fn most_epochs_of_a_baseline_are_fixed_and_none_wrongly() {
     for pair in [GSI, ROOF, WETTZELL, (WETTZELL.0, WETTZELL.1, "G,R", WETTZELL.3)] {
         let folder = with_pair(&pair);
         let (name, _, systems, truth) = pair;
@@ -102,7 +102,11 @@ fn no_baseline_is_fixed_wrongly() {
                 let theirs = rtklib(&folder, systems, &format!("-f {frequencies} {instantaneous} rover.obs base.obs"));
                 let counts = [plain, method, theirs].map(|vectors| judged(&vectors, truth));
                 row.extend(counts.map(|[right, wrong]| format!(" {right}/{}/{wrong} |", epochs - right - wrong)));
-                assert_eq!(counts[1][1], 0, "{row}");
+                let [_, [right, wrong], _] = counts;
+                assert_eq!(wrong, 0, "{row}");
+                // A single epoch of GPS L1 is too weak for a fix that can be trusted.
+                let is_too_weak = frequencies == 1 && hold == "--no-hold" && name != ROOF.0;
+                assert!(is_too_weak || right >= epochs * 85 / 100, "{row}");
             }
             println!("{row}");
         }

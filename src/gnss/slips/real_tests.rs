@@ -186,16 +186,25 @@ fn the_wide_lane_method_undoes_added_slips() {
 
 #[test]
 #[ignore = "needs the real data"]
-fn the_geometry_method_undoes_98_percent_of_one_cycle_slips_also_without_a_second_frequency() {
-    for ((index, seeds), is_single) in
-        [(0, 5), (1, 5), (2, 2), (3, 1)].into_iter().flat_map(|station| [(station, false), (station, true)])
-    {
-        let label = format!("{}, {}", STATIONS[index].0, if is_single { "one frequency" } else { "all" });
-        let [undone, wrong] = Station::open(index, is_single).rates(&label, SlipMethod::Geometry, &ONE_CYCLE, 1, seeds);
-        // Without a maser, the estimated clock adds its noise to a single frequency.
-        let least = if is_single && index == 2 { 0.97 } else { 0.98 };
-        assert!(undone >= least && wrong <= 0.01, "{label}");
+fn the_geometry_method_undoes_98_percent_of_one_cycle_slips() {
+    for (index, seeds) in [(0, 5), (1, 5), (2, 2), (3, 1)] {
+        assert_one_cycle_slips_undone(index, false, seeds, 0.98);
     }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn on_one_frequency_the_geometry_method_undoes_98_percent_and_at_madr_97() {
+    // At MADR the estimated clock adds its noise, and there are only the GPS satellites to estimate it from.
+    for (index, seeds, least) in [(0, 5, 0.98), (1, 5, 0.98), (2, 2, 0.97), (3, 1, 0.98)] {
+        assert_one_cycle_slips_undone(index, true, seeds, least);
+    }
+}
+
+fn assert_one_cycle_slips_undone(index: usize, is_single: bool, seeds: u64, least: f64) {
+    let label = format!("{}, {}", STATIONS[index].0, if is_single { "one frequency" } else { "all" });
+    let [undone, wrong] = Station::open(index, is_single).rates(&label, SlipMethod::Geometry, &ONE_CYCLE, 1, seeds);
+    assert!(undone >= least && wrong <= 0.01, "{label}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Every rule, tripped by one change to a simulated file that breaks none.
 
-use super::limits::{LIMITS, Weight};
-use super::{Findings, Severity, check_at};
+use super::limits::LIMITS;
+use super::{Finding, Findings, Severity, check_at};
 use crate::format::text::Source;
 use crate::geodesy::time::Utc;
 use crate::slr::simulate::Scenario;
@@ -49,27 +49,53 @@ fn the_good_files_break_no_rule() {
     }
 }
 
+/// Appendix C of the CRD manual, typed apart from the table that it tests. For each record, the fields' places with
+/// their lowest and highest values, and whether a breach is an error (E) or a warning (W) in version 1.
+const APPENDIX_C: &str = "\
+H1: 2 0 2 E, 3 1950 2100 E
+H3: 5 0 2 E, 6 0 5 E, 7 0 10 W
+H4: 1 0 2 E, 14 0 99 E, 20 0 4 E, 21 0 2 E
+C0: 1 0 0 E
+C1: 1 0 0 E, 5 0 10000 W, 6 0 1000 W, 7 0 10000 W, 8 0 40 W, 9 0 1000 W
+C2: 1 0 0 E, 5 0 100 W, 6 -1e4 1e4 W, 7 0 1000 W, 9 0 1e6 W, 10 0 1064 W, 11 0 100 W, 12 0 3600 W
+C3: 1 0 0 E, 7 -5e5 5e5 W
+10: 2 0 3 E, 4 0 6 W, 5 0 2 W, 6 0 99 E, 7 0 99 E, 8 0 99999 W
+11: 2 0 3 E, 4 0 6 W, 5 0 300 E, 7 0 6667 W, 8 -2 2 W, 9 -2 3 W, 10 -1000 1000 W, 11 0 100 W, 12 0 99 E
+12: 3 0 1e4 W, 4 0 100 W, 5 0 100 W, 6 -10 10 W
+20: 2 700 1100 E, 3 240 330 E, 4 0 100 E
+21: 2 0 33 W, 3 -180 360 W, 5 0 100 W, 6 0 100 W, 7 0 100 W, 8 0 100 W
+30: 2 -180 360 W, 3 -1 90 W, 4 0 2 W, 5 0 3 W, 6 0 1 W
+40: 2 0 5 E, 4 0 1e8 W, 5 0 1e8 W, 6 0 1e4 W, 7 -1e5 1e6 E, 8 -6671 6671 E, 9 0 667 E, 10 -2 2 W, 11 -2 3 W
+40: 12 -1000 1000 W, 13 0 6 W, 14 0 4 W, 15 0 99 E
+50: 2 0.001 667 W, 3 -2 2 W, 4 -2 5 W, 5 -1000 1000 W, 6 0 5 W";
+
+/// The severity with which a value in one field of a version 1 record is found out of range.
+fn range_breach(kind: &str, field: usize, value: f64) -> Option<Severity> {
+    let text = if kind == "10" { full_rate() } else { GOOD.into() }.replace("CRD  2", "CRD  1");
+    let mut lines: Vec<String> = text.lines().map(String::from).collect();
+    let at = lines.iter().position(|line| line.starts_with(kind)).unwrap();
+    let mut fields: Vec<String> = lines[at].split_whitespace().map(String::from).collect();
+    fields[field] = value.to_string();
+    lines[at] = fields.join(" ");
+    let is_breach = |finding: &&Finding| finding.line == at as u64 + 1 && finding.message.contains("' is not from ");
+    run(&lines.join("\n")).findings.iter().find(is_breach).map(|finding| finding.severity)
+}
+
 #[test]
-fn each_field_limit_trips_on_both_sides() {
-    for (limit, outside) in LIMITS.iter().flat_map(|limit| [(limit, limit.low - 2.0), (limit, limit.high + 1.0)]) {
-        let text = if limit.kind == b"10" { full_rate() } else { GOOD.into() };
-        let mut lines: Vec<String> = text.lines().map(String::from).collect();
-        let at = lines.iter().position(|line| line.as_bytes().starts_with(limit.kind)).unwrap();
-        let mut fields: Vec<String> = lines[at].split_whitespace().map(String::from).collect();
-        fields[limit.field] = outside.to_string();
-        lines[at] = fields.join(" ");
-        let found = run(&lines.join("\n"));
-        let finding = found
-            .findings
-            .iter()
-            .find(|finding| finding.message.starts_with(&format!("the {} '", limit.name)))
-            .unwrap();
-        assert_eq!(
-            (finding.line, finding.severity == Severity::Error),
-            (at as u64 + 1, limit.weight == Weight::Error),
-            "{finding:?}"
-        );
+fn each_field_is_held_to_the_published_limits() {
+    let mut tested = 0;
+    for (kind, limits) in APPENDIX_C.lines().map(|line| line.split_once(": ").unwrap()) {
+        for limit in limits.split(", ") {
+            let [field, low, high, weight] = limit.split(' ').collect::<Vec<_>>()[..] else { panic!("{limit}") };
+            let [low, high] = [low, high].map(|bound| bound.parse::<f64>().unwrap());
+            let severity = Some(if weight == "E" { Severity::Error } else { Severity::Warning });
+            let found =
+                [low - 0.5, low, high, high + 0.5].map(|value| range_breach(kind, field.parse().unwrap(), value));
+            assert_eq!(found, [severity, None, None, severity], "{kind} {limit}");
+            tested += 1;
+        }
     }
+    assert_eq!(tested, LIMITS.len());
 }
 
 #[test]
