@@ -7,7 +7,15 @@ use serde_json::json;
 use super::files::Files;
 use super::values::{self, within};
 use super::{Outcome, Status, print_json, say};
-use crate::slr::simulate::{OrbitClass, Scenario, SecondTrack};
+use crate::slr::simulate::{FalseLine, OrbitClass, Scenario, SecondTrack};
+
+fn false_line(text: &str) -> Result<FalseLine, String> {
+    let [delay_ns, rate] = values::numbers::<2>(text)?;
+    let is_possible = delay_ns >= 0.0 && (0.0..=1.0).contains(&rate);
+    is_possible
+        .then_some(FalseLine { delay_ns, rate })
+        .ok_or("a delay from 0 up and a share from 0 to 1 are needed".into())
+}
 
 /// Simulate a full-rate pass with its CPF and the truth
 #[derive(clap::Args)]
@@ -67,6 +75,33 @@ pub(super) struct Args {
     /// The noise falls by this many powers of e across the gate
     #[arg(long, value_name = "N", default_value = "0", value_parser = within(0.0..=50.0))]
     front_loading: f64,
+    /// How much the return rate comes and goes: the standard deviation of its logarithm
+    #[arg(long, value_name = "SIGMA", default_value = "0.7", value_parser = within(0.0..=3.0))]
+    scintillation: f64,
+    /// The share of the time in which cloud hides the satellite
+    #[arg(long, value_name = "SHARE", default_value = "0", value_parser = within(0.0..=1.0))]
+    cloud: f64,
+    /// How often the operator shifts the gate and narrows or widens it
+    #[arg(long, value_name = "N", default_value = "0")]
+    gate_jumps: u8,
+    /// The gate generator's resolution
+    #[arg(long, value_name = "PS", default_value = "0", value_parser = within(0.0..=1e6))]
+    gate_step: f64,
+    /// The share of the shots in which the detector fires falsely just after it is armed
+    #[arg(long, value_name = "SHARE", default_value = "0", value_parser = within(0.0..=1.0))]
+    gate_spike: f64,
+    /// A line of the instrument: its delay behind the gate's front in ns, and its share of the shots
+    #[arg(long, value_name = "NS,SHARE", value_parser = false_line)]
+    false_line: Option<FalseLine>,
+    /// The depth of a 4 ns ripple in the noise behind the gate's front
+    #[arg(long, value_name = "DEPTH", default_value = "0", value_parser = within(0.0..=1.0))]
+    ringing: f64,
+    /// Bursts of twenty times the noise that last some seconds
+    #[arg(long, value_name = "N", default_value = "0")]
+    flashes: u8,
+    /// The detector stops at each shot's first event
+    #[arg(long)]
+    first_photon: bool,
     /// A parallel track: its offset in ps and its strength against the main one
     #[arg(long, value_name = "PS,SHARE", value_parser = values::numbers::<2>, allow_hyphen_values = true)]
     second_track: Option<[f64; 2]>,
@@ -103,6 +138,15 @@ impl Args {
             weak_ends: self.weak_ends,
             moving_gate: self.moving_gate,
             front_loading: self.front_loading,
+            scintillation: self.scintillation,
+            cloud: self.cloud,
+            gate_jumps: self.gate_jumps.into(),
+            gate_step_ps: self.gate_step,
+            gate_spike: self.gate_spike,
+            false_line: self.false_line,
+            ringing: self.ringing,
+            flashes: self.flashes.into(),
+            first_photon: self.first_photon,
             second_track: self.second_track.map(|[offset_ps, strength]| SecondTrack { offset_ps, strength }),
             step_ps: self.step,
             disturbance_ps: self.disturbance,

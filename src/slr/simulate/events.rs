@@ -6,6 +6,8 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Exp1, StandardNormal};
 
+use super::gate::Gate;
+use super::light::Light;
 use super::scenario::{Scenario, SecondTrack};
 use crate::geodesy::time::{TICKS_PER_PS, TICKS_PER_SECOND, seconds, ticks};
 use crate::series::clip::{self, USUAL_CLIP};
@@ -24,11 +26,7 @@ const MIDDLE_RISE: f64 = 1.8;
 const STEP_PHASE: f64 = 2.0 / 3.0;
 const BUMP_PHASE: f64 = 0.4;
 const BUMP_LENGTH: f64 = 0.08;
-/// The track is up to this share of the gate from its middle, and the operator keeps it there in steps of an eighth.
-const GATE_OFFSET: f64 = 0.15;
-const STEPS_IN_THE_GATE: f64 = 8.0;
-/// A moving gate's width in each third of the pass.
-const GATE_WIDTHS: [f64; 3] = [1.0, 3.0, 1.5];
+
 /// Draws that give the mean of the clipped scatter.
 const SCATTER_SAMPLE: usize = 200_000;
 /// Epochs have seven decimals.
@@ -111,12 +109,13 @@ impl Sky<'_> {
         // The truth is what a perfect 3-sigma clip would give, so the signature is centred on that.
         let scatter: Vec<f64> = (0..SCATTER_SAMPLE).map(|_| scenario.scatter_ps(rng)).collect();
         let clipped_mean_ps = clip::from_all(&scatter, USUAL_CLIP).map_or(0.0, |band| band.center);
-        let gate_offset = rng.random_range(-GATE_OFFSET..GATE_OFFSET);
+        let gate = Gate::draw(scenario, rng);
+        let light = Light::draw(scenario, self.span, rng);
         let mut until_noise = rng.sample::<f64, _>(Exp1);
         let mut events = Vec::new();
         for shot in self.shots() {
             let first = events.len();
-            let rate = scenario.signal_rate_at(&shot);
+            let rate = scenario.signal_rate_at(&shot) * light.signal_factor(shot.time_s);
             for track in [SecondTrack { offset_ps: 0.0, strength: 1.0 }].into_iter().chain(scenario.second_track) {
                 if rng.random::<f64>() < rate * track.strength {
                     let center_ps = self.truth.at(shot.time_s) + scenario.fault_ps(shot.phase) + track.offset_ps;
@@ -125,36 +124,19 @@ impl Sky<'_> {
                     );
                 }
             }
-            until_noise -= scenario.noise_rate();
+            let opening = || gate.opening(shot.phase, self.predicted.at(shot.time_s), self.truth.at(shot.time_s));
+            until_noise -= scenario.noise_rate() * gate.noise_factor(shot.phase) * light.noise_factor(shot.time_s);
             while until_noise < 0.0 {
-                events.push(shot.event(self.noise_ps(&shot, gate_offset, rng.random()), false));
+                events.push(shot.event(gate.noise_ps(&opening(), rng.random()), false));
                 until_noise += rng.sample::<f64, _>(Exp1);
             }
+            events.extend(gate.false_events_ps(opening, rng).map(|flight_time_ps| shot.event(flight_time_ps, false)));
             events[first..].sort_unstable();
+            if scenario.first_photon {
+                events.truncate(first + 1);
+            }
         }
         events.dedup_by_key(|event| (event.epoch, event.flight_time));
         events
     }
-
-    /// The flight time of a noise event, from a uniform draw. The gate follows the prediction.
-    fn noise_ps(&self, shot: &Shot, gate_offset: f64, uniform: f64) -> f64 {
-        let Scenario { gate_ns, moving_gate, front_loading, .. } = *self.scenario;
-        let gate_ps = gate_ns * 1e3;
-        let predicted_ps = self.predicted.at(shot.time_s);
-        let followed =
-            ((self.truth.at(shot.time_s) - predicted_ps) / gate_ps * STEPS_IN_THE_GATE).round() / STEPS_IN_THE_GATE;
-        let moved = if moving_gate { wander(shot.phase) } else { 0.0 };
-        let center = followed + gate_offset * (1.0 - moved) + moved * 0.6;
-        let width = if moving_gate { GATE_WIDTHS[(shot.phase * 3.0) as usize % 3] } else { 1.0 };
-        let depth = match front_loading {
-            0.0 => uniform,
-            fall => -(uniform * (-fall).exp_m1()).ln_1p() / fall,
-        };
-        predicted_ps + gate_ps * (center + width * (depth - 0.5))
-    }
-}
-
-/// A swing and four jumps, in widths of the gate.
-fn wander(phase: f64) -> f64 {
-    0.2 * (7.0 * phase).sin() + 0.1 * (phase * 5.0).floor().rem_euclid(2.0)
 }

@@ -7,15 +7,18 @@
 
 mod events;
 mod files;
+mod gate;
 mod geometry;
+mod light;
 mod scenario;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use events::{Event, Sky};
+pub(crate) use events::Event;
+use events::Sky;
 use geometry::Geometry;
-pub(crate) use scenario::{OrbitClass, Scenario, SecondTrack};
+pub(crate) use scenario::{FalseLine, OrbitClass, Scenario, SecondTrack};
 
 use crate::geodesy::Vector;
 use crate::slr::options::Options;
@@ -54,8 +57,9 @@ impl Scenario {
         let site = tables::site(PAD, DAY_MJD, &Options::default()).ok_or(SimulationError::NoStation)?;
         let geometry = Geometry::draw(self, site, &mut rng);
         let span = geometry.span(self.duration_s);
-        if span.length_s() * self.fire_rate_hz * (self.signal_rate() + self.noise_rate()).max(EMPTY_SHOT) > MOST_EVENTS
-        {
+        let false_rate = self.gate_spike + self.false_line.map_or(0.0, |line| line.rate);
+        let events_in_a_shot = (self.signal_rate() + self.noise_rate() + false_rate).max(EMPTY_SHOT);
+        if span.length_s() * self.fire_rate_hz * events_in_a_shot > MOST_EVENTS {
             return Err(SimulationError::TooLarge);
         }
         let offset_m = Vector::from_fn(|_, _| rng.random_range(-ORBIT_ERROR_M..ORBIT_ERROR_M));
@@ -72,6 +76,12 @@ impl Simulation {
     /// The flight time that a perfect normal point at this time has.
     pub fn true_flight_time_ps(&self, time_s: f64) -> f64 {
         self.truth.at(time_s)
+    }
+
+    /// The time at which this modified Julian day begins.
+    #[cfg(test)]
+    pub fn day_start_s(&self, mjd: i32) -> f64 {
+        f64::from(mjd - DAY_MJD) * crate::geodesy::time::DAY_S
     }
 
     /// The returns of the main track.

@@ -37,6 +37,15 @@ pub(crate) struct SecondTrack {
     pub strength: f64,
 }
 
+/// A line that the station's own electronics make, as wide as the system's jitter.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct FalseLine {
+    /// After the gate's opening.
+    pub delay_ns: f64,
+    /// Events for each shot.
+    pub rate: f64,
+}
+
 /// What is simulated. Picoseconds are two-way.
 #[derive(Debug, Clone)]
 pub(crate) struct Scenario {
@@ -62,6 +71,23 @@ pub(crate) struct Scenario {
     pub moving_gate: bool,
     /// The noise falls by this many powers of e from the gate's front to its back.
     pub front_loading: f64,
+    /// The standard deviation of the ln of the return rate, as the seeing and the pointing change it.
+    pub scintillation: f64,
+    /// The share of the time in which cloud hides the satellite.
+    pub cloud: f64,
+    /// How often the operator shifts the gate and sets its width.
+    pub gate_jumps: usize,
+    /// The gate generator's resolution.
+    pub gate_step_ps: f64,
+    /// False events for each shot that come just after the detector is armed.
+    pub gate_spike: f64,
+    pub false_line: Option<FalseLine>,
+    /// The depth of a ripple in the noise behind the gate's front.
+    pub ringing: f64,
+    /// Seconds-long bursts of noise, as from a star.
+    pub flashes: usize,
+    /// The detector stops at a shot's first event.
+    pub first_photon: bool,
     pub second_track: Option<SecondTrack>,
     /// Added to the ranges from two thirds of the pass on.
     pub step_ps: f64,
@@ -88,6 +114,15 @@ impl Default for Scenario {
             weak_ends: false,
             moving_gate: false,
             front_loading: 0.0,
+            scintillation: 0.7,
+            cloud: 0.0,
+            gate_jumps: 0,
+            gate_step_ps: 0.0,
+            gate_spike: 0.0,
+            false_line: None,
+            ringing: 0.0,
+            flashes: 0,
+            first_photon: false,
             second_track: None,
             step_ps: 0.0,
             disturbance_ps: 0.0,
