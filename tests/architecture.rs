@@ -16,7 +16,7 @@ const LAYERS: [(&str, &[&str]); 7] = [
     ("cli", &["error", "geodesy", "format", "series", "slr", "gnss", "report"]),
 ];
 /// What all the stages of a pass share.
-const VOCABULARY: [&str; 6] = ["failure", "options", "span", "tables", "warning", "wording"];
+const VOCABULARY: [&str; 8] = ["failure", "options", "remedy", "span", "tables", "verdict", "warning", "wording"];
 const STAGES: [&str; 6] = ["input", "predict", "track", "fit", "points", "result"];
 
 /// A path from the crate's root, such as `["slr", "fit", "trend"]`.

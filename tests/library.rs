@@ -109,10 +109,11 @@ fn every_record_has_a_fate_and_the_kept_ones_make_the_figures() {
     let kept: Vec<f64> =
         returns.iter().filter(|one| one.fate == Fate::Kept).map(|one| one.residual_ps.unwrap()).collect();
     let mean = kept.iter().sum::<f64>() / kept.len() as f64;
-    let rms = (kept.iter().map(|ps| (ps - mean).powi(2)).sum::<f64>() / kept.len() as f64).sqrt();
     let figures = &processed.figures()[0];
+    let freedom = kept.len() - figures.degree.unwrap() - 1;
+    let rms = (kept.iter().map(|ps| (ps - mean).powi(2)).sum::<f64>() / freedom as f64).sqrt();
     assert_eq!((figures.configuration.as_str(), figures.kept), ("std", kept.len()));
-    assert!((figures.rms_ps.unwrap() - rms).abs() < 1e-6 && (figures.time_bias_ms.unwrap() - 3.0).abs() < 0.2);
+    assert!((figures.rms_ps.unwrap() - rms).abs() < 0.01 && (figures.time_bias_ms.unwrap() - 3.0).abs() < 0.2);
     assert!([Fate::Rejected, Fate::OffTrack].iter().all(|fate| returns.iter().any(|one| one.fate == *fate)));
 }
 

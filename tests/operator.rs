@@ -24,7 +24,7 @@ fn every_pass_gets_a_self_contained_report_and_several_get_an_index() {
         let page = folder.read(&format!("out/{name}"));
         assert!(folder.read("out/index.html").contains(&format!("href=\"./{name}\"")));
         assert!(page.contains("<svg") && !page.contains("://") && !page.contains("<script") && !page.contains("NaN"));
-        assert_eq!(page.contains("No normal points."), name.contains("_2359_"));
+        assert_eq!(page.contains("Refused."), name.contains("_2359_"));
     }
     folder.run("process s.fr2 --report -o one.np2").ends(0, "report: one.html");
 }
@@ -92,7 +92,7 @@ fn missing_and_stale_weather_and_calibration_warn() {
         folder.write("in.fr2", folder.read("s.fr2").replace(from, to));
         let run = folder.run("process in.fr2 --orbit s.cpf -o out.np2 --force --json --report").ends(0, message);
         assert!(run.stdout.contains(message) && folder.read("out.html").contains(message));
-        assert_eq!(run.stderr.contains("NOT ready to submit"), from.starts_with("\n20"));
+        assert_eq!(run.stderr.contains("verdict: ready"), message == "nearest calibration");
     }
 }
 

@@ -50,7 +50,7 @@ fn of_pass(pass: &Pass, orbits: &Orbits, args: &Args, status: &mut Status) -> Ve
         ..Options::default()
     };
     let processed = process(pass, orbits, &options);
-    let title = processed.summary().title();
+    let title = processed.summary(Vec::new()).title();
     for failure in processed.failures_for(Audience::Command) {
         say(format!("{title}: {failure}"));
         *status = Status::Incomplete;

@@ -19,6 +19,10 @@ pub(crate) struct Header {
     pub target: String,
     pub ilrs_id: i64,
     pub start: Utc,
+    /// `None` if H2 does not give a date.
+    pub end: Option<Utc>,
+    /// Whether the file ends without its 99 record.
+    pub is_cut_off: bool,
     /// From the centre of mass to the reflectors; 0 if the table is of the reflectors.
     pub reflector_offset_m: f64,
     /// Why the table cannot serve as an orbit, if so.
@@ -60,6 +64,8 @@ fn first_header(fields: &Fields) -> Result<Header, Cause> {
         target,
         ilrs_id: -1,
         start: produced,
+        end: None,
+        is_cut_off: true,
         reflector_offset_m: 0.0,
         unusable: None,
     })
@@ -93,6 +99,7 @@ pub(crate) fn read(text: &Text) -> Result<Cpf> {
                 header.ilrs_id = fields.whole(1, "ILRS identifier")?;
                 header.start =
                     Utc::from_calendar(fields.calendar(4, "start time")?).ok_or("the start is not a date")?;
+                header.end = fields.calendar(10, "end time").ok().and_then(Utc::from_calendar);
                 of_reflectors = fields.whole(21, "centre-of-mass flag")? == 1;
                 if fields.whole(19, "reference frame")? != 0 {
                     header.unusable = Some("its frame is not Earth-fixed");
@@ -111,7 +118,8 @@ pub(crate) fn read(text: &Text) -> Result<Cpf> {
                 }
                 _ => {}
             },
-            ("H3" | "H4" | "H5" | "H9" | "20" | "30" | "40" | "50" | "60" | "70" | "99", _) => {}
+            ("99", Some(header)) => header.is_cut_off = false,
+            ("H3" | "H4" | "H5" | "H9" | "20" | "30" | "40" | "50" | "60" | "70", _) => {}
             _ if !line.ended => {}
             (kind, _) => return Err(format!("{} is not a CPF record", quoted(kind)).into()),
         }

@@ -125,7 +125,7 @@ pub fn sample(parser: &str) -> Vec<u8> {
 fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
     let processed = process(pass, orbits, options);
     let output_options = OutputOptions { crd_version: 1 + (pass.line % 2) as u8, ..OutputOptions::default() };
-    report::pass::render(&processed, &processed.summary(), None);
+    report::pass::render(&processed, &processed.summary(Vec::new()), None);
     processed.write_residual_rows(&mut Vec::new()).expect("memory takes it");
     let read_back = |file: Vec<u8>| Reader::from_bytes("output", file, false).ok()?.next()?.ok();
     if let Some(block) = processed.normal_point_block(&output_options) {

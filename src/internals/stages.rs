@@ -1,6 +1,7 @@
 //! The stages of a pass, one at a time.
 
 use crate::format::crd::Reader;
+use crate::slr::input::width::Width;
 use crate::slr::predict::range_model::OrbitError;
 use crate::slr::result::processed::Configuration;
 use crate::slr::simulate::Scenario;
@@ -58,10 +59,11 @@ impl Stages {
     pub fn trend(&self) -> impl Fn() -> Option<usize> {
         let configuration = self.configuration();
         let options = Options::default();
+        let width = Width::expected(&self.pass, configuration.id(), &options);
         move || {
             let prediction = configuration.prediction.as_ref()?;
-            let found = track::find(&configuration.returns, &prediction.model, &options).ok()?;
-            Some(trend::fit(&configuration.returns, prediction, &found.track, &options)?.polynomial.degree())
+            let found = track::find(&configuration.returns, &prediction.model, &width, options.false_alarm);
+            Some(trend::fit(&configuration.returns, prediction, &found, &options)?.polynomial.degree())
         }
     }
 

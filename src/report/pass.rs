@@ -5,13 +5,14 @@ use super::plot::{Axis, BLACK, BLUE, GREY, ORANGE, Plot};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
 use crate::series::stats::quantile;
-use crate::slr::check::{Findings, Severity, check};
+use crate::slr::check::{Findings, Severity};
 use crate::slr::points::normal_points::Refusal;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
+use crate::slr::result::tracks::Role;
 use crate::slr::span::Span;
-use crate::slr::{Pass, Processed};
+use crate::slr::{Pass, Processed, Verdict};
 
 // What the plots show. All chosen by eye.
 const OVERVIEW_SAMPLE: usize = 50_000;
@@ -26,14 +27,11 @@ const FEWEST_BARS: f64 = 8.0;
 const MOST_BARS: f64 = 60.0;
 
 /// The tone, and the verdict in a few words.
-fn verdict(summary: &PassSummary, findings: Option<&Findings>) -> (Tone, &'static str) {
-    match findings {
-        None => (Tone::Bad, "No normal points."),
-        Some(findings) if findings.errors > 0 => (Tone::Bad, "Not ready to submit."),
-        _ if summary.failure.is_some() || summary.all_warnings().any(|warning| !warning.kind.is_note()) => {
-            (Tone::Doubt, "Ready to submit, with warnings.")
-        }
-        _ => (Tone::Good, "Ready to submit."),
+fn verdict(summary: &PassSummary) -> (Tone, &'static str) {
+    match summary.judgement.verdict {
+        Verdict::Ready => (Tone::Good, "Ready to submit."),
+        Verdict::Review => (Tone::Doubt, "For review."),
+        Verdict::Refused => (Tone::Bad, "Refused."),
     }
 }
 
@@ -43,32 +41,28 @@ impl Processed<'_> {
     /// # Errors
     /// If writing fails.
     pub fn write_report(&self, mut out: impl std::io::Write) -> std::io::Result<()> {
-        let mut file = Vec::new();
-        let findings = self.write_crd(&mut file).ok().and_then(|()| check("normal points", &file[..]).ok());
-        out.write_all(render(self, &self.summary(), findings.as_ref()).as_bytes())
+        let findings = self.findings();
+        let summary = self.summary(findings.as_ref().map(Findings::error_words).unwrap_or_default());
+        out.write_all(render(self, &summary, findings.as_ref()).as_bytes())
     }
 }
 
 /// `findings` are those of the normal point file, if there is one.
 pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Option<&Findings>) -> String {
     let mut page = Page::new(&summary.title());
-    let (tone, headline) = verdict(summary, findings);
-    page.verdict(tone, headline, summary.failure.as_deref().unwrap_or_default());
+    let (tone, headline) = verdict(summary);
+    page.verdict(tone, headline, "");
+    let reasons = summary.judgement.reasons.iter();
+    page.list(reasons.map(|reason| format!("Reason: {}. Next: {}.", reason.message, reason.remedy)));
     summary
         .configurations
         .iter()
         .for_each(|configuration| page.figures(&figures(configuration, summary.configurations.len() > 1)));
     let warnings = summary
-        .all_warnings()
+        .other_warnings()
         .map(|warning| format!("{}: {}", if warning.kind.is_note() { "Note" } else { "Warning" }, warning.message));
-    let checks = findings.iter().flat_map(|findings| &findings.findings).map(|finding| {
-        format!(
-            "Check {}, line {}: {}",
-            if finding.severity == Severity::Error { "error" } else { "warning" },
-            finding.line,
-            finding.message
-        )
-    });
+    let checks = findings.iter().flat_map(|findings| &findings.findings).filter(|one| one.severity != Severity::Error);
+    let checks = checks.map(|finding| format!("Check warning, line {}: {}", finding.line, finding.message));
     page.list(warnings.chain(checks));
     for configuration in &processed.configurations {
         let kept = configuration.kept_flags();
@@ -135,10 +129,19 @@ fn overview(configuration: &Configuration, residuals_ps: &[f64], kept: &[bool]) 
         residuals_ps.iter().step_by(residuals_ps.len() / OVERVIEW_SAMPLE + 1).map(|ps| ps / 1e3).collect();
     let range_ns = [OVERVIEW_CUT, 1.0 - OVERVIEW_CUT].map(|share| quantile(&mut sample, share));
     let mut plot = Plot::new(clock(configuration), Axis::new("two-way ns", range_ns, OVERVIEW_MARGIN), 240.0);
-    for (wanted, ink, name) in [(false, GREY, "noise and rejected"), (true, BLUE, "kept")] {
-        plot.cloud(events(configuration, residuals_ps, kept, wanted, 1e3), ink);
-        plot.key(ink, name);
+    plot.cloud(events(configuration, residuals_ps, kept, false, 1e3), GREY);
+    plot.key(GREY, "noise and rejected");
+    let mut is_other = vec![false; kept.len()];
+    for standing in configuration.standings().iter().filter(|one| !matches!(one.role, Role::Chosen | Role::Instrument))
+    {
+        standing.candidate.track.members.iter().for_each(|&index| is_other[index] = true);
     }
+    if is_other.contains(&true) {
+        plot.cloud(events(configuration, residuals_ps, &is_other, true, 1e3), ORANGE);
+        plot.key(ORANGE, "other tracks");
+    }
+    plot.cloud(events(configuration, residuals_ps, kept, true, 1e3), BLUE);
+    plot.key(BLUE, "kept");
     plot
 }
 
@@ -156,12 +159,9 @@ fn shown_ps(solution: &Solution) -> [f64; 2] {
 fn flattened(configuration: &Configuration, solution: &Solution, kept: &[bool]) -> Plot {
     let range_ps = shown_ps(solution);
     let mut plot = Plot::new(clock(configuration), Axis::new("two-way ps", range_ps, 0.0), 270.0);
-    let marked = solution
-        .trend
-        .disturbances
-        .iter()
-        .map(|one| one.span)
-        .chain(solution.strays.iter().map(|stray| Span::new(stray.span_s[0], stray.span_s[1])));
+    let detached = configuration.standings().into_iter().filter(|one| one.role == Role::Detached);
+    let marked =
+        solution.trend.disturbances.iter().map(|one| one.span).chain(detached.map(|one| one.candidate.track.span));
     let marked: Vec<_> = marked.map(|Span { from_s, to_s }| [[from_s, range_ps[0]], [to_s, range_ps[1]]]).collect();
     plot.boxes(marked.iter().copied(), ORANGE, 0.22);
     for (wanted, ink, name) in [(false, GREY, "rejected"), (true, BLUE, "kept")] {
@@ -310,19 +310,17 @@ pub(crate) struct IndexRow {
 }
 
 impl IndexRow {
-    pub fn new(summary: &PassSummary, findings: Option<&Findings>) -> Self {
-        let (tone, headline) = verdict(summary, findings);
+    pub fn new(summary: &PassSummary) -> Self {
+        let (tone, headline) = verdict(summary);
         let configurations = &summary.configurations;
         let each = |of: &dyn Fn(&ConfigurationSummary) -> Option<String>| {
             configurations.iter().filter_map(of).collect::<Vec<_>>().join(", ")
         };
         let points = each(&|configuration| Some(configuration.normal_points.len().to_string()));
         let rms = each(&|configuration| configuration.figures.rms_ps.map(|ps| format!("{ps:.1}")));
-        let remark = summary
-            .failure
-            .iter()
-            .chain(summary.all_warnings().filter(|one| !one.kind.is_note()).map(|one| &one.message))
-            .next();
+        let reasons = summary.judgement.reasons.iter().map(|reason| &reason.message);
+        let remark =
+            reasons.chain(summary.warnings.iter().filter(|one| !one.kind.is_note()).map(|one| &one.message)).next();
         Self { cells: vec![summary.title(), headline.into(), points, rms, remark.cloned().unwrap_or_default()], tone }
     }
 }
@@ -339,11 +337,7 @@ pub(crate) fn index(rows: Vec<(IndexRow, String)>) -> String {
     } else {
         Tone::Good
     };
-    page.verdict(
-        tone,
-        &format!("{} ready to submit,", good + doubt),
-        &format!("{doubt} of them with warnings; {bad} not."),
-    );
+    page.verdict(tone, &format!("{good} ready to submit,"), &format!("{doubt} for review, {bad} refused."));
     page.table(
         true,
         &["Pass", "Verdict", "Points", "RMS, ps", "Remark"],

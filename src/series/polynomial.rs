@@ -7,10 +7,12 @@ use super::stats::extremes;
 /// Beyond this a polynomial follows the noise sooner than the trend.
 pub(crate) const MAX_DEGREE: usize = 32;
 
-/// Terms that are kept beyond the chosen degree, for [`Evaluation::doubt`].
+/// Terms that are kept beyond the chosen degree, for [`Evaluation::cautious_variance`].
 const SPARE_TERMS: usize = 2;
 /// The search for the degree ends this far beyond the best so far. Chosen: a symmetric pass needs only every other one.
 const FRUITLESS_DEGREES: usize = 5;
+/// What a degree beyond the usual costs besides Schwarz's penalty, as a chi-square. Tuned on real passes in noise.
+const UNUSUAL_PENALTY: f64 = 6.0;
 /// The share of the values' sum of squares that rounding leaves. Derived: the square of some float steps.
 const ROUNDING_SHARE: f64 = 1e-30;
 // Rounding has spoilt a basis polynomial whose norm is smaller than this, or that lifts a leverage above this. Derived.
@@ -18,6 +20,10 @@ const LEAST_NORM: f64 = 1e-9;
 const LARGEST_LEVERAGE: f64 = 1.000_01;
 /// Times that are evaluated together. Chosen to stay in the cache.
 const CHUNK: usize = 1024;
+/// Those of them that go through the recurrence side by side. Chosen to stay in the registers.
+const LANES: usize = 8;
+
+type Lanes = [f64; LANES];
 
 /// A weighted series. A residual is `(value - trend) * scale`.
 #[derive(Debug, Clone, Default)]
@@ -34,6 +40,12 @@ impl Samples {
 
     pub fn len(&self) -> usize {
         self.time.len()
+    }
+
+    pub fn extend(&mut self, more: &Self) {
+        self.time.extend(&more.time);
+        self.value.extend(&more.value);
+        self.scale.extend(&more.scale);
     }
 
     pub fn select(&self, indices: &[usize]) -> Self {
@@ -68,14 +80,16 @@ impl FromIterator<Sample> for Samples {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Degrees {
     pub lowest: usize,
+    /// Each degree beyond this needs stronger evidence.
+    pub usual: usize,
     pub highest: usize,
 }
 
 impl Degrees {
-    pub const ANY: Self = Self { lowest: 0, highest: MAX_DEGREE };
+    pub const ANY: Self = Self { lowest: 0, usual: MAX_DEGREE, highest: MAX_DEGREE };
 
     pub fn exactly(degree: usize) -> Self {
-        Self { lowest: degree, highest: degree }
+        Self { lowest: degree, usual: degree, highest: degree }
     }
 }
 
@@ -92,7 +106,7 @@ struct Term {
 pub(crate) struct Polynomial {
     middle: f64,
     inverse_half_span: f64,
-    /// Runs up to two terms past `degree`, for [`Evaluation::doubt`].
+    /// Runs up to two terms past `degree`, for [`Evaluation::cautious_variance`].
     terms: Vec<Term>,
     degree: usize,
 }
@@ -102,7 +116,12 @@ pub(crate) struct Evaluation {
     pub value: Vec<f64>,
     pub variance: Vec<f64>,
     /// The variance if two more degrees are allowed for: an honest measure where the fit extrapolates.
-    pub doubt: Vec<f64>,
+    pub cautious_variance: Vec<f64>,
+}
+
+#[inline]
+fn add(sums: &mut Lanes, term: impl Fn(usize) -> f64) {
+    *sums = std::array::from_fn(|k| sums[k] + term(k));
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -161,7 +180,8 @@ impl Polynomial {
             let coefficient = dot(&basis, &rest);
             rest.iter_mut().zip(&basis).for_each(|(rest, q)| *rest -= coefficient * q);
             terms.push(Term { shift, back, gain, coefficient });
-            let score = schwarz(count, order + 1, dot(&rest, &rest) + rounding);
+            let score = schwarz(count, order + 1, dot(&rest, &rest) + rounding)
+                + UNUSUAL_PENALTY * order.saturating_sub(degrees.usual) as f64;
             if order <= degrees.lowest || (order <= degrees.highest && order + 2 < count && score < best) {
                 degree = order;
                 best = score;
@@ -200,54 +220,70 @@ impl Polynomial {
         self.basis(time).zip(&self.terms).map(|(q, term)| q * term.coefficient).sum()
     }
 
-    /// Calls `visit` with each order, its coefficient and its basis polynomial at `times`.
-    fn sweep(&self, times: &[f64], orders: usize, mut visit: impl FnMut(usize, f64, &[f64])) {
-        let x: Vec<f64> = times.iter().map(|time| (time - self.middle) * self.inverse_half_span).collect();
-        let mut current = vec![self.terms[0].gain; x.len()];
-        let mut previous = vec![0.0; x.len()];
-        for (order, term) in self.terms.iter().enumerate().take(orders) {
-            if order > 0 {
-                for ((previous, q), x) in previous.iter_mut().zip(&current).zip(&x) {
-                    *previous = ((x - term.shift) * q - term.back * *previous) * term.gain;
-                }
-                std::mem::swap(&mut current, &mut previous);
-            }
+    /// Calls `visit` with each order, its coefficient and its basis polynomial at up to `LANES` times.
+    #[inline]
+    fn sweep(&self, times: &[f64], orders: usize, mut visit: impl FnMut(usize, f64, &Lanes)) {
+        let mut x = [0.0; LANES];
+        x.iter_mut().zip(times).for_each(|(x, time)| *x = (time - self.middle) * self.inverse_half_span);
+        let mut current = [self.terms[0].gain; LANES];
+        let mut previous = [0.0; LANES];
+        visit(0, self.terms[0].coefficient, &current);
+        for (order, term) in self.terms.iter().enumerate().take(orders).skip(1) {
+            let next =
+                std::array::from_fn(|k| ((x[k] - term.shift) * current[k] - term.back * previous[k]) * term.gain);
+            previous = std::mem::replace(&mut current, next);
             visit(order, term.coefficient, &current);
         }
     }
 
     pub fn values(&self, times: &[f64]) -> Vec<f64> {
-        let mut values = vec![0.0; times.len()];
-        for (times, values) in times.chunks(CHUNK).zip(values.chunks_mut(CHUNK)) {
-            self.sweep(times, self.degree + 1, |_, coefficient, basis| {
-                values.iter_mut().zip(basis).for_each(|(value, q)| *value += coefficient * q);
-            });
+        let mut values = Vec::with_capacity(times.len() + LANES);
+        for times in times.chunks(LANES) {
+            let mut sums = [0.0; LANES];
+            self.sweep(times, self.degree + 1, |_, coefficient, basis| add(&mut sums, |k| coefficient * basis[k]));
+            values.extend(sums);
         }
+        values.truncate(times.len());
         values
     }
 
     pub fn evaluate(&self, times: &[f64]) -> Evaluation {
-        let zeros = || vec![0.0; times.len()];
-        let mut value = zeros();
-        let mut variance = Vec::new();
-        let mut doubt = zeros();
-        self.sweep(times, usize::MAX, |order, coefficient, basis| {
-            doubt.iter_mut().zip(basis).for_each(|(doubt, q)| *doubt += q * q);
-            if order <= self.degree {
-                value.iter_mut().zip(basis).for_each(|(value, q)| *value += coefficient * q);
-            }
-            if order == self.degree {
-                variance.clone_from(&doubt);
-            }
-        });
-        Evaluation { value, variance, doubt }
+        let mut columns: [Vec<f64>; 3] = std::array::from_fn(|_| Vec::with_capacity(times.len() + LANES));
+        for times in times.chunks(LANES) {
+            let [mut value, mut variance, mut cautious_variance] = [[0.0; LANES]; 3];
+            self.sweep(times, usize::MAX, |order, coefficient, basis| {
+                add(&mut cautious_variance, |k| basis[k] * basis[k]);
+                if order <= self.degree {
+                    add(&mut value, |k| coefficient * basis[k]);
+                    variance = cautious_variance;
+                }
+            });
+            columns
+                .iter_mut()
+                .zip([value, variance, cautious_variance])
+                .for_each(|(column, lanes)| column.extend(lanes));
+        }
+        columns.iter_mut().for_each(|column| column.truncate(times.len()));
+        let [value, variance, cautious_variance] = columns;
+        Evaluation { value, variance, cautious_variance }
     }
 
     pub fn residuals(&self, samples: &Samples) -> Vec<f64> {
-        let mut residuals = self.values(&samples.time);
-        for ((residual, value), scale) in residuals.iter_mut().zip(&samples.value).zip(&samples.scale) {
-            *residual = (value - *residual) * scale;
-        }
+        let mut residuals = vec![0.0; samples.len()];
+        self.residuals_into(samples, 0..samples.len(), &mut residuals);
         residuals
+    }
+
+    /// Those of a range of the samples.
+    pub fn residuals_into(&self, samples: &Samples, range: std::ops::Range<usize>, residuals: &mut [f64]) {
+        for (start, residuals) in range.step_by(CHUNK).zip(residuals.chunks_mut(CHUNK)) {
+            let chunk = start..start + residuals.len();
+            let rows = samples.value[chunk.clone()].iter().zip(&samples.scale[chunk.clone()]);
+            for ((residual, fitted), (value, scale)) in
+                residuals.iter_mut().zip(self.values(&samples.time[chunk])).zip(rows)
+            {
+                *residual = (value - fitted) * scale;
+            }
+        }
     }
 }

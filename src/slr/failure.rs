@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::warning::Sign;
 use crate::series::Method;
 
 /// Why a pass, or one system configuration of it, gave no normal points. It displays as a sentence.
@@ -57,6 +58,24 @@ pub enum Failure {
         events: usize,
         /// The false-alarm probability that a track had to meet.
         false_alarm: f64,
+    },
+    /// All that stands out from the noise was made by the instrument.
+    #[non_exhaustive]
+    OnlyInstrument {
+        /// What gives the strongest line away.
+        sign: Sign,
+        /// Its RMS, two-way.
+        rms_ps: f64,
+    },
+    /// No satellite moves as the track does.
+    #[non_exhaustive]
+    ImpossibleTrack {
+        /// One-way.
+        range_km: f64,
+        /// How fast the range changes there.
+        rate_m_per_s: f64,
+        /// How fast that rate changes.
+        acceleration_m_per_s2: f64,
     },
     /// A track was found, but no trend could be fitted to it.
     TrackTooFaint,

@@ -1,16 +1,16 @@
 //! Laser ranging: from a full-rate pass to normal points.
 //!
 //! [`read_passes`] reads a CRD file, [`process()`] takes one pass through the stages, and [`Processed`]
-//! gives its normal points as numbers or as a CRD file.
+//! gives its verdict, and its normal points as numbers or as a CRD file.
 //!
 //! ```
-//! use slrnp::slr::{Options, Orbits, process, read_passes};
+//! use slrnp::slr::{Options, Orbits, Verdict, process, read_passes};
 //!
 //! let orbits = Orbits::load(["data/simulated.cpf"])?;
 //! for pass in read_passes("data/simulated.fr2")? {
 //!     let pass = pass?;
 //!     let processed = process(&pass, &orbits, &Options::default());
-//!     assert!(processed.failures().is_empty());
+//!     assert_eq!(processed.judgement().verdict, Verdict::Ready);
 //!     for point in processed.normal_points() {
 //!         println!("{:.7} s: {:.12} s from {} returns", point.second_of_day, point.flight_time_s, point.returns);
 //!     }
@@ -61,6 +61,7 @@ mod options;
 pub(crate) mod points;
 pub(crate) mod predict;
 pub(crate) mod process;
+mod remedy;
 pub(crate) mod result;
 #[cfg(feature = "cli")]
 pub(crate) mod simulate;
@@ -69,6 +70,7 @@ pub(crate) mod tables;
 pub(crate) mod track;
 #[cfg(feature = "cli")]
 pub(crate) mod trial;
+pub(crate) mod verdict;
 pub(crate) mod warning;
 pub(crate) mod wording;
 
@@ -85,7 +87,8 @@ pub use result::fates::{Fate, Return};
 pub use result::figures::Figures;
 pub use result::output::OutputOptions;
 pub use result::processed::{NormalPoint, Processed};
-pub use warning::{Interval, NoOrbit, Warning};
+pub use verdict::{Judgement, Reason, ReasonKind, Verdict};
+pub use warning::{Interval, NoOrbit, Sign, Warning};
 
 #[cfg(test)]
 mod tests;

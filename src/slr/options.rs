@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::failure::Failure;
+use super::verdict::ReasonKind;
 use crate::error::Error;
 use crate::format::sinex;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
@@ -39,6 +40,8 @@ pub struct Options {
     pub edge_window_ps: Option<[f64; 2]>,
     /// The wavelength of a configuration that has no C0 record.
     pub wavelength_nm: Option<f64>,
+    /// Reasons for a review that do not hold a pass back.
+    pub accept: Vec<ReasonKind>,
     pub(crate) stations: Arc<Stations>,
     /// How many returns near the track the trend is fitted on. Only the tests change it.
     pub(crate) trend_sample: usize,
@@ -56,9 +59,10 @@ impl Default for Options {
             false_alarm: 1e-4,
             ignore_flags: false,
             station_xyz_m: None,
-            max_width_ps: 1000.0,
+            max_width_ps: Self::USUAL_MAX_WIDTH_PS,
             edge_window_ps: None,
             wavelength_nm: None,
+            accept: Vec::new(),
             stations: Arc::default(),
             trend_sample: 24_000,
         }
@@ -66,6 +70,7 @@ impl Default for Options {
 }
 
 impl Options {
+    pub(crate) const USUAL_MAX_WIDTH_PS: f64 = 1000.0;
     pub(crate) const CLIPS: RangeInclusive<f64> = 2.0..=10.0;
     pub(crate) const BINS_S: RangeInclusive<f64> = 0.1..=86_400.0;
     pub(crate) const FALSE_ALARMS: RangeInclusive<f64> = 1e-30..=0.1;

@@ -1,8 +1,10 @@
 //! Takes a pass through the stages. `configuration` and `solve` show their order.
 
+use super::check::{Findings, check};
 use super::failure::Failure;
 use super::fit::trend;
 use super::input::returns::Returns;
+use super::input::width::Width;
 use super::input::{self, Input};
 use super::options::Options;
 use super::points::normal_points;
@@ -10,9 +12,15 @@ use super::points::rules::Rules;
 use super::points::screening::Problem;
 use super::predict::Prediction;
 use super::predict::orbits::Orbits;
+use super::result::doubts::Doubts;
+use super::result::motion::Motion;
 use super::result::processed::{Configuration, Processed};
 use super::result::quality;
 use super::result::solution::Solution;
+use super::result::tracks::{Standing, standings};
+use super::track::Found;
+use super::verdict::Judgement;
+use super::wording::Audience;
 use super::{tables, track};
 use crate::format::crd::Pass;
 use crate::geodesy::earth::Site;
@@ -51,19 +59,37 @@ fn configuration<'a>(
     orbits: &'a Orbits,
     options: &Options,
 ) -> Configuration<'a> {
-    let Input { returns, wavelength_nm, failure } = input::prepare(pass, id, options);
+    let Input { returns, wavelength_nm, mut failure } = input::prepare(pass, id, options);
     let prediction =
         wavelength_nm.filter(|_| failure.is_none()).map(|nm| Prediction::new(orbits, pass, site, &returns, nm));
-    let outcome = prediction.as_ref().map(|prediction| solve(pass, site, &returns, prediction, options));
-    let failure = match &outcome {
-        None => failure,
-        Some(Err(failure)) => Some(failure.clone()),
-        Some(Ok(solution)) => solution.binned.failure(&solution.rules),
-    };
+    let mut found = Found::default();
+    let mut solution = None;
+    let mut doubts = Vec::new();
+    if let Some(prediction) = &prediction {
+        let width = Width::expected(pass, id, options);
+        found = track::find(&returns, &prediction.model, &width, options.false_alarm);
+        let standings = standings(&found, &prediction.model);
+        standings.iter().for_each(Standing::log);
+        match solve(pass, site, &returns, prediction, &found, options) {
+            Ok(solved) => {
+                failure = solved.binned.failure(&solved.rules);
+                doubts = Doubts {
+                    pass,
+                    returns: &returns,
+                    prediction,
+                    width: &width,
+                    standings: &standings,
+                    solution: &solved,
+                }
+                .warnings();
+                solution = Some(solved);
+            }
+            Err(refusal) => failure = Some(refusal),
+        }
+    }
     failure.iter().for_each(|failure| log::debug!("configuration {id} gives no normal point: {failure:?}"));
-    let solution = outcome.and_then(Result::ok);
-    let warnings = quality::of_configuration(pass, &returns, prediction.as_ref(), solution.as_ref());
-    Configuration { returns, wavelength_nm, prediction, solution, failure, warnings }
+    let warnings = [doubts, quality::of_configuration(pass, &returns, prediction.as_ref(), solution.as_ref())].concat();
+    Configuration { returns, wavelength_nm, prediction, found, solution, failure, warnings }
 }
 
 fn solve(
@@ -71,12 +97,28 @@ fn solve(
     site: Option<Site>,
     returns: &Returns,
     prediction: &Prediction,
+    found: &Found,
     options: &Options,
 ) -> Result<Solution, Failure> {
-    let found = track::find(returns, &prediction.model, options)?;
-    let trend = trend::fit(returns, prediction, &found.track, options).ok_or(Failure::TrackTooFaint)?;
+    let track = &found.chosen().ok_or_else(|| found.failure(returns.len(), options.false_alarm))?.track;
+    Motion::of(track.span, |time_s| track.flight_time_ps(&prediction.model, time_s)).verify()?;
+    let trend = trend::fit(returns, prediction, found, options).ok_or(Failure::TrackTooFaint)?;
     let kept = Problem::new(&trend, options).screen(options.screener)?;
     let rules = Rules::choose(pass, site, returns, prediction.orbit(), &trend, options);
     let binned = normal_points::form(pass, returns, &trend, &kept, &rules);
-    Ok(Solution { trend, strays: found.strays, kept, rules, binned })
+    Ok(Solution { trend, kept, rules, binned })
+}
+
+impl Processed<'_> {
+    /// Whether the normal points may be submitted, and why not. It includes the operations centres' checks on the file
+    /// that [`write_crd`](Self::write_crd) gives.
+    pub fn judgement(&self) -> Judgement {
+        self.judge(self.findings().as_ref().map(Findings::error_words).unwrap_or_default(), Audience::Library)
+    }
+
+    /// `None` without normal points.
+    pub(crate) fn findings(&self) -> Option<Findings> {
+        let mut file = Vec::new();
+        self.write_crd(&mut file).ok().and_then(|()| check("normal points", &file[..]).ok())
+    }
 }

@@ -30,6 +30,10 @@ impl Span {
         Self::new(self.from_s.max(other.from_s), self.to_s.min(other.to_s))
     }
 
+    pub fn middle_s(self) -> f64 {
+        self.from_s.midpoint(self.to_s)
+    }
+
     /// The time after `step` of `steps` equal parts.
     pub fn part_s(self, step: usize, steps: usize) -> f64 {
         self.from_s + self.length_s() * step as f64 / steps as f64

@@ -1,5 +1,7 @@
 //! The built-in station positions and bin lengths. Only the rows that a pass needs are parsed.
 
+use std::ops::Range;
+
 use crate::format::crd::Target;
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
@@ -18,6 +20,43 @@ const REFERENCE_MJD: f64 = 57_023.0;
 const NAVIGATION_BIN_S: f64 = 300.0;
 /// The ILRS leaves the Moon's bin open; a quarter of an hour is a usual lunar run.
 const LUNAR_BIN_S: f64 = 900.0;
+
+const NAVIGATION: [&str; 8] = ["glonass", "galileo", "beidou", "compass", "irnss", "qzs", "gps", "giove"];
+
+fn is_of(target: &Target, families: &[&str]) -> bool {
+    families.iter().any(|family| target.name.starts_with(family))
+}
+
+/// The RMS that a target's own depth adds to its returns, two-way. Chosen generously from the arrays' sizes and from the
+/// RMS in stations' normal points.
+pub(crate) fn depth_ps(target: &Target) -> f64 {
+    /// Flat arrays seen at a slant, the large spheres, and whatever is not known.
+    const DEEP_PS: f64 = 300.0;
+    const VERY_DEEP_PS: f64 = 450.0;
+    /// LAGEOS, the smaller spheres, and the arrays of low satellites.
+    const SHALLOW_PS: f64 = 100.0;
+    if target.is_lunar() || is_of(target, &["etalon"]) {
+        VERY_DEEP_PS
+    } else if is_of(target, &NAVIGATION)
+        || is_of(target, &["ajisai", "topex", "beaconc"])
+        || listed_bin_s(target).is_none()
+    {
+        DEEP_PS
+    } else {
+        SHALLOW_PS
+    }
+}
+
+/// The ranges at which a station can see this target. Derived loosely from the altitudes that its bin length stands for.
+pub(crate) fn ranges_km(target: &Target) -> Range<f64> {
+    match listed_bin_s(target) {
+        _ if target.is_lunar() => 340e3..420e3,
+        Some(..=30.0) => 0.0..7000.0,
+        Some(120.0) => 4000.0..14_000.0,
+        Some(NAVIGATION_BIN_S) => 14_000.0..50_000.0,
+        _ => 0.0..f64::INFINITY,
+    }
+}
 
 /// A pad's rows: the day from which each is valid, and its numbers.
 fn rows(table: &'static str, pad: u32) -> impl Iterator<Item = (f64, Vec<f64>)> {
@@ -56,13 +95,12 @@ pub(crate) fn site(pad: u32, mjd: i32, options: &Options) -> Option<Site> {
 
 /// The bin length that the ILRS sets for this target, if it is known.
 pub(crate) fn listed_bin_s(target: &Target) -> Option<f64> {
-    const NAVIGATION: [&str; 8] = ["glonass", "galileo", "beidou", "compass", "irnss", "qzs", "gps", "giove"];
     let by_id = format!("{:07},", target.ilrs_id);
     let by_name = format!(",{},", target.name);
     let row =
         BINS.lines().find(|row| row.starts_with(&by_id)).or_else(|| BINS.lines().find(|row| row.contains(&by_name)));
     let listed = row.and_then(|row| row.rsplit(',').next()?.parse().ok());
-    listed.or(NAVIGATION.iter().any(|family| target.name.starts_with(family)).then_some(NAVIGATION_BIN_S))
+    listed.or(is_of(target, &NAVIGATION).then_some(NAVIGATION_BIN_S))
 }
 
 pub(crate) fn listed_id(name: &str) -> Option<i64> {

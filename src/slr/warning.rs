@@ -21,8 +21,18 @@ pub struct Interval {
 pub enum Warning {
     /// The pass was processed without an orbit.
     NoOrbit(NoOrbit),
-    /// An orbit file that may have been meant for this pass cannot be read.
+    /// An orbit file that would have served this pass cannot be read, or is cut off.
     BrokenOrbit(Error),
+    /// An orbit file cannot be read, but the pass does not need it.
+    UnreadOrbit(Error),
+    /// An orbit of the target covers the pass, and is too far from its ranges.
+    #[non_exhaustive]
+    OrbitMisfit {
+        /// The file.
+        file: String,
+        /// How far.
+        miss_km: f64,
+    },
     /// The target is not in the table of bins, so its altitude set the bin length.
     #[non_exhaustive]
     BinByAltitude {
@@ -51,6 +61,12 @@ pub enum Warning {
     },
     /// There is no usable weather record.
     NoWeather,
+    /// Some weather records have values that no air has.
+    #[non_exhaustive]
+    ImpossibleWeather {
+        /// How many.
+        records: usize,
+    },
     /// The nearest weather record is far from the pass.
     #[non_exhaustive]
     DistantWeather {
@@ -59,6 +75,12 @@ pub enum Warning {
     },
     /// There is no calibration record.
     NoCalibration,
+    /// A calibration has a system delay that no station has.
+    #[non_exhaustive]
+    ImpossibleCalibration {
+        /// That delay.
+        delay_ps: f64,
+    },
     /// The nearest calibration is far from the pass.
     #[non_exhaustive]
     DistantCalibration {
@@ -72,6 +94,46 @@ pub enum Warning {
         offset_ps: f64,
         /// Its height over the followed track's.
         strength: f64,
+    },
+    /// Another track, not parallel to the one that was followed, may be the satellite.
+    #[non_exhaustive]
+    RivalTrack {
+        /// When.
+        during: Interval,
+        /// Its returns over the followed track's.
+        strength: f64,
+    },
+    /// The track that was followed may be a line of the instrument.
+    MayBeInstrument(Sign),
+    /// The calibration and the target's depth do not explain the track's width.
+    #[non_exhaustive]
+    Width {
+        /// The track's RMS.
+        rms_ps: f64,
+        /// The nearest RMS that they explain.
+        explained_ps: f64,
+    },
+    /// The target that H3 names is never at this range.
+    #[non_exhaustive]
+    WrongRange {
+        /// The target's name.
+        target: String,
+        /// The track's range.
+        range_km: f64,
+    },
+    /// The trend rests on too few returns to vouch for a normal point.
+    #[non_exhaustive]
+    UncertainPoint {
+        /// Its bin.
+        during: Interval,
+    },
+    /// The trend follows something that no orbit does.
+    #[non_exhaustive]
+    Bent {
+        /// The bin in which it is furthest from a curve that an orbit can make.
+        during: Interval,
+        /// How far.
+        offset_ps: f64,
     },
     /// The track jumps.
     #[non_exhaustive]
@@ -133,6 +195,26 @@ pub enum Warning {
     },
 }
 
+/// What speaks for a line of the instrument, and against a satellite.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sign {
+    /// It lies at the very front of the gate.
+    AtFront,
+    /// It is not seen to move against the gate, or to come and go.
+    Still,
+    /// It keeps its place in the gate, and its strength.
+    Steady,
+    /// It follows the gate more closely than a prediction follows a satellite.
+    Locked,
+    /// The calibration and the target do not explain its width.
+    WrongWidth,
+    /// It jumps or bends, as the gate does.
+    Jumps,
+    /// It is not clearly unlike the lines that the instrument makes in the same gate.
+    LikeALine,
+}
+
 /// Why no orbit served.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -186,6 +268,12 @@ pub(crate) enum Kind {
     Weather,
     Calibration,
     SecondTrack,
+    RivalTrack,
+    InstrumentLine,
+    Width,
+    WrongRange,
+    OrbitMisfit,
+    UncertainPoint,
     Step,
     Disturbed,
     NotFlat,
@@ -211,6 +299,9 @@ impl Warning {
         match *self {
             Self::Step { during, .. }
             | Self::DetachedTrack { during }
+            | Self::RivalTrack { during, .. }
+            | Self::UncertainPoint { during }
+            | Self::Bent { during, .. }
             | Self::Disturbed { during, .. }
             | Self::Slope { during, .. } => Some(during),
             _ => None,
@@ -221,13 +312,21 @@ impl Warning {
         match self {
             Self::NoOrbit(_) => Kind::NoOrbit,
             Self::BinByAltitude { .. } => Kind::BinRule,
-            Self::BrokenOrbit(_) | Self::CutOffLine { .. } | Self::NoEndRecord => Kind::Damage,
+            Self::BrokenOrbit(_) | Self::UnreadOrbit(_) | Self::CutOffLine { .. } | Self::NoEndRecord => Kind::Damage,
             Self::Duplicates { .. } => Kind::Duplicates,
-            Self::NoWeather | Self::DistantWeather { .. } => Kind::Weather,
-            Self::NoCalibration | Self::DistantCalibration { .. } => Kind::Calibration,
+            Self::NoWeather | Self::ImpossibleWeather { .. } | Self::DistantWeather { .. } => Kind::Weather,
+            Self::NoCalibration | Self::ImpossibleCalibration { .. } | Self::DistantCalibration { .. } => {
+                Kind::Calibration
+            }
             Self::SecondTrack { .. } => Kind::SecondTrack,
+            Self::RivalTrack { .. } => Kind::RivalTrack,
+            Self::MayBeInstrument(_) => Kind::InstrumentLine,
+            Self::Width { .. } => Kind::Width,
+            Self::WrongRange { .. } => Kind::WrongRange,
+            Self::OrbitMisfit { .. } => Kind::OrbitMisfit,
+            Self::UncertainPoint { .. } => Kind::UncertainPoint,
             Self::Step { .. } | Self::DetachedTrack { .. } => Kind::Step,
-            Self::Disturbed { .. } => Kind::Disturbed,
+            Self::Disturbed { .. } | Self::Bent { .. } => Kind::Disturbed,
             Self::NotFlat { .. } => Kind::NotFlat,
             Self::Slope { .. } => Kind::Slope,
             Self::TimeBias { .. } => Kind::TimeBias,

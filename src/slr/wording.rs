@@ -4,7 +4,7 @@
 use std::fmt;
 
 use super::failure::{Correction, Failure};
-use super::warning::{NoOrbit, Warning};
+use super::warning::{NoOrbit, Sign, Warning};
 use crate::geodesy::MM_PER_PS;
 
 /// Who reads a message.
@@ -15,7 +15,7 @@ pub(crate) enum Audience {
 }
 
 impl Audience {
-    fn setting(self, flag: &'static str, field: &'static str) -> &'static str {
+    pub fn setting(self, flag: &'static str, field: &'static str) -> &'static str {
         match self {
             Self::Command => flag,
             Self::Library => field,
@@ -57,6 +57,13 @@ impl Failure {
                     "no track stands out from the noise in {events} events (false-alarm probability {false_alarm:e})"
                 )
             }
+            Self::OnlyInstrument { sign, rms_ps } => {
+                format!("no satellite stands out: the strongest line, with an RMS of {rms_ps:.0} ps, {}", sign.words())
+            }
+            Self::ImpossibleTrack { range_km, rate_m_per_s, acceleration_m_per_s2 } => format!(
+                "no satellite makes this track: at {range_km:.1} km the range changes by {rate_m_per_s:.1} m/s, and that rate by \
+                 {acceleration_m_per_s2:.3} m/s each second"
+            ),
             Self::TrackTooFaint => "the track is too faint to fit a trend to".into(),
             Self::NothingKept { screener } => format!("the {} screener keeps no return", screener.name()),
             Self::BinsInNoise => "a track was found, but in no bin do its returns stand out from the noise".into(),
@@ -64,6 +71,21 @@ impl Failure {
                 let setting = audience.setting("--min-returns", "Options::min_returns");
                 format!("no {bin_s} s bin has {min_returns} returns; {setting} lowers that")
             }
+        }
+    }
+}
+
+impl Sign {
+    /// What is said of the line.
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Self::AtFront => "lies at the very front of the gate",
+            Self::Still => "is not seen to move against the gate, or to come and go",
+            Self::Steady => "keeps its place in the gate, and its strength",
+            Self::Locked => "follows the gate more closely than a prediction follows a satellite",
+            Self::WrongWidth => "has a width that the calibration and the target do not explain",
+            Self::LikeALine => "is not clearly unlike the lines that the instrument makes in this gate",
+            Self::Jumps => "jumps or bends as no orbit does",
         }
     }
 }
@@ -108,7 +130,8 @@ impl Warning {
     fn what(&self, audience: Audience) -> String {
         match self {
             Self::NoOrbit(why) => format!("processed without an orbit: {}", why.words(audience)),
-            Self::BrokenOrbit(error) => error.to_string(),
+            Self::BrokenOrbit(error) | Self::UnreadOrbit(error) => error.to_string(),
+            Self::OrbitMisfit { file, miss_km } => format!("{file} covers the pass, but misses it by {miss_km:.1} km"),
             Self::BinByAltitude { target, bin_s, altitude_km, is_upper_bound } => {
                 let bound = if *is_upper_bound { "at most " } else { "" };
                 let setting = audience.setting("--bin", "Options::bin_s");
@@ -121,8 +144,14 @@ impl Warning {
             Self::NoEndRecord => "the pass has no H8 record, so it may be incomplete".into(),
             Self::Duplicates { records } => format!("{records} repeated records were counted once"),
             Self::NoWeather => "no usable weather (20) record; analysts cannot correct these ranges without one".into(),
+            Self::ImpossibleWeather { records } => {
+                format!("{records} of the weather (20) records have impossible values")
+            }
+            Self::ImpossibleCalibration { delay_ps } => {
+                format!("a calibration (40) record has an impossible delay of {delay_ps} ps")
+            }
             Self::DistantWeather { minutes } => format!("the nearest weather record is {minutes:.0} min from the pass"),
-            Self::NoCalibration => "no calibration (40) record".into(),
+            Self::NoCalibration => "no calibration (40) record gives a system delay".into(),
             Self::DistantCalibration { minutes } => {
                 format!("the nearest calibration is {:.1} h from the pass", minutes / 60.0)
             }
@@ -130,6 +159,19 @@ impl Warning {
                 "a second track at {offset_ps:+.0} ps has {:.0} % of the strength; the stronger one was followed",
                 100.0 * strength
             ),
+            Self::RivalTrack { strength, .. } => {
+                format!("another track, with {:.0} % of the returns, may be the satellite", 100.0 * strength)
+            }
+            Self::MayBeInstrument(sign) => format!("the track may be the instrument's own: it {}", sign.words()),
+            Self::Width { rms_ps, explained_ps } => format!(
+                "the track's RMS is {rms_ps:.0} ps, and the calibration and the target explain at {} {explained_ps:.0} ps",
+                if rms_ps > explained_ps { "most" } else { "least" }
+            ),
+            Self::WrongRange { target, range_km } => format!("{target} is never at a range of {range_km:.0} km"),
+            Self::Bent { offset_ps, .. } => {
+                format!("the track bends by {} more than an orbit does, as at a step", offset(*offset_ps))
+            }
+            Self::UncertainPoint { .. } => "too few returns hold the trend to vouch for this normal point".into(),
             Self::Step { at, offset_ps, is_left_out, .. } => {
                 format!(
                     "the track is {} off after a step at {}; {}",

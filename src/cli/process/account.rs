@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::cli::check::describe;
 use crate::cli::counted;
 use crate::error::printable;
+use crate::slr::Verdict;
 use crate::slr::check::{Findings, Severity};
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
 
@@ -15,7 +16,7 @@ pub(super) struct Account {
     pub file: Option<String>,
     pub full_rate_file: Option<String>,
     pub report_file: Option<String>,
-    /// Whether the normal points were written and pass the operations centres' checks.
+    /// Whether the verdict is ready and the normal points were written.
     pub ready: bool,
     pub check: Option<Findings>,
     pub full_rate_check: Option<Findings>,
@@ -54,19 +55,19 @@ impl Account {
         let mut lines: Vec<String> =
             configurations.iter().filter_map(|one| figures(one, configurations.len() > 1)).collect();
         lines.extend(self.delivery());
-        lines.extend(
-            summary.failure.iter().map(|failure| format!("FAILED ({}:{}): {failure}", summary.input, summary.line)),
-        );
-        for (what, found) in [("normal points", &self.check), ("full rate", &self.full_rate_check)] {
-            let errors =
-                found.iter().flat_map(|found| &found.findings).filter(|finding| finding.severity == Severity::Error);
-            lines.extend(errors.map(|finding| format!("check of the {what}, line {}", describe(finding))));
-        }
-        for warning in summary.all_warnings() {
+        let findings = self.full_rate_check.iter().flat_map(|found| &found.findings);
+        let errors = findings.filter(|finding| finding.severity == Severity::Error);
+        lines.extend(errors.map(|finding| format!("check of the full rate, line {}", describe(finding))));
+        for warning in summary.other_warnings() {
             lines.push(format!("{}: {}", if warning.kind.is_note() { "note" } else { "warning" }, warning.message));
         }
         lines.extend(self.full_rate_file.iter().map(|file| format!("full rate: {file}")));
         lines.extend(self.report_file.iter().map(|file| format!("report: {file}")));
+        for reason in &summary.judgement.reasons {
+            lines.push(format!("reason ({}): {}", reason.kind, reason.message));
+            lines.push(format!("  next: {}", reason.remedy));
+        }
+        lines.push(self.verdict());
         lines.iter().fold(printable(&summary.title()), |text, line| text + "\n  " + &printable(line))
     }
 
@@ -80,6 +81,19 @@ impl Account {
             warnings => format!(" (slrnp check has {})", counted(warnings, "warning")),
         };
         let place = if file == "-" { "on standard output".into() } else { format!("in {file}") };
-        Some(format!("{points} {place}: {}ready to submit{remarks}", if self.ready { "" } else { "NOT " }))
+        Some(format!("{points} {place}{remarks}"))
+    }
+
+    fn verdict(&self) -> String {
+        let PassSummary { judgement, input, line, .. } = &self.summary;
+        let accepted: Vec<String> = judgement.accepted.iter().map(ToString::to_string).collect();
+        let accepted =
+            if accepted.is_empty() { String::new() } else { format!(" (accepted: {})", accepted.join(", ")) };
+        match judgement.verdict {
+            Verdict::Ready if self.ready => format!("verdict: ready to submit{accepted}"),
+            Verdict::Ready => "verdict: ready, but its file was NOT written".into(),
+            Verdict::Review => format!("verdict: REVIEW before submitting ({input}:{line})"),
+            Verdict::Refused => format!("verdict: REFUSED ({input}:{line})"),
+        }
     }
 }

@@ -6,13 +6,11 @@ use clap::ArgAction;
 
 use crate::cli::values::{self, within};
 use crate::error::Result;
-
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
-
 use crate::geodesy::time::Utc;
 use crate::series::Method;
 use crate::slr::result::output::OutputOptions;
-use crate::slr::{Options, Pass};
+use crate::slr::{Options, Pass, ReasonKind};
 
 fn time(text: &str) -> Result<Utc, String> {
     Utc::parse_iso(text).ok_or("a UTC date or time such as 2024-03-20 or 2024-03-20T18:30 is needed".into())
@@ -89,6 +87,13 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Screening")]
     pub min_returns: Option<usize>,
 
+    /// A reason for review that does not hold a pass back, such as second-track
+    #[arg(long, value_name = "REASON", value_delimiter = ',', hide_possible_values = true, help_heading = "Verdict")]
+    pub accept: Vec<ReasonKind>,
+    /// Exit with status 1 unless every pass is ready
+    #[arg(long, help_heading = "Verdict")]
+    pub strict: bool,
+
     /// Only passes of this station, by number or name
     #[arg(long, value_name = "STATION", help_heading = "Selection")]
     pub station: Vec<String>,
@@ -135,7 +140,7 @@ pub(in crate::cli) struct Args {
     /// Print the summaries as JSON too
     #[arg(long, help_heading = "Output")]
     pub json: bool,
-    /// Print only failures
+    /// Print only the passes that are not ready
     #[arg(short, long, help_heading = "Output")]
     pub quiet: bool,
     /// Threads to use; the results do not depend on it [default: one for each core]
@@ -158,6 +163,7 @@ impl Args {
             max_width_ps: self.max_width,
             edge_window_ps: self.edge_window,
             wavelength_nm: self.wavelength,
+            accept: self.accept.clone(),
             ..Options::default()
         };
         self.stations.iter().try_for_each(|path| options.add_sinex(&Text::open(path, MAX_AUXILIARY_BYTES)?))?;

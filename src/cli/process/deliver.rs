@@ -13,6 +13,7 @@ use crate::cli::{Fault, Outcome, Status, counted, print, say};
 use crate::error::{Error, Result};
 use crate::format::crd::write::END_OF_FILE;
 use crate::report::pass::{IndexRow, index};
+use crate::slr::Verdict;
 use crate::slr::result::residuals::RESIDUALS_HEADER;
 
 // A run is long enough for a progress bar beyond either of these. Chosen: about a tenth of a second.
@@ -47,6 +48,7 @@ pub(super) struct Deliverer<'a> {
     status: Status,
     passes: usize,
     with_points: usize,
+    ready: usize,
 }
 
 impl<'a> Deliverer<'a> {
@@ -73,6 +75,7 @@ impl<'a> Deliverer<'a> {
             status: Status::Done,
             passes: 0,
             with_points: 0,
+            ready: 0,
         })
     }
 
@@ -106,8 +109,8 @@ impl<'a> Deliverer<'a> {
             self.fail(&error, Status::Unusable);
         }
         let mut account = product.account;
-        account.ready = account.file.is_some() && account.check.as_ref().is_some_and(|found| found.errors == 0);
-        if account.summary.failure.is_some() {
+        account.ready = account.file.is_some() && account.summary.judgement.verdict == Verdict::Ready;
+        if account.summary.failure.is_some() || self.args.strict && !account.ready {
             self.status = self.status.max(Status::Incomplete);
         }
         if !self.args.quiet || account.summary.failure.is_some() || !account.ready {
@@ -118,6 +121,7 @@ impl<'a> Deliverer<'a> {
         }
         self.passes += 1;
         self.with_points += usize::from(account.file.is_some());
+        self.ready += usize::from(account.ready);
         self.progress.set_message(format!("passes {}", self.passes));
         Ok(())
     }
@@ -180,7 +184,8 @@ impl<'a> Deliverer<'a> {
             say("no pass matches --station, --target, --from and --to");
             self.status = Status::Incomplete;
         } else if self.passes > 1 && !self.args.quiet {
-            say(format!("{} of {} gave normal points", self.with_points, counted(self.passes, "pass")));
+            let passes = counted(self.passes, "pass");
+            say(format!("{} of {passes} gave normal points; {} ready to submit", self.with_points, self.ready));
         }
         if self.args.json {
             print(format!("\n],\"errors\":{}}}\n", serde_json::to_string(&self.errors)?))?;

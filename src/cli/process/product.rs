@@ -34,9 +34,10 @@ impl Product {
             check_at(Source::new(name, std::io::Cursor::new(bytes), u64::MAX).ok()?, output_options.produced).ok()
         };
         let processed = process(pass, orbits, options);
-        let summary = processed.summary();
+
         let points = processed.normal_point_block(output_options);
         let check = points.as_ref().and_then(|block| checked(&block.name, [&block.bytes, END_OF_FILE].concat()));
+        let summary = processed.summary(check.as_ref().map(Findings::error_words).unwrap_or_default());
         let full_rate = args.full_rate.then(|| processed.full_rate_file(output_options)).flatten();
         let full_rate_check = full_rate.as_ref().and_then(|file| checked(&file.name, file.bytes.clone()));
         let report = args.report.then(|| {
@@ -46,7 +47,7 @@ impl Product {
             };
             let name = Path::new(&beside).with_extension("html").display().to_string();
             let bytes = render(&processed, &summary, check.as_ref()).into_bytes();
-            Report { page: NamedFile { name, bytes }, row: IndexRow::new(&summary, check.as_ref()) }
+            Report { page: NamedFile { name, bytes }, row: IndexRow::new(&summary) }
         });
         let mut residuals = Vec::new();
         if args.residuals.is_some() {

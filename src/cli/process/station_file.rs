@@ -23,8 +23,8 @@ const DEFAULT_NAME: &str = "slrnp.toml";
 /// The table of the targets' tables. `target` itself is an option.
 const TARGETS: &str = "targets";
 /// Options of a whole run, which a target cannot have.
-const RUN_WIDE: [&str; 10] =
-    ["output", "residuals", "force", "json", "quiet", "threads", "station", "target", "from", "to"];
+const RUN_WIDE: [&str; 11] =
+    ["output", "residuals", "force", "json", "quiet", "strict", "threads", "station", "target", "from", "to"];
 const PATHS: [&str; 5] = ["orbit", "stations", "output", "out-dir", "residuals"];
 
 /// An option's name and its words.
@@ -212,6 +212,7 @@ fn example(key: &str) -> &'static str {
         "stations" => "[\"positions.snx\", \"eccentricities.snx\"]",
         "station-xyz" => "[4194000.0, 1163000.0, 4647500.0]",
         "wavelength" => "532",
+        "accept" => "[\"second-track\"]",
         "edge-window" => "[-100, 500]",
         "station" => "[7840]",
         "target" => "[\"lageos1\", \"lageos2\"]",

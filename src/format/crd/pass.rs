@@ -13,6 +13,8 @@ const OPEN_PASS_S: f64 = 21_600.0;
 const USUAL_HUMIDITY_PERCENT: f64 = 50.0;
 /// A larger system delay, 10 ms, is a placeholder. Derived: it also keeps the ticks from overflowing.
 const LARGEST_DELAY_PS: f64 = 1e10;
+/// So is a calibration RMS of 10 ns or more. Chosen: no ranging laser has a longer pulse.
+const LARGEST_RMS_PS: f64 = 9999.0;
 /// The same for record 12, in its picoseconds or metres.
 const LARGEST_CORRECTION: f64 = 1e7;
 /// H3's location of the Moon's surface.
@@ -252,6 +254,7 @@ pub(crate) struct Calibration {
     pub configuration: String,
     /// Two-way.
     pub delay_ps: Option<f64>,
+    pub rms_ps: Option<f64>,
 }
 
 impl Calibration {
@@ -260,8 +263,9 @@ impl Calibration {
         fields.text(8, "delay shift")?;
         let delay_ps =
             optional(&fields, 7, "system delay")?.filter(|&delay| delay != -1.0 && delay.abs() < LARGEST_DELAY_PS);
+        let rms_ps = fields.real(9, "RMS").ok().filter(|&rms_ps| rms_ps > 0.0 && rms_ps < LARGEST_RMS_PS);
         let is_combined = optional(&fields, 2, "data type")?.unwrap_or(0.0) == 0.0;
-        Ok(is_combined.then(|| Self { epoch: record.epoch, configuration: word(fields.get(3)), delay_ps }))
+        Ok(is_combined.then(|| Self { epoch: record.epoch, configuration: word(fields.get(3)), delay_ps, rms_ps }))
     }
 }
 

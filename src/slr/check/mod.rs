@@ -102,6 +102,12 @@ impl Findings {
         });
     }
 
+    /// Each listed error in words.
+    pub(crate) fn error_words(&self) -> Vec<String> {
+        let errors = self.findings.iter().filter(|finding| finding.severity == Severity::Error);
+        errors.map(|one| format!("line {} of the normal points: {} [{}]", one.line, one.message, one.rule)).collect()
+    }
+
     /// Adds the test of one pass's ranges against an orbit, which the operations centres make too.
     pub fn add_orbit_test(&mut self, pass: &Pass, orbits: &Orbits) {
         self.test_against_orbit(pass, orbits, &Options::default(), Audience::Library);

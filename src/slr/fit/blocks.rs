@@ -8,7 +8,7 @@ use crate::series::clip::Band;
 use crate::series::stats::{Sums, median};
 use crate::slr::input::returns::Returns;
 use crate::slr::span::Span;
-use crate::slr::track::background::Profile;
+use crate::slr::track::parallel::Profile;
 
 // All the thresholds here were tuned on the 60 real passes and on simulated steps and bumps.
 const RETURNS_IN_A_BLOCK: usize = 25;

@@ -10,7 +10,7 @@ use crate::series::trend;
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
-use crate::slr::track::Track;
+use crate::slr::track::trace::Track;
 
 // All the thresholds here were tuned on the 60 real passes and on simulated steps and bumps. Deviations are in a
 // block's standard errors, and penalties in their squares.
@@ -29,6 +29,8 @@ const DEGREE_PENALTY: usize = 4;
 /// Undisturbed real passes need up to this degree, so each one beyond it has a further penalty.
 const USUAL_DEGREE: usize = 10;
 const UNUSUAL_DEGREE_PENALTY: usize = 10;
+/// With this many returns for each noise event in the band, the noise cannot draw the trend.
+const QUIET_CONTRAST: f64 = 100.0;
 /// No explanation costs less than this for each block, which ends the search over the degrees.
 const LEAST_MISFIT: f64 = 0.1;
 /// Degrees beyond the track finder's that are tried.
@@ -71,7 +73,7 @@ impl Disturbance {
 #[derive(Debug, Default)]
 pub(super) struct Disturbances {
     pub found: Vec<Disturbance>,
-    /// The degree that the undisturbed blocks need, if there is a disturbance.
+    /// The degree that the undisturbed blocks need, if a disturbance or the noise could draw a higher one.
     pub degree: Option<usize>,
 }
 
@@ -197,8 +199,7 @@ pub(super) fn find(
     band: &Band,
     signal: usize,
 ) -> Disturbances {
-    let [from_s, to_s] = track.span_s();
-    let blocks = blocks::measure(returns, residuals, Span::new(from_s, to_s), band, signal);
+    let blocks = blocks::measure(returns, residuals, track.span, band, signal);
     let is_plain = track.polynomial.degree() <= USUAL_DEGREE
         && blocks.iter().all(|block| block.offset_ps.abs() <= PLAIN * block.error_ps);
     if blocks.len() < FEWEST_BLOCKS || is_plain {
@@ -229,7 +230,8 @@ pub(super) fn find(
         blocks.len(),
         best.degree
     );
-    Disturbances { degree: (!found.is_empty()).then_some(best.degree), found }
+    let may_be_drawn = !found.is_empty() || track.mixture.contrast() < QUIET_CONTRAST;
+    Disturbances { degree: may_be_drawn.then_some(best.degree), found }
 }
 
 fn shorter_side(blocks: &[Block], samples: &Samples, step: Step) -> Disturbance {

@@ -1,7 +1,10 @@
 //! Stage 4: the trend through the track, the time bias, and where the track leaves the trend.
 
 mod blocks;
+mod circle;
 pub(crate) mod disturbance;
-mod survey;
+mod likelihood;
+mod signature;
+pub(crate) mod survey;
 pub(crate) mod time_bias;
 pub(crate) mod trend;

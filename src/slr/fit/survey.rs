@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::series::clip::Band;
-use crate::slr::track::background::{Background, ParallelTrack, band_count, one_of_two, parallel_track, signal_width};
+use crate::series::clip::{self, Band};
+use crate::slr::track::background::{Background, band_count};
 use crate::slr::track::presence;
 
 /// Residuals that are enough to tell a width and a background. Derived: they give the width to 0.2 %.
@@ -15,35 +15,38 @@ const QUIET_SHARE: f64 = 0.05;
 // Where a wide clip starts. Tuned on the real BLITS and LAGEOS passes.
 const WIDE_START_SIGMAS: f64 = 5.0;
 const WIDE_START_PS: f64 = 100.0;
+/// The flanks are measured again while the clip changes the width by a factor outside these, up to this often. Chosen.
+const SETTLED_WIDTHS: Range<f64> = 0.6..1.25;
+const MOST_ROUNDS: usize = 4;
+/// The scatter of rounding to whole picoseconds. Derived: the root of a twelfth.
+pub(crate) const ROUNDING_PS: f64 = 0.3;
 
 pub(super) struct Survey {
     pub present: Vec<Range<usize>>,
     pub band: Band,
     pub background: Background,
-    pub parallel: Option<ParallelTrack>,
     /// The share of the events of `present` that lie in the band.
     pub share: f64,
 }
 
+/// Where a survey starts.
+pub(super) struct Guess {
+    pub center_ps: f64,
+    pub sigma_ps: f64,
+    /// How far the clip may reach before it meets another track.
+    pub room_ps: f64,
+    pub k: f64,
+}
+
 impl Survey {
-    /// Of the residuals in `seen`, starting from a guess at the track's centre and width. `k` is the clip's.
-    pub fn new(residuals: &[f64], seen: &[Range<usize>], center_ps: f64, sigma_ps: f64, k: f64) -> Option<Self> {
+    /// The width comes from the residuals in `seen`.
+    pub fn new(residuals: &[f64], seen: &[Range<usize>], guess: &Guess) -> Option<Self> {
         let sample = presence::within(residuals, seen, WIDTH_SAMPLE);
-        // The track finder's thin sample may not have shown that its band holds two tracks.
-        let denser = one_of_two(&sample, center_ps, sigma_ps);
-        let center_ps = denser.map_or(center_ps, |band| band.center);
-        let sigma_ps = denser.map_or(sigma_ps, |band| band.sigma);
-        let stronger = parallel_track(&sample, center_ps, sigma_ps).filter(|other| other.strength > 1.0);
-        let center_ps = center_ps + stronger.map_or(0.0, |other| other.offset_ps);
-        let parallel = parallel_track(&sample, center_ps, sigma_ps);
-        // The clip must stop short of a second track.
-        let start_ps = clip_start_ps(&sample, center_ps, sigma_ps, k)
-            .min(parallel.map_or(f64::INFINITY, |other| other.offset_ps.abs() / 2.0));
-        let (band, background) = signal_width(&sample, k, center_ps, start_ps)?;
+        let (band, background) = clip_in_noise(&sample, guess)?;
         let half_width_ps = band.half_width.max(BAND_SIGMAS * band.sigma);
         let present =
             presence::stretches(residuals, half_width_ps, &Background { center_ps: band.center, ..background });
-        Some(Self { present, band, background, parallel, share: band.count as f64 / sample.len() as f64 })
+        Some(Self { present, band, background, share: band.count as f64 / sample.len() as f64 })
     }
 
     /// How many events there are while the satellite is present.
@@ -54,8 +57,28 @@ impl Survey {
 
 /// The ILRS clip comes from outside, so that it takes in a signature with several peaks. In heavy noise a wide start
 /// is too uncertain.
-fn clip_start_ps(sample: &[f64], center_ps: f64, sigma_ps: f64, k: f64) -> f64 {
+fn start_ps(sample: &[f64], guess: &Guess) -> f64 {
+    let Guess { center_ps, sigma_ps, room_ps, k } = *guess;
     let noise = Background::measure(sample, center_ps, sigma_ps).density() * (2.0 * BAND_SIGMAS) * sigma_ps;
     let is_quiet = noise < QUIET_SHARE * band_count(sample, center_ps, BAND_SIGMAS * sigma_ps) as f64;
-    if is_quiet { (WIDE_START_SIGMAS * sigma_ps).max(WIDE_START_PS) } else { k * sigma_ps }
+    if is_quiet { (WIDE_START_SIGMAS * sigma_ps).max(WIDE_START_PS) } else { k * sigma_ps }.min(room_ps)
+}
+
+/// The signal's converged clip and the background, estimated together.
+fn clip_in_noise(sample: &[f64], guess: &Guess) -> Option<(Band, Background)> {
+    let mut center_ps = guess.center_ps;
+    let mut half_width_ps = start_ps(sample, guess);
+    for round in 1.. {
+        let sigma_ps = half_width_ps / guess.k.max(BAND_SIGMAS);
+        let background = Background::measure_finely(sample, center_ps, sigma_ps);
+        let band = clip::converge(sample, guess.k, center_ps, half_width_ps, background.density())?;
+        let band =
+            Band { sigma: band.sigma.max(ROUNDING_PS), half_width: band.half_width.max(ROUNDING_PS * guess.k), ..band };
+        if round == MOST_ROUNDS || SETTLED_WIDTHS.contains(&(band.sigma / sigma_ps)) {
+            return Some((band, background));
+        }
+        center_ps = band.center;
+        half_width_ps = band.half_width;
+    }
+    None
 }

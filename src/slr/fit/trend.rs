@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::disturbance::{self, Disturbance, Disturbances};
-use super::survey::Survey;
+use super::survey::{Guess, Survey};
 use super::time_bias::{self, TrackPoint};
 use crate::geodesy::time::ticks;
 use crate::series::clip::Band;
@@ -17,10 +17,14 @@ use crate::slr::predict::Prediction;
 use crate::slr::predict::model::Model;
 use crate::slr::predict::range_model::{OrbitError, RangeModel};
 use crate::slr::span::Span;
-use crate::slr::track::background::{Background, ParallelTrack};
+use crate::slr::track::Found;
+use crate::slr::track::background::Background;
 use crate::slr::track::presence::complement;
 use crate::slr::track::sampling::stratified;
-use crate::slr::track::{REACH, Track};
+use crate::slr::track::trace::Track;
+
+use super::{circle, likelihood, signature};
+use crate::slr::track::follow::MOST_FITTED;
 
 /// Places on the track that the time bias is fitted to. Chosen.
 const TIME_BIAS_POINTS: usize = 24;
@@ -28,6 +32,19 @@ const TIME_BIAS_POINTS: usize = 24;
 const SETTLED_SHARE: f64 = 1e-3;
 /// The single returns may need this many degrees more than the blocks did. Tuned on simulated steps.
 const SPARE_DEGREES: usize = 2;
+/// With fewer returns than this for each noise event in the band, the degree stays the track finder's and the events are weighted. Tuned on real passes
+/// with noise added.
+const CLEAR_CONTRAST: f64 = 10.0;
+
+/// Without an orbit, a track with fewer returns is fitted about a circular one, from this degree on. Chosen.
+const FEW_RETURNS: f64 = 300.0;
+const CIRCLE_DEGREE: usize = 4;
+/// That leaves a twelfth of the higher terms, which spares about this many degrees. Tuned on sparse passes.
+const CIRCLE_SAVES: usize = 2;
+/// A time bias and a radial error change the squared range by a curve of this degree. Derived.
+const CORRECTED_DEGREE: usize = 3;
+/// Another track never narrows the clip to less than this many sigma. Chosen.
+const LEAST_ROOM_SIGMAS: f64 = 2.5;
 /// The iteration may take in events up to this many half-widths of the band. Chosen.
 const NEAR_HALF_WIDTHS: f64 = 1.5;
 /// A disturbance's ends are known only to a block, so it gets a margin of the pass's length over this. Derived from
@@ -49,8 +66,13 @@ pub(crate) struct Trend {
     pub present: Vec<Range<usize>>,
     /// The signal's clip, from a sample.
     pub band: Band,
+    /// Whether the band holds so much noise that it cannot find its own centre, and the trend gives that.
+    pub is_in_noise: bool,
     pub background: Background,
-    pub parallel: Option<ParallelTrack>,
+    /// How far a screener may reach before it meets another track.
+    pub room_ps: f64,
+    /// What the polynomial's freedom takes from the scatter: the true RMS over that of the residuals.
+    pub freedom_factor: f64,
     pub disturbances: Vec<Disturbance>,
 }
 
@@ -75,55 +97,99 @@ impl Flattened<'_> {
     }
 }
 
-pub(crate) fn fit(returns: &Returns, prediction: &Prediction, track: &Track, options: &Options) -> Option<Trend> {
-    let ranges = |spans: &[[f64; 2]]| -> Vec<_> {
-        spans.iter().map(|&[from_s, to_s]| returns.between(Span::new(from_s, to_s))).collect()
-    };
-    let unknown = complement(ranges(&track.trusted_s(REACH)), returns.len());
+/// Half the distance to the nearest other track that runs beside the chosen one.
+fn room_ps(model: &Model, track: &Track, found: &Found) -> f64 {
+    let time_s = track.span.middle_s();
+    let others = found
+        .candidates
+        .iter()
+        .skip(1)
+        .filter(|other| !other.origin.is_instrument() && other.track.span.contains(time_s));
+    let distances_ps =
+        others.map(|other| (other.track.flight_time_ps(model, time_s) - track.flight_time_ps(model, time_s)).abs());
+    (distances_ps.fold(f64::INFINITY, f64::min) / 2.0).max(LEAST_ROOM_SIGMAS * track.sigma_ps)
+}
+
+/// The root of the returns over the degrees of freedom that the fit leaves them.
+fn freedom_factor(returns: f64, polynomial: &Polynomial) -> f64 {
+    (returns / (returns - (polynomial.degree() + 1) as f64).max(1.0)).sqrt().max(1.0)
+}
+
+/// `None` without a chosen track, or if it is too faint.
+pub(crate) fn fit(returns: &Returns, prediction: &Prediction, found: &Found, options: &Options) -> Option<Trend> {
+    let track = &found.chosen()?.track;
+    let ranges = |spans: &[Span]| -> Vec<_> { spans.iter().map(|&span| returns.between(span)).collect() };
+    let unknown = [complement(ranges(&track.trusted), returns.len()), ranges(&found.crossings)].concat();
     let mut flattened = Flattened { returns, unknown, residuals_ps: Vec::new() };
     flattened.take_off(&prediction.model, &track.polynomial);
-    let first =
-        Survey::new(&flattened.residuals_ps, &ranges(&track.present_s), track.center_ps, track.sigma_ps, options.clip)?;
+    let room_ps = room_ps(&prediction.model, track, found);
+    let k = options.clip * freedom_factor(track.returns, &track.polynomial);
+    let guess = Guess { center_ps: track.offset_ps, sigma_ps: track.sigma_ps, room_ps, k };
+    let first = Survey::new(&flattened.residuals_ps, &ranges(&track.present), &guess)?;
     let signal = (first.share * first.events() as f64) as usize;
     let disturbances =
         disturbance::find(returns, &flattened.residuals_ps, &prediction.model, track, &first.band, signal);
 
-    let orbit_error = prediction.orbit().map(|orbit| orbit_error(orbit, &prediction.model, track));
-    let corrected = prediction.orbit().zip(orbit_error).map(|(orbit, error)| orbit.curve(returns.span(), &error));
-    let model = Model::new(returns, corrected);
-    let polynomial = polynomial(&mut flattened, &model, &first, &disturbances, signal, options)?;
+    let orbit_error = prediction.orbit().map(|orbit| orbit_error(orbit, returns, &prediction.model, track));
+    let model = model(returns, prediction, track, orbit_error);
+    let mut degrees = degrees(&prediction.model, track, &disturbances);
+    if model.has_prediction() && !prediction.model.has_prediction() {
+        degrees.usual = degrees.usual.saturating_sub(CIRCLE_SAVES).max(degrees.lowest);
+    }
+    let near =
+        |reach_ps| NearTrack::new(&flattened, &first, reach_ps, &model, &disturbances.found, options.trend_sample);
+    let (polynomial, signature) = if is_in_noise(track) {
+        let near = near((signature::REACH_SIGMAS * track.sigma_ps).min(room_ps));
+        let (polynomial, signature) = likelihood::fit(&near.samples, near.weighted(track, degrees)?, &track.mixture)?;
+        (polynomial, Some(signature))
+    } else {
+        let near = near(NEAR_HALF_WIDTHS * first.band.half_width);
+        let mut polynomial = near.polynomial(degrees)?;
+        if signal > 2 * near.in_band.len() && disturbances.found.is_empty() {
+            flattened.take_off(&model, &polynomial);
+            polynomial = Polynomial::fit(&group_means(&flattened, &first, &model, &polynomial), degrees)?;
+        }
+        (polynomial, None)
+    };
+    flattened.take_off(&model, &polynomial);
 
-    let [from_s, to_s] = track.span_s();
-    let margin_s = (to_s - from_s) / PASS_OVER_MARGIN;
+    let margin_s = track.span.length_s() / PASS_OVER_MARGIN;
     let withheld = disturbances.found.iter().filter(|one| one.is_withheld(first.band.sigma));
     let withheld: Vec<_> = withheld.map(|one| returns.between(one.span.widened(margin_s))).collect();
     let undisturbed = |present: Vec<Range<usize>>| {
         complement([complement(present, returns.len()), withheld.clone()].concat(), returns.len())
     };
-    let last = Survey::new(&flattened.residuals_ps, &undisturbed(first.present), 0.0, first.band.sigma, options.clip)?;
+    let freedom_factor = freedom_factor(track.returns, &polynomial);
+
+    let guess = Guess { center_ps: 0.0, sigma_ps: first.band.sigma, room_ps, k: options.clip * freedom_factor };
+    let last = Survey::new(&flattened.residuals_ps, &undisturbed(first.present), &guess)?;
     log::debug!(
         "degree {} by Schwarz's criterion; the signal's RMS is {:.1} ps; the satellite is present in {} stretches",
         polynomial.degree(),
         last.band.sigma,
         last.present.len()
     );
+    let noise = last.background.density() * 2.0 * last.band.half_width;
+    let band = signature.map_or(last.band, |signature| signature.steadied(track.sigma_ps, last.band, noise, guess.k));
     Some(Trend {
         model,
         polynomial,
         orbit_error,
         residuals_ps: flattened.residuals_ps,
         present: undisturbed(last.present),
-        band: last.band,
+        band,
+        is_in_noise: is_in_noise(track),
         background: last.background,
-        parallel: last.parallel,
+        room_ps,
+        freedom_factor,
         disturbances: disturbances.found,
     })
 }
 
-fn orbit_error(orbit: &RangeModel, model: &Model, track: &Track) -> OrbitError {
+fn orbit_error(orbit: &RangeModel, returns: &Returns, model: &Model, track: &Track) -> OrbitError {
     let point = |member: usize| {
-        let time_s = track.members.time[member];
-        TrackPoint { time_s, flight_time_ps: model.flight_time_ps(&track.polynomial, time_s) }
+        let time_s = returns.time_s(track.members[member]);
+        TrackPoint { time_s, flight_time_ps: track.flight_time_ps(model, time_s) }
     };
     let points: Vec<_> = spread_over(0..track.members.len(), TIME_BIAS_POINTS).map(point).collect();
     let error = time_bias::fit(orbit, &points);
@@ -131,26 +197,39 @@ fn orbit_error(orbit: &RangeModel, model: &Model, track: &Track) -> OrbitError {
     error
 }
 
-/// Fits a sample of the returns, and then all of a large pass. It leaves the fit's residuals in `flattened`.
-fn polynomial(
-    flattened: &mut Flattened,
-    model: &Model,
-    survey: &Survey,
-    disturbances: &Disturbances,
-    signal: usize,
-    options: &Options,
-) -> Option<Polynomial> {
-    let near = NearTrack::new(flattened, survey, model, &disturbances.found, options.trend_sample);
-    let highest = disturbances.degree.map_or(model.degrees().highest, |degree| degree + SPARE_DEGREES);
-    let degrees = Degrees { highest, ..model.degrees() };
-    let on_sample = iterate(&near.samples, &near.in_band, near.in_band.len(), degrees, SETTLED_SHARE)?.polynomial;
-    flattened.take_off(model, &on_sample);
-    if signal <= 2 * near.in_band.len() || !disturbances.found.is_empty() {
-        return Some(on_sample);
-    }
-    let on_all = Polynomial::fit(&group_means(flattened, survey, model, &on_sample), degrees)?;
-    flattened.take_off(model, &on_all);
-    Some(on_all)
+/// About the best curve at hand: the orbit with its errors taken out, or else a circular one.
+fn model(returns: &Returns, prediction: &Prediction, track: &Track, orbit_error: Option<OrbitError>) -> Model {
+    let degree = track.polynomial.degree();
+    let curve = match prediction.orbit().zip(orbit_error) {
+        // So low a degree could not undo a correction that is a little off.
+        Some(_) if keeps_its_degree(track) && degree < CORRECTED_DEGREE => return prediction.model.clone(),
+        Some((orbit, error)) => Some(orbit.curve(returns.span(), &error)),
+        None if track.returns < FEW_RETURNS && degree >= CIRCLE_DEGREE => {
+            circle::through(track.span, returns.span(), |time_s| track.flight_time_ps(&prediction.model, time_s))
+        }
+        None => None,
+    };
+    Model::new(returns, curve)
+}
+
+fn is_in_noise(track: &Track) -> bool {
+    track.mixture.contrast() < CLEAR_CONTRAST
+}
+
+/// The noise in a band lies about whatever curve chose it, and would vouch for every bend of that. But the finder fits only
+/// a sample of a strong track, and the rest of its returns may show more.
+fn keeps_its_degree(track: &Track) -> bool {
+    is_in_noise(track) && track.returns < MOST_FITTED as f64
+}
+
+fn degrees(model: &Model, track: &Track, disturbances: &Disturbances) -> Degrees {
+    let degrees = model.degrees_over(track.span, track.sigma_ps / track.returns.sqrt());
+    let in_noise = match track.polynomial.degree() {
+        own if keeps_its_degree(track) => Some(own),
+        own => is_in_noise(track).then_some(own.max(degrees.usual)),
+    };
+    let of_blocks = disturbances.degree.map(|degree| degree + SPARE_DEGREES);
+    Degrees { highest: in_noise.into_iter().chain(of_blocks).fold(degrees.highest, usize::min), ..degrees }
 }
 
 /// The means of short runs of returns, which bring all of a large pass into the fit at little cost.
@@ -180,31 +259,60 @@ fn group_means(flattened: &Flattened, survey: &Survey, model: &Model, polynomial
 /// A time-stratified sample of the undisturbed events near the track.
 struct NearTrack {
     samples: Samples,
+    /// From the track as it was found.
+    residuals_ps: Vec<f64>,
     /// Which of them lie in the track's band.
     in_band: Vec<usize>,
 }
 
 impl NearTrack {
-    fn new(flattened: &Flattened, survey: &Survey, model: &Model, disturbances: &[Disturbance], size: usize) -> Self {
+    fn new(
+        flattened: &Flattened,
+        survey: &Survey,
+        reach_ps: f64,
+        model: &Model,
+        disturbances: &[Disturbance],
+        size: usize,
+    ) -> Self {
         let Flattened { returns, residuals_ps, .. } = flattened;
         let band = &survey.band;
         let margin_s = returns.span().length_s() / PASS_OVER_MARGIN;
         let mut stretches = survey.present.iter().peekable();
         let mut in_band = Vec::new();
         let mut rows = Vec::new();
+        let mut own_ps = Vec::new();
         for i in stratified(returns.len(), (size as f64 / survey.share) as usize, |i| returns.time_s(i)) {
             while stretches.next_if(|stretch| stretch.end <= i).is_some() {}
             let is_absent = stretches.peek().is_none_or(|stretch| stretch.start > i);
-            if is_absent || (residuals_ps[i] - band.center).abs() > NEAR_HALF_WIDTHS * band.half_width {
+            if is_absent || (residuals_ps[i] - band.center).abs() > reach_ps {
                 continue;
             }
             let time_s = returns.time_s(i);
             if let Some(shift_ps) = shift_ps(disturbances, time_s, margin_s) {
+                own_ps.push(residuals_ps[i]);
                 in_band.extend(band.contains(residuals_ps[i]).then_some(rows.len()));
                 rows.push(model.sample(time_s, returns.flight_time_ps(i) - shift_ps));
             }
         }
-        Self { samples: rows.into_iter().collect(), in_band }
+        Self { samples: rows.into_iter().collect(), residuals_ps: own_ps, in_band }
+    }
+
+    /// Each event counts by how likely it is to be a return.
+    fn weighted(&self, track: &Track, degrees: Degrees) -> Option<Polynomial> {
+        let mut samples = self.samples.clone();
+        for (scale, residual_ps) in samples.scale.iter_mut().zip(&self.residuals_ps) {
+            *scale *= track.mixture.weight(residual_ps - track.offset_ps, 1.0).sqrt();
+        }
+        Polynomial::fit(&samples, degrees)
+    }
+
+    /// The degree is chosen once, so that it and the choice of the returns cannot feed each other.
+    fn polynomial(&self, degrees: Degrees) -> Option<Polynomial> {
+        let degree = Polynomial::fit(&self.samples.select(&self.in_band), degrees)?.degree();
+        Some(
+            iterate(&self.samples, &self.in_band, self.in_band.len(), Degrees::exactly(degree), SETTLED_SHARE)?
+                .polynomial,
+        )
     }
 }
 

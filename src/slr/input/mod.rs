@@ -4,6 +4,7 @@ pub(crate) mod builder;
 mod calibration;
 pub(crate) mod passes;
 pub(crate) mod returns;
+pub(crate) mod width;
 
 use returns::Returns;
 

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use crate::format::crd::{Channel, EpochEvent, FilterFlag, Pass};
+use crate::format::crd::{Channel, EpochEvent, FilterFlag, Pass, Ranges};
 use crate::geodesy::time::{TICKS_PER_PS, TICKS_PER_SECOND, seconds};
 use crate::slr::options::Options;
 use crate::slr::span::Span;
@@ -59,6 +59,8 @@ pub(crate) struct Returns<'a> {
     /// Each return's place among the pass's range records; `None` where they are the same.
     places: Option<Vec<u32>>,
     pub left_out: LeftOut,
+    /// The records that they come from.
+    ranges: Option<&'a Ranges>,
 }
 
 impl<'a> Returns<'a> {
@@ -67,7 +69,7 @@ impl<'a> Returns<'a> {
         let is_ours = |channel: &Channel| channel.configuration.eq_ignore_ascii_case(id);
         let events = ranges.channels.iter().filter(|channel| is_ours(channel)).map(|channel| channel.event);
         let event = events.filter(|event| event.is_two_way()).max().unwrap_or_default();
-        let none = Self { configuration: id.into(), event, ..Self::default() };
+        let none = Self { configuration: id.into(), event, ranges: Some(ranges), ..Self::default() };
         let is_taken =
             |channel: &Channel| is_ours(channel) && channel.event == event && !is_flagged_noise(channel, options);
         if ranges.channels.iter().all(is_taken) && is_tidy(&ranges.epochs, &ranges.flight_times) {
@@ -119,6 +121,10 @@ impl<'a> Returns<'a> {
     /// A return's place among the pass's range records.
     pub fn place(&self, index: usize) -> usize {
         self.places.as_ref().map_or(index, |places| places[index] as usize)
+    }
+
+    pub fn is_flagged_signal(&self, index: usize) -> bool {
+        self.ranges.is_some_and(|ranges| ranges.channel(self.place(index)).flag == FilterFlag::Signal)
     }
 
     pub fn time_s(&self, index: usize) -> f64 {

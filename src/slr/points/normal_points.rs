@@ -47,6 +47,7 @@ pub(crate) struct Bin {
     pub shape: Shape,
     /// How many of the kept returns are noise, by estimate.
     pub noise: f64,
+
     pub drift: Drift,
     pub refusal: Option<Refusal>,
 }
@@ -57,6 +58,8 @@ pub(crate) struct Binned {
     pub bins: Vec<Bin>,
     /// Of the returns in normal points.
     pub shape: Shape,
+    /// Their RMS, with the trend's freedom counted.
+    pub rms_ps: f64,
 }
 
 impl Binned {
@@ -124,8 +127,9 @@ pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, r
         bins.push(bin);
     }
     let shape = all.shape();
-    bins.iter_mut().filter(|bin| bin.record.returns == 1).for_each(|bin| bin.record.rms_ps = Some(shape.rms));
-    Binned { bins, shape }
+    let rms_ps = shape.rms * trend.freedom_factor;
+    bins.iter_mut().filter(|bin| bin.record.returns == 1).for_each(|bin| bin.record.rms_ps = Some(rms_ps));
+    Binned { bins, shape, rms_ps }
 }
 
 /// A bin before it is accepted or refused.

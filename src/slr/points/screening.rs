@@ -1,16 +1,17 @@
 //! Screens the flattened residuals. Every screener keeps an interval of them, so the result is two numbers.
 
-use crate::series::stats::gather;
+use crate::series::stats::{Sums, gather};
 use crate::series::{Limits, Method, clip, select};
 use crate::slr::failure::Failure;
+use crate::slr::fit::survey::ROUNDING_PS;
 use crate::slr::fit::trend::Trend;
 use crate::slr::options::Options;
 use crate::slr::track::background::band_count;
 
-/// The screeners see this many sigma more than the limits could keep, so that a centre can move. Chosen.
+/// The screeners see this many sigma more than the limits could keep, so that a centre can move. In noise they do not,
+/// since its chance heaps would draw the centre. Chosen.
 const MARGIN_SIGMAS: f64 = 3.0;
-/// The scatter of rounding to whole picoseconds. Derived: the root of a twelfth.
-const ROUNDING_PS: f64 = 0.3;
+
 /// Keeps rounding from putting the clip's own set just beyond the limits that come from it.
 const SLACK: f64 = 1.0 + 1e-9;
 
@@ -62,10 +63,14 @@ impl Problem {
         let delta_ps = options.delta_ps.or(options.sigma_max_ps.map(|sigma_ps| options.clip * sigma_ps));
         let edge_ps = options.edge_window_ps.map_or(0.0, |[before, after]| before.max(after));
         let residuals_ps = near_track(trend, edge_ps.max(delta_ps.unwrap_or(0.0)));
-        let band = converged_clip(&residuals_ps, trend, options.clip);
+        let band = match trend.is_in_noise {
+            true => holding_all(&residuals_ps, trend.band),
+            false => converged_clip(&residuals_ps, trend, options.clip * trend.freedom_factor),
+        };
         let sigma_max = options.sigma_max_ps.unwrap_or(band.gross_sigma.max(ROUNDING_PS) * SLACK);
         let defaults = Limits::new(sigma_max, delta_ps.unwrap_or(band.half_width * SLACK)).with_min_kept(1);
         let edge_window = options.edge_window_ps.unwrap_or(defaults.edge_window);
+        let band = if trend.is_in_noise { trend.band } else { band };
         Self { residuals_ps, limits: Limits { clip: options.clip, edge_window, ..defaults }, band }
     }
 
@@ -90,9 +95,8 @@ impl Problem {
 /// The residuals of the times of presence that limits of up to `asked_ps` could keep, short of a second track.
 fn near_track(trend: &Trend, asked_ps: f64) -> Vec<f64> {
     let band = trend.band;
-    let wanted_ps = asked_ps.max(band.half_width) + MARGIN_SIGMAS * band.sigma;
-    let half_width_ps =
-        trend.parallel.map_or(wanted_ps, |other| wanted_ps.min(other.offset_ps.abs() / 2.0).max(band.half_width));
+    let wanted_ps = asked_ps.max(band.half_width) + if trend.is_in_noise { 0.0 } else { MARGIN_SIGMAS * band.sigma };
+    let half_width_ps = wanted_ps.min(trend.room_ps).max(band.half_width);
     let mut near = Vec::with_capacity(trend.present.iter().map(std::ops::Range::len).sum());
     for stretch in &trend.present {
         gather(&trend.residuals_ps[stretch.clone()], &mut near, |residual| {
@@ -100,6 +104,14 @@ fn near_track(trend: &Trend, asked_ps: f64) -> Vec<f64> {
         });
     }
     near
+}
+
+/// The narrowest band about their own mean that holds the residuals of this one.
+fn holding_all(residuals_ps: &[f64], band: clip::Band) -> clip::Band {
+    let sums = Sums::within(residuals_ps, band.center - band.half_width, band.center + band.half_width, 0.0);
+    let half_width = band.half_width + (sums.mean() - band.center).abs();
+    let holding = clip::Band { center: sums.mean(), half_width, gross_sigma: sums.variance().sqrt(), ..band };
+    if sums.count > 0.0 { holding } else { band }
 }
 
 /// The k-sigma clip of all the residuals, net of the background.

@@ -18,6 +18,7 @@ const SIGMAS_IN_A_WINDOW: f64 = 9.0;
 pub(super) struct Evidence {
     /// How many of the kept returns are noise, by estimate.
     pub noise: f64,
+
     pub is_significant: bool,
     /// Whether the bin has no noise at all.
     pub is_quiet: bool,

@@ -5,11 +5,14 @@
 
 use rayon::prelude::*;
 
+use crate::geodesy::PS_PER_METER;
+use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY, ROTATION_RAD_PER_S};
 use crate::geodesy::time::{TICKS_PER_PS, seconds};
-use crate::series::polynomial::{Degrees, Polynomial, Sample, Samples};
+use crate::series::polynomial::{Degrees, MAX_DEGREE, Polynomial, Sample, Samples};
 use crate::series::stats::median;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::predict::curve::Curve;
+use crate::slr::span::Span;
 
 /// Returns that share one cubic where they are dense.
 const RUN: usize = 512;
@@ -21,6 +24,10 @@ const CUBIC_TOLERANCE_PS: f64 = 0.01;
 const WORST_PLACES: [f64; 2] = [0.4, 2.6];
 /// Runs that are worth a thread's while. Tuned on two cores.
 const RUNS_IN_A_TASK: usize = 64;
+/// The size of what refraction and an orbit's errors add to a range, and how much faster than the geometry alone its
+/// higher terms die away. Tuned on the degrees that the real passes need.
+const SLANT_TERM_M: f64 = 3.0;
+const SLANT_DECAY: f64 = 0.8;
 /// Returns whose median is the typical flight time. Chosen.
 const TYPICAL_SAMPLE: usize = 31;
 /// No range of a pass differs more from its median, so this bounds only the weight of an absurd one. Chosen.
@@ -47,6 +54,27 @@ impl Model {
     /// A squared range is at least a parabola.
     pub fn degrees(&self) -> Degrees {
         Degrees { lowest: if self.has_prediction() { 1 } else { 2 }, ..Degrees::ANY }
+    }
+
+    /// The degrees for a stretch of this length whose trend is known to `precision_ps`. The usual ones are those that an
+    /// orbit can need there, so that noise and a handful of returns do not choose a higher one.
+    pub fn degrees_over(&self, span: Span, precision_ps: f64) -> Degrees {
+        let range_m = self.typical_ps / PS_PER_METER;
+        let radius_m = range_m.hypot(EQUATORIAL_RADIUS_M);
+        let half_s = span.length_s() / 2.0;
+        // The squared range holds a harmonic of the orbit's angle, and for a far target of the Earth's.
+        let turn_rad = (GRAVITY / radius_m.powi(3)).sqrt().max(ROTATION_RAD_PER_S) * half_s;
+        let mut harmonic_m = if self.has_prediction() { 0.0 } else { 2.0 * radius_m * EQUATORIAL_RADIUS_M / range_m };
+        // Refraction and an orbit's errors change as fast as the line of sight turns.
+        let sight_turn = turn_rad * radius_m / range_m;
+        let mut slant_m = SLANT_TERM_M;
+        let is_needed = |degree: &usize| {
+            harmonic_m *= turn_rad / 2.0 / *degree as f64;
+            slant_m *= sight_turn / (1.0 + sight_turn.hypot(1.0)) * SLANT_DECAY;
+            (harmonic_m + slant_m) * PS_PER_METER > precision_ps
+        };
+        let usual = (1..=MAX_DEGREE).take_while(is_needed).count();
+        Degrees { usual: usual.max(self.degrees().lowest), ..self.degrees() }
     }
 
     pub fn predicted_ps(&self, time_s: f64) -> f64 {

@@ -26,11 +26,15 @@ pub(crate) struct OrbitSource {
     pub orbit: Orbit,
 }
 
+pub(super) fn made_mjd(header: &cpf::Header) -> f64 {
+    f64::from(header.produced.mjd) + seconds(header.produced.ticks) / DAY_S
+}
+
 impl OrbitSource {
     /// The modified Julian day on which it was made. A precise orbit is made after its last epoch.
-    fn made_mjd(&self) -> f64 {
+    pub fn made_mjd(&self) -> f64 {
         match &self.header {
-            Some(header) => f64::from(header.produced.mjd) + seconds(header.produced.ticks) / DAY_S,
+            Some(header) => made_mjd(header),
             None => f64::from(self.orbit.origin_mjd) + self.orbit.times_s.last().unwrap_or(&0.0) / DAY_S,
         }
     }
@@ -40,31 +44,28 @@ impl OrbitSource {
     }
 }
 
-/// What the head of a CPF says, without reading the rest.
-#[derive(Debug, Clone, Copy)]
-struct Label {
-    ilrs_id: i64,
-    start_mjd: i32,
-}
-
-impl Label {
-    fn may_serve(self, ilrs_id: i64, mjd: i32) -> bool {
-        self.ilrs_id == ilrs_id && (self.start_mjd - 1..self.start_mjd + LONGEST_CPF_DAYS).contains(&mjd)
-    }
+/// Whether the head of a CPF says that it is of this target, and near this day.
+fn may_serve(header: &cpf::Header, ilrs_id: i64, mjd: i32) -> bool {
+    header.ilrs_id == ilrs_id && (header.start.mjd - 1..header.start.mjd + LONGEST_CPF_DAYS).contains(&mjd)
 }
 
 /// The orbits that may be of one target near one day.
 pub(crate) struct Listed<'a> {
     pub newest_first: Vec<&'a OrbitSource>,
-    /// The files that could not be read.
-    pub broken: Vec<&'a Error>,
+    pub unreadable: Vec<Unreadable<'a>>,
+}
+
+pub(crate) struct Unreadable<'a> {
+    pub error: &'a Error,
+    /// If that much of a CPF can be read.
+    pub header: Option<&'a cpf::Header>,
 }
 
 #[derive(Debug)]
 struct Entry {
     path: PathBuf,
     /// Known ahead for a CPF in a folder.
-    label: Option<Label>,
+    header: Option<cpf::Header>,
     content: OnceLock<Result<Vec<OrbitSource>>>,
 }
 
@@ -110,8 +111,7 @@ pub(crate) fn is_orbit(path: &Path) -> bool {
 
 fn listed(path: PathBuf) -> Option<Entry> {
     let header = cpf::read(&orbit_head(&path)?).ok().map(|cpf| cpf.header);
-    let label = header.map(|header| Label { ilrs_id: header.ilrs_id, start_mjd: header.start.mjd });
-    Some(Entry { path, label, content: OnceLock::new() })
+    Some(Entry { path, header, content: OnceLock::new() })
 }
 
 impl Orbits {
@@ -126,7 +126,7 @@ impl Orbits {
             if path.is_dir() {
                 entries.extend(files_below(path)?.into_iter().filter_map(listed));
             } else {
-                entries.push(Entry { path: path.into(), label: None, content: Ok(load(path)?).into() });
+                entries.push(Entry { path: path.into(), header: None, content: Ok(load(path)?).into() });
             }
         }
         Ok(Self { entries })
@@ -142,7 +142,7 @@ impl Orbits {
     }
 
     pub(crate) fn from_text(text: &Text) -> Result<Self> {
-        Ok(Self { entries: vec![Entry { path: PathBuf::new(), label: None, content: Ok(sources(text)?).into() }] })
+        Ok(Self { entries: vec![Entry { path: PathBuf::new(), header: None, content: Ok(sources(text)?).into() }] })
     }
 
     pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -155,15 +155,19 @@ impl Orbits {
 
     pub(crate) fn for_target(&self, ilrs_id: i64, mjd: i32) -> Listed<'_> {
         let mut newest_first: Vec<&OrbitSource> = Vec::new();
-        let mut broken = Vec::new();
+        let mut unreadable = Vec::new();
         let may_be_of_target = |one: &&OrbitSource| one.header.as_ref().is_none_or(|header| header.ilrs_id == ilrs_id);
-        for entry in self.entries.iter().filter(|entry| entry.label.is_none_or(|label| label.may_serve(ilrs_id, mjd))) {
+        for entry in self
+            .entries
+            .iter()
+            .filter(|entry| entry.header.as_ref().is_none_or(|header| may_serve(header, ilrs_id, mjd)))
+        {
             match entry.content.get_or_init(|| load(&entry.path)) {
                 Ok(sources) => newest_first.extend(sources.iter().filter(may_be_of_target)),
-                Err(error) => broken.push(error),
+                Err(error) => unreadable.push(Unreadable { error, header: entry.header.as_ref() }),
             }
         }
         newest_first.sort_by(|a, b| b.made_mjd().total_cmp(&a.made_mjd()).then(b.sequence().cmp(&a.sequence())));
-        Listed { newest_first, broken }
+        Listed { newest_first, unreadable }
     }
 }

@@ -112,7 +112,7 @@ impl Processed<'_> {
             let shape = solution.binned.shape;
             Statistics {
                 configuration: configuration.id().into(),
-                rms_ps: shape.rms,
+                rms_ps: solution.binned.rms_ps,
                 skew: shape.skew,
                 kurtosis: shape.kurtosis,
                 peak_minus_mean_ps: shape.peak_minus_mean,

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::solution::Solution;
+use super::tracks::{Standing, standings};
 use crate::format::crd::Pass;
 use crate::format::crd::record::Seconds;
 use crate::geodesy::time::{TICKS_PER_SECOND, seconds};
@@ -12,6 +13,7 @@ use crate::slr::options::Options;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
 use crate::slr::predict::range_model::RangeModel;
+use crate::slr::track::Found;
 use crate::slr::warning::Warning;
 use crate::slr::wording::Audience;
 
@@ -33,6 +35,7 @@ pub(crate) struct Configuration<'a> {
     pub returns: Returns<'a>,
     pub wavelength_nm: Option<f64>,
     pub prediction: Option<Prediction<'a>>,
+    pub found: Found,
     pub solution: Option<Solution>,
     pub failure: Option<Failure>,
     pub warnings: Vec<Warning>,
@@ -70,6 +73,10 @@ impl<'a> Configuration<'a> {
 
     pub fn orbit(&self) -> Option<&RangeModel<'a>> {
         self.prediction.as_ref()?.orbit()
+    }
+
+    pub fn standings(&self) -> Vec<Standing<'_>> {
+        self.prediction.as_ref().map(|prediction| standings(&self.found, &prediction.model)).unwrap_or_default()
     }
 
     /// The solution, if it has normal points.

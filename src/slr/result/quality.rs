@@ -15,6 +15,7 @@ use crate::slr::warning::{Interval, Warning};
 // The operations centres' own limits.
 const NEAR_WEATHER_MINUTES: f64 = 10.0;
 const NEAR_CALIBRATION_MINUTES: f64 = 120.0;
+const DELAYS_PS: std::ops::RangeInclusive<f64> = -1e5..=1e6;
 /// A time bias is large beyond this, and beyond this many of its standard errors. Chosen: a fresh CPF is far better.
 const LARGE_TIME_BIAS_S: f64 = 0.010;
 const LARGE_TIME_BIAS_SIGMAS: f64 = 3.0;
@@ -31,7 +32,7 @@ const SLOPE_RETURNS: usize = 30;
 /// Keeps a whole second from being shown as the one before it.
 const ROUNDING_S: f64 = 1e-6;
 
-fn interval(pass: &Pass, span: Span) -> Interval {
+pub(super) fn interval(pass: &Pass, span: Span) -> Interval {
     let time = |time_s: f64| pass.time(ticks(time_s + ROUNDING_S));
     Interval { from: time(span.from_s), to: time(span.to_s) }
 }
@@ -49,8 +50,10 @@ pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
         Damage::NoEndRecord => Warning::NoEndRecord,
     };
     let plausible = pass.weather.iter().filter(|weather| weather.air.is_plausible());
+    let records = pass.weather.len() - plausible.clone().count();
     let of_weather = match minutes_away(pass, plausible.map(|weather| weather.epoch)) {
         None => Some(Warning::NoWeather),
+        Some(_) if records > 0 => Some(Warning::ImpossibleWeather { records }),
         Some(minutes) => (minutes > NEAR_WEATHER_MINUTES).then_some(Warning::DistantWeather { minutes }),
     };
     pass.damage.iter().map(of_damage).chain(of_weather).collect()
@@ -77,8 +80,7 @@ pub(crate) fn of_configuration(
 
 fn of_orbit(prediction: &Prediction) -> Vec<Warning> {
     let choice = &prediction.choice;
-    let broken = choice.broken.iter().map(|&error| Warning::BrokenOrbit(error.clone()));
-    broken.chain(choice.orbit.as_ref().err().cloned().map(Warning::NoOrbit)).collect()
+    choice.warnings.iter().cloned().chain(choice.orbit.as_ref().err().cloned().map(Warning::NoOrbit)).collect()
 }
 
 fn of_bin_rule(pass: &Pass, solution: &Solution, has_orbit: bool) -> Option<Warning> {
@@ -89,7 +91,10 @@ fn of_bin_rule(pass: &Pass, solution: &Solution, has_orbit: bool) -> Option<Warn
 
 fn of_calibration(pass: &Pass, id: &str) -> Option<Warning> {
     let own = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
-    match minutes_away(pass, own.map(|one| one.epoch)) {
+    if let Some(delay_ps) = own.clone().filter_map(|one| one.delay_ps).find(|delay_ps| !DELAYS_PS.contains(delay_ps)) {
+        return Some(Warning::ImpossibleCalibration { delay_ps });
+    }
+    match minutes_away(pass, own.filter(|one| one.delay_ps.is_some()).map(|one| one.epoch)) {
         None => Some(Warning::NoCalibration),
         Some(minutes) => (minutes > NEAR_CALIBRATION_MINUTES).then_some(Warning::DistantCalibration { minutes }),
     }
@@ -97,8 +102,7 @@ fn of_calibration(pass: &Pass, id: &str) -> Option<Warning> {
 
 fn of_track(pass: &Pass, returns: &Returns, solution: &Solution) -> Vec<Warning> {
     let trend = &solution.trend;
-    let second =
-        trend.parallel.map(|other| Warning::SecondTrack { offset_ps: other.offset_ps, strength: other.strength });
+
     let disturbed = |one: &Disturbance| {
         let during = interval(pass, one.span.within(returns.span()));
         let offset_ps = one.offset_ps;
@@ -108,17 +112,14 @@ fn of_track(pass: &Pass, returns: &Returns, solution: &Solution) -> Vec<Warning>
             None => Warning::Disturbed { during, offset_ps, is_left_out },
         }
     };
-    let detached = solution
-        .strays
-        .iter()
-        .map(|stray| Warning::DetachedTrack { during: interval(pass, Span::new(stray.span_s[0], stray.span_s[1])) });
+
     let time_bias = trend
         .orbit_error
         .filter(|error| {
             error.time_bias_s.abs() > LARGE_TIME_BIAS_S.max(LARGE_TIME_BIAS_SIGMAS * error.time_bias_sigma_s)
         })
         .map(|error| Warning::TimeBias { time_bias_ms: error.time_bias_s * 1e3 });
-    second.into_iter().chain(trend.disturbances.iter().map(disturbed)).chain(detached).chain(time_bias).collect()
+    trend.disturbances.iter().map(disturbed).chain(time_bias).collect()
 }
 
 fn of_bins(pass: &Pass, binned: &Binned) -> Vec<Warning> {

@@ -24,7 +24,7 @@ impl Configuration<'_> {
         }
         let sample = model.samples(returns, &stratified(returns.len(), GATE_SAMPLE, |i| returns.time_s(i)));
         let mut residuals = Vec::new();
-        model.residuals(&track::gate(&sample, model.degrees())?, returns, &mut residuals);
+        model.residuals(&track::gate::middle(&sample, model.degrees())?, returns, &mut residuals);
         Some(residuals)
     }
 }

@@ -4,13 +4,11 @@ use crate::slr::fit::trend::Trend;
 use crate::slr::points::normal_points::Binned;
 use crate::slr::points::rules::Rules;
 use crate::slr::points::screening::Kept;
-use crate::slr::track::Stray;
 
 /// A track with its trend and its bins. No bin need give a normal point.
 #[derive(Debug)]
 pub(crate) struct Solution {
     pub trend: Trend,
-    pub strays: Vec<Stray>,
     pub kept: Kept,
     pub rules: Rules,
     pub binned: Binned,

@@ -4,8 +4,12 @@ use serde::Serialize;
 
 use super::figures::Figures;
 use super::processed::{Configuration, NormalPoint, Processed};
+use super::quality::interval;
+use super::tracks::Role;
+use crate::format::crd::Pass;
 use crate::geodesy::time::Utc;
 use crate::slr::input::returns::LeftOut;
+use crate::slr::verdict::Judgement;
 use crate::slr::warning::{Kind, Warning};
 use crate::slr::wording::Audience;
 
@@ -30,6 +34,43 @@ impl WarningSummary {
 }
 
 #[derive(Debug, Clone, Serialize)]
+pub(crate) struct TrackSummary {
+    configuration: String,
+    role: Role,
+    why: String,
+    returns: usize,
+    rms_ps: f64,
+    offset_ps: Option<f64>,
+    from: Utc,
+    to: Utc,
+    log10_chance: f64,
+}
+
+/// The strongest first.
+fn tracks<'a>(pass: &Pass, configurations: impl IntoIterator<Item = &'a Configuration<'a>>) -> Vec<TrackSummary> {
+    let mut tracks = Vec::new();
+    for configuration in configurations {
+        for standing in configuration.standings() {
+            let track = &standing.candidate.track;
+            let during = interval(pass, track.span);
+            tracks.push(TrackSummary {
+                configuration: configuration.id().into(),
+                role: standing.role,
+                why: standing.why(),
+                returns: track.returns.round() as usize,
+                rms_ps: track.sigma_ps,
+                offset_ps: standing.offset_ps,
+                from: during.from,
+                to: during.to,
+                log10_chance: standing.candidate.ln_chance / std::f64::consts::LN_10,
+            });
+        }
+    }
+    tracks.sort_by_key(|track| std::cmp::Reverse(track.returns));
+    tracks
+}
+
+#[derive(Debug, Clone, Serialize)]
 pub(crate) struct ConfigurationSummary {
     pub configuration: String,
     pub wavelength_nm: Option<f64>,
@@ -40,6 +81,7 @@ pub(crate) struct ConfigurationSummary {
     #[serde(flatten)]
     pub figures: Figures,
     pub normal_points: Vec<NormalPoint>,
+    pub tracks: Vec<TrackSummary>,
     pub warnings: Vec<WarningSummary>,
 }
 
@@ -53,13 +95,18 @@ pub(crate) struct PassSummary {
     pub start: Utc,
     /// Why the pass, or one of its configurations, gave no normal points.
     pub failure: Option<String>,
+    #[serde(flatten)]
+    pub judgement: Judgement,
     pub configurations: Vec<ConfigurationSummary>,
+    /// These and the warnings hold the configurations' too.
+    pub tracks: Vec<TrackSummary>,
     pub warnings: Vec<WarningSummary>,
 }
 
 impl PassSummary {
-    pub fn all_warnings(&self) -> impl Iterator<Item = &WarningSummary> {
-        self.warnings.iter().chain(self.configurations.iter().flat_map(|one| &one.warnings))
+    /// The warnings that are not among the reasons.
+    pub fn other_warnings(&self) -> impl Iterator<Item = &WarningSummary> {
+        self.warnings.iter().filter(|one| self.judgement.reasons.iter().all(|reason| reason.message != one.message))
     }
 
     /// Such as `lageos1 from MATM 7941 at 2020-12-31 17:47:59`.
@@ -70,7 +117,7 @@ impl PassSummary {
 }
 
 impl Processed<'_> {
-    pub(crate) fn summary(&self) -> PassSummary {
+    pub(crate) fn summary(&self, check_errors: Vec<String>) -> PassSummary {
         let pass = self.pass;
         let of_configuration = |one: &Configuration| ConfigurationSummary {
             configuration: one.id().into(),
@@ -81,6 +128,7 @@ impl Processed<'_> {
             orbit: one.orbit().map(|orbit| orbit.source.name.clone()),
             figures: one.figures(),
             normal_points: one.points().map(|bin| NormalPoint::new(pass, bin)).collect(),
+            tracks: tracks(pass, [one]),
             warnings: one.warnings.iter().map(WarningSummary::new).collect(),
         };
         PassSummary {
@@ -92,7 +140,9 @@ impl Processed<'_> {
             start: pass.session.start,
             failure: Some(self.failures_for(Audience::Command).join("; ")).filter(|failure| !failure.is_empty()),
             configurations: self.configurations.iter().map(of_configuration).collect(),
-            warnings: self.warnings.iter().map(WarningSummary::new).collect(),
+            judgement: self.judge(check_errors, Audience::Command),
+            tracks: tracks(pass, &self.configurations),
+            warnings: self.typed_warnings().into_iter().map(WarningSummary::new).collect(),
         }
     }
 }

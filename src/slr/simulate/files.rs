@@ -39,6 +39,8 @@ pub(super) fn cpf(scenario: &Scenario, geometry: &Geometry, span: Span) -> Strin
         ilrs_id,
         start: Utc::after(DAY_MJD, ticks(orbit.times_s[0] - tai_minus_utc_s(DAY_MJD) + ROUNDING_S)),
         reflector_offset_m: 0.0,
+        end: None,
+        is_cut_off: false,
         unusable: None,
     };
     cpf::write(&Cpf { header, orbit }, "Simulated by slrnp. Not a real satellite.")

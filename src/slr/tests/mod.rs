@@ -1,5 +1,7 @@
 //! Whole passes against simulated truth.
 
+mod field;
+
 use rayon::prelude::*;
 
 use crate::geodesy::time::seconds;
@@ -27,7 +29,7 @@ fn run_with(scenario: &Scenario, has_orbit: bool, options: &Options) -> Outcome 
     let orbits = if has_orbit { orbits } else { Orbits::default() };
     let processed = process(&pass, &orbits, options);
     let configuration = &processed.configurations[0];
-    let summary = processed.summary().configurations.remove(0);
+    let summary = processed.summary(Vec::new()).configurations.remove(0);
     let bin = |epoch: i64| (seconds(epoch) / summary.figures.bin_s.unwrap_or(15.0)) as i64;
     let true_bins: Vec<i64> = simulation.signal().map(|event| bin(event.epoch)).collect();
     let ours: Vec<i64> = configuration.points().map(|point| bin(point.record.epoch)).collect();
@@ -118,6 +120,16 @@ fn bursts_in_99_percent_noise() {
 }
 
 #[test]
+fn a_faint_track_adds_up_across_the_jumps_of_a_gate_that_follows_it() {
+    let faint =
+        Scenario { return_rate: 0.2, noise_share: 0.997, bursts: true, time_bias_ms: 2.0, ..Scenario::default() };
+    for seed in 1..=3 {
+        let outcome = run(&Scenario { seed, fire_rate_hz: 10.0, duration_s: Some(180.0), ..faint.clone() }, true);
+        assert!(outcome.errors_mm.len() >= 5 && outcome.invented == 0 && rms(&outcome.errors_mm) < 3.0, "{seed}");
+    }
+}
+
+#[test]
 fn long_gaps() {
     assert_tracked(&Scenario { gaps: 2, duration_s: None, ..kilohertz() }, 0.6, &[]);
     assert_tracked(&Scenario { gaps: 4, orbit: OrbitClass::Lageos, ..ten_hertz() }, 2.0, &[]);
@@ -175,8 +187,9 @@ fn a_second_track_does_not_pull_the_trend() {
 
 #[test]
 fn the_width_and_the_noise_share_hold_in_noise() {
-    let [clean, noisy] =
-        [0.0, 0.99].map(|noise_share| run(&Scenario { noise_share, return_rate: 0.02, ..kilohertz() }, true).summary);
+    let [clean, noisy] = [0.0, 0.99].map(|noise_share| {
+        run(&Scenario { noise_share, return_rate: 0.02, scintillation: 0.0, ..kilohertz() }, true).summary
+    });
     assert!((noisy.figures.delta_ps.unwrap() / clean.figures.delta_ps.unwrap() - 1.0).abs() < 0.06);
     assert!((noisy.figures.noise_share.unwrap() - 0.99).abs() < 5e-4 && clean.figures.noise_share.unwrap() < 0.01);
     assert_eq!((clean.figures.quality, noisy.figures.quality), (1, 3));
@@ -272,8 +285,8 @@ fn points_from_noise(seeds: std::ops::Range<u64>) -> Vec<u64> {
             fire_rate_hz: 100.0,
             return_rate: events / 20_000.0,
             gate_ns: pick(0, &[100.0, 1000.0, 10_000.0]),
-            // A few dozen events within 3 ns cannot be told from a thick track.
-            front_loading: pick(1, &[0.0, 4.0, if events < 100.0 { 10.0 } else { 30.0 }]),
+
+            front_loading: pick(1, &[0.0, 4.0, 30.0]),
             moving_gate: seed % 5 == 0,
             gaps: pick(2, &[0.0, 0.0, 2.0]) as usize,
             ..Scenario::default()

@@ -1,335 +1,301 @@
-//! Grows a start into a track, and decides whether it is one.
+//! Grows a start into a track.
 //!
-//! Each round fits the members, estimates width and background, and admits the events that lie within the
-//! band where the fit can be trusted and the satellite was present. A member is judged by the fit without
-//! it, so a stray event cannot vouch for itself.
+//! Each round looks as far along the pass as the polynomial can be trusted, finds when the satellite was there, weighs
+//! each event by how likely it is to be a return, and fits again. An event is judged by the fit without it, so that
+//! a stray one cannot vouch for itself.
 
 use std::ops::Range;
 
-use statrs::function::factorial::ln_binomial;
+use super::background::{Background, FARTHEST_PS};
+use super::mixture::{BAND_SIGMAS, LEAST_WEIGHT, Mixture};
+use super::presence;
+use super::sampling::stratified;
+use super::tube::{Field, Near, Tube};
+use crate::series::polynomial::{Polynomial, Samples};
+use crate::slr::input::width::Width;
+use crate::slr::span::Span;
 
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
-use crate::series::trend;
-use crate::slr::track::background::{
-    Background, band_count, is_at_gate_front, one_of_two, parallel_track, signal_width,
-};
-use crate::slr::track::presence;
-use crate::slr::track::sampling::stratified;
+// These were tuned on simulated passes and on real ones with noise added. A variance is the polynomial's, in units of a
+// single return's, and the contrast is the number of returns for each noise event in the band.
+const MOST_ROUNDS: usize = 80;
+/// Rounds without a new member or a further end, after which a track is done.
+const IDLE_ROUNDS: usize = 3;
+/// The members have stopped growing if they gain less than one in this many.
+const STEADY_GROWTH: usize = 200;
+pub(crate) const MOST_FITTED: usize = 1200;
+/// The track is trusted up to a variance of the contrast over this, within the two bounds.
+const CONTRAST_OVER_VARIANCE: f64 = 2.0;
+const LEAST_VARIANCE: f64 = 0.7;
+const USUAL_VARIANCE: f64 = 8.0;
+/// With little noise it is then tried further, up to the square of the contrast over this, or the second figure.
+const CONTRAST_OVER_SPREAD: f64 = 20.0;
+const LARGE_VARIANCE: f64 = 1e4;
+/// A track that has this share of the events about it is tried without a limit.
+const CLEAN_SHARE: f64 = 0.9;
+const UNLIMITED_VARIANCE: f64 = 1e16;
+/// Going further may widen the track by this share, and by this many over the number of its members.
+const WIDENING_SHARE: f64 = 0.2;
+const WIDENING_MEMBERS: f64 = 4.0;
+/// Below this contrast it is never tried further.
+const FURTHER_CONTRAST: f64 = 20.0;
+/// The tube's half-width is this many sigma, or as wide as holds this many noise events on each side.
+const TUBE_SIGMAS: f64 = 30.0;
+const TUBE_NOISE: f64 = 300.0;
 
-/// The fit's variance, in single-shot variances, up to which events are admitted in heavy noise.
-pub(crate) const REACH: f64 = 8.0;
-const MOST_FITTED: usize = 1500;
-const CHUNK: usize = 32;
+/// Noise holds a weighted fit back, so its step is lengthened, by up to this factor. At 2 it would not converge.
+const LONGEST_STEP: f64 = 1.8;
+/// A band that is this many times the widest track is given up.
+const HOPELESS_WIDTH: f64 = 1.5;
 
-#[derive(Debug, Clone)]
-pub(crate) struct Track {
-    pub polynomial: Polynomial,
-    pub center_ps: f64,
-    pub sigma_ps: f64,
-    pub members: Samples,
-    /// The times at which the satellite was present.
-    pub present_s: Vec<[f64; 2]>,
+/// Keeps the residual of an event that the fit passes through finite.
+const LEAST_FREEDOM: f64 = 1e-4;
+
+/// An event that may be a return.
+#[derive(Debug, Clone, Copy)]
+struct Member {
+    place: usize,
+    weight: f64,
 }
 
-impl Track {
-    pub fn span_s(&self) -> [f64; 2] {
-        [self.members.time[0], self.members.time[self.members.len() - 1]]
-    }
-
-    /// Where the satellite was present or the fit's variance is at most `reach`. The spans may overlap.
-    pub fn trusted_s(&self, reach: f64) -> Vec<[f64; 2]> {
-        let [first_s, last_s] = self.span_s();
-        let grid: Vec<f64> = (-128..=640).map(|i| first_s + (last_s - first_s) * f64::from(i) / 512.0).collect();
-        let scale = |time_s: f64| {
-            self.members.scale[self.members.time.partition_point(|&t| t < time_s).min(self.members.len() - 1)]
-        };
-        let doubts = self.polynomial.evaluate(&grid).doubt;
-        let nodes: Vec<(f64, bool)> =
-            grid.iter().zip(doubts).map(|(&time_s, doubt)| (time_s, doubt * scale(time_s).powi(2) <= reach)).collect();
-        let runs = nodes.chunk_by(|a, b| a.1 == b.1).filter(|run| run[0].1);
-        runs.map(|run| [run[0].0, run[run.len() - 1].0]).chain(self.present_s.iter().copied()).collect()
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Follower {
-    pub degrees: Degrees,
-    pub max_width_ps: f64,
-    pub false_alarm: f64,
-    /// In the whole pass.
-    pub events: usize,
-}
-
-/// A track in the making. Indices are into the working sample.
+/// A polynomial, and the members that it was fitted to.
 #[derive(Clone)]
-struct State {
+struct Fit {
     polynomial: Polynomial,
-    fitted: Vec<usize>,
-    members: Vec<usize>,
-    present: Vec<Range<usize>>,
-    center_ps: f64,
-    sigma_ps: f64,
-    /// The reach that the noise allows.
-    allowed_reach: f64,
-    /// Studentised residuals of the events from `start` on.
-    residuals: Vec<f64>,
-    start: usize,
+    rows: Vec<Member>,
 }
 
-impl State {
-    fn present_residuals(&self) -> Vec<f64> {
-        self.present
-            .iter()
-            .flat_map(|stretch| &self.residuals[stretch.start - self.start..stretch.end - self.start])
-            .copied()
-            .collect()
+/// A track as the follower has it. Its polynomial and places are those of its field.
+#[derive(Clone)]
+pub(super) struct Followed {
+    fit: Fit,
+    pub mixture: Mixture,
+    pub members: Vec<usize>,
+    /// The events that were looked at, and their residuals, each divided by its spread; NaN where the track is not trusted.
+    pub places: Vec<usize>,
+    pub residuals_ps: Vec<f64>,
+    /// The stretches of those in which the satellite was present.
+    pub present: Vec<Range<usize>>,
+    /// How far from the track the events were looked at.
+    pub farthest_ps: f64,
+    /// The variance up to which the track is trusted.
+    pub most_variance: f64,
+    /// Whether that is everywhere in the field.
+    pub is_complete: bool,
+}
+
+impl Followed {
+    pub fn polynomial(&self) -> &Polynomial {
+        &self.fit.polynomial
     }
 
-    fn members_about(&self, center_ps: f64, half_width_ps: f64) -> Vec<usize> {
-        self.present
+    pub fn present_residuals(&self) -> Vec<f64> {
+        self.present.iter().flat_map(|stretch| &self.residuals_ps[stretch.clone()]).copied().collect()
+    }
+
+    /// The places of the events of the present times that lie this near to an offset from the track.
+    pub fn places_near(&self, center_ps: f64, half_width_ps: f64) -> Vec<usize> {
+        let near = self
+            .present
             .iter()
             .cloned()
             .flatten()
-            .filter(|i| (self.residuals[i - self.start] - center_ps).abs() <= half_width_ps)
-            .collect()
+            .filter(|&k| (self.residuals_ps[k] - center_ps).abs() <= half_width_ps);
+        near.map(|k| self.places[k]).collect()
+    }
+
+    /// The variance up to which the noise allows it to be tried.
+    fn allowed_variance(&self) -> f64 {
+        let events_of = |stretch: &Range<usize>| self.places[stretch.end - 1] - self.places[stretch.start] + 1;
+        let seen: usize = self.present.iter().map(events_of).sum();
+        match self.mixture.contrast() {
+            contrast if contrast < FURTHER_CONTRAST => 0.0,
+            _ if self.members.len() as f64 >= CLEAN_SHARE * seen as f64 => UNLIMITED_VARIANCE,
+            contrast => (contrast / CONTRAST_OVER_SPREAD).powi(2).min(LARGE_VARIANCE),
+        }
     }
 }
 
-impl Follower {
-    /// The iteration as published, from all events. It serves where they are mostly signal.
-    pub fn start_all(&self, work: &Samples, range: Range<usize>) -> Option<Track> {
-        let all: Vec<usize> = range.clone().collect();
-        // A short pass needs all its returns to determine the trend.
-        let shares: &[f64] = if all.len() < 60 { &[1.0, 0.8, 0.6] } else { &[0.55] };
-        shares.iter().find_map(|&share| self.start_set(work, range.clone(), &all, share, self.degrees))
-    }
+/// Each event's residual from the fit without it.
+struct Studentised {
+    /// The fit's value at each event.
+    fitted: Vec<f64>,
+    /// Divided by the spreads; NaN where the fit is not trusted.
+    residuals_ps: Vec<f64>,
+    /// How much the fit's uncertainty widens a residual.
+    spreads: Vec<f64>,
+}
 
-    pub fn start_piece(&self, work: &Samples, range: Range<usize>, piece: &[usize]) -> Option<Track> {
-        let degrees = Degrees { highest: 4, ..self.degrees };
-        self.start_set(work, range, piece, if piece.len() < 24 { 0.8 } else { 0.6 }, degrees)
-    }
-
-    fn start_set(
-        &self,
-        work: &Samples,
-        range: Range<usize>,
-        start: &[usize],
-        share: f64,
-        degrees: Degrees,
-    ) -> Option<Track> {
-        let start: Vec<usize> =
-            stratified(start.len(), 1000, |i| work.time[start[i]]).into_iter().map(|i| start[i]).collect();
-        let (samples, length) = (work.select(&start), (start.len() as f64 * share).ceil() as usize);
-        let trend = trend::iterate(&samples, &(0..start.len()).collect::<Vec<_>>(), length, degrees, 0.03)?;
-        let freedom = length.checked_sub(trend.polynomial.degree() + 2)? as f64 + 1.0;
-        // The minimizing set is the core of the distribution, and narrower than the whole.
-        let sigma_ps = trend.spread() * (length as f64 / freedom).sqrt() / share.powf(1.4);
-        if sigma_ps > 4.0 * self.max_width_ps {
-            return None;
+impl Studentised {
+    fn new(fit: &Fit, near: &Near, most_variance: f64) -> Self {
+        let Samples { time, value, scale } = &near.samples;
+        let at = fit.polynomial.evaluate(time);
+        let mut rows = fit.rows.iter().peekable();
+        let mut residuals_ps = Vec::with_capacity(time.len());
+        let mut spreads = Vec::with_capacity(time.len());
+        for (k, &place) in near.places.iter().enumerate() {
+            while rows.next_if(|row| row.place < place).is_some() {}
+            let residual_ps = (value[k] - at.value[k]) * scale[k];
+            let weight = rows.peek().filter(|row| row.place == place).map(|row| row.weight);
+            let freedom =
+                weight.map_or(1.0, |weight| (1.0 - weight * at.variance[k] * scale[k].powi(2)).max(LEAST_FREEDOM));
+            let variance =
+                if weight.is_some() { at.variance[k] } else { at.cautious_variance[k] } * scale[k].powi(2) / freedom;
+            let spread = (1.0 + variance).sqrt();
+            residuals_ps.push(if variance <= most_variance { residual_ps / freedom / spread } else { f64::NAN });
+            spreads.push(spread);
         }
-        let members: Vec<usize> = trend.members.iter().map(|&i| start[i]).collect();
-        let state = self.strongest(work, &range, self.grow(work, &range, members, sigma_ps.max(0.5))?)?;
-        self.is_significant(&state).then(|| finished(work, state))
+        Self { fitted: at.value, residuals_ps, spreads }
     }
+}
 
-    /// The same track on a denser sample.
-    pub fn regrow(&self, work: &Samples, track: &Track) -> Option<Track> {
-        let state = self.grow(work, &(0..work.len()), places(work, &track.members), track.sigma_ps)?;
-        (state.members.len() * 10 >= track.members.len() * 9 && state.sigma_ps <= 1.5 * track.sigma_ps)
-            .then(|| finished(work, state))
-    }
+/// What a round starts from.
+#[derive(Clone)]
+struct Start {
+    fit: Fit,
+    sigma_ps: f64,
+    /// `None` before the first round.
+    mixture: Option<Mixture>,
+}
 
-    /// One track through both, if that keeps both and is no thicker.
-    pub fn joined(&self, work: &Samples, a: &Track, b: &Track) -> Option<Track> {
-        let parts = [a, b].map(|track| places(work, &track.members));
-        let mut members = parts.concat();
-        members.sort_unstable();
-        members.dedup();
-        let sigma_ps = a.sigma_ps.max(b.sigma_ps);
-        let state = self.grow(work, &(0..work.len()), members, sigma_ps)?;
-        let keeps = |part: &Vec<usize>| {
-            2 * part.iter().filter(|i| state.members.binary_search(i).is_ok()).count() >= part.len()
-        };
-        (parts.iter().all(keeps) && state.sigma_ps <= 1.4 * sigma_ps).then(|| finished(work, state))
-    }
+pub(super) struct Follower<'a> {
+    pub field: Field<'a>,
+    pub width: &'a Width,
+}
 
-    /// Parts a band that holds two tracks, and changes to a parallel track that is stronger.
-    fn strongest(&self, work: &Samples, range: &Range<usize>, mut state: State) -> Option<State> {
-        if let Some(band) = one_of_two(&state.present_residuals(), state.center_ps, state.sigma_ps) {
-            state = self.grow(work, range, state.members_about(band.center, band.half_width), band.sigma)?;
-        }
-        match parallel_track(&state.present_residuals(), state.center_ps, state.sigma_ps) {
-            Some(other) if other.strength > 1.0 => {
-                let members = state.members_about(state.center_ps + other.offset_ps, 2.5 * state.sigma_ps);
-                self.grow(work, range, members, state.sigma_ps).or(Some(state))
-            }
-            _ => Some(state),
-        }
-    }
-
-    /// Any `degree + 1` events lie on some polynomial. The others must be too many for noise, also when
-    /// every choice of those, of the width and of the stretch of time is counted as a trial.
-    fn is_significant(&self, state: &State) -> bool {
-        let (Some(&first), Some(&last)) = (state.members.first(), state.members.last()) else { return false };
-        let (parameters, span) = (state.polynomial.degree() + 1, last - first + 1);
-        let ln_chance = |residuals: &[f64], stretches: usize| {
-            let count = band_count(residuals, state.center_ps, 2.5 * state.sigma_ps).saturating_sub(parameters);
-            let trials = ln_binomial(span as u64, parameters.min(span / 2) as u64)
-                + 100f64.ln()
-                + 2.0 * stretches as f64 * (span as f64).ln();
-            Background::measure(residuals, state.center_ps, state.sigma_ps).ln_chance(count, 5.0 * state.sigma_ps)
-                + trials
-        };
-        let (whole, present) = (&state.residuals[first - state.start..=last - state.start], state.present_residuals());
-        let ln_places = 2.0 * ((self.events.saturating_sub(span) + 1) as f64).ln();
-        state.sigma_ps <= self.max_width_ps
-            && ln_chance(whole, 0).min(ln_chance(&present, state.present.len())) + ln_places <= self.false_alarm.ln()
-            && !is_at_gate_front(&present, state.center_ps, state.sigma_ps)
-    }
-
-    fn grow(&self, work: &Samples, range: &Range<usize>, members: Vec<usize>, sigma_ps: f64) -> Option<State> {
-        let (polynomial, fitted) = self.fit(work, &members)?;
-        let present = std::iter::once(members[0]..members[members.len() - 1] + 1).collect();
-        let start = State {
-            polynomial,
-            fitted,
-            members,
-            present,
-            center_ps: 0.0,
-            sigma_ps,
-            allowed_reach: REACH,
-            residuals: Vec::new(),
-            start: 0,
-        };
-        let (mut state, mut reach) = (self.settle(work, range, start, REACH)?, REACH);
-        // With little noise, events far beyond a gap can be admitted too: nearest first, and only if they fit.
-        while reach < state.allowed_reach
-            && (state.residuals.len() < range.len() || state.residuals.iter().any(|r| r.is_nan()))
-        {
-            reach = (reach * reach.sqrt().max(8.0)).min(state.allowed_reach);
-            match self.settle(work, range, state.clone(), reach) {
-                Some(wider)
-                    if wider.members.len() >= state.members.len()
-                        && wider.sigma_ps <= state.sigma_ps * (1.2 + 4.0 / state.members.len() as f64) =>
+impl Follower<'_> {
+    /// From events that are mostly returns, and a guess at their scatter.
+    pub fn grow(&self, places: &[usize], sigma_ps: f64) -> Option<Followed> {
+        let fit = self.first_fit(places, sigma_ps)?;
+        let mut tube = Tube::new(&self.field);
+        let mut followed = self.settle(&mut tube, Start { fit, sigma_ps, mixture: None }, None)?;
+        // With little noise, events far beyond a gap can be admitted too: the nearest first, and only if they fit.
+        let mut variance = followed.most_variance;
+        while !followed.is_complete && variance < followed.allowed_variance() {
+            variance = (variance * variance.sqrt().max(USUAL_VARIANCE)).min(followed.allowed_variance());
+            let Mixture { sigma_ps, .. } = followed.mixture;
+            let start = Start { fit: followed.fit.clone(), sigma_ps, mixture: Some(followed.mixture) };
+            let widest_ps = sigma_ps * (1.0 + WIDENING_SHARE + WIDENING_MEMBERS / followed.members.len() as f64);
+            match self.settle(&mut tube, start, Some(variance)) {
+                Some(further)
+                    if further.members.len() >= followed.members.len() && further.mixture.sigma_ps <= widest_ps =>
                 {
-                    state = wider
+                    followed = further;
                 }
                 _ => break,
             }
         }
-        Some(state)
+        Some(followed)
     }
 
-    fn fit(&self, work: &Samples, members: &[usize]) -> Option<(Polynomial, Vec<usize>)> {
-        let fitted: Vec<usize> =
-            stratified(members.len(), MOST_FITTED, |i| work.time[members[i]]).into_iter().map(|i| members[i]).collect();
-        Some((
-            Polynomial::fit(&work.select(&fitted), self.degrees).filter(|fit| fitted.len() >= fit.degree() + 3)?,
-            fitted,
-        ))
+    /// The track through these events and no others, for so few that it cannot do without any of them.
+    pub fn through(&self, places: &[usize], sigma_ps: f64) -> Option<Followed> {
+        let fit = self.first_fit(places, sigma_ps)?;
+        let mut tube = Tube::new(&self.field);
+        let mut look =
+            |mixture| self.round(&mut tube, &Start { fit: fit.clone(), sigma_ps, mixture }, UNLIMITED_VARIANCE);
+        // The first look tells how far the second must reach for the noise.
+        let (first, _) = look(None)?;
+        Some(look(Some(first.mixture))?.0)
     }
 
-    /// Rounds until the members stop growing.
-    fn settle(&self, work: &Samples, range: &Range<usize>, mut state: State, reach: f64) -> Option<State> {
-        let (mut most, mut idle) = (0, 0);
-        for _ in 0..200 {
-            let known = studentise(work, range, &mut state, reach);
-            let is_small = state.members.len() < 50;
-            let (band, background) = signal_width(
-                &known,
-                if is_small { 4.0 } else { 3.0 },
-                state.center_ps,
-                state.sigma_ps * if is_small { 4.0 } else { 3.0 },
-            )?;
-            if band.sigma > 8.0 * self.max_width_ps {
+    fn first_fit(&self, places: &[usize], sigma_ps: f64) -> Option<Fit> {
+        let members: Vec<Member> = places.iter().map(|&place| Member { place, weight: 1.0 }).collect();
+        self.fit(&members, &self.field.samples(places), sigma_ps)
+    }
+
+    /// `rows` are the members' samples. The degree is left to them, but noise must argue harder for one that no orbit needs.
+    fn fit(&self, members: &[Member], rows: &Samples, sigma_ps: f64) -> Option<Fit> {
+        let chosen = stratified(members.len(), MOST_FITTED, |k| rows.time[k]);
+        let mut samples = rows.select(&chosen);
+        samples.scale.iter_mut().zip(&chosen).for_each(|(scale, &k)| *scale *= members[k].weight.sqrt());
+        let span = Span::new(*samples.time.first()?, *samples.time.last()?);
+        let degrees = self.field.degrees(span, sigma_ps / (chosen.len() as f64).sqrt());
+
+        let polynomial = Polynomial::fit(&samples, degrees).filter(|fit| chosen.len() >= fit.degree() + 3)?;
+        Some(Fit { polynomial, rows: chosen.into_iter().map(|k| members[k]).collect() })
+    }
+
+    /// Rounds until the track stops growing. The contrast sets how far it is trusted, unless `most_variance` does.
+    fn settle(&self, tube: &mut Tube, mut start: Start, most_variance: Option<f64>) -> Option<Followed> {
+        let mut most_members = 0;
+        let mut farthest = None::<Range<usize>>;
+        let mut idle = 0;
+        for round in 1.. {
+            let by_contrast =
+                |mixture: Mixture| (mixture.contrast() / CONTRAST_OVER_VARIANCE).clamp(LEAST_VARIANCE, USUAL_VARIANCE);
+            let variance = most_variance.unwrap_or(start.mixture.map_or(USUAL_VARIANCE, by_contrast));
+            let (followed, next) = self.round(tube, &start, variance)?;
+            let Mixture { sigma_ps, .. } = followed.mixture;
+            if round > IDLE_ROUNDS && sigma_ps > HOPELESS_WIDTH * self.width.limit_ps {
                 return None;
             }
-            (state.center_ps, state.sigma_ps) = (band.center, band.sigma);
-            let contrast = band.count as f64 / (background.density() * 2.0 * band.half_width + 1e-9);
-            let is_clean = band.count as f64 >= 0.9 * known.len() as f64;
-            state.allowed_reach = if is_clean { 1e16 } else { (0.05 * contrast).powi(2).clamp(REACH, 1e4) };
-            let half_width_ps = band.sigma
-                * if contrast < 10.0 {
-                    2.5
-                } else if is_small {
-                    5.0
-                } else {
-                    3.5
-                };
-            let stretches = presence::stretches(
-                &state.residuals,
-                half_width_ps,
-                &Background { center_ps: band.center, ..background },
-            );
-            state.present =
-                stretches.into_iter().map(|stretch| stretch.start + state.start..stretch.end + state.start).collect();
-            let members = state.members_about(band.center, half_width_ps);
-            let ends = |members: &[usize]| (members.first().copied(), members.last().copied());
-            let is_steady = ends(&members) == ends(&state.members)
-                && members.len().abs_diff(state.members.len()) <= members.len() / 300;
-            idle = if members.len() > most { 0 } else { idle + 1 };
-            most = most.max(members.len());
-            state.members = members;
-            if (is_steady || idle == 4) && state.members.len() >= state.polynomial.degree() + 3 {
-                break;
+            let members = &followed.members;
+            let ends = *members.first()?..*members.last()?;
+            let before = farthest.clone().unwrap_or(ends.clone());
+            let has_grown = members.len() > most_members + most_members / STEADY_GROWTH
+                || ends.start < before.start
+                || ends.end > before.end;
+            let is_narrowing = sigma_ps < start.sigma_ps * (1.0 - WIDENING_SHARE / 2.0);
+            let is_unchanged =
+                members.len().abs_diff(most_members) <= most_members / STEADY_GROWTH && farthest == Some(ends.clone());
+            idle = if has_grown || is_narrowing { 0 } else { idle + 1 };
+            if is_unchanged && !is_narrowing || idle == IDLE_ROUNDS || round == MOST_ROUNDS {
+                return Some(followed);
             }
-            (state.polynomial, state.fitted) = self.fit(work, &state.members)?;
+            most_members = most_members.max(members.len());
+            farthest = Some(before.start.min(ends.start)..before.end.max(ends.end));
+            start = Start { fit: next?, sigma_ps, mixture: Some(followed.mixture) };
         }
-        Some(state)
+        None
+    }
+
+    /// What the events show of the start's track, and the fit to that.
+    fn round(&self, tube: &mut Tube, start: &Start, most_variance: f64) -> Option<(Followed, Option<Fit>)> {
+        let noisy_ps = start.mixture.map_or(0.0, |mixture| (TUBE_NOISE / mixture.density).min(FARTHEST_PS));
+        let farthest_ps = noisy_ps.max(TUBE_SIGMAS * start.sigma_ps);
+        let row_places: Vec<usize> = start.fit.rows.iter().map(|row| row.place).collect();
+        // Where the fit is less sure, it may be further off.
+        let tube_ps = farthest_ps * (most_variance / USUAL_VARIANCE).sqrt().max(1.0);
+        let near = tube.gather(&start.fit.polynomial, &row_places, tube_ps, most_variance);
+        let seen = Studentised::new(&start.fit, &near, most_variance);
+        let background = |residuals: &[f64]| Background::measure_within(residuals, 0.0, start.sigma_ps, farthest_ps);
+        let present =
+            presence::stretches(&seen.residuals_ps, BAND_SIGMAS * start.sigma_ps, &background(&seen.residuals_ps));
+        let present_events = || present.iter().cloned().flatten();
+        let present_ps: Vec<f64> = present_events().map(|k| seen.residuals_ps[k]).collect();
+        let mixture = Mixture::fit(&present_ps, start.sigma_ps, &background(&present_ps), self.width.calibration_ps);
+        let weighed = present_events().map(|k| (k, mixture.weight(seen.residuals_ps[k], seen.spreads[k])));
+        let (chosen, weights): (Vec<usize>, Vec<f64>) = weighed.filter(|&(_, weight)| weight >= LEAST_WEIGHT).unzip();
+        let members: Vec<Member> =
+            chosen.iter().zip(&weights).map(|(&k, &weight)| Member { place: near.places[k], weight }).collect();
+
+        let step = step_factor(chosen.iter().map(|&k| seen.residuals_ps[k] / mixture.sigma_ps).zip(weights));
+        let mut rows = near.samples.select(&chosen);
+        rows.value.iter_mut().zip(&chosen).for_each(|(value, &k)| *value += (step - 1.0) * (*value - seen.fitted[k]));
+        let next = self.fit(&members, &rows, mixture.sigma_ps);
+        let followed = Followed {
+            fit: start.fit.clone(),
+            mixture,
+            members: members.iter().map(|member| member.place).collect(),
+            is_complete: near.is_complete && !seen.residuals_ps.iter().any(|residual| residual.is_nan()),
+            places: near.places,
+            residuals_ps: seen.residuals_ps,
+            present,
+            farthest_ps,
+            most_variance,
+        };
+        Some((followed, next))
     }
 }
 
-/// Fills the state's residuals for the events within reach, NaN for those between. Returns the ones that
-/// tell the width: those of the times of presence.
-fn studentise(work: &Samples, range: &Range<usize>, state: &mut State, reach: f64) -> Vec<f64> {
-    let edges: Vec<usize> = range.clone().step_by(CHUNK).chain([range.end - 1]).collect();
-    let doubts = state.polynomial.evaluate(&edges.iter().map(|&i| work.time[i]).collect::<Vec<_>>()).doubt;
-    let near = |k: &usize| doubts[*k] * work.scale[edges[*k]].powi(2) <= 4.0 * reach;
-    let (first, last) = (state.members[0], state.members[state.members.len() - 1]);
-    let start =
-        (0..edges.len()).find(near).map_or(first, |k| edges[k].min(first)).saturating_sub(CHUNK).max(range.start);
-    let end = ((0..edges.len()).rfind(near).map_or(last, |k| edges[k].max(last)) + CHUNK + 1).min(range.end);
-    let (mut fitted, mut present) = (state.fitted.iter().peekable(), state.present.iter().peekable());
-    let (mut residuals, mut known) = (Vec::with_capacity(end - start), Vec::new());
-    for from in (start..end).step_by(1024) {
-        let fit = state.polynomial.evaluate(&work.time[from..end.min(from + 1024)]);
-        for (k, value) in fit.value.iter().enumerate() {
-            let (i, scale) = (from + k, work.scale[from + k]);
-            let is_fitted = fitted.next_if(|&&next| next == i).is_some();
-            let (leverage, doubt) = (fit.variance[k] * scale * scale, fit.doubt[k] * scale * scale);
-            let (variance, is_within) = if is_fitted {
-                (1.0 - leverage, leverage <= reach / (1.0 + reach) || reach > 1e4)
-            } else {
-                (1.0 + doubt, doubt <= reach)
-            };
-            residuals.push(if is_within {
-                (work.value[i] - value) * scale / variance.max(1e-4).sqrt()
-            } else {
-                f64::NAN
-            });
-            present.next_if(|stretch| stretch.end <= i);
-            if is_within && (is_fitted || doubt <= 1.0) && present.peek().is_some_and(|stretch| stretch.start <= i) {
-                known.push(residuals[residuals.len() - 1]);
-            }
-        }
+/// Newton's step over that of a weighted fit, from each member's residual in sigma and its weight. Lengthening the
+/// residuals by it also keeps the noise from making a higher degree look significant.
+fn step_factor(members: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let mut weights = 0.0;
+    let mut curvature = 0.0;
+    for (sigmas, weight) in members {
+        weights += weight;
+        curvature += weight * (1.0 - (1.0 - weight) * sigmas * sigmas);
     }
-    (state.residuals, state.start) = (residuals, start);
-    known
-}
-
-fn finished(work: &Samples, state: State) -> Track {
-    let present_s =
-        state.present.iter().map(|stretch| [work.time[stretch.start], work.time[stretch.end - 1]]).collect();
-    let State { polynomial, center_ps, sigma_ps, members, .. } = state;
-    Track { polynomial, center_ps, sigma_ps, members: work.select(&members), present_s }
-}
-
-/// Where these samples stand in the working sample, which holds them all.
-fn places(work: &Samples, samples: &Samples) -> Vec<usize> {
-    let place = |(&time, &value): (&f64, &f64)| {
-        (work.time.partition_point(|&t| t < time)..work.len())
-            .take_while(|&i| work.time[i] == time)
-            .find(|&i| work.value[i] == value)
-    };
-    samples.time.iter().zip(&samples.value).filter_map(place).collect()
+    if curvature * LONGEST_STEP > weights { weights / curvature } else { LONGEST_STEP }
 }

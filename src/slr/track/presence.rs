@@ -7,69 +7,92 @@ use std::ops::Range;
 
 use crate::slr::track::background::{Background, band_count, flank_count};
 
+// These were tuned on real passes with noise added, and on faint simulated ones.
 /// By how much the signal raises the odds of the band, from none to a clean track.
-const ODDS: [f64; 5] = [1.0, 1.7, 4.0, 16.0, 256.0];
-/// The ln likelihood ratio that a change of state must earn.
+const ODDS: [f64; STATES] = [1.0, 1.25, 1.7, 4.0, 16.0, 256.0];
+const STATES: usize = 6;
+const ABSENT: usize = 0;
+/// The ln likelihood ratio that a change of state must earn. To be present at an end costs half as much.
 const SWITCH: f64 = 7.0;
 /// Events are taken in groups beyond this many.
-const STEPS: usize = 20_000;
+const MOST_STEPS: usize = 4000;
+
+/// One group of events, as the way back through the states needs it.
+struct Step {
+    start: usize,
+    /// The best state before it, and which states came from that one.
+    leader: usize,
+    switched: [bool; STATES],
+}
+
+fn at_an_end(state: usize) -> f64 {
+    if state == ABSENT { 0.0 } else { -SWITCH / 2.0 }
+}
+
+fn best(scores: &[f64; STATES]) -> usize {
+    (1..STATES).fold(ABSENT, |best, state| if scores[state] > scores[best] { state } else { best })
+}
+
+/// The share of the events in the band and its flanks that noise puts into the band.
+fn noise_share(half_width_ps: f64, background: &Background) -> f64 {
+    let nominal_ps = 2.0 * (background.outer_ps - background.inner_ps);
+    // Part of the flanks may lie outside the gate.
+    let filled_ps =
+        if background.count > 0 { background.gross_count as f64 / background.density() } else { nominal_ps };
+    half_width_ps / (half_width_ps + nominal_ps.min(filled_ps) / 2.0)
+}
 
 /// Index ranges, each from an event in the band to another, and free of NaN.
 pub(crate) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
-    let Background { center_ps, inner_ps, outer_ps, .. } = *background;
-    let nominal_ps = 2.0 * (outer_ps - inner_ps);
-    let flanks_ps = if background.count > 0 {
-        nominal_ps.min(background.gross_count as f64 / background.density())
-    } else {
-        nominal_ps
-    };
-    let share = half_width_ps / (half_width_ps + flanks_ps / 2.0);
-    let (ln_odds, ln_norms) = (ODDS.map(f64::ln), ODDS.map(|odds| (1.0 - share + share * odds).ln()));
-    let group = residuals.len().div_ceil(STEPS).max(1);
-    let at_an_end = |state: usize| if state == 0 { 0.0 } else { -SWITCH / 2.0 };
-    let mut scores: [f64; 5] = std::array::from_fn(at_an_end);
-    let best =
-        |scores: &[f64; 5]| (1..5).fold(0, |best, state| if scores[state] > scores[best] { state } else { best });
-    // For each step: its first event, the best state before it, and which states came from that one.
-    let mut steps: Vec<(usize, u8, u8)> = Vec::new();
-    for (index, events) in residuals.chunks(group).enumerate() {
-        let (inside, beside) = (
-            band_count(events, center_ps, half_width_ps) as f64,
-            flank_count(events, center_ps, inner_ps, outer_ps) as f64,
-        );
-        if inside + beside > 0.0 {
-            let (leader, mut switched) = (best(&scores), 0);
-            let entry = scores[leader] - SWITCH;
-            for state in 0..5 {
-                switched |= u8::from(entry > scores[state]) << state;
-                scores[state] =
-                    scores[state].max(entry) + inside * ln_odds[state] - (inside + beside) * ln_norms[state];
-            }
-            steps.push((index * group, leader as u8, switched));
-        }
-    }
-    let mut state = best(&std::array::from_fn(|state| scores[state] + at_an_end(state)));
-    let (mut found, mut end): (Vec<Range<usize>>, _) = (Vec::new(), residuals.len());
-    for &(start, leader, switched) in steps.iter().rev() {
-        match found.last_mut() {
-            _ if state == 0 => {}
-            Some(later) if later.start == end => later.start = start,
-            _ => found.push(start..end),
-        }
-        (end, state) = (start, if switched >> state & 1 == 1 { leader.into() } else { state });
-    }
+    let is_inside = |residual: &f64| (residual - background.center_ps).abs() <= half_width_ps;
     let mut parts = Vec::new();
-    for stretch in found.into_iter().rev() {
+    for stretch in likeliest(residuals, half_width_ps, background) {
         let mut start = stretch.start;
         for known in residuals[stretch].split(|residual| residual.is_nan()) {
-            let inside = |residual: &f64| (residual - center_ps).abs() <= half_width_ps;
-            if let (Some(first), Some(last)) = (known.iter().position(inside), known.iter().rposition(inside)) {
+            if let (Some(first), Some(last)) = (known.iter().position(is_inside), known.iter().rposition(is_inside)) {
                 parts.push(start + first..start + last + 1);
             }
             start += known.len() + 1;
         }
     }
     parts
+}
+
+/// The stretches in which the likeliest sequence of states has the satellite present.
+fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
+    let Background { center_ps, inner_ps, outer_ps, .. } = *background;
+    let share = noise_share(half_width_ps, background);
+    let ln_odds = ODDS.map(f64::ln);
+    let ln_norms = ODDS.map(|odds| (1.0 - share + share * odds).ln());
+    let group = residuals.len().div_ceil(MOST_STEPS).max(1);
+    let mut scores: [f64; STATES] = std::array::from_fn(at_an_end);
+    let mut steps = Vec::new();
+    for (index, events) in residuals.chunks(group).enumerate() {
+        let inside = band_count(events, center_ps, half_width_ps) as f64;
+        let seen = inside + flank_count(events, center_ps, inner_ps, outer_ps) as f64;
+        if seen > 0.0 {
+            let leader = best(&scores);
+            let entry = scores[leader] - SWITCH;
+            steps.push(Step { start: index * group, leader, switched: scores.map(|score| entry > score) });
+            scores = std::array::from_fn(|state| {
+                scores[state].max(entry) + inside * ln_odds[state] - seen * ln_norms[state]
+            });
+        }
+    }
+    let mut state = best(&std::array::from_fn(|state| scores[state] + at_an_end(state)));
+    let mut found: Vec<Range<usize>> = Vec::new();
+    let mut end = residuals.len();
+    for step in steps.iter().rev() {
+        match found.last_mut() {
+            _ if state == ABSENT => {}
+            Some(later) if later.start == end => later.start = step.start,
+            _ => found.push(step.start..end),
+        }
+        end = step.start;
+        state = if step.switched[state] { step.leader } else { state };
+    }
+    found.reverse();
+    found
 }
 
 /// The residuals of these stretches, thinned to about `most`.

@@ -1,5 +1,6 @@
 //! Samples of a long series that keep its sparse stretches whole.
 
+/// Stretches of time that each get their share. Chosen.
 const STRATA: usize = 256;
 
 /// About `size` ascending indices out of `count` ascending times. Each stretch of time gives an equal
@@ -30,10 +31,15 @@ pub(crate) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f6
         chosen.extend((0..quota).map(|k| {
             // A fixed stride could lock on to one stop of a multi-stop timer.
             let (from, to) = ((k as f64 * stride) as usize, (((k + 1) as f64 * stride) as usize).min(length));
-            let jitter = ((stratum[0] + from) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+            let jitter = u64::from(scramble(stratum[0] + from));
             stratum[0] + from + ((jitter * (to - from) as u64) >> 32) as usize
         }));
     }
     chosen.dedup();
     chosen
+}
+
+/// An evenly spread number for each index, which stands in for chance where results must repeat. Fibonacci hashing.
+pub(super) fn scramble(index: usize) -> u32 {
+    ((index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
 }

@@ -1,156 +1,292 @@
-//! Proposes pieces of track: in each slice of events, the offset and slope that the most events vote for.
+//! Proposes pieces of track: the straight lines through the gate that hold more events than the background explains.
+//!
+//! The events of one gate setting are counted along every line through each of many short slices. Two neighbouring
+//! slices then give the counts along every line through both, and so on up to the whole setting, across any gaps. So a
+//! strong, curved track shows in a short slice, and a faint one in the sum over the pass. The lines are straight against
+//! the range rate, not the time, because that is how a time bias moves a satellite through the gate.
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use super::gate::{Gate, Setting};
+use super::work::Work;
+use crate::series::stats::ln_binomial_tail;
 
-use crate::series::polynomial::{Polynomial, Samples};
-use crate::series::stats::{ln_binomial_tail, quantile};
-use crate::slr::predict::model::Model;
-
-/// A vote's window is two cells, so this suits a track of up to about 100 ps RMS; coarser cells serve the rest.
-const FINEST_CELL_PS: f64 = 120.0;
+// These were tuned on simulated passes, for time against the faintest track found.
+/// A narrower gate is searched as if it were this wide.
 const NARROWEST_GATE_PS: f64 = 100_000.0;
-const MOST_SLOPES: f64 = 256.0;
-/// Cells on each side that give a window's background.
-const FLANK: usize = 16;
+/// A line is two cells thick, so this suits the thinnest tracks.
+const FINEST_CELL_PS: f64 = 80.0;
+/// By how many cells a line may climb over one of the shortest slices, and over any slice.
+const SHORTEST_SLOPES: i32 = 8;
+const MOST_SLOPES: i32 = 96;
+const FEWEST_IN_A_SLICE: usize = 4;
+const FEWEST_ON_A_LINE: u16 = 4;
+/// Cells that give a line's background on each side, and those between them and the line.
+const FLANK: usize = 20;
+const GUARD: usize = 3;
+/// Even outside the gate, the background counts as this share of its mean.
+const LEAST_BACKGROUND: f32 = 0.3;
+/// Neighbouring lines share most of their events, so the count of lines overstates the trials. A line is followed up to
+/// this ln of its chance times that count.
+const LN_WORTH_FOLLOWING: f64 = 1.5;
+/// Places at which the range rate is worked out.
+const RATE_NODES: usize = 128;
+/// The range rate serves as the axis only if it grows everywhere by this share of its mean growth.
+const LEAST_GROWTH: f64 = 0.02;
+/// Cells times slices from which two threads are worth their while.
+const WORTH_A_THREAD: usize = 1 << 15;
 
-/// The events of each significant piece, the most significant first. At most `most_slices` slices of
-/// `length` events are tried, spread over the open stretches, and about `budget` votes are cast.
-pub(super) fn pieces(
-    work: &Samples,
-    open: &[Range<usize>],
-    model: &Model,
-    gate: Option<&Polynomial>,
-    length: usize,
-    most_slices: usize,
-    budget: f64,
-) -> Vec<Vec<usize>> {
-    let slices_of = |stretch: &Range<usize>| {
-        let (end, last) = (stretch.end, stretch.end.saturating_sub(length).max(stretch.start));
-        (stretch.start..last).step_by(length / 2).chain([last]).map(move |start| start..end.min(start + length))
-    };
-    let slices: Vec<Range<usize>> =
-        open.iter().filter(|stretch| 2 * stretch.len() > length).flat_map(slices_of).collect();
-    // A time bias of 150 ms tilts the residuals by up to 0.058 m/s² over the range.
-    let tilt_ps_per_s = 0.058e12 / (model.typical_ps * 1.5e-4) * 1.5;
-    let pass_s = work.time[work.len() - 1] - work.time[0];
-    let ballots = |slice: &Range<usize>| {
-        let events = work.select(&slice.clone().collect::<Vec<_>>());
-        // A gate that jumps leaves the prediction as the smoother reference.
-        let from_prediction = (model.has_prediction() && gate.is_none_or(|gate| gate.degree() > 1))
-            .then(|| events.value.iter().zip(&events.scale).map(|(value, scale)| value * scale).collect());
-        let references = gate.map(|gate| gate.residuals(&events)).into_iter().chain(from_prediction);
-        references
-            .map(|residuals| Ballot::new(slice.start, &events.time, residuals, tilt_ps_per_s, pass_s))
-            .collect::<Vec<_>>()
-    };
-    let Some(cost) = slices.get(slices.len() / 2).map(|slice| ballots(slice).iter().map(Ballot::cost).sum::<f64>())
-    else {
-        return Vec::new();
-    };
-    let count = most_slices.min((budget / cost) as usize).max(2).min(slices.len());
-    let best_of = |k: usize| {
-        let ballots = ballots(&slices[(2 * k + 1) * slices.len() / (2 * count)]);
-        let results =
-            ballots.iter().flat_map(|ballot| ballot.cell_sizes().filter_map(|cell_ps| ballot.winner(cell_ps)));
-        results.min_by(|a, b| a.0.total_cmp(&b.0))
-    };
-    let at_once = (2e5 / cost) as usize + 1;
-    let mut found: Vec<_> = (0..count).into_par_iter().with_min_len(at_once).filter_map(best_of).collect();
-    // About one false piece in ten searches gets through; following it shows that it is none.
-    found.retain(|(ln_chance, _)| ln_chance + (count as f64).ln() < -2.3);
-    found.sort_by(|a, b| a.0.total_cmp(&b.0));
-    found.into_iter().map(|(_, piece)| piece).collect()
+/// How finely a gate is searched.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Resolution {
+    cells: usize,
+    /// A power of two.
+    slices: usize,
 }
 
-/// One slice against one reference.
+impl Resolution {
+    /// Each costs about eight times the one before it. The coarse ones find strong tracks, and thick ones.
+    pub const ALL: [Self; 3] = [Self { cells: 128, slices: 64 }, Self { cells: 512, slices: 128 }, Self::FINEST];
+    pub const FINEST: Self = Self { cells: 2048, slices: 256 };
+}
+
+/// A piece of a possible track.
+pub(super) struct Piece {
+    pub places: Vec<usize>,
+    pub cell_ps: f64,
+    /// Of so full a line anywhere, in noise alone.
+    pub ln_chance: f64,
+}
+
+/// One event, as it votes.
+#[derive(Clone, Copy)]
+struct Vote {
+    place: u32,
+    /// Along the setting, in the shortest slices.
+    along: f32,
+    /// Across the gate, in cells.
+    across: f32,
+}
+
+/// The fullest line through one slice.
+#[derive(Clone)]
+struct Winner {
+    slices: Range<usize>,
+    /// Its first cell at the start of the slice, and by how many it climbs.
+    cell: i32,
+    slope: i32,
+    ln_chance: f64,
+}
+
+/// The counts along every line through one slice: a row for each slope, and in it the lines by their first cell.
+struct Tally {
+    slopes: i32,
+    counts: Vec<u16>,
+    votes: usize,
+}
+
 struct Ballot {
-    start: usize,
-    /// Time, from -0.5 to 0.5.
-    phases: Vec<f32>,
-    /// From the low edge of the gate.
-    offsets_ps: Vec<f32>,
-    gate_ps: f64,
-    /// The most by which a track can drift over the slice.
-    drift_ps: f64,
+    /// In time order.
+    votes: Vec<Vote>,
+    cells: usize,
+    slices: usize,
+    cell_ps: f64,
+    /// For each cell, the root of the share of the votes that noise puts on a line there.
+    root_shares: Vec<f32>,
+}
+
+/// The pieces among these events of one setting, the most significant first.
+pub(super) fn pieces(
+    work: &Work,
+    gate: &Gate,
+    setting: &Setting,
+    voters: impl Iterator<Item = usize>,
+    resolution: Resolution,
+) -> Pieces {
+    let ballot = Ballot::new(work, gate, setting, voters, resolution);
+    let mut winners = Vec::new();
+    ballot.tally(0..ballot.slices, &mut winners);
+    winners.sort_by(|a, b| a.ln_chance.total_cmp(&b.ln_chance));
+    Pieces { ballot, winners: winners.into_iter() }
+}
+
+/// A piece's events are gathered only when it is asked for.
+pub(super) struct Pieces {
+    ballot: Ballot,
+    winners: std::vec::IntoIter<Winner>,
+}
+
+impl Iterator for Pieces {
+    type Item = Piece;
+
+    fn next(&mut self) -> Option<Piece> {
+        self.winners.next().map(|winner| self.ballot.piece(&winner))
+    }
+}
+
+/// How far along the setting each of `RATE_NODES` even steps of time is, from 0 to 1.
+fn axis(work: &Work, setting: &Setting) -> Vec<f64> {
+    let span = work.span_of(&setting.places);
+    let step_s = span.length_s() / RATE_NODES as f64;
+    let front_ps = |time_s: f64| work.model.flight_time_ps(&setting.front, time_s);
+    let rate = |time_s: f64| front_ps(time_s + step_s / 2.0) - front_ps(time_s - step_s / 2.0);
+    let rates: Vec<f64> = (0..=RATE_NODES).map(|node| rate(span.part_s(node, RATE_NODES))).collect();
+    let shares: Vec<f64> = rates.iter().map(|rate| (rate - rates[0]) / (rates[RATE_NODES] - rates[0])).collect();
+    let grows = shares.windows(2).all(|pair| pair[1] - pair[0] >= LEAST_GROWTH / RATE_NODES as f64);
+    if grows { shares } else { (0..=RATE_NODES).map(|node| node as f64 / RATE_NODES as f64).collect() }
 }
 
 impl Ballot {
-    fn new(start: usize, times: &[f64], residuals: Vec<f64>, tilt_ps_per_s: f64, pass_s: f64) -> Self {
-        let (first_s, span_s) = (times[0], (times[times.len() - 1] - times[0]).max(1e-9));
-        let [low, high] = [0.03, 0.97].map(|share| quantile(&mut residuals.clone(), share));
-        let gate_ps = (1.15 * (high - low)).max(NARROWEST_GATE_PS);
-        let edge = low.midpoint(high) - gate_ps / 2.0;
-        let phases = times.iter().map(|time| ((time - first_s) / span_s - 0.5) as f32).collect();
-        let drift_ps = gate_ps.min(span_s * (tilt_ps_per_s + 8.0 * gate_ps / pass_s.max(1e-9)));
-        Self {
-            start,
-            phases,
-            offsets_ps: residuals.iter().map(|residual| (residual - edge) as f32).collect(),
-            gate_ps,
-            drift_ps,
+    fn new(
+        work: &Work,
+        gate: &Gate,
+        setting: &Setting,
+        voters: impl Iterator<Item = usize>,
+        resolution: Resolution,
+    ) -> Self {
+        let gate_ps = setting.width_ps().max(NARROWEST_GATE_PS);
+        let cell_ps = (gate_ps / resolution.cells as f64).max(FINEST_CELL_PS);
+        let cells = (gate_ps / cell_ps) as usize + 2 * (FLANK + GUARD);
+        let edge_ps = setting.first_ps.midpoint(setting.last_ps) - cell_ps * cells as f64 / 2.0;
+        let slices = resolution.slices.min((setting.places.len() / FEWEST_IN_A_SLICE).next_power_of_two());
+        let span = work.span_of(&setting.places);
+        let nodes_per_s = RATE_NODES as f64 / span.length_s().max(f64::MIN_POSITIVE);
+        let axis = axis(work, setting);
+        let vote = |place: usize| {
+            let position = (work.time_s(place) - span.from_s) * nodes_per_s;
+            let node = (position as usize).min(RATE_NODES - 1);
+            let share = axis[node] + (position - node as f64) * (axis[node + 1] - axis[node]);
+            let along = ((share * slices as f64) as f32).min((slices as f32).next_down());
+            Vote { place: place as u32, along, across: ((gate.delays_ps[place] - edge_ps) / cell_ps) as f32 }
+        };
+        let mut votes: Vec<Vote> = voters.map(vote).collect();
+        votes.retain(|vote| (0.0..cells as f32).contains(&vote.across));
+        Self { root_shares: root_shares(&votes, cells), votes, cells, slices, cell_ps }
+    }
+
+    fn votes_in(&self, slices: &Range<usize>) -> &[Vote] {
+        let first_of = |slice: usize| self.votes.partition_point(|vote| vote.along < slice as f32);
+        &self.votes[first_of(slices.start)..first_of(slices.end).max(first_of(slices.start))]
+    }
+
+    /// Also notes the winners of this slice and of all its parts. `None` for a slice without a vote.
+    fn tally(&self, slices: Range<usize>, winners: &mut Vec<Winner>) -> Option<Tally> {
+        let votes = Some(self.votes_in(&slices)).filter(|votes| !votes.is_empty())?;
+        let tally = if slices.len() == 1 {
+            self.count(votes, slices.start)
+        } else {
+            let middle = slices.start.midpoint(slices.end);
+            let mut later_winners = Vec::new();
+            let mut earlier = || self.tally(slices.start..middle, winners);
+            let mut later = || self.tally(middle..slices.end, &mut later_winners);
+            let (first, second) = if slices.len() * self.cells >= 4 * WORTH_A_THREAD {
+                rayon::join(earlier, later)
+            } else {
+                (earlier(), later())
+            };
+            winners.append(&mut later_winners);
+            self.join(first.as_ref(), second.as_ref())
+        };
+        winners.extend(self.winner(&tally, slices));
+        Some(tally)
+    }
+
+    /// One of the shortest slices, vote by vote.
+    fn count(&self, votes: &[Vote], slice: usize) -> Tally {
+        let mut counts = Vec::with_capacity((2 * SHORTEST_SLOPES + 1) as usize * self.cells);
+        // The last cell takes the votes whose line starts outside.
+        let mut single = vec![0u16; self.cells + 2];
+        for slope in -SHORTEST_SLOPES..=SHORTEST_SLOPES {
+            single.fill(0);
+            for vote in votes {
+                let first = vote.across - slope as f32 * (vote.along - slice as f32);
+                let count = &mut single[(first as i32 as u32 as usize).min(self.cells + 1)];
+                *count = count.saturating_add(1);
+            }
+            counts.extend(single[..self.cells].iter().zip(&single[1..]).map(|(own, next)| own.saturating_add(*next)));
         }
+        Tally { slopes: SHORTEST_SLOPES, counts, votes: votes.len() }
     }
 
-    /// About half a noise event to a cell, and cells six times as wide for a thick or curved track.
-    fn cell_sizes(&self) -> impl Iterator<Item = f64> {
-        let fine_ps = (self.gate_ps / (2 * self.phases.len()).max(64) as f64).max(FINEST_CELL_PS);
-        [fine_ps, 6.0 * fine_ps].into_iter().filter(|&cell_ps| self.gate_ps >= 60.0 * cell_ps)
-    }
-
-    /// On each side of zero. One step moves each end of the slice by half a cell.
-    fn slopes(&self, cell_ps: f64) -> i32 {
-        (self.drift_ps / cell_ps).round().min(MOST_SLOPES) as i32
-    }
-
-    fn cost(&self) -> f64 {
-        let votes = |cell_ps: f64| {
-            f64::from(2 * self.slopes(cell_ps) + 1) * (self.phases.len() as f64 + self.gate_ps / cell_ps / 4.0)
-        };
-        self.cell_sizes().map(votes).sum::<f64>() + 40.0 * self.phases.len() as f64
-    }
-
-    /// The ln of the best window's chance, times the number of windows, and its events.
-    fn winner(&self, cell_ps: f64) -> Option<(f64, Vec<usize>)> {
-        let (slopes, per_ps) = (self.slopes(cell_ps), 1.0 / cell_ps as f32);
-        let (inside, margin) = ((self.gate_ps / cell_ps) as usize + 1, slopes as usize / 2 + FLANK + 4);
-        let cells = inside + 2 * margin;
-        let positions: Vec<f32> = self.offsets_ps.iter().map(|offset| offset * per_ps + margin as f32).collect();
-        let places = |slope: i32| {
-            positions.iter().zip(&self.phases).map(move |(position, phase)| position - slope as f32 * phase)
-        };
-        let mean = 2.0 * self.phases.len() as f64 / inside as f64;
-        let least = (mean + 3.0 * mean.sqrt() + 4.0) as u16;
-        let (mut counts, mut best) = (vec![0u16; cells + 1], (0.0, 0, 0, 0.0));
+    /// A line through both halves climbs half as much in each, and starts the second where it ends the first.
+    fn join(&self, first: Option<&Tally>, second: Option<&Tally>) -> Tally {
+        let halves = || first.into_iter().chain(second);
+        let slopes = halves().map(|half| 2 * half.slopes).fold(MOST_SLOPES, i32::min);
+        let mut counts = Vec::with_capacity((2 * slopes + 1) as usize * self.cells);
         for slope in -slopes..=slopes {
-            counts.fill(0);
-            places(slope).for_each(|place| counts[(place as i32 as u32 as usize).min(cells)] += 1);
-            if counts[FLANK..cells].iter().zip(&counts[FLANK + 1..cells]).fold(0, |most, (a, b)| most.max(a + b))
-                < least
-            {
-                continue;
+            let start = counts.len();
+            let climb = slope.div_euclid(2);
+            match first {
+                Some(first) => counts.extend_from_slice(first.row(climb, self.cells)),
+                None => counts.resize(start + self.cells, 0),
             }
-            for cell in (FLANK + 2..cells - FLANK - 3).filter(|&cell| counts[cell] + counts[cell + 1] >= least) {
-                let count = f64::from(counts[cell] + counts[cell + 1]);
-                let flanks = [cell - FLANK - 1, cell + 3]
-                    .map(|from| counts[from..from + FLANK].iter().map(|&n| f64::from(n)).sum::<f64>());
-                // The denser flank, and more where one is nearly empty: the gate's front is no track.
-                let (dense, thin) = (flanks[0].max(flanks[1]), flanks[0].min(flanks[1]));
-                let beside = if dense >= 12.0 && thin < 0.15 * dense { 3.0 * dense } else { dense };
-                let expected = (beside * 2.0 / FLANK as f64).max(if dense == 0.0 { 0.0 } else { mean.min(dense) });
-                let score = count.sqrt() - expected.sqrt();
-                if score > best.0 {
-                    best = (score, slope, cell, expected);
-                }
+            if let Some(second) = second {
+                combine(&mut counts[start..], second.row(slope - climb, self.cells), climb, u16::saturating_add);
             }
         }
-        let (_, slope, cell, expected) = Some(best).filter(|best| best.0 > 0.0)?;
-        let in_window = |place: f32| (cell as f32..(cell + 2) as f32).contains(&place);
-        let members: Vec<usize> =
-            places(slope).enumerate().filter(|(_, place)| in_window(*place)).map(|(i, _)| self.start + i).collect();
-        let chance = (expected / self.phases.len() as f64).max(2.0 / inside as f64);
-        let ln_windows = (f64::from(2 * slopes + 1) * inside as f64).ln();
-        Some((ln_binomial_tail(members.len(), self.phases.len(), chance) + ln_windows, members))
+        Tally { slopes, counts, votes: halves().map(|half| half.votes).sum() }
     }
+
+    fn winner(&self, tally: &Tally, slices: Range<usize>) -> Option<Winner> {
+        // By the cell in the middle of the slice, where a line's background is about its mean.
+        let mut fullest = vec![0u16; self.cells];
+        for slope in -tally.slopes..=tally.slopes {
+            combine(&mut fullest, tally.row(slope, self.cells), -slope / 2, u16::max);
+        }
+        let root_votes = (tally.votes as f32).sqrt();
+        let excess = |middle: usize| f32::from(fullest[middle]).sqrt() - root_votes * self.root_shares[middle];
+        let full_enough = (0..self.cells).filter(|&middle| fullest[middle] >= FEWEST_ON_A_LINE);
+        let (middle, _) =
+            full_enough.map(|middle| (middle, excess(middle))).reduce(|a, b| if b.1 > a.1 { b } else { a })?;
+        let count = fullest[middle];
+        let first_cell = |slope: i32| middle as i32 - slope / 2;
+        let is_fullest = |slope: &i32| tally.row(*slope, self.cells).get(first_cell(*slope) as usize) == Some(&count);
+        let slope = (-tally.slopes..=tally.slopes).filter(is_fullest).min_by_key(|slope| slope.abs())?;
+        // A flash makes a slice's background unlike the setting's, so the line must stand out from its neighbours too.
+        let beside = flank_mean(tally.row(slope, self.cells), first_cell(slope) as usize);
+        let share = (self.root_shares[middle].powi(2)).max(beside / tally.votes as f32);
+        let lines = self.slices / slices.len() * tally.counts.len();
+        let ln_chance = ln_binomial_tail(count.into(), tally.votes, share.into()) + (lines as f64).ln();
+        (ln_chance < LN_WORTH_FOLLOWING).then(|| Winner { slices, cell: first_cell(slope), slope, ln_chance })
+    }
+
+    fn piece(&self, winner: &Winner) -> Piece {
+        // Joining the halves rounds each slope, so the line is taken half a cell thicker on each side.
+        let on_line = winner.cell as f32 - 0.5..winner.cell as f32 + 2.5;
+        let climb = winner.slope as f32 / winner.slices.len() as f32;
+        let is_on_line =
+            |vote: &&Vote| on_line.contains(&(vote.across - climb * (vote.along - winner.slices.start as f32)));
+        let places = self.votes_in(&winner.slices).iter().filter(is_on_line).map(|vote| vote.place as usize).collect();
+        Piece { places, cell_ps: self.cell_ps, ln_chance: winner.ln_chance }
+    }
+}
+
+impl Tally {
+    fn row(&self, slope: i32, cells: usize) -> &[u16] {
+        &self.counts[(slope + self.slopes) as usize * cells..][..cells]
+    }
+}
+
+/// Combines each of `into` with the one of `from` that lies `shift` cells further on.
+#[inline]
+fn combine(into: &mut [u16], from: &[u16], shift: i32, with: impl Fn(u16, u16) -> u16) {
+    let skipped = (shift.unsigned_abs() as usize).min(from.len());
+    let (into, from) = if shift >= 0 { (into, &from[skipped..]) } else { (&mut into[skipped..], from) };
+    into.iter_mut().zip(from).for_each(|(own, other)| *own = with(*own, *other));
+}
+
+/// The mean of the denser flank of a cell.
+fn flank_mean<T: Copy + Into<f64>>(row: &[T], cell: usize) -> f32 {
+    let ahead = cell.saturating_sub(GUARD + FLANK)..cell.saturating_sub(GUARD);
+    let behind = (cell + GUARD + 1).min(row.len())..(cell + GUARD + 1 + FLANK).min(row.len());
+    let sum = |flank: Range<usize>| row[flank].iter().map(|&count| count.into()).sum::<f64>();
+    (sum(ahead).max(sum(behind)) / FLANK as f64) as f32
+}
+
+fn root_shares(votes: &[Vote], cells: usize) -> Vec<f32> {
+    let mut counts = vec![0u32; cells];
+    votes.iter().for_each(|vote| counts[vote.across as usize] += 1);
+    let total = votes.len().max(1) as f32;
+    let least = LEAST_BACKGROUND * total / cells as f32;
+    (0..cells).map(|cell| (2.0 * flank_mean(&counts, cell).max(least) / total).sqrt()).collect()
 }

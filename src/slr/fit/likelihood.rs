@@ -1,0 +1,170 @@
+//! Fits the trend in heavy noise, by the shape of the target's signature.
+//!
+//! The noise at the edges of a hard window weighs the most and says nothing, while a signature's steep flanks say the
+//! most. So a few shapes are tried, and the trend is that of the greatest likelihood under the best of them.
+
+use std::sync::LazyLock;
+
+use super::signature::{CELLS, FORMS, Form, Signature, WIDTHS, cell_of, cell_ps};
+use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::slr::track::mixture::Mixture;
+
+// These were tuned on simulated faint passes and on real ones with noise added.
+/// By how many cells a signature's mean may lie behind the trend.
+const SHIFTS: [isize; 6] = [-1, 0, 1, 2, 4, 6];
+/// The pass is cut into parts of this many returns, but no more than this many. Each has its own strength.
+const RETURNS_IN_A_PART: f64 = 150.0;
+const MOST_PARTS: usize = 8;
+/// A part counts as having at least this share of the mean strength.
+const LEAST_STRENGTH: f64 = 0.2;
+/// The signature is chosen this often, and the trend moved this often under each.
+const CHOICES: usize = 3;
+const STEPS: usize = 5;
+/// The first step's share of what Fisher's scoring asks for.
+const FIRST_STEP: f64 = 0.5;
+
+/// Each form in each width.
+static SIGNATURES: LazyLock<[[Signature; WIDTHS.len()]; FORMS.len()]> =
+    LazyLock::new(|| FORMS.map(|form| WIDTHS.map(|width| Signature::new(form, width))));
+
+/// The events near the track, in equal parts.
+struct Events<'a> {
+    samples: &'a Samples,
+    sigma_ps: f64,
+    in_a_part: usize,
+    /// For each part, its returns over its noise in one cell.
+    ratios: Vec<f64>,
+}
+
+/// From a first fit to the events within reach of the track. Also gives the signature of the whole pass.
+pub(super) fn fit(samples: &Samples, mut polynomial: Polynomial, mixture: &Mixture) -> Option<(Polynomial, Signature)> {
+    let events = Events::new(samples, &polynomial, mixture);
+    let ln_levels: Vec<_> = events.ratios.iter().map(|&ratio| LnLevels::new(ratio)).collect();
+    let mut signatures = Vec::new();
+    for _ in 0..CHOICES {
+        signatures = likeliest(&events.counts(&polynomial), &ln_levels)?;
+        polynomial = events.climb(polynomial, &signatures)?;
+    }
+    let mean_share = |cell: usize| {
+        let weighted = signatures.iter().zip(&events.ratios).map(|(signature, ratio)| ratio * signature.0[cell]);
+        weighted.sum::<f64>() / events.ratios.iter().sum::<f64>()
+    };
+    Some((polynomial, Signature((0..CELLS).map(mean_share).collect())))
+}
+
+/// For each of `SIGNATURES`, the ln of the events in each cell over those of noise alone.
+struct LnLevels([[Vec<f64>; WIDTHS.len()]; FORMS.len()]);
+
+impl LnLevels {
+    fn new(ratio: f64) -> Self {
+        let of = |signature: &Signature| signature.0.iter().map(|share| (ratio * share).ln_1p()).collect();
+        Self(SIGNATURES.each_ref().map(|widths| widths.each_ref().map(of)))
+    }
+
+    /// For each width, the ln likelihood of events with these counts in the cells.
+    fn of(&self, counts: &[f64], form: usize, shift: isize) -> [f64; WIDTHS.len()] {
+        let counts = &counts[shift.max(0).unsigned_abs()..];
+        let sum = |levels: &Vec<f64>| {
+            levels[shift.min(0).unsigned_abs()..].iter().zip(counts).map(|(ln, count)| ln * count).sum()
+        };
+        self.0[form].each_ref().map(sum)
+    }
+}
+
+/// Each part's signature. They have one form and one mean, and a sphere's has one width.
+fn likeliest(counts: &[Vec<f64>], ln_levels: &[LnLevels]) -> Option<Vec<Signature>> {
+    let best_width = |of: &dyn Fn(usize) -> f64| {
+        (0..WIDTHS.len()).fold(0, |best, next| if of(next) > of(best) { next } else { best })
+    };
+    let tried = |(form, shift): (usize, isize)| {
+        let parts: Vec<_> =
+            counts.iter().zip(ln_levels).map(|(counts, levels)| levels.of(counts, form, shift)).collect();
+        let common = best_width(&|width| parts.iter().map(|part| part[width]).sum());
+        let own = |part: &[f64; WIDTHS.len()]| match FORMS[form] {
+            Form::Flat(_) => best_width(&|width| part[width]),
+            Form::Tail(_) => common,
+        };
+        let widths: Vec<usize> = parts.iter().map(own).collect();
+        // Akaike's price for each width of its own.
+        let price = if matches!(FORMS[form], Form::Flat(_)) { (parts.len() - 1) as f64 / 2.0 } else { 0.0 };
+        let ln_likelihood = parts.iter().zip(&widths).map(|(part, &width)| part[width]).sum::<f64>() - price;
+        (ln_likelihood, form, shift, widths)
+    };
+    let all = (0..FORMS.len()).flat_map(|form| SHIFTS.map(|shift| (form, shift))).map(tried);
+    let (_, form, shift, widths) = all.max_by(|(a, ..), (b, ..)| a.total_cmp(b))?;
+    Some(widths.into_iter().map(|width| SIGNATURES[form][width].shifted(shift)).collect())
+}
+
+impl<'a> Events<'a> {
+    fn new(samples: &'a Samples, polynomial: &Polynomial, mixture: &Mixture) -> Self {
+        let parts = ((mixture.returns / RETURNS_IN_A_PART) as usize).clamp(1, MOST_PARTS);
+        let in_a_part = samples.len().div_ceil(parts).max(1);
+        let mean_ratio = mixture.returns / (mixture.density * cell_ps(mixture.sigma_ps));
+        let mean_share = mean_ratio / (mean_ratio + CELLS as f64);
+        // The weights alone understate how much the parts differ, so they are renewed with each part's own strength.
+        let ratio = |residuals_ps: &[f64]| {
+            let share = (0..STEPS).fold(mean_share, |share, _| {
+                let strength = share / (1.0 - share) * CELLS as f64 / mean_ratio;
+                let own = Mixture { returns: strength * mixture.returns, ..*mixture };
+                let mean = residuals_ps.iter().map(|&ps| own.weight(ps, 1.0)).sum::<f64>() / residuals_ps.len() as f64;
+                mean.min(mean_share.midpoint(1.0))
+            });
+            (share / (1.0 - share) * CELLS as f64).max(LEAST_STRENGTH * mean_ratio)
+        };
+        let ratios = polynomial.residuals(samples).chunks(in_a_part).map(ratio).collect();
+        Self { samples, sigma_ps: mixture.sigma_ps, in_a_part, ratios }
+    }
+
+    /// Each event's part, and its cell if it is within reach.
+    fn places(&self, residuals_ps: &[f64]) -> impl Iterator<Item = Option<(usize, usize)>> {
+        let place = |(k, residual_ps): (usize, &f64)| Some((k / self.in_a_part, cell_of(residual_ps / self.sigma_ps)?));
+        residuals_ps.iter().enumerate().map(place)
+    }
+
+    /// For each part, its events in each cell.
+    fn counts(&self, polynomial: &Polynomial) -> Vec<Vec<f64>> {
+        let mut counts = vec![vec![0.0; CELLS]; self.ratios.len()];
+        self.places(&polynomial.residuals(self.samples)).flatten().for_each(|(part, cell)| counts[part][cell] += 1.0);
+        counts
+    }
+
+    /// Moves a trend up the likelihood. The returns crowd in time, and the expected curvature does not know it, so a step
+    /// that loses is halved.
+    fn climb(&self, mut polynomial: Polynomial, signatures: &[Signature]) -> Option<Polynomial> {
+        let levels_of =
+            |(signature, ratio): (&Signature, &f64)| signature.0.iter().map(|share| 1.0 + ratio * share).collect();
+        let levels: Vec<Vec<f64>> = signatures.iter().zip(&self.ratios).map(levels_of).collect();
+        let pulls: Vec<Vec<f64>> = levels.iter().map(|levels| pulls(levels)).collect();
+        let ln_likelihood = |polynomial: &Polynomial| -> f64 {
+            let counts = self.counts(polynomial);
+            counts.iter().flatten().zip(levels.iter().flatten()).map(|(count, level)| count * level.ln()).sum()
+        };
+        let mut height = ln_likelihood(&polynomial);
+        let mut step_ps = FIRST_STEP * cell_ps(self.sigma_ps);
+        for _ in 0..STEPS {
+            let residuals_ps = polynomial.residuals(self.samples);
+            let mut moved = self.samples.clone();
+            for (k, place) in self.places(&residuals_ps).enumerate() {
+                let pull_ps = place.map_or(0.0, |(part, cell)| step_ps * pulls[part][cell]);
+                moved.value[k] += (pull_ps - residuals_ps[k]) / moved.scale[k];
+            }
+            let next = Polynomial::fit(&moved, Degrees::exactly(polynomial.degree()))?;
+            let reached = ln_likelihood(&next);
+            if reached > height {
+                polynomial = next;
+                height = reached;
+            } else {
+                step_ps /= 2.0;
+            }
+        }
+        Some(polynomial)
+    }
+}
+
+/// By how many cells an event in each cell moves the trend, from the events expected there: Fisher's scoring.
+fn pulls(levels: &[f64]) -> Vec<f64> {
+    let score = |cell: usize| (levels[cell.saturating_sub(1)] - levels[(cell + 1).min(CELLS - 1)]) / 2.0 / levels[cell];
+    let information =
+        (0..CELLS).map(|cell| levels[cell] * score(cell).powi(2)).sum::<f64>() / levels.iter().sum::<f64>();
+    (0..CELLS).map(|cell| score(cell) / information).collect()
+}

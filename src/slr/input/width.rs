@@ -1,0 +1,49 @@
+//! How wide a track can be, given the station's calibration and the target's depth.
+
+use crate::format::crd::Pass;
+use crate::series::stats::median;
+use crate::slr::options::Options;
+use crate::slr::tables;
+
+// These were tuned on the 60 real passes, whose RMS is from 0.37 to 4 times their calibration's.
+/// The most that a pass may have of the calibration's RMS and of the target's depth, before they are added in squares.
+const CALIBRATION_FACTOR: f64 = 3.0;
+const DEPTH_FACTOR: f64 = 2.0;
+/// The least that a pass may have of the calibration's RMS.
+const NARROWEST_SHARE: f64 = 0.25;
+
+/// Stands in for a calibration without an RMS: that of the oldest systems at work.
+const UNKNOWN_CALIBRATION_PS: f64 = 170.0;
+
+/// Single-shot RMS, two-way.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Width {
+    pub calibration_ps: Option<f64>,
+    /// The calibration and the target explain any width between these two.
+    pub narrowest_ps: f64,
+    pub widest_ps: f64,
+    /// A wider band is not followed at all.
+    pub limit_ps: f64,
+}
+
+impl Width {
+    pub fn expected(pass: &Pass, id: &str, options: &Options) -> Self {
+        let own = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
+        let calibration_ps =
+            Some(median(&mut own.filter_map(|one| one.rms_ps).collect::<Vec<_>>())).filter(|ps| ps.is_finite());
+        let system_ps = CALIBRATION_FACTOR * calibration_ps.unwrap_or(UNKNOWN_CALIBRATION_PS);
+        // Whoever raises the limit knows that the target is that deep.
+        let allowed_ps = Some(options.max_width_ps).filter(|&ps| ps > Options::USUAL_MAX_WIDTH_PS).unwrap_or(0.0);
+        Self {
+            calibration_ps,
+            narrowest_ps: NARROWEST_SHARE * calibration_ps.unwrap_or(0.0),
+            widest_ps: system_ps.hypot(DEPTH_FACTOR * tables::depth_ps(&pass.target)).max(allowed_ps),
+            // A system that is wide on its own calibration target is as wide on a satellite.
+            limit_ps: options.max_width_ps.max(system_ps),
+        }
+    }
+
+    pub fn explains(&self, rms_ps: f64) -> bool {
+        (self.narrowest_ps..=self.widest_ps).contains(&rms_ps)
+    }
+}

@@ -1,0 +1,101 @@
+//! What to do next about each reason for which a pass is not ready.
+
+use super::failure::Failure;
+use super::verdict::ReasonKind;
+use super::warning::Sign;
+use super::wording::Audience;
+
+fn max_width(audience: Audience) -> &'static str {
+    audience.setting("--max-width", "Options::max_width_ps")
+}
+
+fn report(audience: Audience) -> &'static str {
+    audience.setting("the report (--report)", "the report (Processed::write_report)")
+}
+
+impl Failure {
+    pub(crate) fn remedy(&self, audience: Audience) -> String {
+        match self {
+            Self::NoTrack { .. } => format!(
+                "if {} shows a track, give the pass's orbit with {}, or raise {} for a thick one",
+                report(audience),
+                audience.setting("--orbit", "Orbits"),
+                max_width(audience)
+            ),
+            Self::OnlyInstrument { sign: Sign::WrongWidth, .. } => {
+                format!("if the target is that deep, raise {} above this RMS", max_width(audience))
+            }
+            Self::TooFewReturns { .. } => "if they are known to be returns, flag them as signal in the file".into(),
+            _ => self.reason_kind().remedy(audience),
+        }
+    }
+
+    pub(crate) fn reason_kind(&self) -> ReasonKind {
+        match self {
+            Self::BadOption { .. }
+            | Self::NotFullRate
+            | Self::NotTwoWay
+            | Self::NoRanges
+            | Self::NoWavelength { .. }
+            | Self::NoUsableFlightTime
+            | Self::AllFlagged { .. }
+            | Self::UnknownCorrection { .. } => ReasonKind::Unusable,
+            Self::TooFewReturns { .. } | Self::NoTrack { .. } | Self::OnlyInstrument { .. } | Self::TrackTooFaint => {
+                ReasonKind::NoTrack
+            }
+            Self::ImpossibleTrack { .. } => ReasonKind::ImpossibleTrack,
+            Self::NothingKept { .. } | Self::BinsInNoise | Self::BinsTooThin { .. } => ReasonKind::NoPoints,
+        }
+    }
+}
+
+impl ReasonKind {
+    pub(crate) fn remedy(self, audience: Audience) -> String {
+        let report = report(audience);
+        let accept = match audience {
+            Audience::Command => format!("--accept {self}"),
+            Audience::Library => format!("ReasonKind::{self:?} in Options::accept"),
+        };
+        match self {
+            Self::SecondTrack => {
+                format!("see in {report} which pulse the calibration is of; if it is always the stronger, set {accept}")
+            }
+            Self::RivalTrack => format!("see in {report} whether the right track was followed"),
+            Self::InstrumentLine => {
+                format!("see in {report} whether it is the satellite; a closed dome shows the instrument's own lines")
+            }
+            Self::Step | Self::Disturbed => {
+                format!("see in {report} which part is right, and check the timer and the calibration")
+            }
+            Self::Width => format!(
+                "check the calibration's RMS in record 40; if the target is that deep, raise {}",
+                max_width(audience)
+            ),
+            Self::WrongRange => {
+                "check the target in H3, and whether the echoes were paired with the right shots".into()
+            }
+            Self::UncertainPoint => format!(
+                "see that point in {report}; a higher {} leaves it out",
+                audience.setting("--min-returns", "Options::min_returns")
+            ),
+            Self::OrbitMisfit => format!(
+                "check the station's clock, the target in H3, the prediction's age and the position ({})",
+                audience.setting("--station-xyz", "Options::station_xyz_m")
+            ),
+            Self::BrokenOrbit => "fetch that file again, or remove it".into(),
+            Self::CutOff => format!("copy the file again; if the station never writes H8, set {accept}"),
+            Self::Weather => "add or correct the 20 records, in millibars, kelvin and per cent".into(),
+            Self::Calibration => "add or correct the 40 record of this configuration".into(),
+            Self::Configuration => format!("check that channel; if it is often dark, set {accept}"),
+            Self::Check => "correct the record in the full-rate file; the operations centres refuse it as it is".into(),
+            Self::Unusable => "correct the file or the options, and run it again".into(),
+            Self::NoTrack => format!("discard the pass, unless {report} shows the satellite"),
+            Self::ImpossibleTrack => {
+                "check the epochs and the flight times; a ground target gives no normal points".into()
+            }
+            Self::NoPoints => {
+                format!("discard the pass, or try a longer {}", audience.setting("--bin", "Options::bin_s"))
+            }
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Asks whether the chosen track is the satellite's. It does not trust the finder.
+
+use super::quality::interval;
+use super::solution::Solution;
+use super::tracks::{Role, Standing};
+use crate::format::crd::Pass;
+use crate::geodesy::PS_PER_METER;
+use crate::geodesy::time::seconds;
+use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::slr::input::returns::{Returns, spread_over};
+use crate::slr::input::width::Width;
+use crate::slr::points::normal_points::Bin;
+use crate::slr::predict::Prediction;
+use crate::slr::tables;
+use crate::slr::track::origin::Origin;
+use crate::slr::warning::{Sign, Warning};
+
+/// A weaker parallel track is an echo in the electronics, and leaves no doubt which is the main pulse. Chosen.
+const SECOND_TRACK_STRENGTH: f64 = 0.1;
+/// How far a prediction can be from a track, by the range below which that holds. Chosen: 500 ms along a low orbit, where
+/// drag is hard to predict, 200 ms above it and 50 ms from LAGEOS up.
+const MOST_MISS_M: [(f64, f64); 3] = [(1500e3, 3500.0), (4000e3, 1400.0), (f64::INFINITY, 250.0)];
+/// Times at which that distance is measured.
+const MISS_NODES: usize = 8;
+/// With fewer returns the RMS says too little. Chosen.
+const WIDTH_RETURNS: f64 = 30.0;
+
+/// A point is off an orbit's curve beyond all of 5 mm, this many single-shot RMS and this many of its standard errors. Tuned
+/// on the real passes.
+const BEND_PS: f64 = 33.0;
+const BEND_WIDTHS: f64 = 0.7;
+const BEND_ERRORS: f64 = 4.0;
+/// Elsewhere in its bin the trend may be this many times as far off.
+const BESIDE_FACTOR: f64 = 3.0;
+/// Without an orbit that curve gets this many times the usual degree, for the refraction at the low ends of a pass. Tuned
+/// on simulated passes down to 15 degrees.
+const REFRACTION_FACTOR: f64 = 1.5;
+/// Returns at which that curve is fitted to the trend. Chosen.
+const BEND_POINTS: usize = 200;
+/// The trend's variance at a point, over a single return's. Chosen: beyond it that return weighs more than all others.
+const MOST_VARIANCE: f64 = 0.5;
+/// A pass in which this share of the events is kept has no noise to speak of. Chosen.
+const CLEAN_SHARE: f64 = 0.75;
+
+/// Everything about the chosen track that calls for a look.
+pub(crate) struct Doubts<'a> {
+    pub pass: &'a Pass,
+    pub returns: &'a Returns<'a>,
+    pub prediction: &'a Prediction<'a>,
+    pub width: &'a Width,
+    /// The chosen track's first.
+    pub standings: &'a [Standing<'a>],
+    pub solution: &'a Solution,
+}
+
+impl Doubts<'_> {
+    pub fn warnings(&self) -> Vec<Warning> {
+        let of_candidates = self.standings.iter().filter_map(|standing| self.of_candidate(standing));
+        let of_track = [self.of_width(), self.of_range(), self.of_orbit(), self.of_bend()];
+        of_candidates.chain(of_track.into_iter().flatten()).chain(self.of_points()).collect()
+    }
+
+    fn of_candidate(&self, standing: &Standing) -> Option<Warning> {
+        let Standing { candidate, role, offset_ps, strength } = *standing;
+        let during = interval(self.pass, candidate.track.span);
+        match (role, candidate.origin) {
+            (Role::Chosen, Origin::Unsure(sign)) => Some(Warning::MayBeInstrument(sign)),
+            (Role::Chosen | Role::Instrument, _) | (_, Origin::Unsure(Sign::AtFront)) => None,
+            (Role::Parallel, _) if strength < SECOND_TRACK_STRENGTH => None,
+            (Role::Parallel, _) => Some(Warning::SecondTrack { offset_ps: offset_ps?, strength }),
+            (Role::Rival, _) => Some(Warning::RivalTrack { during, strength }),
+            (Role::Detached, _) => Some(Warning::DetachedTrack { during }),
+        }
+    }
+
+    fn of_width(&self) -> Option<Warning> {
+        // The trend's band, since a screener's limits may be narrower than the track.
+        let rms_ps = self.solution.trend.band.sigma;
+        let explained_ps = rms_ps.clamp(self.width.narrowest_ps, self.width.widest_ps);
+        let is_measured = self.standings.first()?.candidate.track.returns >= WIDTH_RETURNS;
+        (rms_ps > explained_ps || rms_ps < explained_ps && is_measured)
+            .then_some(Warning::Width { rms_ps, explained_ps })
+    }
+
+    /// A polynomial can follow a step in a gap, or pass from the satellite on to a line that crosses it.
+    fn of_bend(&self) -> Option<Warning> {
+        let Solution { trend, binned, .. } = self.solution;
+        // The Moon is ranged in runs that lie hours apart, each with its own calibration.
+        let track = &self.standings.first().filter(|_| !self.pass.target.is_lunar())?.candidate.track;
+        let usual = self.prediction.model.degrees_over(track.span, track.sigma_ps / track.returns.sqrt()).usual;
+        let degree =
+            if self.prediction.orbit().is_some() { usual } else { (usual as f64 * REFRACTION_FACTOR) as usize };
+        let members = spread_over(0..track.members.len(), BEND_POINTS).map(|k| self.returns.time_s(track.members[k]));
+        let on_trend = |time_s: f64| trend.model.sample(time_s, trend.flight_time_ps(time_s));
+        let samples: Samples = members.map(on_trend).collect();
+        let smooth = Polynomial::fit(&samples, Degrees::exactly(degree))?;
+        let offset_ps = |time_s: f64| trend.flight_time_ps(time_s) - trend.model.flight_time_ps(&smooth, time_s);
+        let bend = |bin: &Bin| {
+            let error_ps = trend.band.sigma / (bin.record.returns as f64 - bin.noise).max(1.0).sqrt();
+            let most_ps = BEND_PS.max(BEND_WIDTHS * trend.band.sigma).max(BEND_ERRORS * error_ps);
+            let at_point_ps = Some(offset_ps(seconds(bin.record.epoch))).filter(|ps| ps.abs() > most_ps);
+            let in_bin_ps =
+                samples.time.iter().filter(|&&time_s| bin.span.contains(time_s)).map(|&time_s| offset_ps(time_s));
+            let mut beside_ps = in_bin_ps.filter(|ps| ps.abs() > BESIDE_FACTOR * most_ps);
+            Some((bin.span, at_point_ps.or_else(|| beside_ps.next())?))
+        };
+        let (span, offset_ps) = binned.accepted().filter_map(bend).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
+        Some(Warning::Bent { during: interval(self.pass, span), offset_ps })
+    }
+
+    /// Where the trend is free to pass through a point's own return, a noise event would not show there.
+    fn of_points(&self) -> impl Iterator<Item = Warning> {
+        let Solution { trend, binned, .. } = self.solution;
+        let kept: usize = binned.bins.iter().map(|bin| bin.record.returns).sum();
+        let is_noisy = (kept as f64) < CLEAN_SHARE * self.returns.len() as f64;
+        let variance = |bin: &Bin| {
+            let time_s = seconds(bin.record.epoch);
+            trend.polynomial.evaluate(&[time_s]).cautious_variance[0]
+                * trend.model.sample(time_s, trend.flight_time_ps(time_s)).scale.powi(2)
+        };
+        let uncertain = binned.accepted().filter(move |bin| is_noisy && variance(bin) > MOST_VARIANCE);
+        uncertain.map(|bin| Warning::UncertainPoint { during: interval(self.pass, bin.span) })
+    }
+
+    fn range_m(&self) -> Option<f64> {
+        let span = self.standings.first()?.candidate.track.span;
+        Some(self.solution.trend.flight_time_ps(span.middle_s()) / PS_PER_METER)
+    }
+
+    fn of_range(&self) -> Option<Warning> {
+        let range_km = self.range_m()? / 1e3;
+        let is_wrong = self.prediction.orbit().is_none() && !tables::ranges_km(&self.pass.target).contains(&range_km);
+        is_wrong.then(|| Warning::WrongRange { target: self.pass.target.name.clone(), range_km })
+    }
+
+    /// An orbit that is near enough to flatten the track may still be too far for a sound clock.
+    fn of_orbit(&self) -> Option<Warning> {
+        let file = self.prediction.orbit()?.source.name.clone();
+        let span = self.standings.first()?.candidate.track.span;
+        let miss_ps =
+            |time_s: f64| self.solution.trend.flight_time_ps(time_s) - self.prediction.model.predicted_ps(time_s);
+        let misses_m = (0..=MISS_NODES).map(|node| miss_ps(span.part_s(node, MISS_NODES)).abs() / PS_PER_METER);
+        let miss_m = misses_m.fold(0.0, f64::max);
+        let range_m = self.range_m()?;
+        let (_, most_m) = MOST_MISS_M.into_iter().find(|(below_m, _)| range_m < *below_m)?;
+        (miss_m > most_m).then_some(Warning::OrbitMisfit { file, miss_km: miss_m / 1e3 })
+    }
+}

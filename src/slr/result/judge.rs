@@ -1,0 +1,67 @@
+//! Turns a pass's failures, warnings and check errors into its verdict.
+
+use super::processed::Processed;
+use crate::slr::failure::Failure;
+use crate::slr::verdict::{Judgement, Reason, ReasonKind, Verdict};
+use crate::slr::warning::Warning;
+use crate::slr::wording::Audience;
+
+/// `None` for a warning that leaves the normal points sound.
+fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
+    match warning {
+        Warning::SecondTrack { .. } => Some(ReasonKind::SecondTrack),
+        Warning::RivalTrack { .. } => Some(ReasonKind::RivalTrack),
+        Warning::MayBeInstrument(_) => Some(ReasonKind::InstrumentLine),
+        Warning::Step { .. } | Warning::DetachedTrack { .. } => Some(ReasonKind::Step),
+        Warning::Disturbed { is_left_out: false, .. } | Warning::Bent { .. } => Some(ReasonKind::Disturbed),
+        Warning::Width { .. } => Some(ReasonKind::Width),
+        Warning::WrongRange { .. } => Some(ReasonKind::WrongRange),
+        Warning::UncertainPoint { .. } => Some(ReasonKind::UncertainPoint),
+        Warning::OrbitMisfit { .. } => Some(ReasonKind::OrbitMisfit),
+        Warning::BrokenOrbit(_) => Some(ReasonKind::BrokenOrbit),
+        Warning::CutOffLine { .. } | Warning::NoEndRecord => Some(ReasonKind::CutOff),
+        Warning::NoWeather | Warning::ImpossibleWeather { .. } => Some(ReasonKind::Weather),
+        Warning::NoCalibration | Warning::ImpossibleCalibration { .. } => Some(ReasonKind::Calibration),
+        Warning::Disturbed { is_left_out: true, .. }
+        | Warning::NoOrbit(_)
+        | Warning::UnreadOrbit(_)
+        | Warning::BinByAltitude { .. }
+        | Warning::Duplicates { .. }
+        | Warning::DistantWeather { .. }
+        | Warning::DistantCalibration { .. }
+        | Warning::NotFlat { .. }
+        | Warning::Slope { .. }
+        | Warning::TimeBias { .. }
+        | Warning::WeakBins { .. } => None,
+    }
+}
+
+impl Processed<'_> {
+    /// `check_errors` are those of its normal point file, in words.
+    pub(crate) fn judge(&self, check_errors: Vec<String>, audience: Audience) -> Judgement {
+        let has_points = self.configurations.iter().any(|one| one.solved().is_some());
+        let reason = |kind: ReasonKind, message: String| Reason { kind, message, remedy: kind.remedy(audience) };
+        let of_failure = |(failure, message): (&Failure, String)| match has_points {
+            true => reason(ReasonKind::Configuration, message),
+            false => Reason { kind: failure.reason_kind(), message, remedy: failure.remedy(audience) },
+        };
+        let of_warning = |warning: &Warning| Some(reason(reason_kind(warning)?, warning.words(audience)));
+        let failures = self.typed_failures().into_iter().zip(self.failures_for(audience)).map(of_failure);
+        let warnings = self.typed_warnings().into_iter().filter_map(of_warning);
+        let checks = check_errors.into_iter().map(|message| reason(ReasonKind::Check, message));
+
+        let mut judgement = Judgement { verdict: Verdict::Refused, reasons: Vec::new(), accepted: Vec::new() };
+        for reason in failures.chain(warnings).chain(checks) {
+            let is_accepted = reason.kind.can_be_accepted() && self.options.accept.contains(&reason.kind);
+            if is_accepted && !judgement.accepted.contains(&reason.kind) {
+                judgement.accepted.push(reason.kind);
+            } else if !is_accepted && !judgement.reasons.contains(&reason) {
+                judgement.reasons.push(reason);
+            }
+        }
+        if has_points {
+            judgement.verdict = if judgement.reasons.is_empty() { Verdict::Ready } else { Verdict::Review };
+        }
+        judgement
+    }
+}

@@ -1,0 +1,106 @@
+//! How each candidate stands to the chosen track.
+
+use serde::Serialize;
+
+use crate::slr::predict::model::Model;
+use crate::slr::span::Span;
+use crate::slr::track::Found;
+use crate::slr::track::candidate::Candidate;
+use crate::slr::track::origin::Origin;
+use crate::slr::track::trace::Track;
+
+// These were tuned on simulated pulse trains, steps and false lines.
+/// A track that shares less of its time with the chosen one comes before it or after it.
+const SHARED_TIME: f64 = 0.2;
+/// Two tracks are parallel if their distance changes by less than this many sigma, and this share of itself.
+const PARALLEL_SIGMAS: f64 = 4.0;
+const PARALLEL_SHARE: f64 = 0.03;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Role {
+    Chosen,
+    Parallel,
+    /// At the same time, and not parallel.
+    Rival,
+    /// At another time, and not on one curve with it.
+    Detached,
+    Instrument,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Standing<'a> {
+    pub candidate: &'a Candidate,
+    pub role: Role,
+    /// From the chosen track, in the middle of the time that both span.
+    pub offset_ps: Option<f64>,
+    /// Its returns over the chosen track's of the same time; 1 if there is none.
+    pub strength: f64,
+}
+
+/// In the order of the candidates.
+pub(crate) fn standings<'a>(found: &'a Found, model: &Model) -> Vec<Standing<'a>> {
+    let standing = |(rank, candidate): (usize, &'a Candidate)| match found.chosen() {
+        Some(_) if rank == 0 => Standing { candidate, role: Role::Chosen, offset_ps: Some(0.0), strength: 1.0 },
+        Some(chosen) => beside(candidate, &chosen.track, model),
+        None => Standing { candidate, role: Role::Instrument, offset_ps: None, strength: 1.0 },
+    };
+    found.candidates.iter().enumerate().map(standing).collect()
+}
+
+fn beside<'a>(candidate: &'a Candidate, chosen: &Track, model: &Model) -> Standing<'a> {
+    let track = &candidate.track;
+    let both = Some(track.span.within(chosen.span)).filter(|both| both.length_s() >= 0.0);
+    let offset_ps = |time_s: f64| track.flight_time_ps(model, time_s) - chosen.flight_time_ps(model, time_s);
+    let is_parallel = |both: Span| {
+        let middle_ps = offset_ps(both.middle_s());
+        let tolerance_ps = PARALLEL_SIGMAS * chosen.sigma_ps + PARALLEL_SHARE * middle_ps.abs();
+        [both.from_s, both.to_s].into_iter().all(|time_s| (offset_ps(time_s) - middle_ps).abs() <= tolerance_ps)
+    };
+    let role = match candidate.origin {
+        Origin::Instrument(_) => Role::Instrument,
+        _ if track.shared_time(chosen) < SHARED_TIME => Role::Detached,
+        _ if both.is_some_and(is_parallel) => Role::Parallel,
+        _ => Role::Rival,
+    };
+    let share = if role == Role::Detached { 1.0 } else { share_beside(chosen, track) };
+    let strength = track.returns / (share * chosen.returns);
+    Standing { candidate, role, offset_ps: both.map(|both| offset_ps(both.middle_s())), strength }
+}
+
+/// The share of a track's members that lie between the first and the last of another's.
+fn share_beside(track: &Track, other: &Track) -> f64 {
+    let (Some(first), Some(last)) = (other.members.first(), other.members.last()) else { return 1.0 };
+    let between = track.members.iter().filter(|index| (first..=last).contains(index)).count();
+    between.max(1) as f64 / track.members.len() as f64
+}
+
+impl Standing<'_> {
+    /// Why it won or lost.
+    pub fn why(&self) -> String {
+        match (self.role, self.candidate.origin) {
+            (Role::Chosen, Origin::Unsure(sign)) => format!("there is no better one, though it {}", sign.words()),
+            (Role::Chosen, _) => "it is the strongest from the sky".into(),
+            (_, Origin::Instrument(sign)) => format!("it is the instrument's: it {}", sign.words()),
+            (_, Origin::Unsure(sign)) => format!("it may be the instrument's: it {}", sign.words()),
+            (Role::Parallel, _) => "it runs parallel to a stronger one".into(),
+            (Role::Detached, _) => "it is weaker than the chosen one, and does not join it".into(),
+            _ => "it is weaker than the chosen one".into(),
+        }
+    }
+
+    pub fn log(&self) {
+        let track = &self.candidate.track;
+        log::debug!(
+            "{:?}: {:.0} returns with an RMS of {:.0} ps from {:.1} s to {:.1} s, degree {}, chance 10^{:.0}; {}",
+            self.role,
+            track.returns,
+            track.sigma_ps,
+            track.span.from_s,
+            track.span.to_s,
+            track.polynomial.degree(),
+            self.candidate.ln_chance / std::f64::consts::LN_10,
+            self.why()
+        );
+    }
+}

@@ -1,0 +1,176 @@
+//! Passes with every condition drawn at random, half of them without a satellite. None may be wrong and ready.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use crate::geodesy::MM_PER_PS;
+use crate::geodesy::time::{TICKS_PER_PS, seconds};
+use crate::slr::simulate::{Event, FalseLine, OrbitClass, Scenario, SecondTrack, Simulation};
+use crate::slr::{NormalPoint, Options, Orbits, Verdict, process};
+
+/// Keeps the trial within minutes. A long pass gets a slower laser, and none is left out.
+const MOST_SHOTS: f64 = 250_000.0;
+
+struct Dice(ChaCha8Rng);
+
+impl Dice {
+    /// Evenly in the logarithm.
+    fn scale(&mut self, range: Range<f64>) -> f64 {
+        self.0.random_range(range.start.ln()..range.end.ln()).exp()
+    }
+
+    fn chance(&mut self, share: f64) -> bool {
+        self.0.random_bool(share)
+    }
+
+    /// In this share of the passes, and otherwise 0.
+    fn sometimes(&mut self, share: f64, range: Range<f64>) -> f64 {
+        f64::from(self.chance(share)) * self.scale(range)
+    }
+
+    fn sign(&mut self) -> f64 {
+        if self.chance(0.5) { 1.0 } else { -1.0 }
+    }
+}
+
+/// Odd seeds have no satellite.
+fn random_scenario(seed: u64) -> Scenario {
+    let dice = &mut Dice(ChaCha8Rng::seed_from_u64(!seed));
+    let (orbit, longest_s) = [(OrbitClass::Low, 450.0), (OrbitClass::Lageos, 2500.0), (OrbitClass::Navigation, 6000.0)]
+        [dice.0.random_range(0..3)];
+    let duration_s = dice.scale(longest_s / 10.0..longest_s);
+    let fire_rate_hz = dice.scale(5.0..2000.0).min(MOST_SHOTS / duration_s);
+    let shots = fire_rate_hz * duration_s;
+    let return_rate = (dice.scale(30.0..20_000.0) / shots).min(0.5);
+    let noise_rate = dice.scale(0.002..0.6);
+    let has_satellite = seed.is_multiple_of(2);
+    let gate_ns = dice.scale(50.0..3000.0);
+    let false_line = FalseLine { delay_ns: gate_ns * dice.0.random::<f64>(), rate: dice.scale(0.001..0.2) };
+    let second_track =
+        SecondTrack { offset_ps: dice.sign() * dice.scale(500.0..10_000.0), strength: dice.scale(0.05..1.5) };
+    Scenario {
+        seed,
+        orbit,
+        duration_s: Some(duration_s),
+        fire_rate_hz,
+        return_rate: if has_satellite { return_rate } else { noise_rate },
+        noise_share: if has_satellite { noise_rate / (noise_rate + return_rate) } else { 1.0 },
+        jitter_ps: dice.scale(10.0..150.0),
+        signature_ps: dice.sometimes(0.7, 10.0..if orbit == OrbitClass::Navigation { 300.0 } else { 90.0 }),
+        gate_ns,
+        time_bias_ms: dice.sign() * dice.scale(0.05..20.0),
+        gaps: dice.sometimes(0.4, 1.0..5.0) as usize,
+        midnight: dice.chance(0.2),
+        bursts: dice.chance(0.1),
+        weak_ends: dice.chance(0.4),
+        moving_gate: dice.chance(0.15),
+        front_loading: dice.sometimes(0.3, 0.5..30.0),
+        scintillation: dice.scale(0.3..1.2),
+        cloud: dice.sometimes(0.4, 0.1..0.6),
+        gate_jumps: dice.sometimes(0.4, 1.0..6.0) as usize,
+        gate_step_ps: dice.sometimes(0.3, 100.0..10_000.0),
+        gate_spike: dice.sometimes(0.5, 0.001..0.3),
+        false_line: dice.chance(0.3).then_some(false_line),
+        ringing: dice.sometimes(0.3, 0.1..0.9),
+        flashes: dice.sometimes(0.3, 1.0..5.0) as usize,
+        first_photon: dice.chance(0.6),
+        second_track: dice.chance(0.1).then_some(second_track),
+        step_ps: dice.sign() * dice.sometimes(0.05, 100.0..20_000.0),
+        disturbance_ps: dice.sign() * dice.sometimes(0.05, 100.0..2000.0),
+    }
+}
+
+/// The worst of a pass's normal points.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Points {
+    None,
+    Right,
+    /// It is the mean of true returns, but the station's timer had moved those by a step or a bump.
+    Displaced,
+    Wrong,
+}
+
+/// A point is right if its bin has a return, and it is near the truth or near those returns' mean: within the largest of
+/// 5 mm, the single-shot RMS and four standard errors.
+fn judged(simulation: &Simulation, point: &NormalPoint, bin_s: f64) -> Points {
+    let time_s = point.second_of_day + simulation.day_start_s(point.mjd);
+    let rms_ps = simulation.scenario.jitter_ps.hypot(simulation.scenario.signature_ps);
+    let error_ps = point.flight_time_s * 1e12 - simulation.true_flight_time_ps(time_s);
+    let near_ps = |is_signal: bool, sigmas: f64| {
+        let is_in_bin = move |event: &&Event| (seconds(event.epoch) / bin_s).floor() == (time_s / bin_s).floor();
+        let events = simulation.events.iter().filter(is_in_bin).filter(move |event| event.is_signal == is_signal);
+        let residuals_ps = events.map(|event| {
+            event.flight_time as f64 / TICKS_PER_PS - simulation.true_flight_time_ps(seconds(event.epoch))
+        });
+        residuals_ps.filter(move |residual_ps| (residual_ps - error_ps).abs() < sigmas * rms_ps)
+    };
+    let returns = near_ps(true, 6.0).count() as f64;
+    let noise = near_ps(false, 2.0).count() as f64;
+    let limit_ps = (5.0 / MM_PER_PS).max(rms_ps).max(4.0 * rms_ps * (returns + noise).sqrt() / returns);
+    let has_fault = simulation.scenario.step_ps != 0.0 || simulation.scenario.disturbance_ps != 0.0;
+    if returns == 0.0 {
+        Points::Wrong
+    } else if error_ps.abs() <= limit_ps {
+        Points::Right
+    } else if (error_ps - near_ps(true, 6.0).sum::<f64>() / returns).abs() <= limit_ps {
+        if has_fault { Points::Displaced } else { Points::Right }
+    } else {
+        Points::Wrong
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Outcome {
+    has_satellite: bool,
+    verdict: Verdict,
+    points: Points,
+}
+
+/// Half of each kind get the orbit.
+fn outcome(seed: u64) -> Outcome {
+    let simulation = random_scenario(seed).simulate().unwrap();
+    let (pass, orbits) = simulation.read().unwrap();
+    let orbits = if seed % 4 < 2 { orbits } else { Orbits::default() };
+    let processed = process(&pass, &orbits, &Options::default());
+    let bin_s = processed.figures().first().and_then(|figures| figures.bin_s).unwrap_or(1.0);
+    Outcome {
+        has_satellite: seed.is_multiple_of(2),
+        verdict: processed.judgement().verdict,
+        points: processed
+            .normal_points()
+            .iter()
+            .map(|point| judged(&simulation, point, bin_s))
+            .max()
+            .unwrap_or(Points::None),
+    }
+}
+
+/// Refusing everything must not pass, so `ready_share` of the passes with a satellite must be ready.
+fn assert_none_is_wrong_and_ready(seeds: Range<u64>, ready_share: f64) {
+    let outcomes: Vec<(u64, Outcome)> = seeds.into_par_iter().map(|seed| (seed, outcome(seed))).collect();
+    let mut counts = BTreeMap::new();
+    outcomes.iter().for_each(|(_, outcome)| *counts.entry(outcome).or_insert(0) += 1);
+    counts.iter().for_each(|(outcome, count)| println!("{count:5} {outcome:?}"));
+    let ready = || outcomes.iter().filter(|(_, outcome)| outcome.verdict == Verdict::Ready);
+    let faults: Vec<u64> =
+        ready().filter(|(_, outcome)| outcome.points == Points::Wrong).map(|(seed, _)| *seed).collect();
+    assert!(faults.is_empty(), "wrong and ready: seeds {faults:?}");
+    assert!(ready().count() as f64 >= ready_share * outcomes.len() as f64 / 2.0);
+}
+
+#[test]
+fn no_random_pass_is_wrong_and_ready() {
+    assert_none_is_wrong_and_ready(5000..5040, 0.4);
+}
+
+/// `SLRNP_FIRST_SEED` draws other passes.
+#[test]
+#[ignore = "slow: two thousand passes"]
+fn none_of_two_thousand_random_passes_is_wrong_and_ready() {
+    let first = std::env::var("SLRNP_FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
+    assert_none_is_wrong_and_ready(first..first + 2000, 0.45);
+}

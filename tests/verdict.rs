@@ -1,0 +1,131 @@
+//! The verdict on a simulated pass, sound and with each fault.
+
+mod common;
+
+use common::{Folder, number, with_ranges};
+use serde_json::Value;
+
+fn pass(folder: &Folder, words: &str) -> Value {
+    folder.run(&format!("process {words} -o out.np2 --force --json")).json()["passes"][0].take()
+}
+
+/// Such as `review weather check`.
+#[track_caller]
+fn verdict(folder: &Folder, words: &str) -> String {
+    let pass = pass(folder, words);
+    let reasons = pass["reasons"].as_array().unwrap();
+    assert_eq!(pass["ready"], pass["verdict"] == "ready");
+    assert!(reasons.iter().all(|reason| reason["remedy"].as_str().unwrap().len() > 10));
+    let mut words: Vec<&str> = [&pass["verdict"]]
+        .into_iter()
+        .chain(reasons.iter().map(|one| &one["kind"]))
+        .filter_map(Value::as_str)
+        .collect();
+    words.dedup();
+    words.join(" ")
+}
+
+fn late(text: &str, late_s: f64) -> String {
+    with_ranges(text, |fields| fields[1] = format!("{:.7}", number(&fields[1]) + late_s))
+}
+
+#[test]
+fn each_fault_of_a_file_has_its_reason() {
+    let folder = Folder::with_pass("");
+    let text = folder.read("s.fr2");
+    let constant = with_ranges(&text, |fields| fields[2] = format!("0.0060000000{}", &fields[2][12..]));
+    let cases = [
+        (text.clone(), "ready"),
+        (text[..text.len() / 2].into(), "review cut-off"),
+        (text.replace("\n40 ", "\n00 "), "review calibration"),
+        (text.replace(" 281.00 ", " 8.00 "), "review weather"),
+        (text.replace(" 0.0 30.0 ", " 0.0 300.0 "), "review width"),
+        (text.replace("simlow 9999901", "simnav 9999903"), "review wrong-range"),
+        (text.replace(" 105000.0 ", " 9e9 "), "review calibration"),
+        (text.replace(" 105000.0 ", " 5000000.0 "), "review calibration"),
+        (text.replacen(" 281.00 ", " 8.00 ", 1), "review weather"),
+        (text.replace("\n20 7", "\n20 6"), "review check"),
+        (constant, "refused impossible-track"),
+    ];
+    for (text, expected) in cases {
+        folder.write("in.fr2", text);
+        assert_eq!(verdict(&folder, "in.fr2"), expected);
+    }
+}
+
+#[test]
+fn each_fault_of_a_track_has_its_reason() {
+    let cases = [
+        ("--gate-spike 0.2 --ringing 0.5 --flashes 2 --first-photon", "ready"),
+        ("--false-line 20,0.1 --time-bias 0.2 --signature 40", "ready"),
+        ("--second-track -3000,0.6", "review second-track"),
+        ("--step 5000", "review step"),
+        ("--signature 350", "review width"),
+        ("--noise 1", "refused no-track"),
+        ("--noise 1 --gate-spike 0.2", "refused no-track"),
+        ("--noise 1 --false-line 30,0.1 --gate-jumps 2", "refused no-track"),
+    ];
+    for (options, expected) in cases {
+        assert_eq!(verdict(&Folder::with_pass(options), "s.fr2 --orbit s.cpf"), expected, "{options}");
+    }
+}
+
+#[test]
+fn a_worse_clock_never_gets_a_better_verdict_whatever_else_is_in_the_folder() {
+    let folder = Folder::with_pass("");
+    let cpf = folder.read("s.cpf");
+    folder.write("orbits/good.cpf", &cpf);
+    folder.write("orbits/older.cpf", cpf.replace(" 2024 3 20 0 ", " 2024 3 19 0 ").replace(" 60389 ", " 60388 "));
+    folder.write("orbits/other.cpf", cpf.replace("9999901", "9999902"));
+    for late_s in [0.0, 1.5, 3.0, 10.0, 100.0] {
+        folder.write("in.fr2", late(&folder.read("s.fr2"), late_s));
+        for orbit in ["s.cpf", "orbits"] {
+            let verdict = verdict(&folder, &format!("in.fr2 --orbit {orbit}"));
+            assert!(
+                verdict.starts_with(if late_s == 0.0 { "ready" } else { "review orbit-misfit" }),
+                "{late_s}: {verdict}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_broken_orbit_counts_only_if_it_would_have_served() {
+    let folder = Folder::with_pass("");
+    let cpf = folder.read("s.cpf");
+    let garbled = cpf.replace("\n99\n", &format!("\n{}10 0 x\n99\n", "00 A comment beyond the head.\n".repeat(20_000)));
+    folder.write("cut/a.cpf", &cpf[..cpf.len() / 3]);
+    folder.write("garbled/a.cpf", &garbled);
+    folder.write("old/a.cpf", garbled.replacen(" 2024 3 20 0 ", " 2024 3 19 0 ", 1));
+    folder.write("old/b.cpf", &cpf);
+    let verdicts = ["cut", "garbled", "old"].map(|orbits| verdict(&folder, &format!("s.fr2 --orbit {orbits}")));
+    assert_eq!(verdicts, ["review broken-orbit", "review broken-orbit", "ready"]);
+}
+
+#[test]
+fn tracks_are_listed_strongest_first_and_warnings_stand_with_the_pass() {
+    let folder = Folder::with_pass("--second-track -3000,0.6 --gate-spike 0.2");
+    let pass = pass(&folder, "s.fr2");
+    let tracks = pass["tracks"].as_array().unwrap();
+    assert_eq!(tracks.iter().map(|track| &track["role"]).collect::<Vec<_>>(), ["instrument", "chosen", "parallel"]);
+    assert!((tracks[2]["offset_ps"].as_f64().unwrap() + 3000.0).abs() < 40.0);
+    assert!(pass["warnings"].as_array().unwrap().iter().any(|warning| warning["kind"] == "second-track"));
+    folder
+        .run("process s.fr2 -v --report -o v.np2")
+        .ends(0, "it is the instrument's: it lies at the very front of the gate");
+    assert!(folder.read("v.html").contains("other tracks"));
+}
+
+#[test]
+fn a_review_shows_when_quiet_fails_when_strict_and_can_be_accepted() {
+    let folder = Folder::with_pass("--second-track -3000,0.6");
+    let run = folder.run("process s.fr2 -q").ends(0, "--accept second-track");
+    assert!(run.stderr.trim_end().ends_with("verdict: REVIEW before submitting (s.fr2:5)"), "{}", run.stderr);
+    folder.run("process s.fr2 --force --strict").ends(1, "REVIEW");
+    folder.write("slrnp.toml", "accept = ['second-track']\nstrict = true\n");
+    folder.run("process s.fr2 --force").ends(0, "verdict: ready to submit (accepted: second-track)");
+    // No other reason goes with it, and what the centres refuse cannot be accepted.
+    folder.write("in.fr2", folder.read("s.fr2").replace("H8\n", ""));
+    assert_eq!(verdict(&folder, "in.fr2"), "review cut-off");
+    folder.run("process s.fr2 --accept check").ends(2, "invalid value");
+}
