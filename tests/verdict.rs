@@ -59,6 +59,8 @@ fn each_fault_of_a_track_has_its_reason() {
         ("--gate-spike 0.2 --ringing 0.5 --flashes 2 --first-photon", "ready"),
         ("--false-line 20,0.1 --time-bias 0.2 --signature 40", "ready"),
         ("--second-track -3000,0.6", "review second-track"),
+        ("--second-track 3000,0.8 --noise 0", "review second-track"),
+        ("--second-track -3000,0.8 --noise 0", "review second-track"),
         ("--step 5000", "review step"),
         ("--signature 350", "review width"),
         ("--noise 1", "refused no-track"),

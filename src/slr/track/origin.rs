@@ -4,6 +4,7 @@
 //! satellite drifts against the gate, because no prediction is perfect, and its returns come and go with the seeing and
 //! the pointing. The tests use only the events and the track, so they hold where the gate is too sparse to estimate.
 
+use super::parallel;
 use super::rate::Rate;
 use super::trace::Track;
 use super::work::Work;
@@ -23,6 +24,8 @@ const ALONE_SHARE: f64 = 0.55;
 /// second share of its time.
 const WHOLE_SHARE: f64 = 0.15;
 const GAP_SHARE: f64 = 0.22;
+/// Parallel tracks are all there is if they have this share of the clear events.
+const PULSES_SHARE: f64 = 0.9;
 /// A band of this many times the widest that the calibration and the target explain is no satellite, whatever it does.
 const FAR_TOO_WIDE: f64 = 2.5;
 /// A track is at the front if no more than this share of the clear events lie ahead of it, and within this share of the gate.
@@ -77,7 +80,8 @@ impl Origin {
     pub(super) fn of(work: &Work, track: &Track, residuals_ps: &[f64], width: &Width) -> Self {
         let clear_ps = (CLEAR_SIGMAS * track.sigma_ps).max(CLEAR_PS);
         let present = track.present.iter().flat_map(|&span| &residuals_ps[work.between(span)]);
-        let clear: Vec<f64> = present.copied().filter(|residual| residual.abs() > clear_ps).collect();
+        let clear =
+            without_further_pulses(present.copied().filter(|residual| residual.abs() > clear_ps).collect(), track);
         let present_events: usize = track.present.iter().map(|&span| work.between(span).len()).sum();
         let is_far_too_wide = track.sigma_ps > FAR_TOO_WIDE * width.widest_ps;
         let rate = || Rate::of(work, track, residuals_ps);
@@ -188,6 +192,16 @@ impl Edges {
         self.events >= CENTERING_EVENTS
             && (self.front_ps + self.back_ps).abs() < CENTERED_SHARE * (self.back_ps - self.front_ps)
     }
+}
+
+/// In a cleaned pass, a laser's further pulses are all that lies beside a track, and must not be taken for its gate.
+fn without_further_pulses(clear: Vec<f64>, track: &Track) -> Vec<f64> {
+    let peaks = parallel::peaks(&clear, 0.0, track.sigma_ps, 0.0);
+    let is_apart = |residual_ps: &f64| {
+        peaks.iter().all(|peak| (residual_ps - peak.offset_ps).abs() > CLEAR_SIGMAS * track.sigma_ps)
+    };
+    let others: Vec<f64> = clear.iter().copied().filter(is_apart).collect();
+    if (others.len() as f64) < (1.0 - PULSES_SHARE) * clear.len() as f64 { others } else { clear }
 }
 
 /// Whether the front is at one distance in most parts of the pass. A line that has been followed across a jump of the gate
