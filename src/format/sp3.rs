@@ -8,7 +8,9 @@ use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::geodesy::Vector;
 use crate::geodesy::orbit::Orbit;
-use crate::geodesy::time::{Utc, seconds, tai_minus_utc_s};
+use crate::geodesy::time::{TICKS_PER_SECOND, Utc, seconds, tai_minus_utc_s};
+
+const DAY_MINUTES: i64 = 1440;
 
 /// One satellite's rows. A row without a position is left out.
 #[derive(Debug, Clone, Default)]
@@ -27,13 +29,29 @@ pub(crate) fn is_sp3(text: &Text) -> bool {
         && lines.next().is_some_and(|line| line.bytes.starts_with(b"##"))
 }
 
-/// The day, and the TAI seconds since its start.
-fn epoch(line: &Line, time_system: &str) -> Result<(i32, f64), Cause> {
+/// The minute of an epoch line. Analysis centres write minute 60 for the next hour and day 0 for the last of the month
+/// before. Hour 24 is the end of the date written, but DGFI means its start; `previous` tells which.
+fn minute([year, month, day, hour, minute]: [i64; 5], previous: Option<Utc>) -> Option<Utc> {
+    if !(0..=24).contains(&hour) || !(0..=60).contains(&minute) || day < 0 {
+        return None;
+    }
+    let mjd = Utc::from_calendar([year, month, day.max(1), 0, 0, 0])?.mjd - i32::from(day == 0);
+    let at = |minutes: i64| Utc {
+        mjd: mjd + (minutes / DAY_MINUTES) as i32,
+        ticks: minutes % DAY_MINUTES * 60 * TICKS_PER_SECOND,
+    };
+    let means_start = hour == 24 && previous.is_some_and(|previous| previous < at(minute));
+    Some(at(if means_start { minute } else { 60 * hour + minute }))
+}
+
+/// The day, and the TAI seconds since its start. `previous` is the minute of the epoch before, and becomes this one's.
+fn epoch(line: &Line, time_system: &str, previous: &mut Option<Utc>) -> Result<(i32, f64), Cause> {
     let content = line.text();
     let fields = Fields::of(content.trim_start_matches('*'));
     let part = |index| fields.whole(index, "epoch");
     let minute =
-        Utc::from_calendar([part(0)?, part(1)?, part(2)?, part(3)?, part(4)?, 0]).ok_or("the epoch is not a date")?;
+        minute([part(0)?, part(1)?, part(2)?, part(3)?, part(4)?], *previous).ok_or("the epoch is not a date")?;
+    *previous = Some(minute);
     let behind_tai_s = match time_system {
         "GPS" | "GAL" | "QZS" | "IRN" | "CCC" | "" => 19.0,
         "BDT" => 33.0,
@@ -55,6 +73,7 @@ pub(crate) fn read(text: &Text) -> Result<Sp3> {
     let mut satellites = Sp3::new();
     let mut time_system = None;
     let mut now = None;
+    let mut previous = None;
     text.for_each_line(|line| {
         match (line.bytes[0].to_ascii_uppercase(), now) {
             // A last line without its end may have lost digits.
@@ -62,7 +81,7 @@ pub(crate) fn read(text: &Text) -> Result<Sp3> {
             (b'%', _) if time_system.is_none() => {
                 time_system = Some(String::from_utf8_lossy(line.columns(10, 12)).to_uppercase())
             }
-            (b'*', _) => now = Some(epoch(&line, time_system.as_deref().unwrap_or_default())?),
+            (b'*', _) => now = Some(epoch(&line, time_system.as_deref().unwrap_or_default(), &mut previous)?),
             (b'P', None) => return Err("a position comes before the first epoch".into()),
             (b'P', Some((mjd, tai_s))) => {
                 if line.bytes.len() < 46 {
@@ -94,5 +113,38 @@ pub(crate) fn read(text: &Text) -> Result<Sp3> {
         Err(Error::in_file(&text.name, "the SP3 file holds no position"))
     } else {
         Ok(satellites)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_analysis_centres_dates_are_the_ones_they_mean() {
+        let date = |[year, month, day, hour, minute]: [i64; 5]| Utc::from_calendar([year, month, day, hour, minute, 0]);
+        let before_midnight = date([2016, 7, 6, 23, 58]);
+        let cases = [
+            ([2016, 7, 6, 23, 60], date([2016, 7, 7, 0, 0])),
+            ([2016, 7, 7, 24, 0], date([2016, 7, 7, 0, 0])),
+            ([2016, 7, 6, 24, 0], date([2016, 7, 7, 0, 0])),
+            ([2022, 1, 0, 0, 2], date([2021, 12, 31, 0, 2])),
+            ([2016, 7, 6, 25, 0], None),
+            ([2016, 7, 6, 23, 61], None),
+            ([2016, 2, 30, 0, 0], None),
+        ];
+        for (written, meant) in cases {
+            assert_eq!(minute(written, before_midnight), meant, "{written:?}");
+        }
+    }
+
+    #[test]
+    #[ignore = "needs the real data"]
+    fn their_files_are_evenly_spaced() {
+        for name in ["minute_60", "hour_24", "day_0"] {
+            let text = Text::open(&crate::real_data(&format!("faults/slr/{name}.sp3")), u64::MAX).unwrap();
+            let times_s = read(&text).unwrap().into_values().next().unwrap().orbit.times_s;
+            assert!(times_s.len() > 10 && times_s.windows(2).all(|pair| pair[1] - pair[0] == 120.0), "{name}");
+        }
     }
 }
