@@ -311,3 +311,15 @@ fn sp3_and_sinex_serve_however_they_are_saved() {
         }
     }
 }
+
+#[test]
+fn signal_to_noise_is_absent_without_noise_and_at_most_a_hundred() {
+    let ratios = |noise: f64| {
+        let output = Folder::with_pass(&format!("--noise {noise} --signature 0")).run("process s.fr2 -o -").ok().stdout;
+        records(&output, "11").iter().map(|fields| fields[13].to_string()).collect::<Vec<_>>()
+    };
+    for (noise, expected) in [(0.0, "na"), (0.3, "100.0")] {
+        assert_eq!(ratios(noise)[1..5], [expected; 4]);
+    }
+    assert!(ratios(0.98)[1..5].iter().all(|ratio| (1.0..50.0).contains(&number(ratio))));
+}

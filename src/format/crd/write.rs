@@ -9,6 +9,9 @@ use super::record::{Seconds, word};
 use crate::format::cpf;
 use crate::geodesy::time::{TICKS_PER_SECOND, day_ticks};
 
+/// The limit of the ILRS's checker, crd_chk 2.01.
+const HIGHEST_SIGNAL_TO_NOISE: f64 = 100.0;
+
 const PROGRAM: [&str; 2] = [env!("CARGO_PKG_NAME"), env!("CARGO_PKG_VERSION")];
 
 /// What a line of 80 characters leaves for a comment.
@@ -207,7 +210,11 @@ impl Heading<'_> {
                 write!(out, " {:>6}", self.number(value, decimals))?;
             }
             if self.version == 2 {
-                writeln!(out, " 0 {}", self.number(point.signal_to_noise, 1))?
+                writeln!(
+                    out,
+                    " 0 {}",
+                    self.number(point.signal_to_noise.map(|ratio| ratio.min(HIGHEST_SIGNAL_TO_NOISE)), 1)
+                )?
             } else {
                 writeln!(out, " 0")?
             }

@@ -15,8 +15,6 @@ use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
 use crate::slr::span::Span;
 
-/// A bin without any noise has no finite signal-to-noise ratio. Chosen to fit the field.
-const HIGHEST_SIGNAL_TO_NOISE: f64 = 999.9;
 /// Flight times that show whether a station writes a 13th decimal. Derived: 20 chance zeros do not happen.
 const DECIMALS_SAMPLE: usize = 20;
 /// Events that are worth a thread's while. Tuned on two cores.
@@ -190,7 +188,7 @@ impl Binner<'_> {
             kurtosis: shape.kurtosis,
             peak_minus_mean_ps: shape.peak_minus_mean,
             return_rate_percent: self.fire_rate_hz.map(|rate_hz| (100.0 * signal / (rules.bin_s * rate_hz)).min(100.0)),
-            signal_to_noise: Some((signal / evidence.noise).min(HIGHEST_SIGNAL_TO_NOISE)),
+            signal_to_noise: (evidence.noise > 0.0).then(|| signal / evidence.noise),
         };
         let span = Span::new(seconds(place.epochs.start), seconds(place.epochs.end));
         let bin =

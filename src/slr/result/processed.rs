@@ -17,6 +17,9 @@ use crate::slr::track::Found;
 use crate::slr::warning::Warning;
 use crate::slr::wording::Audience;
 
+/// Stands in for the infinite ratio of a bin without noise, which JSON cannot hold.
+const HIGHEST_SIGNAL_TO_NOISE: f64 = 999.9;
+
 /// A pass with its results. It borrows the pass and the orbits.
 #[derive(Debug)]
 pub struct Processed<'a> {
@@ -103,7 +106,7 @@ impl NormalPoint {
             returns: record.returns,
             rms_ps: record.rms_ps.unwrap_or_default(),
             residual_ps: bin.shape.mean,
-            signal_to_noise: record.signal_to_noise.unwrap_or_default(),
+            signal_to_noise: record.signal_to_noise.unwrap_or(f64::INFINITY).min(HIGHEST_SIGNAL_TO_NOISE),
         }
     }
 }
