@@ -323,3 +323,15 @@ fn signal_to_noise_is_absent_without_noise_and_at_most_a_hundred() {
     }
     assert!(ratios(0.98)[1..5].iter().all(|ratio| (1.0..50.0).contains(&number(ratio))));
 }
+
+#[test]
+fn an_impossible_correction_is_not_undone() {
+    let folder = Folder::with_pass("");
+    let text = folder.read("s.fr2").replace(" 0 0 0 0 1 0 2 0\n", " 0 0 1 0 1 0 2 0\n");
+    for (size_m, status, message) in
+        [("0.25", 0, "verdict: ready"), ("1601.0", 1, "correction of 1601 m cannot be right")]
+    {
+        folder.write("in.fr2", text.replacen("\n20 ", &format!("\n12 71956.0 std na {size_m} na na na\n20 "), 1));
+        folder.run("process in.fr2 --force").ends(status, message);
+    }
+}

@@ -45,6 +45,14 @@ pub enum Failure {
         /// The system configuration.
         configuration: String,
     },
+    /// A correction must be undone, and a record gives it a value that it cannot have.
+    #[non_exhaustive]
+    ImpossibleCorrection {
+        /// Which one.
+        correction: Correction,
+        /// That value, as a one-way range.
+        size_m: f64,
+    },
     /// There are too few returns to tell a track from noise.
     #[non_exhaustive]
     TooFewReturns {

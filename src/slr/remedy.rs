@@ -39,7 +39,8 @@ impl Failure {
             | Self::NoWavelength { .. }
             | Self::NoUsableFlightTime
             | Self::AllFlagged { .. }
-            | Self::UnknownCorrection { .. } => ReasonKind::Unusable,
+            | Self::UnknownCorrection { .. }
+            | Self::ImpossibleCorrection { .. } => ReasonKind::Unusable,
             Self::TooFewReturns { .. } | Self::NoTrack { .. } | Self::OnlyInstrument { .. } | Self::TrackTooFaint => {
                 ReasonKind::NoTrack
             }

@@ -51,6 +51,16 @@ impl Failure {
                     "H4 says that {lack} gives its value for configuration {configuration}; add the record or correct H4"
                 )
             }
+            Self::ImpossibleCorrection { correction, size_m } => {
+                let (name, unit) = match correction {
+                    Correction::StationDelay => ("station delay", "two-way picoseconds"),
+                    Correction::Troposphere => ("troposphere correction", "one-way picoseconds"),
+                    Correction::CenterOfMass => ("centre-of-mass correction", "metres"),
+                };
+                format!(
+                    "a {name} of {size_m:.0} m cannot be right, so it is not undone; the record must give it in {unit}"
+                )
+            }
             Self::TooFewReturns { returns } => format!("{returns} returns are too few to tell a track from noise"),
             Self::NoTrack { events, false_alarm } => {
                 format!(

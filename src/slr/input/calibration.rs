@@ -6,6 +6,9 @@ use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::TICKS_PER_PS;
 use crate::slr::failure::{Correction, Failure};
 
+/// The manual's limit for the centre of mass, in its appendix C. The troposphere stays below it even at the horizon.
+const LARGEST_UNDONE_M: f64 = 100.0;
+
 /// What is added to a flight time at one epoch.
 #[derive(Debug, Clone, Copy)]
 struct Change {
@@ -24,6 +27,11 @@ pub(super) fn apply(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
         let mut table = changes(pass, &returns.configuration, correction);
         if table.is_empty() {
             return Err(Failure::UnknownCorrection { correction, configuration: returns.configuration.clone() });
+        }
+        let mut sizes_m = table.iter().map(|change| change.ps.abs() / PS_PER_METER);
+        let is_undone = correction != Correction::StationDelay;
+        if let Some(size_m) = sizes_m.find(|&size_m| is_undone && size_m > LARGEST_UNDONE_M) {
+            return Err(Failure::ImpossibleCorrection { correction, size_m });
         }
         table.sort_by_key(|change| change.epoch);
         log::debug!("{correction:?}: {:+.1} ps at first, from {} records, as H4's flag asks", table[0].ps, table.len());
