@@ -27,7 +27,7 @@ fn shifted(text: &str, shift_ps: impl Fn(f64) -> f64) -> String {
 #[test]
 fn the_readme_sample_is_what_the_simulator_makes_and_gives_a_file_that_passes_the_checks() {
     let folder = Folder::new();
-    folder.run("simulate --duration 90 --fire-rate 500 --return-rate 0.012 --noise 0.9 --time-bias 3 --bursts --scintillation 0").ok();
+    folder.run("simulate --seed 2 --duration 90 --fire-rate 500 --return-rate 0.012 --noise 0.9 --time-bias 3 --bursts --scintillation 0").ok();
     assert_eq!(
         records(&folder.read("simulated.fr2"), "10").len(),
         records(include_str!("../data/simulated.fr2"), "10").len()
