@@ -109,7 +109,8 @@ pub(crate) fn within(residuals: &[f64], stretches: &[Range<usize>], most: usize)
 pub(crate) fn complement(mut ranges: Vec<Range<usize>>, count: usize) -> Vec<Range<usize>> {
     ranges.retain(|range| !range.is_empty());
     ranges.sort_by_key(|range| range.start);
-    let (mut rest, mut start) = (Vec::new(), 0);
+    let mut rest = Vec::new();
+    let mut start = 0;
     for range in ranges.into_iter().chain(std::iter::once(count..count)) {
         if range.start > start {
             rest.push(start..range.start);

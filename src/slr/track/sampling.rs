@@ -9,11 +9,13 @@ pub(crate) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f6
     if count <= size {
         return (0..count).collect();
     }
-    let (first_s, span_s) = (time_s(0), time_s(count - 1) - time_s(0));
+    let first_s = time_s(0);
+    let span_s = time_s(count - 1) - first_s;
     let mut bounds = vec![0];
     for stratum in 1..STRATA {
-        let (end_s, mut low, mut high) =
-            (first_s + span_s * stratum as f64 / STRATA as f64, bounds[bounds.len() - 1], count);
+        let end_s = first_s + span_s * stratum as f64 / STRATA as f64;
+        let mut low = bounds[bounds.len() - 1];
+        let mut high = count;
         while low < high {
             let middle = low.midpoint(high);
             if time_s(middle) < end_s { low = middle + 1 } else { high = middle }
@@ -30,7 +32,8 @@ pub(crate) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f6
         let stride = length as f64 / quota as f64;
         chosen.extend((0..quota).map(|k| {
             // A fixed stride could lock on to one stop of a multi-stop timer.
-            let (from, to) = ((k as f64 * stride) as usize, (((k + 1) as f64 * stride) as usize).min(length));
+            let from = (k as f64 * stride) as usize;
+            let to = (((k + 1) as f64 * stride) as usize).min(length);
             let jitter = u64::from(scramble(stratum[0] + from));
             stratum[0] + from + ((jitter * (to - from) as u64) >> 32) as usize
         }));
