@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::figures::Figures;
 use super::processed::{Configuration, NormalPoint, Processed};
 use super::quality::interval;
-use super::tracks::Role;
+use super::tracks::{Role, Standing};
 use crate::format::crd::Pass;
 use crate::geodesy::time::Utc;
 use crate::slr::input::returns::LeftOut;
@@ -46,26 +46,26 @@ pub(crate) struct TrackSummary {
     log10_chance: f64,
 }
 
-/// The strongest first.
-fn tracks<'a>(pass: &Pass, configurations: impl IntoIterator<Item = &'a Configuration<'a>>) -> Vec<TrackSummary> {
-    let mut tracks = Vec::new();
-    for configuration in configurations {
-        for standing in configuration.standings() {
-            let track = &standing.candidate.track;
-            let during = interval(pass, track.span);
-            tracks.push(TrackSummary {
-                configuration: configuration.id().into(),
-                role: standing.role,
-                why: standing.why(),
-                returns: track.returns.round() as usize,
-                rms_ps: track.sigma_ps,
-                offset_ps: standing.offset_ps,
-                from: during.from,
-                to: during.to,
-                log10_chance: standing.candidate.ln_chance / std::f64::consts::LN_10,
-            });
+impl TrackSummary {
+    fn new(pass: &Pass, configuration: &Configuration, standing: &Standing) -> Self {
+        let track = &standing.candidate.track;
+        let during = interval(pass, track.span);
+        Self {
+            configuration: configuration.id().into(),
+            role: standing.role,
+            why: standing.why(),
+            returns: track.returns.round() as usize,
+            rms_ps: track.sigma_ps,
+            offset_ps: standing.offset_ps,
+            from: during.from,
+            to: during.to,
+            log10_chance: standing.candidate.ln_chance / std::f64::consts::LN_10,
         }
     }
+}
+
+fn strongest_first(tracks: impl Iterator<Item = TrackSummary>) -> Vec<TrackSummary> {
+    let mut tracks: Vec<TrackSummary> = tracks.collect();
     tracks.sort_by_key(|track| std::cmp::Reverse(track.returns));
     tracks
 }
@@ -128,9 +128,10 @@ impl Processed<'_> {
             orbit: one.orbit().map(|orbit| orbit.source.name.clone()),
             figures: one.figures(),
             normal_points: one.points().map(|bin| NormalPoint::new(pass, bin)).collect(),
-            tracks: tracks(pass, [one]),
+            tracks: strongest_first(one.standings().iter().map(|standing| TrackSummary::new(pass, one, standing))),
             warnings: one.warnings.iter().map(WarningSummary::new).collect(),
         };
+        let configurations: Vec<_> = self.configurations.iter().map(of_configuration).collect();
         PassSummary {
             input: pass.file.clone(),
             line: pass.line,
@@ -139,9 +140,9 @@ impl Processed<'_> {
             target: pass.target.name.clone(),
             start: pass.session.start,
             failure: Some(self.failures_for(Audience::Command).join("; ")).filter(|failure| !failure.is_empty()),
-            configurations: self.configurations.iter().map(of_configuration).collect(),
             judgement: self.judge(check_errors, Audience::Command),
-            tracks: tracks(pass, &self.configurations),
+            tracks: strongest_first(configurations.iter().flat_map(|one| one.tracks.clone())),
+            configurations,
             warnings: self.typed_warnings().into_iter().map(WarningSummary::new).collect(),
         }
     }
