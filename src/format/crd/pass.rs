@@ -399,4 +399,8 @@ impl Pass {
         let named = lasers.iter().find(|laser| Some(&laser.id) == named_id);
         named.or(lasers.first().filter(|_| lasers.len() == 1))?.fire_rate_hz
     }
+
+    pub(crate) fn calibrations_of(&self, configuration: &str) -> impl Iterator<Item = &Calibration> + Clone {
+        self.calibrations.iter().filter(move |one| one.configuration.eq_ignore_ascii_case(configuration))
+    }
 }

@@ -105,8 +105,7 @@ fn room_ps(model: &Model, track: &Track, found: &Found) -> f64 {
         .iter()
         .skip(1)
         .filter(|other| !other.origin.is_instrument() && other.track.span.contains(time_s));
-    let distances_ps =
-        others.map(|other| (other.track.flight_time_ps(model, time_s) - track.flight_time_ps(model, time_s)).abs());
+    let distances_ps = others.map(|other| other.track.offset_from_ps(track, model, time_s).abs());
     (distances_ps.fold(f64::INFINITY, f64::min) / 2.0).max(LEAST_ROOM_SIGMAS * track.sigma_ps)
 }
 
@@ -223,7 +222,7 @@ fn keeps_its_degree(track: &Track) -> bool {
 }
 
 fn degrees(model: &Model, track: &Track, disturbances: &Disturbances) -> Degrees {
-    let degrees = model.degrees_over(track.span, track.sigma_ps / track.returns.sqrt());
+    let degrees = track.degrees(model);
     let in_noise = match track.polynomial.degree() {
         own if keeps_its_degree(track) => Some(own),
         own => is_in_noise(track).then_some(own.max(degrees.usual)),

@@ -42,7 +42,7 @@ pub(super) fn apply(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
 
 /// What the configuration's records say must be added for one correction.
 fn changes(pass: &Pass, id: &str, correction: Correction) -> Vec<Change> {
-    let calibrations = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
+    let calibrations = pass.calibrations_of(id);
     let applied = pass.corrections.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
     match correction {
         Correction::StationDelay => {

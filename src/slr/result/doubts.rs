@@ -87,7 +87,7 @@ impl Doubts<'_> {
         let Solution { trend, binned, .. } = self.solution;
         // The Moon is ranged in runs that lie hours apart, each with its own calibration.
         let track = &self.standings.first().filter(|_| !self.pass.target.is_lunar())?.candidate.track;
-        let usual = self.prediction.model.degrees_over(track.span, track.sigma_ps / track.returns.sqrt()).usual;
+        let usual = track.degrees(&self.prediction.model).usual;
         let degree =
             if self.prediction.orbit().is_some() { usual } else { (usual as f64 * REFRACTION_FACTOR) as usize };
         let members = spread_over(0..track.members.len(), BEND_POINTS).map(|k| self.returns.time_s(track.members[k]));

@@ -90,7 +90,7 @@ fn of_bin_rule(pass: &Pass, solution: &Solution, has_orbit: bool) -> Option<Warn
 }
 
 fn of_calibration(pass: &Pass, id: &str) -> Option<Warning> {
-    let own = pass.calibrations.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
+    let own = pass.calibrations_of(id);
     if let Some(delay_ps) = own.clone().filter_map(|one| one.delay_ps).find(|delay_ps| !DELAYS_PS.contains(delay_ps)) {
         return Some(Warning::ImpossibleCalibration { delay_ps });
     }

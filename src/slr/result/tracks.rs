@@ -51,7 +51,7 @@ pub(crate) fn standings<'a>(found: &'a Found, model: &Model) -> Vec<Standing<'a>
 fn beside<'a>(candidate: &'a Candidate, chosen: &Track, model: &Model) -> Standing<'a> {
     let track = &candidate.track;
     let both = Some(track.span.within(chosen.span)).filter(|both| both.length_s() >= 0.0);
-    let offset_ps = |time_s: f64| track.flight_time_ps(model, time_s) - chosen.flight_time_ps(model, time_s);
+    let offset_ps = |time_s: f64| track.offset_from_ps(chosen, model, time_s);
     let is_parallel = |both: Span| {
         let middle_ps = offset_ps(both.middle_s());
         let tolerance_ps = PARALLEL_SIGMAS * chosen.sigma_ps + PARALLEL_SHARE * middle_ps.abs();

@@ -103,8 +103,7 @@ impl<'a> Roster<'a> {
     /// Whether one is only the core or the tail of the other, as a deep target's signature can make it.
     fn is_within(&self, a: &Track, b: &Track) -> bool {
         let both = a.span.within(b.span);
-        let apart_ps =
-            |time_s: f64| a.flight_time_ps(self.work.model, time_s) - b.flight_time_ps(self.work.model, time_s);
+        let apart_ps = |time_s: f64| a.offset_from_ps(b, self.work.model, time_s);
         let is_near = |time_s: f64| apart_ps(time_s).abs() <= WITHIN_SIGMAS * a.sigma_ps.max(b.sigma_ps);
         a.shared_time(b) > 1.0 - APART_SHARE && [both.from_s, both.middle_s(), both.to_s].into_iter().all(is_near)
     }

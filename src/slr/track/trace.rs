@@ -81,9 +81,19 @@ impl Track {
         model.flight_time_ps(&self.polynomial, time_s) + self.offset_ps
     }
 
+    /// Its flight time less another track's.
+    pub fn offset_from_ps(&self, other: &Self, model: &Model, time_s: f64) -> f64 {
+        self.flight_time_ps(model, time_s) - other.flight_time_ps(model, time_s)
+    }
+
+    /// The degrees for its span, at the precision that all its returns give.
+    pub fn degrees(&self, model: &Model) -> Degrees {
+        model.degrees_over(self.span, self.sigma_ps / self.returns.sqrt())
+    }
+
     /// Its RMS distance from the nearest curve of a degree that an orbit can need.
     pub(super) fn bend_ps(&self, work: &Work) -> f64 {
-        let usual = work.model.degrees_over(self.span, self.sigma_ps / self.returns.sqrt()).usual;
+        let usual = self.degrees(work.model).usual;
         let some: Vec<usize> = spread_over(0..self.members.len(), BEND_POINTS).map(|k| self.members[k]).collect();
         let mut samples = work.model.samples(work.returns, &some);
         samples.value = self.polynomial.values(&samples.time);
