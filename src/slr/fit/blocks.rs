@@ -12,6 +12,9 @@ use crate::slr::track::parallel::Profile;
 
 // All the thresholds here were tuned on the 60 real passes and on simulated steps and bumps.
 const RETURNS_IN_A_BLOCK: usize = 25;
+/// A sparse track gets smaller blocks, down to this many returns, until it has the second figure.
+const FEWEST_IN_A_BLOCK: usize = 14;
+const WANTED_BLOCKS: usize = 32;
 const MOST_BLOCKS: usize = 128;
 /// How far from the trend the track is sought, and the room that its background needs beyond that, in sigma.
 const SOUGHT_SIGMAS: isize = 160;
@@ -47,7 +50,7 @@ pub(super) struct Block {
 
 /// The blocks of `span` in which the track shows. `signal` is about how many of the residuals are returns.
 pub(super) fn measure(returns: &Returns, residuals: &[f64], span: Span, band: &Band, signal: usize) -> Vec<Block> {
-    let count = (signal / RETURNS_IN_A_BLOCK).min(MOST_BLOCKS);
+    let count = (signal / RETURNS_IN_A_BLOCK).clamp((signal / FEWEST_IN_A_BLOCK).min(WANTED_BLOCKS), MOST_BLOCKS);
     let block = |k| one(returns, residuals, Span::new(span.part_s(k, count), span.part_s(k + 1, count)), band);
     (0..count).into_par_iter().with_min_len(EVENTS_IN_A_TASK / returns.len().max(1) + 1).filter_map(block).collect()
 }

@@ -26,8 +26,8 @@ const PLAIN: f64 = 3.0;
 /// For each step and each run of deviant blocks.
 const EVENT_PENALTY: f64 = 40.0;
 const DEGREE_PENALTY: usize = 4;
-/// Undisturbed real passes need up to this degree, so each one beyond it has a further penalty.
-const USUAL_DEGREE: usize = 10;
+/// Each degree beyond those that an orbit can need has a further penalty. No undisturbed real pass needs more than this.
+const MOST_USUAL_DEGREE: usize = 10;
 const UNUSUAL_DEGREE_PENALTY: usize = 10;
 /// With this many returns for each noise event in the band, the noise cannot draw the trend.
 const QUIET_CONTRAST: f64 = 100.0;
@@ -50,8 +50,8 @@ const LEAST_SHAPE: f64 = 1e-6;
 /// Beyond this many sigma the clip would cut a displaced track unevenly, so its returns are withheld. Derived.
 const WITHHELD_SIGMAS: f64 = 1.5;
 
-fn degree_penalty(degree: usize) -> f64 {
-    (DEGREE_PENALTY * degree + UNUSUAL_DEGREE_PENALTY * degree.saturating_sub(USUAL_DEGREE)) as f64
+fn degree_penalty(degree: usize, usual: usize) -> f64 {
+    (DEGREE_PENALTY * degree + UNUSUAL_DEGREE_PENALTY * degree.saturating_sub(usual)) as f64
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -133,7 +133,7 @@ impl Explanation {
         Some(Self { degree, deviations, step: Some(Step { first_block_after, size }) })
     }
 
-    fn penalty(&self) -> f64 {
+    fn penalty(&self, usual: usize) -> f64 {
         let deviations = &self.deviations;
         let misfit: f64 = deviations.iter().map(|deviation| deviation.abs().min(DEVIANT).powi(2)).sum();
         // Deviant blocks at an end of the pass show a degree that is too low, so they cost more.
@@ -142,15 +142,16 @@ impl Explanation {
             deviations.iter().take_while(is_deviant).count() + deviations.iter().rev().take_while(is_deviant).count();
         let runs = deviations.chunk_by(|a, b| is_deviant(&a) == is_deviant(&b) && a * b > 0.0);
         let events = runs.filter(|run| is_deviant(&&run[0])).count() + at_ends + usize::from(self.step.is_some());
-        misfit + degree_penalty(self.degree) + EVENT_PENALTY * events as f64
+        misfit + degree_penalty(self.degree, usual) + EVENT_PENALTY * events as f64
     }
 
-    /// The one with the least penalty, of all degrees up to `highest`.
-    fn simplest(samples: &Samples, lowest: usize, highest: usize) -> Option<Self> {
+    /// The one with the least penalty, of all these degrees.
+    fn simplest(samples: &Samples, degrees: Degrees) -> Option<Self> {
+        let Degrees { lowest, usual, highest } = degrees;
         let mut best: Option<Self> = None;
         for degree in lowest..=highest {
-            let least_possible = degree_penalty(degree) + LEAST_MISFIT * samples.len() as f64;
-            if best.as_ref().is_some_and(|best| best.penalty() <= least_possible) {
+            let least_possible = degree_penalty(degree, usual) + LEAST_MISFIT * samples.len() as f64;
+            if best.as_ref().is_some_and(|best| best.penalty(usual) <= least_possible) {
                 break;
             }
             let plain = Self::fit(samples, degree, None, Start::All);
@@ -160,7 +161,7 @@ impl Explanation {
             best = [best, plain, trimmed, stepped]
                 .into_iter()
                 .flatten()
-                .min_by(|a, b| a.penalty().total_cmp(&b.penalty()));
+                .min_by(|a, b| a.penalty(usual).total_cmp(&b.penalty(usual)));
         }
         best
     }
@@ -200,7 +201,8 @@ pub(super) fn find(
     signal: usize,
 ) -> Disturbances {
     let blocks = blocks::measure(returns, residuals, track.span, band, signal);
-    let is_plain = track.polynomial.degree() <= USUAL_DEGREE
+    let usual = track.degrees(model).usual.min(MOST_USUAL_DEGREE);
+    let is_plain = track.polynomial.degree() <= usual
         && blocks.iter().all(|block| block.offset_ps.abs() <= PLAIN * block.error_ps);
     if blocks.len() < FEWEST_BLOCKS || is_plain {
         log::debug!(
@@ -216,7 +218,7 @@ pub(super) fn find(
     };
     let samples: Samples = blocks.iter().map(row).collect();
     let highest = (blocks.len() * 2 / 3).min(track.polynomial.degree() + FURTHER_DEGREES);
-    let Some(best) = Explanation::simplest(&samples, model.degrees().lowest, highest) else {
+    let Some(best) = Explanation::simplest(&samples, Degrees { usual, highest, ..model.degrees() }) else {
         return Disturbances::default();
     };
     let mut found = intervals(&blocks, &best.deviations);
