@@ -113,6 +113,12 @@ pub enum Warning {
         /// The nearest RMS that they explain.
         explained_ps: f64,
     },
+    /// The kept returns have two peaks, further apart than the target is deep.
+    #[non_exhaustive]
+    TwoPeaks {
+        /// Their distance.
+        apart_ps: f64,
+    },
     /// The target that H3 names is never at this range.
     #[non_exhaustive]
     WrongRange {
@@ -321,7 +327,7 @@ impl Warning {
             Self::SecondTrack { .. } => Kind::SecondTrack,
             Self::RivalTrack { .. } => Kind::RivalTrack,
             Self::MayBeInstrument(_) => Kind::InstrumentLine,
-            Self::Width { .. } => Kind::Width,
+            Self::Width { .. } | Self::TwoPeaks { .. } => Kind::Width,
             Self::WrongRange { .. } => Kind::WrongRange,
             Self::OrbitMisfit { .. } => Kind::OrbitMisfit,
             Self::UncertainPoint { .. } => Kind::UncertainPoint,

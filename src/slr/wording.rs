@@ -177,6 +177,9 @@ impl Warning {
                 "the track's RMS is {rms_ps:.0} ps, and the calibration and the target explain at {} {explained_ps:.0} ps",
                 if rms_ps > explained_ps { "most" } else { "least" }
             ),
+            Self::TwoPeaks { apart_ps } => format!(
+                "the track has two peaks {apart_ps:.0} ps apart, as from a second pulse, and the points lie between them"
+            ),
             Self::WrongRange { target, range_km } => format!("{target} is never at a range of {range_km:.0} km"),
             Self::Bent { offset_ps, .. } => {
                 format!("the track bends by {} more than an orbit does, as at a step", offset(*offset_ps))

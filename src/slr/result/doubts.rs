@@ -1,5 +1,6 @@
 //! Asks whether the chosen track is the satellite's. It does not trust the finder.
 
+use super::peaks;
 use super::quality::interval;
 use super::solution::Solution;
 use super::tracks::{Role, Standing};
@@ -13,6 +14,7 @@ use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
 use crate::slr::tables;
 use crate::slr::track::origin::Origin;
+use crate::slr::track::presence;
 use crate::slr::warning::{Sign, Warning};
 
 /// A weaker parallel track is an echo in the electronics, and leaves no doubt which is the main pulse. Chosen.
@@ -25,6 +27,11 @@ const MISS_NODES: usize = 8;
 /// With fewer returns the RMS says too little. Chosen.
 const WIDTH_RETURNS: f64 = 30.0;
 
+/// Two peaks are the target's own if they are within this, or within this many times its depth. Chosen.
+const OWN_PEAKS_PS: f64 = 250.0;
+const OWN_PEAKS_DEPTHS: f64 = 1.5;
+/// Events that are enough to show them. Chosen.
+const PEAKS_SAMPLE: usize = 20_000;
 /// A point is off an orbit's curve beyond all of 5 mm, this many single-shot RMS and this many of its standard errors. Tuned
 /// on the real passes.
 const BEND_PS: f64 = 33.0;
@@ -56,7 +63,7 @@ pub(crate) struct Doubts<'a> {
 impl Doubts<'_> {
     pub fn warnings(&self) -> Vec<Warning> {
         let of_candidates = self.standings.iter().filter_map(|standing| self.of_candidate(standing));
-        let of_track = [self.of_width(), self.of_range(), self.of_orbit(), self.of_bend()];
+        let of_track = [self.of_width(), self.of_peaks(), self.of_range(), self.of_orbit(), self.of_bend()];
         of_candidates.chain(of_track.into_iter().flatten()).chain(self.of_points()).collect()
     }
 
@@ -80,6 +87,17 @@ impl Doubts<'_> {
         let is_measured = self.standings.first()?.candidate.track.returns >= WIDTH_RETURNS;
         (rms_ps > explained_ps || rms_ps < explained_ps && is_measured)
             .then_some(Warning::Width { rms_ps, explained_ps })
+    }
+
+    fn of_peaks(&self) -> Option<Warning> {
+        let Solution { trend, kept, .. } = self.solution;
+        let own_ps = OWN_PEAKS_PS.max(OWN_PEAKS_DEPTHS * tables::depth_ps(&self.pass.target));
+        if kept.high_ps - kept.low_ps < own_ps {
+            return None;
+        }
+        let mut residuals_ps = presence::within(&trend.residuals_ps, &trend.present, PEAKS_SAMPLE);
+        residuals_ps.retain(|&residual_ps| kept.contains(residual_ps));
+        peaks::distance_ps(residuals_ps).filter(|&ps| ps > own_ps).map(|apart_ps| Warning::TwoPeaks { apart_ps })
     }
 
     /// A polynomial can follow a step in a gap, or pass from the satellite on to a line that crosses it.

@@ -14,7 +14,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::MayBeInstrument(_) => Some(ReasonKind::InstrumentLine),
         Warning::Step { .. } | Warning::DetachedTrack { .. } => Some(ReasonKind::Step),
         Warning::Disturbed { is_left_out: false, .. } | Warning::Bent { .. } => Some(ReasonKind::Disturbed),
-        Warning::Width { .. } => Some(ReasonKind::Width),
+        Warning::Width { .. } | Warning::TwoPeaks { .. } => Some(ReasonKind::Width),
         Warning::WrongRange { .. } => Some(ReasonKind::WrongRange),
         Warning::UncertainPoint { .. } => Some(ReasonKind::UncertainPoint),
         Warning::OrbitMisfit { .. } => Some(ReasonKind::OrbitMisfit),

@@ -6,6 +6,7 @@ pub(crate) mod figures;
 mod judge;
 pub(crate) mod motion;
 pub(crate) mod output;
+mod peaks;
 pub(crate) mod processed;
 pub(crate) mod quality;
 pub(crate) mod residuals;

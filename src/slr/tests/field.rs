@@ -167,6 +167,20 @@ fn no_random_pass_is_wrong_and_ready() {
     assert_none_is_wrong_and_ready(5000..5040, 0.4);
 }
 
+#[test]
+fn a_step_that_a_polynomial_could_follow_is_for_review() {
+    for seed in [514, 1496, 1614] {
+        assert_eq!(outcome(seed).verdict, Verdict::Review, "seed {seed}");
+    }
+}
+
+#[test]
+fn two_pulses_that_merge_into_one_track_are_for_review() {
+    for seed in [9656, 10_370, 11_202] {
+        assert_eq!(outcome(seed).verdict, Verdict::Review, "seed {seed}");
+    }
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]
