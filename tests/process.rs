@@ -75,17 +75,20 @@ fn applied_corrections_are_undone_and_the_station_delay_is_applied() {
     let expected = points(&folder, &text, "");
     let calibration =
         |epoch: u32, delay: u32| format!("40 {epoch}.0 0 std 9 9 na {delay}.0 0.0 9.0 na na na 2 0 0 0 na\n");
-    let uncalibrated = shifted(&text, |time_s| 104_000.0 + (time_s - 71_000.0))
-        .replace("\n40 ", "\n00 ")
-        .replace(flags, " 0 0 0 0 0 0 2 0");
+    let uncalibrated = shifted(&text, |_| 105_000.0).replace("\n40 ", "\n00 ").replace(flags, " 0 0 0 0 0 0 2 0");
     let drifting =
-        uncalibrated.replace("H8\n", &(calibration(71_000, 104_000) + &calibration(73_000, 106_000) + "H8\n"));
+        uncalibrated.replace("H8\n", &(calibration(71_900, 104_950) + &calibration(76_000, 105_050) + "H8\n"));
     assert_close(&points(&folder, &drifting, ""), &expected);
     let output = folder.run("process in.fr2 -o -").ok().stdout;
-    assert_eq!(
-        (records(&output, "40")[0][7], records(&output, "41").len(), records(&output, "H4")[0][18]),
-        ("105000.0", 2, "1")
-    );
+    let combined = &records(&output, "40")[0];
+    // The shots used, the delay, the shift, its type and the span.
+    assert_eq!([5, 7, 8, 14, 16].map(|field| combined[field]), ["18", "105000.0", "100.0", "2", "3"]);
+    assert_eq!(records(&output, "41").iter().map(|fields| fields[16]).collect::<Vec<_>>(), ["1", "2"]);
+    assert_eq!(records(&output, "H4")[0][18], "1");
+    folder.write("in.fr2", drifting.replace("105050.0", "105950.0"));
+    folder
+        .run("process in.fr2 -o -")
+        .ends(0, "reason (calibration): the calibrations about the pass differ by +1000 ps");
     folder.write("in.fr2", uncalibrated);
     folder.run("process in.fr2 -o -").ends(1, "the station delay is not applied, but no 40 record");
 
@@ -93,6 +96,34 @@ fn applied_corrections_are_undone_and_the_station_delay_is_applied() {
         .replace(flags, " 0 1 1 0 1 0 2 0")
         .replace("H8\n", "12 72000.0 std 9000.0 0.250027 na 0.0 na\nH8\n");
     assert_close(&points(&folder, &corrected, ""), &expected);
+}
+
+#[test]
+fn each_detector_channel_has_its_own_delay() {
+    let folder = Folder::with_pass("");
+    let text = folder.read("s.fr2");
+    let calibration = |channel: u32, delay_ps: u32| {
+        format!("40 7190{}.0 0 std 9 9 na {delay_ps}.0 0.0 30.0 na na na 2 0 {channel} 1 na\n", channel % 10)
+    };
+    let calibrations = calibration(1, 100_000) + &calibration(12, 100_400);
+    let raw = |channels: &[u32]| {
+        let mut channels = channels.iter().cycle();
+        let delayed = with_ranges(&text, |fields| {
+            let channel = channels.next().unwrap();
+            fields[2] = format!("{:.12}", number(&fields[2]) + if *channel == 1 { 100e-9 } else { 100.4e-9 });
+            fields[6] = channel.to_string();
+        });
+        let uncalibrated = delayed.replace("\n40 ", "\n00 ").replace(" 0 0 0 0 1 0 2 0", " 0 0 0 0 0 0 2 0");
+        uncalibrated.replace("H8\n", &format!("{calibrations}H8\n"))
+    };
+    for (channels, written) in [(&[12][..], "12"), (&[1, 12], "0")] {
+        assert_close(&points(&folder, &raw(channels), ""), &points(&Folder::new(), &text, ""));
+        let output = folder.run("process in.fr2 -o -").ends(0, "ready to submit").stdout;
+        assert_eq!(records(&output, "40").len(), channels.len());
+        assert_eq!(records(&output, "11")[0][12], written);
+    }
+    folder.write("in.fr2", raw(&[1, 3]));
+    folder.run("process in.fr2 -o -").ends(1, "detector channel 3, and no 40 record");
 }
 
 #[test]

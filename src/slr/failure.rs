@@ -45,6 +45,14 @@ pub enum Failure {
         /// The system configuration.
         configuration: String,
     },
+    /// The station's delay must be taken off, and no 40 record is of this detector channel or of all.
+    #[non_exhaustive]
+    UncalibratedChannel {
+        /// The system configuration.
+        configuration: String,
+        /// The channel that its range records name.
+        channel: u8,
+    },
     /// A correction must be undone, and a record gives it a value that it cannot have.
     #[non_exhaustive]
     ImpossibleCorrection {

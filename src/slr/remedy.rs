@@ -40,6 +40,7 @@ impl Failure {
             | Self::NoUsableFlightTime
             | Self::AllFlagged { .. }
             | Self::UnknownCorrection { .. }
+            | Self::UncalibratedChannel { .. }
             | Self::ImpossibleCorrection { .. } => ReasonKind::Unusable,
             Self::TooFewReturns { .. } | Self::NoTrack { .. } | Self::OnlyInstrument { .. } | Self::TrackTooFaint => {
                 ReasonKind::NoTrack

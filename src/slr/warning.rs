@@ -81,6 +81,12 @@ pub enum Warning {
         /// That delay.
         delay_ps: f64,
     },
+    /// The system delay changed by too much for one mean to serve the pass.
+    #[non_exhaustive]
+    CalibrationShift {
+        /// The largest delay less the smallest.
+        shift_ps: f64,
+    },
     /// The nearest calibration is far from the pass.
     #[non_exhaustive]
     DistantCalibration {
@@ -321,9 +327,10 @@ impl Warning {
             Self::BrokenOrbit(_) | Self::UnreadOrbit(_) | Self::CutOffLine { .. } | Self::NoEndRecord => Kind::Damage,
             Self::Duplicates { .. } => Kind::Duplicates,
             Self::NoWeather | Self::ImpossibleWeather { .. } | Self::DistantWeather { .. } => Kind::Weather,
-            Self::NoCalibration | Self::ImpossibleCalibration { .. } | Self::DistantCalibration { .. } => {
-                Kind::Calibration
-            }
+            Self::NoCalibration
+            | Self::CalibrationShift { .. }
+            | Self::ImpossibleCalibration { .. }
+            | Self::DistantCalibration { .. } => Kind::Calibration,
             Self::SecondTrack { .. } => Kind::SecondTrack,
             Self::RivalTrack { .. } => Kind::RivalTrack,
             Self::MayBeInstrument(_) => Kind::InstrumentLine,

@@ -51,6 +51,9 @@ impl Failure {
                     "H4 says that {lack} gives its value for configuration {configuration}; add the record or correct H4"
                 )
             }
+            Self::UncalibratedChannel { configuration, channel } => format!(
+                "the ranges of configuration {configuration} name detector channel {channel}, and no 40 record is of that channel"
+            ),
             Self::ImpossibleCorrection { correction, size_m } => {
                 let (name, unit) = match correction {
                     Correction::StationDelay => ("station delay", "two-way picoseconds"),
@@ -159,6 +162,9 @@ impl Warning {
             }
             Self::ImpossibleCalibration { delay_ps } => {
                 format!("a calibration (40) record has an impossible delay of {delay_ps} ps")
+            }
+            Self::CalibrationShift { shift_ps } => {
+                format!("the calibrations about the pass differ by {}, and only their mean is known", offset(*shift_ps))
             }
             Self::DistantWeather { minutes } => format!("the nearest weather record is {minutes:.0} min from the pass"),
             Self::NoCalibration => "no calibration (40) record gives a system delay".into(),

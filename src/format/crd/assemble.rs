@@ -2,9 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::pass::{
-    Calibration, Correction, Damage, NormalRecord, Pass, Ranges, Session, Station, System, Target, Weather,
-};
+use super::calibration::{Calibration, field};
+use super::pass::{Correction, Damage, NormalRecord, Pass, Ranges, Session, Station, System, Target, Weather};
 use super::record::{Record, field_counts, kind_of, parse_ticks};
 use super::scan::{Block, Extent, LAST_EPOCH, tag_of};
 use crate::error::{Error, Result};
@@ -39,6 +38,8 @@ pub(super) struct Assembler {
     pending: Vec<Record>,
     /// The last pass's C records, for a next pass that repeats only H3 and H4.
     configuration: Vec<Record>,
+    /// The calibrations that stood outside a block. They hold for the later blocks that have none.
+    standing: Vec<Record>,
     record_bytes: usize,
     state: State,
     passes_begun: usize,
@@ -49,6 +50,17 @@ pub(super) struct Assembler {
 
 fn is_configuration(record: &Record) -> bool {
     record.kind[0] == b'C' || record.kind == *b"60"
+}
+
+fn is_calibration(record: &Record) -> bool {
+    matches!(&record.kind, b"40" | b"41")
+}
+
+/// Whether one of these records is a calibration of the same configuration.
+fn is_replaced_by(record: &Record, others: &[Record]) -> bool {
+    let id = record.fields().get(field::CONFIGURATION);
+    let is_of_id = |other: &Record| other.fields().get(field::CONFIGURATION).eq_ignore_ascii_case(id);
+    others.iter().filter(|other| is_calibration(other)).any(is_of_id)
 }
 
 fn add_record(pass: &mut Pass, mut record: Record) -> Result<(), Cause> {
@@ -64,6 +76,8 @@ fn add_record(pass: &mut Pass, mut record: Record) -> Result<(), Cause> {
         b"12" => pass.corrections.push(Correction::parse(&record)?),
         b"20" => pass.weather.extend(Weather::parse(&record)?),
         b"40" => pass.calibrations.extend(Calibration::parse(&record)?),
+        // A 41 is only a detail, so a broken one must not cost the pass.
+        b"41" => pass.calibrations.extend(Calibration::parse(&record).ok().flatten()),
         b"C0" => _ = System::parse(&record)?,
         _ => {}
     }
@@ -168,10 +182,17 @@ impl Assembler {
             State::Closed(pass) => pass,
             _ => return,
         };
-        let mut late = self.pending.extract_if(.., |record| trailing && record.has_epoch());
-        let outcome = late.try_for_each(|record| {
-            let line = record.line;
-            add_record(&mut pass, record).map_err(|cause| Error::at(&self.file, line, cause))
+        let add = |pass: &mut Pass, records: Vec<Record>| {
+            records.into_iter().try_for_each(|record| {
+                let line = record.line;
+                add_record(pass, record).map_err(|cause| Error::at(&self.file, line, cause))
+            })
+        };
+        let late = self.pending.extract_if(.., |record| trailing && record.has_epoch()).collect();
+        let outcome = add(&mut pass, late).and_then(|()| {
+            let standing = self.standing.iter().filter(|record| !is_replaced_by(record, &pass.records));
+            let standing = standing.cloned().collect();
+            add(&mut pass, standing)
         });
         if pass.records_of(b"C0").next().is_none() {
             pass.records.splice(0..0, self.configuration.iter().cloned());
@@ -201,6 +222,7 @@ impl Assembler {
                 let station = Some(Station::parse(&fields).map_err(placed));
                 if station != self.station {
                     self.configuration.clear();
+                    self.standing.clear();
                 }
                 self.station = station;
             }
@@ -246,6 +268,7 @@ impl Assembler {
         self.station = None;
         self.target = None;
         self.configuration.clear();
+        self.standing.clear();
         self.pending.clear();
         if fields.get(1).eq_ignore_ascii_case("CPF") {
             self.stopped = true;
@@ -259,6 +282,8 @@ impl Assembler {
     fn begin_pass(&mut self, line: u64, fields: &Fields) -> Result<Pass> {
         let pending = std::mem::take(&mut self.pending);
         self.record_bytes = 0;
+        self.standing.retain(|record| !is_replaced_by(record, &pending));
+        self.standing.extend(pending.iter().filter(|record| is_calibration(record)).cloned());
         let missing = |what: &str| Error::at(&self.file, line, format!("no {what} record comes before this H4"));
         let mut pass = Pass {
             file: self.file.clone(),

@@ -1,6 +1,8 @@
 //! The station's own records, brought into the form of the version that is being written.
 
-use super::pass::{Calibration, Pass};
+use super::calibration::{Calibration, Delay, field};
+use super::codes::CalibrationSpan;
+use super::pass::Pass;
 use super::record::{LONGEST_WORD, Record, Seconds, field_counts, is_absent, word};
 use crate::geodesy::time::ticks;
 
@@ -9,25 +11,8 @@ const NEAR_WEATHER_S: f64 = 3600.0;
 /// A record is repeated after this time even if nothing changed. Derived: the centres want one in 30 minutes.
 const REPEAT_WEATHER_S: f64 = 900.0;
 
-/// The places of the fields in records 40 and 41.
-mod field {
-    pub const EPOCH: usize = 1;
-    pub const RECORDED: usize = 4;
-    pub const USED: usize = 5;
-    pub const DELAY: usize = 7;
-    pub const RMS: usize = 9;
-    pub const SKEW: usize = 10;
-    pub const KURTOSIS: usize = 11;
-    pub const PEAK: usize = 12;
-    pub const TYPE: usize = 13;
-    pub const SPAN: usize = 16;
-}
-
-// The codes of a calibration's span.
-const BEFORE: &str = "1";
-const AFTER: &str = "2";
-const COMBINED: &str = "3";
-const ONE_OF_SEVERAL: &str = "5";
+/// The code of a shift that is the later calibration less the earlier.
+const PRE_TO_POST: &str = "2";
 
 /// A record as fields; the record type is the first.
 pub(super) type Row = Vec<String>;
@@ -126,68 +111,75 @@ pub(super) fn on_change(pass: &Pass, kind: &'static [u8; 2], span: [i64; 2], ver
     records.into_iter().chain(last).filter_map(|record| convert(record, pass.version, version)).collect()
 }
 
-/// The 40 and 41 records. Version 2 wants one station 40 for each configuration: where the input has
-/// several, they become 41 records under a 40 with their mean, dated mid-pass.
+/// The 40 records and then the 41s, each in time order. A channel's delay has one 40. Where that is the mean of several
+/// calibrations, those become 41 records.
 pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row> {
     let middle = span[0].midpoint(span[1]);
-    let mut records: Vec<&Record> = pass.records_of(b"40").chain(pass.records_of(b"41")).collect();
-    records.sort_by_key(|record| record.epoch);
-    let row = |record: &Record| convert(record, pass.version, version).unwrap_or_default();
-    let station = |record: &Record| Calibration::parse(record).ok().flatten().filter(|_| record.kind == *b"40");
-    let mut groups: Vec<(String, Vec<&Record>)> = Vec::new();
-    let [mut summaries, mut details]: [Vec<(i64, Row)>; 2] = Default::default();
-    for record in records {
-        match station(record).filter(|_| version == 2) {
-            Some(calibration) => match groups.iter_mut().find(|(id, _)| *id == calibration.configuration) {
-                Some((_, group)) => group.push(record),
-                None => groups.push((calibration.configuration, vec![record])),
-            },
-            None if record.kind == *b"40" => summaries.push((record.epoch, row(record))),
-            None => details.push((record.epoch, row(record))),
-        }
-    }
-    for (_, mut group) in groups {
-        group.dedup_by(|a, b| a.fields().0[2..] == b.fields().0[2..]);
-        if let Some(at) =
-            group.iter().position(|record| group.len() == 1 || record.fields().get(field::SPAN) == COMBINED)
-        {
-            let own = group.remove(at);
-            summaries.push((own.epoch, row(own)));
+    let mut ids: Vec<String> = pass.calibrations.iter().map(|one| one.configuration.to_lowercase()).collect();
+    ids.sort();
+    ids.dedup();
+    let row = |record: &Record, kind: &[u8; 2]| {
+        let mut row = convert(&Record { kind: *kind, ..record.clone() }, pass.version, version)?;
+        row[0] = String::from_utf8_lossy(kind).into();
+        Some(row)
+    };
+    // Those of one leg of the path, or of a transponder.
+    let is_of_a_part = |record: &&Record| record.fields().whole(field::DATA_TYPE, "").is_ok_and(|code| code > 0);
+    let others = pass.records_of(b"40").chain(pass.records_of(b"41")).filter(is_of_a_part);
+    let mut rows: Vec<(i64, Option<Row>)> = others.map(|record| (record.epoch, row(record, &record.kind))).collect();
+    for delay in ids.iter().flat_map(|id| pass.delays(id)) {
+        let first = row(&delay.parts[0].record, b"40");
+        let details = if let [only] = delay.parts[..] {
+            rows.push((only.epoch(), first));
+            &delay.details
         } else {
-            let mut combined = mean_of(&group, row(group[0]));
-            combined[field::EPOCH] = Seconds(pass.time(middle).ticks).to_string();
-            summaries.push((middle, combined));
-        }
-        details.extend(group.iter().map(|record| (record.epoch, row(record))));
+            rows.push((middle, first.map(|first| mean_of(&delay, pass.time(middle).ticks, first))));
+            &delay.parts
+        };
+        let detail = |one: &&Calibration| row(&one.record, b"41").map(|row| as_detail(one, middle, row));
+        rows.extend(details.iter().map(|one| (one.epoch(), detail(one))));
     }
-    details.retain(|(_, row)| !row.is_empty());
-    for (epoch, row) in &mut details {
-        row[0] = "41".into();
-        if !matches!(row[field::SPAN].as_str(), BEFORE | AFTER | ONE_OF_SEVERAL) {
-            row[field::SPAN] = if *epoch < middle { BEFORE } else { AFTER }.into();
-        }
-    }
-    summaries.sort_by_key(|(epoch, _)| *epoch);
-    details.sort_by_key(|(epoch, _)| *epoch);
-    summaries.into_iter().chain(details).map(|(_, row)| row).collect()
+    let mut rows: Vec<(i64, Row)> = rows.into_iter().filter_map(|(epoch, row)| Some((epoch, row?))).collect();
+    rows.sort_by_key(|(epoch, row)| (row[0].clone(), *epoch));
+    rows.into_iter().map(|(_, row)| row).collect()
+}
+
+/// A 41 record must say on which side of the pass it was made.
+fn as_detail(calibration: &Calibration, middle: i64, mut row: Row) -> Row {
+    let span = match calibration.span {
+        own @ (CalibrationSpan::Before | CalibrationSpan::After | CalibrationSpan::OneOfSeveral) => own,
+        _ if calibration.epoch() < middle => CalibrationSpan::Before,
+        _ => CalibrationSpan::After,
+    };
+    row[field::SPAN] = span.code().to_string();
+    row
 }
 
 /// One calibration for several. Fields that are not summed or averaged stay those of `row`.
-fn mean_of(group: &[&Record], mut row: Row) -> Row {
+fn mean_of(delay: &Delay, of_day: i64, mut row: Row) -> Row {
     let values = |index| {
-        group.iter().filter_map(move |record| record.fields().real(index, "").ok().filter(|&value| value != -1.0))
+        delay
+            .parts
+            .iter()
+            .filter_map(move |one| one.record.fields().real(index, "").ok().filter(|&value| value != -1.0))
     };
     for index in [field::RECORDED, field::USED] {
-        row[index] = values(index).reduce(|a, b| a + b).map_or("na".into(), |sum| format!("{sum:.0}"));
+        if let Some(sum) = values(index).reduce(|a, b| a + b) {
+            row[index] = format!("{sum:.0}");
+        }
     }
-    for (index, decimals) in
-        [(field::DELAY, 1), (field::RMS, 1), (field::SKEW, 3), (field::KURTOSIS, 3), (field::PEAK, 1)]
-    {
-        row[index] = match values(index).count() {
-            0 => "na".into(),
-            count => format!("{:.decimals$}", values(index).sum::<f64>() / count as f64),
-        };
+    for (index, decimals) in [(field::RMS, 1), (field::SKEW, 3), (field::KURTOSIS, 3), (field::PEAK, 1)] {
+        if let Some(sum) = values(index).reduce(|a, b| a + b) {
+            row[index] = format!("{:.decimals$}", sum / values(index).count() as f64);
+        }
     }
-    row[field::SPAN] = COMBINED.into();
+    row[field::EPOCH] = Seconds(of_day).to_string();
+    row[field::DELAY] = format!("{:.1}", delay.ps);
+    row[field::SHIFT] = format!("{:.1}", delay.shift_ps());
+    row[field::SHIFT_TYPE] = PRE_TO_POST.into();
+    // Version 1 has no span.
+    if let Some(span) = row.get_mut(field::SPAN) {
+        *span = CalibrationSpan::Combined.code().to_string();
+    }
     row
 }

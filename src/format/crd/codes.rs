@@ -140,6 +140,29 @@ impl FilterFlag {
     }
 }
 
+/// When a calibration was made, from records 40 and 41.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum CalibrationSpan {
+    Unstated = 0,
+    Before = 1,
+    After = 2,
+    /// The mean of those before and after.
+    Combined = 3,
+    RealTime = 4,
+    OneOfSeveral = 5,
+}
+
+impl CalibrationSpan {
+    pub fn from_code(code: i64) -> Self {
+        let listed = [Self::Before, Self::After, Self::Combined, Self::RealTime, Self::OneOfSeveral];
+        listed.into_iter().find(|span| i64::from(span.code()) == code).unwrap_or(Self::Unstated)
+    }
+
+    pub fn code(self) -> u8 {
+        self as u8
+    }
+}
+
 /// The clock that a station's epochs are on, from H2.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum TimeScale {

@@ -4,6 +4,7 @@
 //! parallel, and `assemble` puts them together in order. `write` makes files from a pass.
 
 mod assemble;
+pub(crate) mod calibration;
 mod carry;
 mod codes;
 mod pass;

@@ -1,5 +1,6 @@
 //! What one H4..H8 block holds, and how its headers and data records are parsed.
 
+use super::calibration::{self, Calibration, Delay};
 use super::codes::{DataType, EpochEvent, FilterFlag, RangeType, TimeScale};
 use super::record::{Record, is_absent, optional, parse_ticks, word};
 use crate::format::cause::Cause;
@@ -11,11 +12,7 @@ use crate::geodesy::troposphere::Air;
 const OPEN_PASS_S: f64 = 21_600.0;
 /// For a weather record without a humidity. Chosen: it moves the zenith delay by under 3 mm.
 const USUAL_HUMIDITY_PERCENT: f64 = 50.0;
-/// A larger system delay, 10 ms, is a placeholder. Derived: it also keeps the ticks from overflowing.
-const LARGEST_DELAY_PS: f64 = 1e10;
-/// So is a calibration RMS of 10 ns or more. Chosen: no ranging laser has a longer pulse.
-const LARGEST_RMS_PS: f64 = 9999.0;
-/// The same for record 12, in its picoseconds or metres.
+/// A larger value in record 12, in its picoseconds or metres, is a placeholder. Derived: it keeps the ticks from overflowing.
 const LARGEST_CORRECTION: f64 = 1e7;
 /// H3's location of the Moon's surface.
 const ON_THE_MOON: i64 = 3;
@@ -199,6 +196,7 @@ pub(crate) struct Channel {
     pub configuration: String,
     pub event: EpochEvent,
     pub flag: FilterFlag,
+    pub detector: u8,
 }
 
 /// The 10 records, in columns and in the file's order.
@@ -244,28 +242,6 @@ impl Weather {
             epoch: record.epoch,
             air: Air { pressure_hpa, temperature_k, humidity_percent },
         }))
-    }
-}
-
-/// Record 40, if it is of the station's combined transmit and receive path.
-#[derive(Debug, Clone)]
-pub(crate) struct Calibration {
-    pub epoch: i64,
-    pub configuration: String,
-    /// Two-way.
-    pub delay_ps: Option<f64>,
-    pub rms_ps: Option<f64>,
-}
-
-impl Calibration {
-    pub fn parse(record: &Record) -> Result<Option<Self>, Cause> {
-        let fields = record.fields();
-        fields.text(8, "delay shift")?;
-        let delay_ps =
-            optional(&fields, 7, "system delay")?.filter(|&delay| delay != -1.0 && delay.abs() < LARGEST_DELAY_PS);
-        let rms_ps = fields.real(9, "RMS").ok().filter(|&rms_ps| rms_ps > 0.0 && rms_ps < LARGEST_RMS_PS);
-        let is_combined = optional(&fields, 2, "data type")?.unwrap_or(0.0) == 0.0;
-        Ok(is_combined.then(|| Self { epoch: record.epoch, configuration: word(fields.get(3)), delay_ps, rms_ps }))
     }
 }
 
@@ -400,7 +376,18 @@ impl Pass {
         named.or(lasers.first().filter(|_| lasers.len() == 1))?.fire_rate_hz
     }
 
-    pub(crate) fn calibrations_of(&self, configuration: &str) -> impl Iterator<Item = &Calibration> + Clone {
+    /// The configuration's delays that serve one of its ranges, or all of them if it has no ranges.
+    pub(crate) fn delays(&self, configuration: &str) -> Vec<Delay<'_>> {
+        let mut delays = calibration::delays(self.calibrations_of(configuration), self.session.span());
+        let own =
+            self.ranges.channels.iter().filter(|channel| channel.configuration.eq_ignore_ascii_case(configuration));
+        let used: Vec<u8> =
+            own.filter_map(|channel| Some(calibration::serving(&delays, channel.detector)?.channel)).collect();
+        delays.retain(|delay| used.is_empty() || used.contains(&delay.channel));
+        delays
+    }
+
+    fn calibrations_of(&self, configuration: &str) -> impl Iterator<Item = &Calibration> + Clone {
         self.calibrations.iter().filter(move |one| one.configuration.eq_ignore_ascii_case(configuration))
     }
 }

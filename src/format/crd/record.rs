@@ -1,11 +1,13 @@
 //! One CRD line as text, and the format's ways of writing numbers.
 
 use crate::format::cause::{Cause, quoted};
-use crate::format::fields::{Fields, real};
+use crate::format::fields::{Fields, real, whole};
 use crate::geodesy::time::{TICKS_PER_SECOND, ticks};
 
 /// Derived: longer than a day with its leap second, and short enough for the ticks.
 const LONGEST_S: f64 = 1e5;
+/// The manual's limit on the detector channels, with 0 for all.
+pub(super) const DETECTOR_CHANNELS: usize = 100;
 /// The manual's limit on a string field.
 pub(super) const LONGEST_WORD: usize = 40;
 
@@ -77,6 +79,12 @@ pub(crate) fn is_absent(field: &str) -> bool {
 /// A number that may be absent.
 pub(crate) fn optional(fields: &Fields, index: usize, what: &str) -> Result<Option<f64>, Cause> {
     if is_absent(fields.get(index)) { Ok(None) } else { fields.real(index, what).map(Some) }
+}
+
+/// Anything but a number from 0 to 99 names no channel, as 0 does.
+pub(crate) fn detector_channel(field: &str) -> u8 {
+    let number = whole(field.as_bytes(), "").ok().filter(|_| field.starts_with(|c: char| c.is_ascii_digit()));
+    number.filter(|&number| number < DETECTOR_CHANNELS as i64).map_or(0, |number| number as u8)
 }
 
 /// Decimal seconds as ticks, exactly; a 14th decimal rounds. At most 100,000 s.

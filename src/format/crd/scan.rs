@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::codes::{EpochEvent, FilterFlag};
 use super::pass::{Channel, Ranges};
-use super::record::{is_absent, kind_of, parse_ticks, word};
+use super::record::{DETECTOR_CHANNELS, detector_channel, is_absent, kind_of, parse_ticks, word};
 use crate::format::cause::Cause;
 use crate::format::fields::Fields;
 use crate::format::text::{self, Line};
@@ -51,11 +51,16 @@ pub(super) struct Block {
     pub lines: u64,
 }
 
-/// The configuration and event as last spelt, and the tag of each filter flag with them.
-#[derive(Default)]
+/// The configuration and event as last spelt, and the tag of each detector channel and filter flag with them.
 struct Recent {
     spelling: Vec<u8>,
-    tags: [Option<u16>; 3],
+    tags: [[Option<u16>; 3]; DETECTOR_CHANNELS],
+}
+
+impl Default for Recent {
+    fn default() -> Self {
+        Self { spelling: Vec::new(), tags: [[None; 3]; DETECTOR_CHANNELS] }
+    }
 }
 
 impl Block {
@@ -115,10 +120,9 @@ impl Recent {
             return;
         }
         if self.spelling != spelling {
-            self.spelling = spelling.to_vec();
-            self.tags = [None; 3];
+            *self = Self { spelling: spelling.to_vec(), ..Self::default() };
         }
-        self.tags[usize::from(channel.flag.code())] = Some(tag);
+        self.tags[usize::from(channel.detector)][usize::from(channel.flag.code())] = Some(tag);
     }
 }
 
@@ -140,7 +144,8 @@ fn any_range(line: &Line, ranges: &mut Ranges, verbatim: bool) -> Result<(), Cau
         .ok_or("the epoch event is not 0 to 6")?;
     let code = if is_absent(fields.text(5, "filter flag")?) { 0 } else { fields.whole(5, "filter flag")? };
     let flag = FilterFlag::from_code(code).ok_or_else(|| format!("the filter flag is {code}, not 0, 1 or 2"))?;
-    ranges.tags.push(tag_of(&mut ranges.channels, &Channel { configuration, event, flag })?);
+    let detector = detector_channel(fields.get(6));
+    ranges.tags.push(tag_of(&mut ranges.channels, &Channel { configuration, event, flag, detector })?);
     ranges.epochs.push(epoch);
     ranges.flight_times.push(flight_time);
     if verbatim {
@@ -215,6 +220,16 @@ fn next_field(window: &[u8; WINDOW], mut at: usize) -> usize {
     at
 }
 
+#[inline(always)]
+fn usual_detector(window: &[u8; WINDOW], at: usize) -> Option<usize> {
+    match window[at..at + 3] {
+        [ones @ b'0'..=b'9', ..=b' ', _] => Some(usize::from(ones - b'0')),
+        [tens @ b'0'..=b'9', ones @ b'0'..=b'9', ..=b' '] => Some(usize::from(10 * (tens - b'0') + (ones - b'0'))),
+        [b'0'..=b'9', ..] => None,
+        _ => Some(0),
+    }
+}
+
 /// Takes a range record that is spelt like the last one, and returns its length with the line end.
 #[inline(always)]
 fn usual_range(rest: &[u8], recent: &Recent, ranges: &mut Ranges, verbatim: bool) -> Option<usize> {
@@ -223,7 +238,8 @@ fn usual_range(rest: &[u8], recent: &Recent, ranges: &mut Ranges, verbatim: bool
     let (epoch, at) = fixed_point(window, in_reach(next_field(window, 2))?)?;
     let (flight_time, at) = fixed_point(window, in_reach(at)?)?;
     let flag_at = in_reach(at + recent.spelling.len())?;
-    let tag = (*recent.tags.get(usize::from(window[flag_at].wrapping_sub(b'0')))?)?;
+    let detector = usual_detector(window, in_reach(next_field(window, flag_at + 1))?)?;
+    let tag = (*recent.tags.get(detector)?.get(usize::from(window[flag_at].wrapping_sub(b'0')))?)?;
     let is_same = window[at..flag_at].iter().zip(&recent.spelling).fold(true, |same, (a, b)| same & (a == b));
     if !is_same || window[flag_at + 1] != b' ' || epoch.max(flight_time) > LAST_EPOCH {
         return None;

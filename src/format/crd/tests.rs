@@ -67,7 +67,17 @@ fn later_passes_inherit_the_configuration_and_a_late_calibration_finds_its_pass(
     ));
     let pass = passes[1].as_ref().unwrap();
     assert!(pass.system("STD").is_some());
-    assert_eq!((pass.target(), pass.calibrations[0].delay_ps), ("other", Some(1234.5)));
+    assert_eq!((pass.target(), pass.calibrations[0].delay_ps), ("other", 1234.5));
+}
+
+#[test]
+fn a_calibration_ahead_of_several_blocks_serves_those_without_their_own() {
+    let calibration = |delay_ps: u32| format!("40 0.0 0 std 9 9 na {delay_ps} 0 9 na na na 2 2 0 0 na\n");
+    let block = |own: &str| format!("H4 0 2017 1 1 1 0 0 na na na na na na 0 0 0 0 0 0 2 0\n{own}H8\n");
+    let first = head("2017 1 1 0 0 0").replace("H4", &(calibration(1) + "H4")) + "H8\n";
+    let text = [first, block(""), block(&calibration(2)), block(""), calibration(3), block(""), block("")].concat();
+    let delays_ps: Vec<f64> = read(&text).iter().map(|pass| pass.as_ref().unwrap().delays("std")[0].ps).collect();
+    assert_eq!(delays_ps, [1.0, 1.0, 2.0, 1.0, 3.0, 3.0]);
 }
 
 #[test]

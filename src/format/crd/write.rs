@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::calibration::ALL_CHANNELS;
 use super::carry::{self, Row};
 use super::codes::{DataType, FilterFlag, RangeType};
 use super::pass::{NormalRecord, Pass};
@@ -190,6 +191,14 @@ impl Heading<'_> {
         writeln!(out, "H8")
     }
 
+    /// That of the configuration's 40 record, if it has only one.
+    fn detector_channel(&self, configuration: &str) -> u8 {
+        match &self.pass.delays(configuration)[..] {
+            [only] => only.channel,
+            _ => ALL_CHANNELS,
+        }
+    }
+
     /// One block, H1 to H8. The points must be in time order.
     pub fn normal_points(&self, out: &mut impl Write, points: &[&NormalRecord]) -> io::Result<()> {
         self.opening(out, false)?;
@@ -198,6 +207,7 @@ impl Heading<'_> {
             let flight_time = Seconds(point.flight_time);
             let NormalRecord { configuration, window_s, returns, .. } = point;
             let event = point.event.code();
+            let signal_to_noise = point.signal_to_noise.map(|ratio| ratio.min(HIGHEST_SIGNAL_TO_NOISE));
             let decimals = if (window_s * 10.0).fract() == 0.0 { 1 } else { 3 };
             write!(out, "11 {epoch:>18} {flight_time} {configuration} {event} {window_s:5.decimals$} {returns:6}")?;
             for (value, decimals) in [
@@ -209,15 +219,11 @@ impl Heading<'_> {
             ] {
                 write!(out, " {:>6}", self.number(value, decimals))?;
             }
+            write!(out, " {}", self.detector_channel(configuration))?;
             if self.version == 2 {
-                writeln!(
-                    out,
-                    " 0 {}",
-                    self.number(point.signal_to_noise.map(|ratio| ratio.min(HIGHEST_SIGNAL_TO_NOISE)), 1)
-                )?
-            } else {
-                writeln!(out, " 0")?
+                write!(out, " {}", self.number(signal_to_noise, 1))?;
             }
+            writeln!(out)?;
         }
         self.closing(out)
     }

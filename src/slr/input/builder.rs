@@ -93,7 +93,12 @@ impl PassBuilder {
         pass.ranges = Ranges {
             flight_times: flight_times_s.iter().copied().map(ticks).collect(),
             tags: vec![0; epochs.len()],
-            channels: vec![Channel { configuration, event: EpochEvent::GroundTransmit, flag: FilterFlag::Unknown }],
+            channels: vec![Channel {
+                configuration,
+                event: EpochEvent::GroundTransmit,
+                flag: FilterFlag::Unknown,
+                detector: 0,
+            }],
             tails: vec![b'\n'; epochs.len()],
             epochs,
         };

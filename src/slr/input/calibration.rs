@@ -2,6 +2,7 @@
 
 use super::returns::Returns;
 use crate::format::crd::Pass;
+use crate::format::crd::calibration::{Delay, serving};
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::TICKS_PER_PS;
 use crate::slr::failure::{Correction, Failure};
@@ -18,8 +19,10 @@ struct Change {
 
 pub(super) fn apply(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
     let session = &pass.session;
+    if !session.station_delay_applied {
+        take_delays_off(pass, returns)?;
+    }
     let corrections = [
-        (Correction::StationDelay, !session.station_delay_applied),
         (Correction::Troposphere, session.troposphere_applied),
         (Correction::CenterOfMass, session.center_of_mass_applied),
     ];
@@ -29,8 +32,8 @@ pub(super) fn apply(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
             return Err(Failure::UnknownCorrection { correction, configuration: returns.configuration.clone() });
         }
         let mut sizes_m = table.iter().map(|change| change.ps.abs() / PS_PER_METER);
-        let is_undone = correction != Correction::StationDelay;
-        if let Some(size_m) = sizes_m.find(|&size_m| is_undone && size_m > LARGEST_UNDONE_M) {
+
+        if let Some(size_m) = sizes_m.find(|&size_m| size_m > LARGEST_UNDONE_M) {
             return Err(Failure::ImpossibleCorrection { correction, size_m });
         }
         table.sort_by_key(|change| change.epoch);
@@ -40,21 +43,40 @@ pub(super) fn apply(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
     Ok(())
 }
 
-/// What the configuration's records say must be added for one correction.
-fn changes(pass: &Pass, id: &str, correction: Correction) -> Vec<Change> {
-    let calibrations = pass.calibrations_of(id);
-    let applied = pass.corrections.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
-    match correction {
-        Correction::StationDelay => {
-            calibrations.filter_map(|one| Some(Change { epoch: one.epoch, ps: -one.delay_ps? })).collect()
-        }
-        Correction::Troposphere => applied
-            .filter_map(|one| Some(Change { epoch: one.epoch, ps: 2.0 * one.troposphere_ps.filter(|&ps| ps > 0.0)? }))
-            .collect(),
-        Correction::CenterOfMass => applied
-            .filter_map(|one| Some(Change { epoch: one.epoch, ps: -PS_PER_METER * one.center_of_mass_m? }))
-            .collect(),
+/// Each return gets its own channel's delay, which holds for the whole pass.
+fn take_delays_off(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
+    let configuration = returns.configuration.clone();
+    let delays = pass.delays(&configuration);
+    if delays.is_empty() {
+        return Err(Failure::UnknownCorrection { correction: Correction::StationDelay, configuration });
     }
+    delays.iter().for_each(|delay| {
+        log::debug!("channel {}: a delay of {} ps, from {} records", delay.channel, delay.ps, delay.parts.len());
+    });
+    let channels = &pass.ranges.channels;
+    let in_ticks = |delay: &Delay| (delay.ps * TICKS_PER_PS).round() as i64;
+    let by_tag: Vec<Option<i64>> = channels.iter().map(|one| serving(&delays, one.detector).map(in_ticks)).collect();
+    let calibrated = |(index, flight_time): (usize, &i64)| {
+        let tag = returns.tag(index);
+        by_tag[tag].map(|delay| flight_time - delay).ok_or(channels[tag].detector)
+    };
+    let flight_times: Result<Vec<i64>, u8> = returns.flight_times.iter().enumerate().map(calibrated).collect();
+    returns.flight_times =
+        flight_times.map_err(|channel| Failure::UncalibratedChannel { configuration, channel })?.into();
+    Ok(())
+}
+
+/// What the configuration's 12 records say must be added to undo one correction.
+fn changes(pass: &Pass, id: &str, correction: Correction) -> Vec<Change> {
+    let applied = pass.corrections.iter().filter(|one| one.configuration.eq_ignore_ascii_case(id));
+    let changes = applied.filter_map(|one| {
+        let ps = match correction {
+            Correction::Troposphere => 2.0 * one.troposphere_ps.filter(|&ps| ps > 0.0)?,
+            _ => -PS_PER_METER * one.center_of_mass_m?,
+        };
+        Some(Change { epoch: one.epoch, ps })
+    });
+    changes.collect()
 }
 
 /// The changes are interpolated linearly between their epochs, and held beyond the ends.

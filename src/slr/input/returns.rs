@@ -127,6 +127,11 @@ impl<'a> Returns<'a> {
         self.ranges.is_some_and(|ranges| ranges.channel(self.place(index)).flag == FilterFlag::Signal)
     }
 
+    /// A return's place among the pass's channels.
+    pub fn tag(&self, index: usize) -> usize {
+        self.ranges.map_or(0, |ranges| usize::from(ranges.tags[self.place(index)]))
+    }
+
     pub fn time_s(&self, index: usize) -> f64 {
         seconds(self.epochs[index])
     }

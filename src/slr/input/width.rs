@@ -28,7 +28,7 @@ pub(crate) struct Width {
 
 impl Width {
     pub fn expected(pass: &Pass, id: &str, options: &Options) -> Self {
-        let own = pass.calibrations_of(id);
+        let own = pass.delays(id).into_iter().flat_map(|delay| delay.parts);
         let calibration_ps =
             Some(median(&mut own.filter_map(|one| one.rms_ps).collect::<Vec<_>>())).filter(|ps| ps.is_finite());
         let system_ps = CALIBRATION_FACTOR * calibration_ps.unwrap_or(UNKNOWN_CALIBRATION_PS);

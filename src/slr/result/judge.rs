@@ -21,7 +21,9 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::BrokenOrbit(_) => Some(ReasonKind::BrokenOrbit),
         Warning::CutOffLine { .. } | Warning::NoEndRecord => Some(ReasonKind::CutOff),
         Warning::NoWeather | Warning::ImpossibleWeather { .. } => Some(ReasonKind::Weather),
-        Warning::NoCalibration | Warning::ImpossibleCalibration { .. } => Some(ReasonKind::Calibration),
+        Warning::NoCalibration | Warning::CalibrationShift { .. } | Warning::ImpossibleCalibration { .. } => {
+            Some(ReasonKind::Calibration)
+        }
         Warning::Disturbed { is_left_out: true, .. }
         | Warning::NoOrbit(_)
         | Warning::UnreadOrbit(_)

@@ -1,9 +1,11 @@
 //! Looks over a pass and its solution for what an operator should be warned of.
 
 use super::solution::Solution;
+use crate::format::crd::calibration::Delay;
 use crate::format::crd::{Damage, Pass};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{seconds, ticks};
+use crate::series::stats::extremes;
 use crate::slr::fit::disturbance::Disturbance;
 use crate::slr::input::returns::Returns;
 use crate::slr::points::flatness::Flatness;
@@ -16,6 +18,8 @@ use crate::slr::warning::{Interval, Warning};
 const NEAR_WEATHER_MINUTES: f64 = 10.0;
 const NEAR_CALIBRATION_MINUTES: f64 = 120.0;
 const DELAYS_PS: std::ops::RangeInclusive<f64> = -1e5..=1e6;
+/// Chosen: the mean may then be 15 mm off at an end of the pass. Real shifts are mostly under 40 ps.
+const LARGE_SHIFT_PS: f64 = 200.0;
 /// A time bias is large beyond this, and beyond this many of its standard errors. Chosen: a fresh CPF is far better.
 const LARGE_TIME_BIAS_S: f64 = 0.010;
 const LARGE_TIME_BIAS_SIGMAS: f64 = 3.0;
@@ -90,11 +94,19 @@ fn of_bin_rule(pass: &Pass, solution: &Solution, has_orbit: bool) -> Option<Warn
 }
 
 fn of_calibration(pass: &Pass, id: &str) -> Option<Warning> {
-    let own = pass.calibrations_of(id);
-    if let Some(delay_ps) = own.clone().filter_map(|one| one.delay_ps).find(|delay_ps| !DELAYS_PS.contains(delay_ps)) {
+    let delays = pass.delays(id);
+    let own = delays.iter().flat_map(|delay| &delay.parts);
+    if let Some(delay_ps) = own.clone().map(|one| one.delay_ps).find(|delay_ps| !DELAYS_PS.contains(delay_ps)) {
         return Some(Warning::ImpossibleCalibration { delay_ps });
     }
-    match minutes_away(pass, own.filter(|one| one.delay_ps.is_some()).map(|one| one.epoch)) {
+    let spread_ps = |delay: &Delay| {
+        let [least_ps, most_ps] = extremes(delay.parts.iter().map(|one| one.delay_ps));
+        most_ps - least_ps
+    };
+    if let Some(shift_ps) = delays.iter().map(spread_ps).find(|&ps| ps > LARGE_SHIFT_PS) {
+        return Some(Warning::CalibrationShift { shift_ps });
+    }
+    match minutes_away(pass, own.map(|one| one.epoch())) {
         None => Some(Warning::NoCalibration),
         Some(minutes) => (minutes > NEAR_CALIBRATION_MINUTES).then_some(Warning::DistantCalibration { minutes }),
     }
