@@ -3,11 +3,14 @@
 use super::codes::CalibrationSpan;
 use super::record::{Record, detector_channel, optional, word};
 use crate::format::cause::Cause;
+use crate::geodesy::time::ticks;
 
 /// A larger system delay, 10 ms, is a placeholder. Derived: it also keeps the ticks from overflowing.
 const LARGEST_DELAY_PS: f64 = 1e10;
 /// So is an RMS of 10 ns or more. Chosen: no ranging laser has a longer pulse.
 const LARGEST_RMS_PS: f64 = 9999.0;
+/// Calibrations further from the pass count only if there are no others. The manual's limit.
+pub(crate) const NEAR_S: f64 = 7200.0;
 /// The detector channel that stands for all of them.
 pub(crate) const ALL_CHANNELS: u8 = 0;
 
@@ -98,6 +101,10 @@ impl<'a> Delay<'a> {
         };
         let (mut parts, details): (Vec<_>, Vec<_>) = own.into_iter().partition(is_part);
         parts.dedup_by(|a, b| a.repeats(b));
+        let is_near = |one: &&Calibration| (span[0] - ticks(NEAR_S)..=span[1] + ticks(NEAR_S)).contains(&one.epoch());
+        if parts.iter().any(is_near) {
+            parts.retain(is_near);
+        }
         let first = parts.iter().rposition(|one| one.epoch() <= span[0]).unwrap_or(0);
         let last = parts.iter().position(|one| one.epoch() >= span[1]).unwrap_or(parts.len().checked_sub(1)?);
         let parts = parts[first.min(last)..=last].to_vec();
@@ -147,7 +154,8 @@ mod tests {
             delay_ps(&[(b"40", 0, 99.0, 0), (b"40", 90, 10.0, 0), (b"40", 210, 30.0, 0), (b"40", 900, 99.0, 0)]),
             20.0
         );
-        assert_eq!(delay_ps(&[(b"40", 0, 99.0, 1), (b"40", 90, 10.0, 1)]), 10.0);
+        assert_eq!(delay_ps(&[(b"40", 90, 10.0, 1), (b"40", ticks(8000.0), 99.0, 2)]), 10.0);
+assert_eq!(delay_ps(&[(b"40", 0, 99.0, 1), (b"40", 90, 10.0, 1)]), 10.0);
         assert_eq!(delay_ps(&[(b"40", 110, 10.0, 0), (b"40", 120, 10.0, 0), (b"40", 130, 30.0, 0)]), 20.0);
         assert_eq!(delay_ps(&[(b"41", 90, 10.0, 1), (b"40", 150, 21.0, 3), (b"41", 900, 30.0, 2)]), 21.0);
         assert_eq!(delay_ps(&[(b"40", 90, 10.0, 1), (b"40", 150, 21.0, 3), (b"40", 900, 30.0, 2)]), 21.0);

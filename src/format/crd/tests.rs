@@ -95,7 +95,7 @@ fn other_formats_and_oversized_passes_are_refused() {
 }
 
 fn range_line() -> impl Strategy<Value = String> {
-    "10 {1,2}[0-7]?[0-9]{0,4}\\.[0-9]{1,15} {1,3}[0-2]?\\.[0-9]{1,14}(e-1){0,1} (std|std|std|ir) 2 [012] 0 0 {1,3}(na|123) na(\n|\n|\r\n|\t\n|\r)"
+    "10 {1,2}[0-7]?[0-9]{0,4}\\.[0-9]{1,15} {1,3}[0-2]?\\.[0-9]{1,14}(e-1){0,1} (std|std|std|ir) 2 [012] {1,2}(0|0|0|7|12|100|na|-1|1\\.0) 0 {1,3}(na|123) na(\n|\n|\r\n|\t\n|\r)"
 }
 
 proptest! {
