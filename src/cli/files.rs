@@ -42,13 +42,15 @@ impl Files {
         }
     }
 
+    pub fn has_created(&self, path: &Path) -> bool {
+        self.created.contains(path)
+    }
+
     /// Whether this name may be written.
     pub fn allow(&self, path: &Path) -> Result<()> {
         let fault = match path.metadata() {
             _ if is_stdio(path) => return Ok(()),
-            _ if self.created.contains(path) => {
-                "this run has already written a file of this name; is a pass given twice?"
-            }
+            _ if self.created.contains(path) => "this run has already written a file of this name",
             Err(_) => return Ok(()),
             Ok(_) if path.canonicalize().is_ok_and(|real| self.inputs.contains(&real)) => {
                 "this is an input, which is never overwritten; choose another name or folder"

@@ -23,6 +23,8 @@ pub enum Failure {
     NotTwoWay,
     /// There is no two-way range record.
     NoRanges,
+    /// The blocks of the pass differ in the corrections that H4 calls applied, the version, the time scale or a wavelength.
+    UnlikeSegments,
     /// No C0 record gives the wavelength.
     #[non_exhaustive]
     NoWavelength {

@@ -79,6 +79,7 @@ pub use check::{Finding, Findings, Severity, check};
 pub use failure::{Correction, Failure};
 pub use input::builder::PassBuilder;
 pub use input::passes::{Passes, read_passes, read_passes_from};
+pub use input::segments::join_segments;
 pub use options::Options;
 pub use points::flatness::Flatness;
 pub use predict::orbits::Orbits;

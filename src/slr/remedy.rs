@@ -36,6 +36,7 @@ impl Failure {
             | Self::NotFullRate
             | Self::NotTwoWay
             | Self::NoRanges
+            | Self::UnlikeSegments
             | Self::NoWavelength { .. }
             | Self::NoUsableFlightTime
             | Self::AllFlagged { .. }
@@ -86,6 +87,8 @@ impl ReasonKind {
             ),
             Self::BrokenOrbit => "fetch that file again, or remove it".into(),
             Self::CutOff => format!("copy the file again; if the station never writes H8, set {accept}"),
+            Self::Segments => "give each block of the pass once, as files of one run".into(),
+            Self::SampledData => "give the pass's full-rate file".into(),
             Self::Weather => "add or correct the 20 records, in millibars, kelvin and per cent".into(),
             Self::Calibration => "add or correct the 40 record of this configuration".into(),
             Self::Configuration => format!("check that channel; if it is often dark, set {accept}"),

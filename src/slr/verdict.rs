@@ -44,6 +44,10 @@ pub enum ReasonKind {
     BrokenOrbit,
     /// The file is cut off.
     CutOff,
+    /// The blocks of the pass contradict each other, or were not all processed together.
+    Segments,
+    /// The ranges are only a sample of the pass.
+    SampledData,
     /// The weather records are missing or impossible.
     Weather,
     /// The calibration is missing or impossible.

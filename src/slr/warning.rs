@@ -53,6 +53,18 @@ pub enum Warning {
     },
     /// The pass has no H8 record.
     NoEndRecord,
+    /// The pass was joined from several blocks.
+    #[non_exhaustive]
+    Joined {
+        /// How many.
+        blocks: usize,
+    },
+    /// Two of its blocks have different ranges for the same time.
+    OverlappingSegments,
+    /// This block came after the rest of its pass had been processed.
+    LateSegment,
+    /// H4 calls the ranges sampled engineering data.
+    SampledData,
     /// Some records were repeated.
     #[non_exhaustive]
     Duplicates {
@@ -277,6 +289,9 @@ pub(crate) enum Kind {
     BinRule,
     Damage,
     Duplicates,
+    Joined,
+    Segments,
+    SampledData,
     Weather,
     Calibration,
     SecondTrack,
@@ -296,7 +311,7 @@ pub(crate) enum Kind {
 
 impl Kind {
     pub fn is_note(self) -> bool {
-        matches!(self, Self::NoOrbit | Self::BinRule | Self::Duplicates | Self::WeakBins)
+        matches!(self, Self::NoOrbit | Self::BinRule | Self::Duplicates | Self::Joined | Self::WeakBins)
     }
 }
 
@@ -326,6 +341,9 @@ impl Warning {
             Self::BinByAltitude { .. } => Kind::BinRule,
             Self::BrokenOrbit(_) | Self::UnreadOrbit(_) | Self::CutOffLine { .. } | Self::NoEndRecord => Kind::Damage,
             Self::Duplicates { .. } => Kind::Duplicates,
+            Self::Joined { .. } => Kind::Joined,
+            Self::OverlappingSegments | Self::LateSegment => Kind::Segments,
+            Self::SampledData => Kind::SampledData,
             Self::NoWeather | Self::ImpossibleWeather { .. } | Self::DistantWeather { .. } => Kind::Weather,
             Self::NoCalibration
             | Self::CalibrationShift { .. }

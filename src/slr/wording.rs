@@ -31,7 +31,8 @@ impl Failure {
             }
             Self::NotFullRate => "this is a block of normal points; give the pass's full-rate file".into(),
             Self::NotTwoWay => "H4 says that these are not two-way ranges, and only those are processed".into(),
-            Self::NoRanges => "the pass has no two-way range (10) records".into(),
+            Self::UnlikeSegments => "the blocks of this pass differ in H4's corrections, the CRD version, the time scale or a wavelength; give only those that belong together".into(),
+Self::NoRanges => "the pass has no two-way range (10) records".into(),
             Self::NoWavelength { configuration } => {
                 let setting = audience.setting("--wavelength", "Options::wavelength_nm");
                 format!("no C0 record describes configuration {configuration}; add one, or give {setting}")
@@ -155,6 +156,12 @@ impl Warning {
             }
             Self::CutOffLine { line } => format!("line {line} is cut off and was left out"),
             Self::NoEndRecord => "the pass has no H8 record, so it may be incomplete".into(),
+            Self::Joined { blocks } => format!("{blocks} blocks were joined into this pass"),
+            Self::OverlappingSegments => "two blocks of this pass have different ranges for the same time".into(),
+            Self::LateSegment => {
+                "the rest of this pass came much earlier in the input, and was processed without it".into()
+            }
+            Self::SampledData => "H4 calls these ranges sampled engineering data, which may be uncalibrated".into(),
             Self::Duplicates { records } => format!("{records} repeated records were counted once"),
             Self::NoWeather => "no usable weather (20) record; analysts cannot correct these ranges without one".into(),
             Self::ImpossibleWeather { records } => {

@@ -125,6 +125,29 @@ pub fn with_ranges(text: &str, mut change: impl FnMut(&mut Vec<String>)) -> Stri
     text.lines().map(line).collect()
 }
 
+/// A simulated pass cut into whole files with equally many ranges, each with its own times in H4.
+pub fn in_blocks<const N: usize>(text: &str) -> [String; N] {
+    let (ranges, head): (Vec<&str>, Vec<&str>) = text.lines().partition(|line| line.starts_with("10 "));
+    let h4 = records(text, "H4").remove(0);
+    let time = |range: &str, rounding_s: f64| {
+        let second = (number(range.split(' ').nth(1).unwrap()) + rounding_s) as u32 % 86_400;
+        let is_next_day = f64::from(second) < number(h4[5]) * 3600.0;
+        let date = if is_next_day { &h4[8..11] } else { &h4[2..5] }.join(" ");
+        format!("{date} {} {} {}", second / 3600, second / 60 % 60, second % 60)
+    };
+    std::array::from_fn(|k| {
+        let own = &ranges[k * ranges.len() / N..(k + 1) * ranges.len() / N];
+        let start = if k == 0 { h4[2..8].join(" ") } else { time(own[0], 0.0) };
+        let end = if k + 1 == N { h4[8..14].join(" ") } else { time(own[own.len() - 1], 1.0) };
+        let line = |line: &&str| match &line[..2] {
+            "H4" => format!("H4 0 {start} {end} {}\n", h4[14..].join(" ")),
+            "H8" => own.join("\n") + "\nH8\n",
+            _ => format!("{line}\n"),
+        };
+        head.iter().map(line).collect()
+    })
+}
+
 pub fn number(field: &str) -> f64 {
     field.parse().unwrap()
 }

@@ -128,6 +128,7 @@ impl<'a> Deliverer<'a> {
 
     /// All of a pass's files, or none if one of the names is taken.
     fn write_own_files(&mut self, product: &mut Product) -> Result<()> {
+        product.avoid_names(|path| self.files.has_created(path));
         let Product { account, folder, points, full_rate, report, .. } = product;
         points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
         if let Some(report) = report

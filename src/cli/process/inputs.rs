@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::format::crd::Reader;
 use crate::format::folder::files_below;
 use crate::slr::Pass;
+use crate::slr::input::joiner::Joiner;
 
 // A batch ends at this many passes or returns. Tuned on two cores, with archives of small passes.
 pub(super) const BATCH_ITEMS: usize = 128;
@@ -49,7 +50,20 @@ pub(super) fn input_files(given: &[PathBuf]) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-pub(super) fn items(path: &Path, verbatim: bool) -> impl Iterator<Item = Item<Pass>> + Send + use<> {
+/// The files' passes, each with all its segments.
+pub(super) fn joined_items(paths: &[PathBuf], verbatim: bool) -> impl Iterator<Item = Item<Pass>> + Send {
+    let mut joiner = Joiner::new(paths);
+    paths.iter().flat_map(move |path| items(path, verbatim)).flat_map(move |item| {
+        let (passes, other) = match item {
+            Item::Pass(block) => (joiner.add(block), None),
+            Item::EndOfFile { .. } => (joiner.end_file(), Some(item)),
+            Item::Broken(_) => (Vec::new(), Some(item)),
+        };
+        passes.into_iter().map(Item::Pass).chain(other)
+    })
+}
+
+fn items(path: &Path, verbatim: bool) -> impl Iterator<Item = Item<Pass>> + Send + use<> {
     let passes: Box<dyn Iterator<Item = Result<Pass>> + Send> = match Reader::open(path, verbatim) {
         Ok(reader) => Box::new(reader),
         Err(error) => Box::new(std::iter::once(Err(error))),

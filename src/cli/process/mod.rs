@@ -34,7 +34,7 @@ pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
     let files = Files::new(args.force, paths.iter().map(PathBuf::as_path).chain(settings.paths()));
     let mut deliverer = Deliverer::new(args, files, paths.len())?;
     let verbatim = settings.each().any(|one| one.args.full_rate);
-    let items = paths.iter().flat_map(|path| inputs::items(path, verbatim));
+    let items = inputs::joined_items(&paths, verbatim);
     work_through(
         items.filter(|item| !matches!(item, Item::Pass(pass) if !args.selects(pass))),
         &settings,

@@ -27,7 +27,26 @@ pub(super) struct Product {
     pub residuals: Vec<u8>,
 }
 
+/// `7840_lageos1_crd_20240320_2000-2_00.np2` is the second pass that would have that name.
+fn numbered(name: &str, number: usize) -> String {
+    match name.rsplit_once('_').filter(|_| number > 1) {
+        Some((stem, release)) => format!("{stem}-{number}_{release}"),
+        None => name.into(),
+    }
+}
+
 impl Product {
+    /// Two passes can begin in one minute, or have targets whose names differ only in their punctuation.
+    pub fn avoid_names(&mut self, is_taken: impl Fn(&Path) -> bool) {
+        let page = self.report.as_mut().map(|report| &mut report.page);
+        let mut files: Vec<&mut NamedFile> =
+            [self.points.as_mut(), self.full_rate.as_mut(), page].into_iter().flatten().collect();
+        let is_free =
+            |number: &usize| files.iter().all(|file| !is_taken(&self.folder.join(numbered(&file.name, *number))));
+        let number = (1..).find(is_free).unwrap_or(1);
+        files.iter_mut().for_each(|file| file.name = numbered(&file.name, number));
+    }
+
     pub fn new(pass: &Pass, settings: &Settings) -> Self {
         let Settings { args, options, orbits, output_options, .. } = settings;
         let checked = |name: &str, bytes: Vec<u8>| -> Option<Findings> {

@@ -299,6 +299,7 @@ impl Assembler {
             ranges: Ranges::default(),
             points: Vec::new(),
             damage: Vec::new(),
+            later_blocks: Vec::new(),
         };
         if !(0..=2).contains(&pass.version) {
             return Err(Error::at(

@@ -1,12 +1,14 @@
 //! The Consolidated laser Ranging Data format, versions 0 to 2.
 //!
 //! [`Reader`] turns a file into [`Pass`]es, one for each H4..H8 block: `scan` parses blocks of lines in
-//! parallel, and `assemble` puts them together in order. `write` makes files from a pass.
+//! parallel, and `assemble` puts them together in order. `join` makes one pass of several blocks, and `write` makes files from a pass.
 
 mod assemble;
 pub(crate) mod calibration;
 mod carry;
 mod codes;
+mod join;
+pub(crate) mod outline;
 mod pass;
 mod reader;
 pub(crate) mod record;
@@ -14,6 +16,7 @@ mod scan;
 pub(crate) mod write;
 
 pub(crate) use codes::{DataType, EpochEvent, FilterFlag, TimeScale};
+pub(crate) use join::join;
 pub use pass::Pass;
 pub(crate) use pass::{Channel, Component, Damage, NormalRecord, Ranges, Session, Station, System, Target, Weather};
 pub(crate) use reader::Reader;

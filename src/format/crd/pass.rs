@@ -313,9 +313,16 @@ pub(crate) enum Damage {
         line: u64,
     },
     NoEndRecord,
+    /// Two of its blocks have different ranges for the same time.
+    OverlappingSegments,
+    /// Its blocks differ in the corrections, the time scale or a wavelength.
+    UnlikeSegments,
+    /// It came after the rest of its pass had been processed.
+    LateSegment,
 }
 
-/// One pass of a CRD file: an H4..H8 block with its headers.
+/// One pass of a CRD file: an H4..H8 block with its headers, or several that were
+/// [joined](crate::slr::join_segments).
 #[derive(Debug, Clone)]
 pub struct Pass {
     pub(crate) file: String,
@@ -333,6 +340,8 @@ pub struct Pass {
     pub(crate) ranges: Ranges,
     pub(crate) points: Vec<NormalRecord>,
     pub(crate) damage: Vec<Damage>,
+    /// The file and the line of each block that was joined to the first.
+    pub(crate) later_blocks: Vec<(String, u64)>,
 }
 
 impl Pass {
@@ -353,6 +362,12 @@ impl Pass {
 
     pub(crate) fn time(&self, epoch: i64) -> Utc {
         Utc::after(self.session.start.mjd, epoch)
+    }
+
+    /// The epochs of its first and its last range, or else H4's start.
+    pub(crate) fn data_span(&self) -> [i64; 2] {
+        let epochs = self.ranges.epochs.iter().copied();
+        [epochs.clone().min(), epochs.max()].map(|epoch| epoch.unwrap_or(self.session.start.ticks))
     }
 
     pub(crate) fn records_of(&self, kind: &'static [u8; 2]) -> impl Iterator<Item = &Record> {

@@ -2,15 +2,18 @@
 
 pub(crate) mod builder;
 mod calibration;
+#[cfg(feature = "cli")]
+pub(crate) mod joiner;
 pub(crate) mod passes;
 pub(crate) mod returns;
+pub(crate) mod segments;
 pub(crate) mod width;
 
 use returns::Returns;
 
 use super::failure::Failure;
 use super::options::Options;
-use crate::format::crd::{DataType, Pass};
+use crate::format::crd::{Damage, DataType, Pass};
 
 /// The system configurations that have two-way records, in the order in which they first come.
 pub(crate) fn configuration_ids(pass: &Pass) -> Result<Vec<&str>, Failure> {
@@ -20,6 +23,9 @@ pub(crate) fn configuration_ids(pass: &Pass) -> Result<Vec<&str>, Failure> {
     }
     if !pass.session.range_type.may_be_two_way() {
         return Err(Failure::NotTwoWay);
+    }
+    if pass.damage.contains(&Damage::UnlikeSegments) {
+        return Err(Failure::UnlikeSegments);
     }
     let mut ids: Vec<&str> = Vec::new();
     for channel in pass.ranges.channels.iter().filter(|channel| channel.event.is_two_way()) {

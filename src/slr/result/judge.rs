@@ -20,6 +20,8 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::OrbitMisfit { .. } => Some(ReasonKind::OrbitMisfit),
         Warning::BrokenOrbit(_) => Some(ReasonKind::BrokenOrbit),
         Warning::CutOffLine { .. } | Warning::NoEndRecord => Some(ReasonKind::CutOff),
+        Warning::OverlappingSegments | Warning::LateSegment => Some(ReasonKind::Segments),
+        Warning::SampledData => Some(ReasonKind::SampledData),
         Warning::NoWeather | Warning::ImpossibleWeather { .. } => Some(ReasonKind::Weather),
         Warning::NoCalibration | Warning::CalibrationShift { .. } | Warning::ImpossibleCalibration { .. } => {
             Some(ReasonKind::Calibration)
@@ -29,6 +31,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         | Warning::UnreadOrbit(_)
         | Warning::BinByAltitude { .. }
         | Warning::Duplicates { .. }
+        | Warning::Joined { .. }
         | Warning::DistantWeather { .. }
         | Warning::DistantCalibration { .. }
         | Warning::NotFlat { .. }

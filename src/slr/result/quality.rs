@@ -2,7 +2,7 @@
 
 use super::solution::Solution;
 use crate::format::crd::calibration::Delay;
-use crate::format::crd::{Damage, Pass};
+use crate::format::crd::{Damage, DataType, Pass};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{seconds, ticks};
 use crate::series::stats::extremes;
@@ -50,8 +50,12 @@ fn minutes_away(pass: &Pass, epochs: impl Iterator<Item = i64>) -> Option<f64> {
 
 pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
     let of_damage = |damage: &Damage| match *damage {
-        Damage::CutOffLine { line } => Warning::CutOffLine { line },
-        Damage::NoEndRecord => Warning::NoEndRecord,
+        Damage::CutOffLine { line } => Some(Warning::CutOffLine { line }),
+        Damage::NoEndRecord => Some(Warning::NoEndRecord),
+        Damage::OverlappingSegments => Some(Warning::OverlappingSegments),
+        Damage::LateSegment => Some(Warning::LateSegment),
+        // Such a pass is refused.
+        Damage::UnlikeSegments => None,
     };
     let plausible = pass.weather.iter().filter(|weather| weather.air.is_plausible());
     let records = pass.weather.len() - plausible.clone().count();
@@ -60,7 +64,9 @@ pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
         Some(_) if records > 0 => Some(Warning::ImpossibleWeather { records }),
         Some(minutes) => (minutes > NEAR_WEATHER_MINUTES).then_some(Warning::DistantWeather { minutes }),
     };
-    pass.damage.iter().map(of_damage).chain(of_weather).collect()
+    let joined = (!pass.later_blocks.is_empty()).then_some(Warning::Joined { blocks: pass.later_blocks.len() + 1 });
+    let sampled = (pass.session.data_type == DataType::SampledEngineering).then_some(Warning::SampledData);
+    pass.damage.iter().filter_map(of_damage).chain([joined, sampled, of_weather].into_iter().flatten()).collect()
 }
 
 pub(crate) fn of_configuration(

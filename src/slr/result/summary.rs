@@ -86,9 +86,17 @@ pub(crate) struct ConfigurationSummary {
 }
 
 #[derive(Debug, Clone, Serialize)]
+pub(crate) struct BlockSummary {
+    input: String,
+    line: u64,
+}
+
+#[derive(Debug, Clone, Serialize)]
 pub(crate) struct PassSummary {
     pub input: String,
     pub line: u64,
+    /// The other blocks that the pass was joined from.
+    pub joined: Vec<BlockSummary>,
     pub station: u32,
     pub station_name: String,
     pub target: String,
@@ -135,6 +143,11 @@ impl Processed<'_> {
         PassSummary {
             input: pass.file.clone(),
             line: pass.line,
+            joined: pass
+                .later_blocks
+                .iter()
+                .map(|(input, line)| BlockSummary { input: input.clone(), line: *line })
+                .collect(),
             station: pass.station.pad,
             station_name: pass.station.name.clone(),
             target: pass.target.name.clone(),
