@@ -45,7 +45,8 @@ fn nothing_is_overwritten_unasked_and_an_input_never() {
     folder.run("process s.fr2").ok();
     folder.run("process s.fr2").ends(2, "--force replaces it");
     folder.run("process s.fr2 --force").ok();
-    folder.run("process s.fr2 s.fr2 --force").ends(2, "already written");
+    assert_eq!(folder.run("process s.fr2 s.fr2 --force --json").ok().json()["passes"].as_array().unwrap().len(), 1);
+    folder.run("process s.fr2 --force -o both --residuals both").ends(2, "already written");
     for output in ["-o ./s.fr2", "-o s.cpf", "--residuals s.fr2"] {
         folder.run(&format!("process s.fr2 --orbit s.cpf --force {output}")).ends(2, "never overwritten");
     }

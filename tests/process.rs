@@ -242,9 +242,12 @@ fn the_newest_orbit_that_fits_is_chosen() {
 #[test]
 fn output_does_not_depend_on_the_threads() {
     let folder = Folder::new();
-    (1..=5).for_each(|seed| {
-        _ = folder.run(&format!("simulate -o p{seed} --seed {seed} --duration 100 --return-rate 0.{seed}")).ok()
-    });
+    for seed in 1..=5 {
+        folder.run(&format!("simulate -o p{seed} --seed {seed} --duration 100 --return-rate 0.{seed}")).ok();
+        // Passes of one target at one time would be joined.
+        let name = format!("p{seed}.fr2");
+        folder.write(&name, folder.read(&name).replace("H3 simlow", &format!("H3 simlow{seed}")));
+    }
     let [one, four] = [1, 4].map(|threads| {
         folder.run(&format!("process . --orbit . -o - --threads {threads}")).ends(0, "5 of 5 passes").stdout
     });

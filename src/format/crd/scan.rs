@@ -223,8 +223,8 @@ fn next_field(window: &[u8; WINDOW], mut at: usize) -> usize {
 #[inline(always)]
 fn usual_detector(window: &[u8; WINDOW], at: usize) -> Option<usize> {
     match window[at..at + 3] {
-        [ones @ b'0'..=b'9', ..=b' ', _] => Some(usize::from(ones - b'0')),
-        [tens @ b'0'..=b'9', ones @ b'0'..=b'9', ..=b' '] => Some(usize::from(10 * (tens - b'0') + (ones - b'0'))),
+        [ones @ b'0'..=b'9', 0..=b' ', _] => Some(usize::from(ones - b'0')),
+        [tens @ b'0'..=b'9', ones @ b'0'..=b'9', 0..=b' '] => Some(usize::from(10 * (tens - b'0') + (ones - b'0'))),
         [b'0'..=b'9', ..] => None,
         _ => Some(0),
     }
