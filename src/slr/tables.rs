@@ -85,6 +85,10 @@ fn built_in(pad: u32) -> Stations {
     }
 }
 
+pub(crate) fn is_listed_station(pad: u32) -> bool {
+    rows(STATIONS, pad).next().is_some()
+}
+
 /// The station's reference point on that day.
 pub(crate) fn site(pad: u32, mjd: i32, options: &Options) -> Option<Site> {
     match options.station_xyz_m {

@@ -119,7 +119,7 @@ pub(in crate::cli) struct Args {
     /// The release number in H4 and the file name; raise it to resubmit [default: the input's]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..=99), help_heading = "Output")]
     pub release: Option<i64>,
-    /// The network in H2, such as ILRS [default: the input's]
+    /// The network in H2, such as EUROLAS [default: the input's, or ILRS]
     #[arg(long, value_name = "NAME", help_heading = "Output")]
     pub network: Option<String>,
     /// Write an HTML report for each pass

@@ -29,6 +29,31 @@ fn is_text(kind: [u8; 2], index: usize) -> bool {
     }
 }
 
+/// Whether -1 can be a field's value. Version 1 writes it for any figure that it lacks, and converters leave it in.
+fn may_be_minus_one(kind: [u8; 2], index: usize, version: i64) -> bool {
+    match &kind {
+        b"C4" => true,
+        b"30" => matches!(index, 2 | 3 | 7 | 8),
+        _ if version < 2 => false,
+        b"C2" => index == 6,
+        b"C3" => index == 7,
+        b"12" => index >= 6,
+        b"40" | b"41" => matches!(index, field::SHIFT | field::SKEW | field::KURTOSIS | field::PEAK),
+        b"42" => index == 5,
+        _ => false,
+    }
+}
+
+/// Whether a field holds an identifier that other records refer to.
+fn is_name(kind: [u8; 2], index: usize) -> bool {
+    match &kind {
+        b"C0" | b"60" => true,
+        [b'C', _] | b"12" => index == 2,
+        b"40" | b"41" | b"42" => index == field::CONFIGURATION,
+        _ => false,
+    }
+}
+
 /// The record with this version's number of fields and its word for "not available"; `None` if the
 /// version has no such record.
 pub(super) fn convert(record: &Record, from_version: i64, version: u8) -> Option<Row> {
@@ -42,7 +67,14 @@ pub(super) fn convert(record: &Record, from_version: i64, version: u8) -> Option
         fields.0[4..].rotate_left(2);
     }
     let count = field_counts(record.kind).map_or(fields.0.len(), |counts| counts[usize::from(version == 2)]);
-    let field = |index: usize| match (fields.get(index), &record.kind) {
+    let given = |index: usize| {
+        let is_placeholder = version == 2
+            && fields.real(index, "") == Ok(-1.0)
+            && !may_be_minus_one(record.kind, index, from_version)
+            && !is_name(record.kind, index);
+        if is_placeholder { "na" } else { fields.get(index) }
+    };
+    let field = |index: usize| match (given(index), &record.kind) {
         (kind, _) if index == 0 => kind.to_ascii_uppercase(),
         // In these codes 0 means "undefined", and Orekit, which many analysts use, wants a number.
         (field, b"40" | b"41") if (field::TYPE..=field::SPAN).contains(&index) && is_absent(field) => "0".into(),
@@ -111,6 +143,42 @@ pub(super) fn on_change(pass: &Pass, kind: &'static [u8; 2], span: [i64; 2], ver
     records.into_iter().chain(last).filter_map(|record| convert(record, pass.version, version)).collect()
 }
 
+/// The 12 records in time order. None may lie outside H4, so a configuration's nearest one outside moves to that edge,
+/// with the values that the corrections have there.
+pub(super) fn corrections(pass: &Pass, [start, end]: [i64; 2], version: u8) -> Vec<Row> {
+    let id = |record: &Record| record.fields().get(2).to_lowercase();
+    let mut records: Vec<&Record> = pass.records_of(b"12").collect();
+    records.sort_by_cached_key(|record| (id(record), record.epoch));
+    let mut rows: Vec<(i64, Row)> = Vec::new();
+    for own in records.chunk_by(|a, b| id(a) == id(b)) {
+        let first = own.iter().rposition(|record| record.epoch <= start).unwrap_or(0);
+        let last = own.iter().position(|record| record.epoch >= end).unwrap_or(own.len() - 1).max(first);
+        for (at, record) in own.iter().enumerate().take(last + 1).skip(first) {
+            let Some(mut row) = convert(record, pass.version, version) else { continue };
+            let epoch = record.epoch.clamp(start, end);
+            if epoch != record.epoch {
+                let inward = if record.epoch < start { own.get(at + 1) } else { own[..at].last() };
+                inward.into_iter().for_each(|other| interpolate(&mut row, record, other, epoch));
+                row[1] = Seconds(pass.time(epoch).ticks).to_string();
+            }
+            rows.push((epoch, row));
+        }
+    }
+    rows.sort_by_key(|(epoch, _)| *epoch);
+    rows.into_iter().map(|(_, row)| row).collect()
+}
+
+/// Sets the troposphere and the centre of mass in the row of a 12 record to their values at `epoch`.
+fn interpolate(row: &mut Row, record: &Record, other: &Record, epoch: i64) {
+    let share = (epoch - record.epoch) as f64 / (other.epoch - record.epoch) as f64;
+    for (index, decimals) in [(3, 1), (4, 4)] {
+        let value = |record: &Record| record.fields().real(index, "").ok().filter(|&value| value >= 0.0);
+        if let Some((own, theirs)) = value(record).zip(value(other)).filter(|_| share.is_finite()) {
+            row[index] = format!("{:.decimals$}", own + share * (theirs - own));
+        }
+    }
+}
+
 /// The 40 records and then the 41s, each in time order. A channel's delay has one 40. Where that is the mean of several
 /// calibrations, those become 41 records.
 pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row> {
@@ -130,7 +198,8 @@ pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row>
     for delay in ids.iter().flat_map(|id| pass.delays(id)) {
         let first = row(&delay.parts[0].record, b"40");
         let details = if let [only] = delay.parts[..] {
-            rows.push((only.epoch(), first));
+            let is_bare = only.span == CalibrationSpan::Combined && delay.details.is_empty();
+            rows.push((only.epoch(), if is_bare { first.map(without_span) } else { first }));
             &delay.details
         } else {
             rows.push((middle, first.map(|first| mean_of(&delay, pass.time(middle).ticks, first))));
@@ -142,6 +211,14 @@ pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row>
     let mut rows: Vec<(i64, Row)> = rows.into_iter().filter_map(|(epoch, row)| Some((epoch, row?))).collect();
     rows.sort_by_key(|(epoch, row)| (row[0].clone(), *epoch));
     rows.into_iter().map(|(_, row)| row).collect()
+}
+
+/// A 40 record may call itself combined only if its 41 records go with it.
+fn without_span(mut row: Row) -> Row {
+    if let Some(span) = row.get_mut(field::SPAN) {
+        *span = CalibrationSpan::Unstated.code().to_string();
+    }
+    row
 }
 
 /// A 41 record must say on which side of the pass it was made.

@@ -96,15 +96,15 @@ impl Heading<'_> {
         writeln!(out, "H1 CRD {version:2} {year:4} {month:2} {day:2} {hour:2}")?;
         write!(
             out,
-            "H2 {:10} {:04} {:2} {:2} {:2}",
+            "H2 {:10} {:04} {:>2} {:>2} {:2}",
             name(&station.name),
             station.pad,
-            station.system,
-            station.occupancy,
+            whole(Some(station.system).filter(|&number| number >= 0)),
+            whole(Some(station.occupancy).filter(|&number| number >= 0)),
             station.time_scale.code()
         )?;
         if version == 2 {
-            write!(out, " {}", word(self.network.or(station.network.as_deref()).unwrap_or("na")))?;
+            write!(out, " {}", word(self.network.unwrap_or("na")))?;
         }
         let class = if version == 1 && target.is_lunar() { 2 } else { target.class };
         let id = format!("{:07}", target.ilrs_id);
@@ -137,24 +137,15 @@ impl Heading<'_> {
         writeln!(out, " {:2} {flags} {range_type} {}", self.release, session.quality_alert)
     }
 
-    /// H5.
+    /// H5 names the prediction that was used for tracking, which only the station's own record is sure to do.
     fn prediction(&self, out: &mut impl Write) -> io::Result<()> {
-        let version = self.version;
-        match self.prediction.filter(|_| version == 2) {
-            Some(cpf) => {
-                let [year, month, day, hour, ..] = cpf.start.calendar();
-                writeln!(
-                    out,
-                    "H5 1 {:02} {month:02}{day:02}{hour:02} {} {}",
-                    year % 100,
-                    word(&cpf.provider),
-                    cpf.sequence
-                )
-            }
-            None => {
-                rows(out, self.pass.records_of(b"H5").take(1).filter_map(|record| carry::convert(record, 2, version)))
-            }
-        }
+        let of_cpf = |cpf: &cpf::Header| {
+            let [year, month, day, hour, ..] = cpf.start.calendar();
+            format!("H5 1 {:02} {month:02}{day:02}{hour:02} {} {}", year % 100, word(&cpf.provider), cpf.sequence)
+        };
+        let own = self.pass.records_of(b"H5").find_map(|record| carry::convert(record, 2, 2));
+        let line = own.map(|row| row.join(" ")).or(self.prediction.map(of_cpf));
+        line.filter(|_| self.version == 2).map_or(Ok(()), |line| writeln!(out, "{line}"))
     }
 
     /// Everything ahead of the ranges.
@@ -208,6 +199,7 @@ impl Heading<'_> {
             let NormalRecord { configuration, window_s, returns, .. } = point;
             let event = point.event.code();
             let signal_to_noise = point.signal_to_noise.map(|ratio| ratio.min(HIGHEST_SIGNAL_TO_NOISE));
+            let is_lunar_v1 = self.version == 1 && self.pass.target.is_lunar();
             let decimals = if (window_s * 10.0).fract() == 0.0 { 1 } else { 3 };
             write!(out, "11 {epoch:>18} {flight_time} {configuration} {event} {window_s:5.decimals$} {returns:6}")?;
             for (value, decimals) in [
@@ -215,7 +207,7 @@ impl Heading<'_> {
                 (point.skew, 3),
                 (point.kurtosis, 3),
                 (point.peak_minus_mean_ps, 1),
-                (point.return_rate_percent, 1),
+                (if is_lunar_v1 { signal_to_noise } else { point.return_rate_percent }, 1),
             ] {
                 write!(out, " {:>6}", self.number(value, decimals))?;
             }
@@ -234,7 +226,8 @@ impl Heading<'_> {
         let ranges = &self.pass.ranges;
         let [start, end] = self.span();
         self.opening(out, true)?;
-        for kind in [b"12", b"30", b"42"] {
+        rows(out, carry::corrections(pass, [start, end], self.version))?;
+        for kind in [b"30", b"42"] {
             let mut records: Vec<_> =
                 pass.records_of(kind).filter(|record| kind == b"42" || (start..=end).contains(&record.epoch)).collect();
             records.sort_by_key(|record| record.epoch);
@@ -259,11 +252,9 @@ impl Heading<'_> {
             let tail = starts.get(index..index + 2).map_or(&[][..], |bounds| &ranges.tails[bounds[0]..bounds[1]]);
             let mut fields = std::str::from_utf8(tail).unwrap_or_default().split_ascii_whitespace();
             for fallback in &["0", "0", &absent, &absent][..2 + usize::from(self.version)] {
-                write!(
-                    out,
-                    " {}",
-                    fields.next().filter(|field| field.parse::<f64>().is_ok_and(f64::is_finite)).unwrap_or(fallback)
-                )?;
+                let is_given =
+                    |field: &&str| field.parse::<f64>().is_ok_and(|value| value.is_finite() && value != -1.0);
+                write!(out, " {}", fields.next().filter(is_given).unwrap_or(fallback))?;
             }
             writeln!(out)?;
         }

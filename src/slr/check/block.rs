@@ -12,7 +12,7 @@ use crate::format::fields::Fields;
 use crate::geodesy::LIGHT_SPEED;
 use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY};
 use crate::geodesy::time::{DAY_S, Utc, day_ticks, seconds};
-use crate::slr::{Options, tables};
+use crate::slr::tables;
 
 // The operations centres' limits on how far a record may lie outside the times in H4, and on the weather's rate.
 const POINT_OUTSIDE_S: f64 = 60.0;
@@ -24,8 +24,6 @@ const WEATHER_INTERVAL_S: f64 = 1800.0;
 const REVOLUTION_SHARE: f64 = 0.6;
 /// Bounds the memory that a damaged file can take.
 const MOST_NAMES: usize = 1000;
-/// Any day serves to look a station up.
-const SOME_DAY_MJD: i32 = 60_000;
 
 #[derive(Default)]
 pub(super) struct Block {
@@ -193,7 +191,7 @@ fn station(line: u64, fields: &Fields, found: &mut Findings) {
     {
         found.add(line, Warning, "network", "the network is not ILRS, EUROLAS, NASA, WPLTN or na");
     }
-    if tables::site(station.pad, SOME_DAY_MJD, &Options::default()).is_none() {
+    if !tables::is_listed_station(station.pad) {
         found.add(
             line,
             Warning,

@@ -7,6 +7,9 @@ use super::solution::Solution;
 use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
 use crate::format::crd::{FilterFlag, NormalRecord};
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
+use crate::slr::tables;
+
+const ILRS_NETWORK: &str = "ILRS";
 
 /// How files are written, as against how a pass is processed. Start from `OutputOptions::default()`.
 #[derive(Debug, Clone)]
@@ -16,7 +19,7 @@ pub struct OutputOptions {
     pub crd_version: u8,
     /// The release number in H4 and the file's name, from 0 to 99. By default the input's.
     pub release: Option<i64>,
-    /// The network in H2. By default the input's.
+    /// The network in H2. By default the input's, or else `ILRS` for one of its stations.
     pub network: Option<String>,
     /// How far from the trend a full-rate file keeps noise. Two-way.
     pub noise_window_ps: f64,
@@ -119,13 +122,15 @@ impl Processed<'_> {
                 quality: configuration.figures().quality,
             }
         };
+        let given_network = output.network.as_deref().or(self.pass.station.network.as_deref());
+        let is_listed = tables::is_listed_station(self.pass.station.pad);
         let lacking = self.configurations.iter().filter(|one| self.pass.system(one.id()).is_none());
         Heading {
             pass: self.pass,
             version: output.crd_version,
             produced: output.produced,
             release: output.release.unwrap_or(self.pass.session.release),
-            network: output.network.as_deref(),
+            network: given_network.or(is_listed.then_some(ILRS_NETWORK)),
             prediction: self.solved().find_map(|(configuration, _)| configuration.orbit()?.source.header.as_ref()),
             added_configurations: lacking.filter_map(|one| Some((one.id().into(), one.wavelength_nm?))).collect(),
             comments: self.comments(),
