@@ -43,3 +43,17 @@ fn corrections_from_outside_the_pass_move_to_its_edges() {
     let rows = records(&written, "12");
     assert!(rows.len() == 2 && rows.iter().all(|row| number(row[3]) - 9000.0 == number(row[1]) - 71_900.0), "{rows:?}");
 }
+
+#[test]
+fn only_the_limits_that_were_applied_are_recorded() {
+    let folder = Folder::with_pass("");
+    let plain = folder.run("process s.fr2 -o - --screener sigma-clip").ok().stdout;
+    let run = folder.run("process s.fr2 -o out.np2 --screener sigma-clip --delta 20 --json");
+    let json = run.ends(0, "warning: the sigma-clip screener does not use --delta").json();
+    assert!(folder.read("out.np2") == plain && !plain.contains("delta") && plain.contains("std clip 3 sigma kept"));
+    let figure = |name: &str| json["passes"][0]["configurations"][0][name].as_f64().unwrap();
+    assert!((figure("delta_ps") / figure("rms_ps") - 3.0).abs() < 0.1);
+    let edge = folder.run("process s.fr2 -o - --screener leading-edge --delta 100").ok();
+    assert!(edge.stdout.contains("edge-window -50.0 to +150.0 ps") && !edge.stderr.contains("does not use"));
+    folder.run("process s.fr2 -o - --edge-window -50,150").ends(0, "does not use --edge-window");
+}

@@ -28,3 +28,14 @@ impl Limits {
         Self { min_kept, ..self }
     }
 }
+
+/// One of the [`Limits`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Limit {
+    SigmaMax,
+    Delta,
+    /// Twice `delta` from the lowest kept value to the highest, wherever their mean is.
+    Width,
+    Clip,
+    EdgeWindow,
+}

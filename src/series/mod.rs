@@ -29,6 +29,7 @@ pub(crate) mod steps;
 pub(crate) mod trend;
 mod window;
 
+pub(crate) use limits::Limit;
 pub use limits::Limits;
 pub(crate) use screening::select;
 pub use screening::{Method, ScreenError, Screening, screen};

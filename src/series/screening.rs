@@ -1,7 +1,7 @@
 //! [`screen`] and its types. It checks the input, hands the search to one method's module, and turns
 //! the window of sorted values that comes back into a mask.
 
-use super::limits::Limits;
+use super::limits::{Limit, Limits};
 use super::window::{Selection, sorted};
 use super::{bounds, clip, legacy, optimal, peak_clip};
 
@@ -54,6 +54,19 @@ impl Method {
 
     pub(crate) fn name(self) -> &'static str {
         Self::NAMED[self as usize].1
+    }
+
+    /// The limits that it works to. It passes over the others.
+    pub(crate) fn limits(self) -> &'static [Limit] {
+        match self {
+            Self::Optimal | Self::Walk | Self::Bisection | Self::Quadratic | Self::MeanCentered => {
+                &[Limit::SigmaMax, Limit::Delta]
+            }
+            Self::MeanCenteredFast => &[Limit::SigmaMax, Limit::Width],
+            Self::Bernese => &[Limit::SigmaMax],
+            Self::SigmaClip | Self::GaussianClip => &[Limit::Clip],
+            Self::LeadingEdge => &[Limit::EdgeWindow],
+        }
     }
 
     fn has_free_center(self) -> bool {

@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use super::failure::Failure;
 use super::verdict::ReasonKind;
+use super::warning::Warning;
 use crate::error::Error;
 use crate::format::sinex;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::station::Stations;
-use crate::series::Method;
+use crate::series::{Limit, Method};
 
 /// How a pass is processed. Start from `Options::default()`. Picoseconds are two-way.
 #[derive(Debug, Clone)]
@@ -94,6 +95,30 @@ impl Options {
         stations.solutions.extend(more.solutions);
         stations.eccentricities.extend(more.eccentricities);
         Ok(())
+    }
+
+    /// The same without the limits that the screener would pass over, and which of them were given.
+    pub(super) fn in_force(&self) -> (Self, Vec<Warning>) {
+        let takes = |limit: Limit| self.screener.limits().contains(&limit);
+        // An edge window follows from delta, and that from the RMS.
+        let lacks_window = takes(Limit::EdgeWindow) && self.edge_window_ps.is_none();
+        let uses_delta = takes(Limit::Delta) || takes(Limit::Width) || lacks_window;
+        let uses_sigma = takes(Limit::SigmaMax) || lacks_window && self.delta_ps.is_none();
+        let used = Self {
+            sigma_max_ps: self.sigma_max_ps.filter(|_| uses_sigma),
+            delta_ps: self.delta_ps.filter(|_| uses_delta),
+            edge_window_ps: self.edge_window_ps.filter(|_| takes(Limit::EdgeWindow)),
+            ..self.clone()
+        };
+        let dropped = [
+            ("--sigma-max", "sigma_max_ps", used.sigma_max_ps != self.sigma_max_ps),
+            ("--delta", "delta_ps", used.delta_ps != self.delta_ps),
+            ("--edge-window", "edge_window_ps", used.edge_window_ps != self.edge_window_ps),
+        ];
+        let warning = |(flag, name, is_dropped): (_, _, bool)| {
+            is_dropped.then_some(Warning::UnusedOption { name, flag, screener: self.screener })
+        };
+        (used, dropped.into_iter().filter_map(warning).collect())
     }
 
     pub(super) fn validate(&self) -> Result<(), Failure> {

@@ -37,12 +37,14 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
         pass.session.start
     );
     let site = tables::site(pass.station.pad, pass.start_mjd(), options);
+    let validity = options.validate();
+    let (options, unused) = &options.in_force();
     let nothing =
         Processed { pass, options: options.clone(), configurations: Vec::new(), refusal: None, warnings: Vec::new() };
-    match options.validate().and_then(|()| input::configuration_ids(pass)) {
+    match validity.and_then(|()| input::configuration_ids(pass)) {
         Ok(ids) => Processed {
             configurations: ids.into_iter().map(|id| configuration(pass, id, site, orbits, options)).collect(),
-            warnings: quality::of_pass(pass),
+            warnings: [quality::of_pass(pass), unused.clone()].concat(),
             ..nothing
         },
         Err(refusal) => {

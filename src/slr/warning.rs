@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::error::Error;
 use crate::geodesy::time::Utc;
+use crate::series::Method;
 
 /// A stretch of a pass.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,6 +45,16 @@ pub enum Warning {
         altitude_km: f64,
         /// Whether the altitude is only that shortest range.
         is_upper_bound: bool,
+    },
+    /// An option was given that the screener does not use.
+    #[non_exhaustive]
+    UnusedOption {
+        /// Its field in the options.
+        name: &'static str,
+        /// Its flag in the command.
+        flag: &'static str,
+        /// Which screener.
+        screener: Method,
     },
     /// The file's last line has no end, and was left out.
     #[non_exhaustive]
@@ -287,6 +298,7 @@ pub enum NoOrbit {
 pub(crate) enum Kind {
     NoOrbit,
     BinRule,
+    UnusedOption,
     Damage,
     Duplicates,
     Joined,
@@ -339,6 +351,7 @@ impl Warning {
         match self {
             Self::NoOrbit(_) => Kind::NoOrbit,
             Self::BinByAltitude { .. } => Kind::BinRule,
+            Self::UnusedOption { .. } => Kind::UnusedOption,
             Self::BrokenOrbit(_) | Self::UnreadOrbit(_) | Self::CutOffLine { .. } | Self::NoEndRecord => Kind::Damage,
             Self::Duplicates { .. } => Kind::Duplicates,
             Self::Joined { .. } => Kind::Joined,

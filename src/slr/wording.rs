@@ -154,6 +154,9 @@ impl Warning {
                      {setting} sets it"
                 )
             }
+            Self::UnusedOption { name, flag, screener } => {
+                format!("the {} screener does not use {}", screener.name(), audience.setting(flag, name))
+            }
             Self::CutOffLine { line } => format!("line {line} is cut off and was left out"),
             Self::NoEndRecord => "the pass has no H8 record, so it may be incomplete".into(),
             Self::Joined { blocks } => format!("{blocks} blocks were joined into this pass"),

@@ -1,7 +1,7 @@
 //! Screens the flattened residuals. Every screener keeps an interval of them, so the result is two numbers.
 
 use crate::series::stats::{Sums, gather};
-use crate::series::{Limits, Method, clip, select};
+use crate::series::{Limit, Limits, Method, clip, select};
 use crate::slr::failure::Failure;
 use crate::slr::fit::survey::ROUNDING_PS;
 use crate::slr::fit::trend::Trend;
@@ -88,7 +88,21 @@ impl Problem {
             selection.high,
             self.residuals_ps.len()
         );
-        Ok(Kept { low_ps: selection.low, high_ps: selection.high, limits: self.limits })
+        let mut kept = Kept { low_ps: selection.low, high_ps: selection.high, limits: self.limits };
+        self.measure_free_limits(screener, &mut kept);
+        Ok(kept)
+    }
+
+    /// Where the screener does not work to a limit, that limit becomes what the kept returns just meet.
+    fn measure_free_limits(&self, screener: Method, kept: &mut Kept) {
+        let sums = || Sums::within(&self.residuals_ps, kept.low_ps, kept.high_ps, 0.0);
+        if !screener.limits().contains(&Limit::Delta) {
+            let mean_ps = sums().mean();
+            kept.limits.delta = (kept.high_ps - mean_ps).max(mean_ps - kept.low_ps);
+        }
+        if !screener.limits().contains(&Limit::SigmaMax) {
+            kept.limits.sigma_max = sums().variance().sqrt();
+        }
     }
 }
 

@@ -30,6 +30,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         | Warning::NoOrbit(_)
         | Warning::UnreadOrbit(_)
         | Warning::BinByAltitude { .. }
+        | Warning::UnusedOption { .. }
         | Warning::Duplicates { .. }
         | Warning::Joined { .. }
         | Warning::DistantWeather { .. }

@@ -7,6 +7,7 @@ use super::solution::Solution;
 use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
 use crate::format::crd::{FilterFlag, NormalRecord};
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
+use crate::series::{Limit, Limits};
 use crate::slr::tables;
 
 const ILRS_NETWORK: &str = "ILRS";
@@ -45,6 +46,16 @@ impl OutputOptions {
 pub(crate) struct NamedFile {
     pub name: String,
     pub bytes: Vec<u8>,
+}
+
+fn limit_words(limit: Limit, limits: &Limits) -> String {
+    let [before_ps, after_ps] = limits.edge_window;
+    match limit {
+        Limit::SigmaMax => format!("sigma-max {:.1} ps", limits.sigma_max),
+        Limit::Delta | Limit::Width => format!("delta {:.1} ps", limits.delta),
+        Limit::Clip => format!("clip {} sigma", limits.clip),
+        Limit::EdgeWindow => format!("edge-window {:+.1} to {after_ps:+.1} ps", -before_ps),
+    }
 }
 
 impl Processed<'_> {
@@ -98,10 +109,9 @@ impl Processed<'_> {
             vec![format!("{version} screener {screener} clip {} false-alarm {:e}", options.clip, options.false_alarm)];
         for (configuration, Solution { kept, trend, rules, .. }) in self.solved() {
             let id = configuration.id();
-            comments.push(format!(
-                "{id} sigma-max {:.1} ps delta {:.1} ps kept {:+.1} to {:+.1} ps",
-                kept.limits.sigma_max, kept.limits.delta, kept.low_ps, kept.high_ps
-            ));
+            let applied = options.screener.limits().iter().map(|&limit| limit_words(limit, &kept.limits));
+            let applied = applied.collect::<Vec<_>>().join(" ");
+            comments.push(format!("{id} {applied} kept {:+.1} to {:+.1} ps", kept.low_ps, kept.high_ps));
             let noise = 100.0 * configuration.figures().noise_share.unwrap_or_default();
             let flags = if options.ignore_flags { " flags ignored" } else { "" };
             let degree = trend.polynomial.degree();
