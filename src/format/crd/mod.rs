@@ -15,7 +15,7 @@ pub(crate) mod record;
 mod scan;
 pub(crate) mod write;
 
-pub(crate) use codes::{DataType, EpochEvent, FilterFlag, TimeScale};
+pub(crate) use codes::{CalibrationSpan, DataType, EpochEvent, FilterFlag, TimeScale};
 pub(crate) use join::join;
 pub use pass::Pass;
 pub(crate) use pass::{Channel, Component, Damage, NormalRecord, Ranges, Session, Station, System, Target, Weather};

@@ -4,7 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::f64::consts::TAU;
 
 use super::Findings;
-use super::limits::Weight::{Error, ErrorInV1, Warning};
+use super::bins::{Bins, Owner};
+use super::calibrations::Calibrations;
+use super::limits::Weight::{Error, ErrorInV2, Warning};
 use super::limits::{INFRARED_LASER_NM, WAVELENGTHS_NM};
 use crate::format::crd::record::{Record, is_absent, parse_ticks};
 use crate::format::crd::{Component, DataType, Session, Station, System, Target, TimeScale};
@@ -34,6 +36,9 @@ pub(super) struct Block {
     open: Option<Open>,
     /// The kinds seen since the last H8.
     kinds: HashSet<[u8; 2]>,
+    station: u32,
+    calibrations: Calibrations,
+    bins: Bins,
 }
 
 #[derive(Default)]
@@ -44,7 +49,7 @@ struct Open {
     /// Each configuration that data records name, and where first.
     named: HashMap<String, u64>,
     weather_s: Vec<f64>,
-    bins: HashSet<(String, String, i64)>,
+    owner: Owner,
     point_times_s: Vec<f64>,
     longest_flight_s: f64,
 }
@@ -69,16 +74,26 @@ impl Block {
             self.close(found);
         }
         self.kinds.insert(record.kind);
+        if matches!(&record.kind, b"40" | b"41") {
+            self.calibrations.add(record, self.open.is_some());
+        }
         match &record.kind {
             b"H1" => {
                 self.target = None;
                 self.configuration = Vec::new();
+                self.calibrations = Calibrations::default();
                 production(line, &fields, now, found);
             }
-            b"H2" => station(line, &fields, found),
+            b"H2" => self.station = station(line, &fields, found).unwrap_or_default(),
             b"H3" => self.target = target(line, &fields, found),
             b"H4" => {
-                self.open = Some(Open { line, session: session(line, &fields, now, found), ..Open::default() });
+                let session = session(line, &fields, now, found);
+                let owner = Owner {
+                    station: self.station,
+                    ilrs_id: self.target.as_ref().map_or(0, |target| target.ilrs_id),
+                    release: session.as_ref().map_or(0, |session| session.release),
+                };
+                self.open = Some(Open { line, session, owner, ..Open::default() });
             }
             b"H8" => self.close(found),
             [b'C', _] | b"60" => {
@@ -89,7 +104,7 @@ impl Block {
             }
             _ => {
                 if let Some(open) = &mut self.open {
-                    open.add(record, &fields, self.target.as_ref(), found);
+                    open.add(record, self.target.as_ref(), &mut self.bins, found);
                 }
             }
         }
@@ -98,7 +113,8 @@ impl Block {
     fn close(&mut self, found: &mut Findings) {
         let kinds = std::mem::take(&mut self.kinds);
         let Some(open) = self.open.take() else { return };
-        self.required_records(&open, &kinds, found);
+        let is_calibrated = self.calibrations.close(found);
+        self.required_records(&open, &kinds, is_calibrated, found);
         open.weather(found);
         self.configuration_ids(&open, found);
         if !std::mem::replace(&mut self.is_inherited, true) {
@@ -106,7 +122,7 @@ impl Block {
         }
     }
 
-    fn required_records(&self, open: &Open, kinds: &HashSet<[u8; 2]>, found: &mut Findings) {
+    fn required_records(&self, open: &Open, kinds: &HashSet<[u8; 2]>, is_calibrated: bool, found: &mut Findings) {
         let line = open.line;
         let has = |kind: &[u8; 2]| kinds.contains(kind) || self.configuration.iter().any(|record| record.kind == *kind);
         let session = open.session.as_ref();
@@ -124,7 +140,7 @@ impl Block {
             (!has(b"C0"), Error, "no-c0", "the pass has no C0 record"),
             (
                 !(has(b"C1") && has(b"C2") && has(b"C3") || has(b"60")),
-                Error,
+                ErrorInV2,
                 "no-configuration",
                 "the pass has neither C1 to C3 nor a 60 record",
             ),
@@ -142,9 +158,9 @@ impl Block {
                 "corrected-points",
                 "normal points must not have the troposphere or centre-of-mass correction applied",
             ),
-            (is_normal && !has(b"40"), Warning, "no-calibration", "normal points need a calibration (40) record"),
+            (is_normal && !is_calibrated, ErrorInV2, "no-calibration", "normal points need a calibration (40) record"),
             (is_normal && !has(b"50"), Warning, "no-statistics", "normal points need a statistics (50) record"),
-            (open.spans_revolutions(), ErrorInV1, "one-revolution", "the normal points are not all of one revolution"),
+            (open.spans_revolutions(), Error, "one-revolution", "the normal points are not all of one revolution"),
         ];
         rules
             .into_iter()
@@ -180,10 +196,10 @@ fn production(line: u64, fields: &Fields, now: Utc, found: &mut Findings) {
     }
 }
 
-fn station(line: u64, fields: &Fields, found: &mut Findings) {
-    let Ok(station) = Station::parse(fields).map_err(|cause| found.add(line, Error, "h2", cause)) else { return };
+fn station(line: u64, fields: &Fields, found: &mut Findings) -> Option<u32> {
+    let station = Station::parse(fields).map_err(|cause| found.add(line, Error, "h2", cause)).ok()?;
     if let TimeScale::Other(code) = station.time_scale {
-        found.add(line, ErrorInV1, "time-scale", format!("the time scale is {code}, not 3, 4 or 7"));
+        found.add(line, Error, "time-scale", format!("the time scale is {code}, not 3, 4 or 7"));
     }
     if station
         .network
@@ -199,6 +215,7 @@ fn station(line: u64, fields: &Fields, found: &mut Findings) {
             format!("station {} is not in SLRF2020; the centres refuse one that is not on their list", station.pad),
         );
     }
+    Some(station.pad)
 }
 
 fn target(line: u64, fields: &Fields, found: &mut Findings) -> Option<Target> {
@@ -227,7 +244,7 @@ fn session(line: u64, fields: &Fields, now: Utc, found: &mut Findings) -> Option
         found.add(line, Error, "future", "the pass is in the future");
     }
     match end {
-        Some(end) if end <= session.start => found.add(line, ErrorInV1, "h4-order", "the end is not after the start"),
+        Some(end) if end <= session.start => found.add(line, Error, "h4-order", "the end is not after the start"),
         Some(end) if end.seconds_since(session.start.mjd) - seconds(session.start.ticks) >= DAY_S => {
             found.add(line, Warning, "h4-length", "the pass lasts a day or more")
         }
@@ -254,7 +271,7 @@ fn components(configuration: &[Record], found: &mut Findings) {
 
 fn wavelength(line: u64, nm: f64, found: &mut Findings) {
     if !WAVELENGTHS_NM.contains(&nm.floor()) {
-        found.add(line, ErrorInV1, "wavelength", format!("{nm} nm is not one of 354, 423, 532, 694, 847 and 1064"));
+        found.add(line, Warning, "wavelength", format!("{nm} nm is not one of 354, 423, 532, 694, 847 and 1064"));
     }
 }
 
@@ -273,7 +290,9 @@ fn component(line: u64, own: &Component, systems: &[System], found: &mut Finding
 }
 
 impl Open {
-    fn add(&mut self, record: &Record, fields: &Fields, target: Option<&Target>, found: &mut Findings) {
+    fn add(&mut self, record: &Record, target: Option<&Target>, bins: &mut Bins, found: &mut Findings) {
+        let fields = record.fields();
+        let is_lunar = target.is_some_and(Target::is_lunar);
         let line = record.line;
         let kind = record.kind;
         let id = match &kind {
@@ -293,16 +312,18 @@ impl Open {
             return found.add(line, Error, "epoch", "the epoch is not a second of day");
         };
         let [start_s, end_s] = session.span().map(seconds);
-        let time_s = seconds(session.day_resolver()(of_day));
+        let epoch = session.day_resolver()(of_day);
+        let time_s = seconds(epoch);
         if self.last_epoch_s.insert(kind, time_s).is_some_and(|last_s| time_s < last_s) {
-            found.add(line, Warning, "time-order", "the epoch is earlier than that of the last record of this type");
+            found.add(line, ErrorInV2, "time-order", "the epoch is earlier than that of the last record of this type");
         }
         // H4 holds whole seconds, and stations cut its end off.
         let outside_s = (start_s - time_s).max(time_s - end_s - 1.0);
         let broken = match &kind {
-            b"10" | b"12" | b"30" => (outside_s > 0.0).then_some((ErrorInV1, "outside-h4", "")),
+            b"10" | b"11" | b"12" | b"30" if is_lunar => None,
+            b"10" | b"12" | b"30" => (outside_s > 0.0).then_some((ErrorInV2, "outside-h4", "")),
             b"11" => (outside_s > POINT_OUTSIDE_S).then_some((Warning, "point-outside-h4", "more than 1 min ")),
-            b"20" if outside_s > WEATHER_FAR_S => Some((ErrorInV1, "weather-far", "more than 1 h ")),
+            b"20" if outside_s > WEATHER_FAR_S => Some((Error, "weather-far", "more than 1 h ")),
             b"20" | b"21" => {
                 (outside_s > WEATHER_OUTSIDE_S).then_some((Warning, "weather-outside-h4", "more than 10 min "))
             }
@@ -318,9 +339,8 @@ impl Open {
         if let (b"11", Ok(flight_time_s), Ok(window_s)) = (&kind, fields.real(2, ""), fields.real(5, "")) {
             self.point_times_s.push(time_s);
             self.longest_flight_s = self.longest_flight_s.max(flight_time_s);
-            let is_lunar = target.is_some_and(Target::is_lunar);
-            if !is_lunar && !self.bins.insert((id.into(), fields.get(12).into(), (time_s / window_s).floor() as i64)) {
-                found.add(line, Warning, "two-in-bin", "a second normal point in the same bin");
+            if !is_lunar && !bins.is_first(self.owner, Utc::after(session.start.mjd, epoch), window_s, &fields) {
+                found.add(line, ErrorInV2, "two-in-bin", "a second normal point in the same bin");
             }
             if let Some(bin_s) = target.and_then(tables::listed_bin_s).filter(|&bin_s| bin_s != window_s) {
                 found.add(

@@ -2,9 +2,11 @@
 //!
 //! [`check()`] reads the file on its own terms, line by line, since it must see what the tolerant reader
 //! forgives. This module has the rules on lines and on the file; `limits` has those on single fields,
-//! and `block` those on a pass.
+//! and `block` those on a pass, with `bins` and `calibrations` for what reaches across passes.
 
+mod bins;
 mod block;
+mod calibrations;
 mod limits;
 
 use std::collections::HashMap;
@@ -24,7 +26,7 @@ use crate::slr::warning::NoOrbit;
 use crate::slr::wording::Audience;
 use crate::slr::{Options, Orbits, Pass, tables};
 use block::Block;
-use limits::{LIMITS, Weight, v1_columns};
+use limits::{FIGURES_IN_V2, Weight, limits_of, v1_columns};
 
 /// A rule's further findings in a file are only counted.
 const MOST_SHOWN: usize = 5;
@@ -83,7 +85,7 @@ struct Listing {
 
 impl Findings {
     fn add(&mut self, line: u64, weight: Weight, rule: &str, message: impl std::fmt::Display) {
-        let is_error = weight == Weight::Error || weight == Weight::ErrorInV1 && self.version < 2;
+        let is_error = weight == Weight::Error || weight == Weight::ErrorInV2 && self.version >= 2;
         *if is_error { &mut self.errors } else { &mut self.warnings } += 1;
         let severity = if is_error { Severity::Error } else { Severity::Warning };
         let listing = self.listed.entry((rule.into(), severity)).or_default();
@@ -92,12 +94,12 @@ impl Findings {
             return;
         }
         *listing = Listing { count: listing.count + 1, last: self.findings.len() };
-        let unverified = if weight == Weight::ErrorInV1 && !is_error { " (an error in version 1)" } else { "" };
+        let in_v2 = if weight == Weight::ErrorInV2 && !is_error { " (an error in version 2)" } else { "" };
         self.findings.push(Finding {
             line,
             severity,
             rule: rule.into(),
-            message: printable(&message.to_string()) + unverified,
+            message: printable(&message.to_string()) + in_v2,
             more: 0,
         });
     }
@@ -213,7 +215,7 @@ impl Checker {
             Some([b'9', _]) => {
                 return found.add(
                     number,
-                    Weight::Warning,
+                    Weight::ErrorInV2,
                     "private",
                     "private records must be removed before submission",
                 );
@@ -234,6 +236,7 @@ impl Checker {
         }
         self.order(number, kind, &fields);
         self.layout(line, kind, &fields);
+        self.values(number, kind, &fields);
         self.passes += usize::from(kind == *b"H4");
         self.block.add(&Record { line: number, kind, text: text.to_string(), epoch: 0 }, now, &mut self.found);
         self.last_kind = Some(kind);
@@ -271,7 +274,9 @@ impl Checker {
         match field_counts(kind).map(|counts| counts[usize::from(found.version >= 2)]) {
             Some(0) => found.add(line.number, Weight::Error, "record-type", format!("version 1 has no {name} record")),
             Some(wanted) if wanted != count => {
-                found.add(line.number, Weight::Error, "field-count", format!("{name} has {count} fields, not {wanted}"))
+                // The archives hold version 0, whose records were still changing.
+                let weight = if found.version == 0 { Weight::Warning } else { Weight::Error };
+                found.add(line.number, weight, "field-count", format!("{name} has {count} fields, not {wanted}"))
             }
             None if count < 4 => found.add(line.number, Weight::Error, "field-count", "C0 has fewer than 4 fields"),
             _ => {}
@@ -279,29 +284,35 @@ impl Checker {
         if let Some((length, blanks)) = v1_columns(kind).filter(|_| found.version < 2) {
             let bytes = line.bytes.trim_ascii_end();
             if bytes.len() != length || blanks.iter().any(|&column| bytes[column - 1] != b' ') {
-                found.add(line.number, Weight::Error, "columns", format!("{name} is not in version 1's fixed columns"));
+                found.add(
+                    line.number,
+                    Weight::Warning,
+                    "columns",
+                    format!("{name} is not in version 1's fixed columns"),
+                );
             }
         }
-        // Lunar normal points in the archives span their whole run.
-        let applies = |limit: &&limits::Limit| {
-            *limit.kind == kind && limit.field < count && !(limit.name == "window" && self.block.is_lunar())
-        };
-        for limit in LIMITS.iter().filter(applies) {
+        if kind == *b"60" && found.version >= 2 {
+            found.add(line.number, Weight::Warning, "obsolete", "version 2 has C1 to C3 in place of the 60 record");
+        }
+    }
+
+    fn values(&mut self, line: u64, kind: [u8; 2], fields: &Fields) {
+        for limit in limits_of(kind, self.block.is_lunar()).filter(|limit| limit.field < fields.0.len()) {
             let field = fields.get(limit.field);
             let value = fields.real(limit.field, limit.name);
             let is_absent = is_absent(field) || matches!(value, Ok(-1.0));
-            if !(is_absent && limit.may_be_absent
-                || value.as_ref().is_ok_and(|value| (limit.low..=limit.high).contains(value)))
-            {
-                let rule = format!("{}-{}", name.to_lowercase(), limit.name.to_lowercase().replace(' ', "-"));
-                let weight = if value.is_err() && !is_absent { Weight::Error } else { limit.weight };
-                found.add(
-                    line.number,
-                    weight,
-                    &rule,
-                    format!("the {} {} is not from {} to {}", limit.name, quoted(field), limit.low, limit.high),
-                );
-            }
+            let is_needed = self.found.version >= 2 && FIGURES_IN_V2.contains(&(&kind, limit.field));
+            let weight = match value {
+                _ if is_absent && is_needed => Weight::Error,
+                _ if is_absent && limit.may_be_absent => continue,
+                Ok(value) if (limit.low..=limit.high).contains(&value) => continue,
+                Err(_) if !is_absent => Weight::Error,
+                _ => limit.weight,
+            };
+            let rule = format!("{}-{}", String::from_utf8_lossy(&kind), limit.name).to_lowercase().replace(' ', "-");
+            let message = format!("the {} {} is not from {} to {}", limit.name, quoted(field), limit.low, limit.high);
+            self.found.add(line, weight, &rule, message);
         }
     }
 }

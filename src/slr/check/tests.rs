@@ -16,6 +16,7 @@ C1 0 las Nd-YAG 1064.00 1000.00 1.00 10.0 10.00 1
 C2 0 det SPAD 532.000 20.00 na na na na 0.15 na na none na na 0
 C3 0 tim GPS maser timer na 0.0
 40 72000.0 0 std 1000 950 na 105000.0 0.0 30.0 na na na 2 0 0 4 na
+42 72000.0 0.0000001 std na 0.0 0 2 2 0 0 1 na na
 20 72001.0 960.00 281.00 60 0
 20 72290.0 960.00 281.00 60 0
 21 72002.0 3 90 clear 50 0.2 2 10 na
@@ -49,7 +50,8 @@ fn the_good_files_break_no_rule() {
     }
 }
 
-/// Appendix C of the CRD manual, typed apart from the table that it tests. For each record, the fields' places with
+/// Appendix C of the CRD manual and the fields that version 2 adds, typed apart from the table that it tests.
+/// For each record, the fields' places with
 /// their lowest and highest values, and whether a breach is an error (E) or a warning (W) in version 1.
 const APPENDIX_C: &str = "\
 H1: 2 0 2 E, 3 1950 2100 E
@@ -61,12 +63,14 @@ C2: 1 0 0 E, 5 0 100 W, 6 -1e4 1e4 W, 7 0 1000 W, 9 0 1e6 W, 10 0 1064 W, 11 0 1
 C3: 1 0 0 E, 7 -5e5 5e5 W
 10: 2 0 3 E, 4 0 6 W, 5 0 2 W, 6 0 99 E, 7 0 99 E, 8 0 99999 W
 11: 2 0 3 E, 4 0 6 W, 5 0 300 E, 7 0 6667 W, 8 -2 2 W, 9 -2 3 W, 10 -1000 1000 W, 11 0 100 W, 12 0 99 E
+11: 13 0 100 W
 12: 3 0 1e4 W, 4 0 100 W, 5 0 100 W, 6 -10 10 W
 20: 2 700 1100 E, 3 240 330 E, 4 0 100 E
 21: 2 0 33 W, 3 -180 360 W, 5 0 100 W, 6 0 100 W, 7 0 100 W, 8 0 100 W
 30: 2 -180 360 W, 3 -1 90 W, 4 0 2 W, 5 0 3 W, 6 0 1 W
 40: 2 0 5 E, 4 0 1e8 W, 5 0 1e8 W, 6 0 1e4 W, 7 -1e5 1e6 E, 8 -6671 6671 E, 9 0 667 E, 10 -2 2 W, 11 -2 3 W
-40: 12 -1000 1000 W, 13 0 6 W, 14 0 4 W, 15 0 99 E
+40: 12 -1000 1000 W, 13 0 6 W, 14 0 4 W, 15 0 99 E, 16 0 5 W, 17 0 100 W
+42: 2 -1 1 E, 6 0 5 E, 7 0 6 E, 8 0 2 E, 9 0 99 E
 50: 2 0.001 667 W, 3 -2 2 W, 4 -2 5 W, 5 -1000 1000 W, 6 0 5 W";
 
 /// The severity with which a value in one field of a version 1 record is found out of range.
@@ -106,10 +110,10 @@ fn each_other_rule_trips() {
         ("ascii", "H1 CRD", "\u{feff}H1 CRD", Error),
         ("blank-line", "H8\n", "\nH8\n", Error),
         ("comment-length", "H8\n", &format!("00 {}\nH8\n", "x".repeat(78)), Error),
-        ("private", "H8\n", "93 ours\nH8\n", Warning),
+        ("private", "H8\n", "93 ours\nH8\n", Error),
         ("record-type", "H8\n", "77 what\nH8\n", Error),
         ("field-count", "281.00 60 0", "281.00 60", Error),
-        ("columns", "CRD  2", "CRD 1", Error),
+        ("columns", "CRD  2", "CRD 1", Warning),
         ("order", "H8\n", "", Error),
         ("order", "H2 SIMU", "00 SIMU", Error),
         ("order", "H3 simlow", "00 simlow", Error),
@@ -122,14 +126,14 @@ fn each_other_rule_trips() {
         ("future", "2024  3 20 20  5", "2026  3 20 20  5", Error),
         ("version-0", "CRD  2", "CRD  0", Warning),
         ("h2", "9999  1  1", "nine  1  1", Error),
-        ("time-scale", "1  4 na", "1  5 na", Warning),
+        ("time-scale", "1  4 na", "1  5 na", Error),
         ("network", "4 na\nH3", "4 MINE\nH3", Warning),
         ("station-list", "SIMU       9999", "SIMU       9998", Warning),
         ("h3", " 9999901", " x", Error),
         ("target-case", "simlow", "SIMLOW", Warning),
         ("target-list", "simlow", "lageos1", Warning),
         ("h4", "0 0 0 0 1 0 2 0", "0 0 0 0 7 0 2 0", Error),
-        ("h4-order", "20 20  5  0", "20 20  0  0", Warning),
+        ("h4-order", "20 20  5  0", "20 20  0  0", Error),
         ("h4-length", "20 20  5  0", "21 20  5  0", Warning),
         ("h4-end", "20 20  5  0", "20 25  5  0", Warning),
         ("no-ranges", "\n11 ", "\n00 ", Error),
@@ -139,21 +143,28 @@ fn each_other_rule_trips() {
         ("no-c4", "99999 0 1 1", "99999 0 3 1", Error),
         ("no-weather", "\n20 ", "\n00 ", Error),
         ("corrected-points", "0 0 0 0 1 0 2 0", "0 1 0 0 1 0 2 0", Error),
-        ("no-calibration", "\n40 ", "\n00 ", Warning),
+        ("no-calibration", "\n40 ", "\n00 ", Error),
         ("no-statistics", "\n50 ", "\n00 ", Warning),
-        ("one-revolution", "11 72020.0", "11 78020.0", Warning),
+        ("one-revolution", "11 72020.0", "11 78020.0", Error),
         ("configuration-id", "0.007 std", "0.007 ir", Error),
         ("wavelength", "C0 0 532.000", "C0 0 500.000", Warning),
         ("wavelength-order", "C0 0 532.000", "C0 0 694.000", Warning),
         ("component-id", "C3 0 tim", "C3 0 tom", Warning),
         ("epoch", "11 72020.0", "11 86400.5", Error),
-        ("time-order", "11 72020.0", "11 72001.0", Warning),
-        ("outside-h4", "30 72004.0", "30 71999.0", Warning),
+        ("time-order", "11 72020.0", "11 72001.0", Error),
+        ("outside-h4", "30 72004.0", "30 71999.0", Error),
         ("point-outside-h4", "11 72020.0", "11 72400.0", Warning),
-        ("weather-far", "20 72001.0", "20 68000.0", Warning),
+        ("weather-far", "20 72001.0", "20 68000.0", Error),
         ("weather-outside-h4", "20 72001.0", "20 71000.0", Warning),
         ("calibration-far", "40 72000.0", "40 62000.0", Warning),
-        ("two-in-bin", "11 72020.0", "11 72011.0", Warning),
+        ("two-in-bin", "11 72020.0", "11 72011.0", Error),
+        ("two-in-bin", "H9\n", &GOOD[GOOD.find("H4").unwrap()..], Error),
+        ("obsolete", "H8\n", "60 std 0 0\nH8\n", Warning),
+        ("11-rms", "50 30.0 0.1", "50 na 0.1", Error),
+        ("40-system-delay", "105000.0", "na", Error),
+        ("41-system-delay", "H8\n", "41 72000.0 0 std 9 9 na xyz 0.0 30.0 na na na 2 0 0 1 na\nH8\n", Error),
+        ("one-calibration", "H8\n", "40 72001.0 0 std 9 9 na 105000.0 0.0 30.0 na na na 2 0 0 1 na\nH8\n", Error),
+        ("no-details", "2 0 0 4 na", "2 0 0 3 na", Error),
         ("window-length", " 15.0 ", " 5.0 ", Warning),
         ("weather-count", "20 72290.0", "00 72290.0", Warning),
         ("weather-rate", "20 20  5  0", "20 22  5  0", Warning),
@@ -167,10 +178,29 @@ fn each_other_rule_trips() {
 }
 
 #[test]
-fn a_limit_known_only_for_version_1_is_an_error_only_there() {
-    let thin_air = GOOD.replace("960.00", "600.00");
-    assert_eq!(severity(&run(&thin_air), "20-pressure"), Some(Severity::Warning));
-    assert_eq!(severity(&run(&thin_air.replace("CRD  2", "CRD  1")), "20-pressure"), Some(Severity::Error));
+fn a_rule_of_version_2_only_warns_in_version_1() {
+    let unordered = GOOD.replace("11 72020.0", "11 72001.0");
+    assert_eq!(severity(&run(&unordered), "time-order"), Some(Severity::Error));
+    assert_eq!(severity(&run(&unordered.replace("CRD  2", "CRD  1")), "time-order"), Some(Severity::Warning));
+}
+
+#[test]
+fn the_moon_is_exempt_from_some_limits() {
+    let wild = GOOD.replace("15.0 50 30.0 0.1 0.1 1.0 3.0 0 9.0", "900.0 50 30.0 0.1 9.0 2000 3.0 0 500.0");
+    let rules = ["11-window", "11-kurtosis", "11-peak-minus-mean", "11-signal-to-noise"];
+    assert!(rules.iter().all(|rule| severity(&run(&wild), rule).is_some()));
+    let lunar = run(&wild.replace("simlow      9999901 9999    99999 0 1 1", "apollo15 103 103 na 0 1 3"));
+    assert!(lunar.findings.is_empty(), "{lunar:?}");
+}
+
+#[test]
+fn a_calibration_ahead_of_the_blocks_serves_them_all() {
+    let calibration = GOOD.lines().find(|line| line.starts_with("40")).unwrap().to_string() + "\n";
+    let bare = GOOD.replace(&calibration, "");
+    let second = bare[bare.find("H4").unwrap()..].replace("11 720", "11 721");
+    let ahead = bare.replace("H4", &(calibration + "H4")).replace("H9\n", &second);
+    assert_eq!(run(&ahead).errors, 0);
+    assert_eq!(severity(&run(&GOOD.replace("H9\n", &second)), "no-calibration"), Some(Severity::Error));
 }
 
 #[test]
