@@ -172,3 +172,26 @@ fn verbose_tells_each_stages_decision_and_changes_no_result() {
     folder.write("in.rnx", include_str!("../data/simulated.rnx"));
     folder.run("gnss slips in.rnx -v").ends(0, "G01 L1C: Repaired");
 }
+
+#[test]
+fn check_info_and_compare_take_folders() {
+    let folder = with_three_passes();
+    folder.run("process in --out-dir out --full-rate --report").ends(1, "2 of 3 passes");
+    let count = |words: &str, list: &str| folder.run(words).ok().json()[list].as_array().unwrap().len();
+    assert_eq!(count("check out --json", "files"), 4);
+    assert_eq!([count("info in --json", "passes"), count("info in --json", "orbits")], [3, 3]);
+    assert!(count("compare out out --full-rate in --json", "pairs") >= 10);
+    folder.write("empty/notes.txt", "");
+    folder.run("check empty").ends(2, "the folder has no CRD file");
+}
+
+#[test]
+fn standard_input_is_tested_against_the_orbit_too() {
+    let folder = Folder::with_pass("");
+    folder.run("simulate -o other --seed 2 --duration 90 --fire-rate 10").ok();
+    let points = folder.run("process s.fr2 -o -").ok().stdout;
+    folder.run_with_input("check - --orbit s.cpf", &points).ends(0, "0 errors, 0 warnings");
+    assert!(
+        folder.run_with_input("check - --orbit other.cpf", &points).ends(1, "1 error").stdout.contains("orbit-fit")
+    );
+}

@@ -1,22 +1,25 @@
 //! `slrnp check`: the operations centres' rules on any CRD file.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
 use super::{Outcome, Status, counted, print, print_json, say};
-use crate::error::Result;
-use crate::format::text::{MAX_STREAM_BYTES, Source};
+use crate::error::{Error, Result};
+use crate::format::crd::{Reader, is_meant_as_crd};
+use crate::format::folder::expanded;
+use crate::format::text::{self, MAX_STREAM_BYTES, MAX_TEXT_BYTES, Source};
 use crate::geodesy::time::Utc;
 use crate::slr::check::{Finding, Findings, Severity, check_at};
 use crate::slr::wording::Audience;
-use crate::slr::{Options, Orbits, read_passes};
+use crate::slr::{Options, Orbits};
 
 /// Apply the ILRS operations centres' checks to CRD files
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp check 7840_lageos1_crd_20240320_2000_00.np2 --orbit predictions/")]
 pub(super) struct Args {
-    /// CRD files of any kind
+    /// CRD files of any kind, or folders of them; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A CPF or SP3 file, or a folder of them, to test the ranges against
@@ -35,20 +38,33 @@ pub(super) fn describe(finding: &Finding) -> String {
 }
 
 fn findings(path: &Path, orbits: Option<&Orbits>) -> Result<Findings> {
-    let mut found = check_at(Source::open(path, MAX_STREAM_BYTES)?, Utc::now())?;
-    if let Some(orbits) = orbits {
-        read_passes(path)?
-            .flatten()
-            .for_each(|pass| found.test_against_orbit(&pass, orbits, &Options::default(), Audience::Command));
+    let Some(orbits) = orbits else { return check_at(Source::open(path, MAX_STREAM_BYTES)?, Utc::now()) };
+    // The file is read twice, which a pipe does not allow.
+    let piped = (!path.is_file()).then(|| held(path)).transpose()?;
+    let open = || match &piped {
+        Some((name, bytes)) => Source::new(name, &bytes[..], MAX_STREAM_BYTES),
+        None => Source::open(path, MAX_STREAM_BYTES),
+    };
+    let mut found = check_at(open()?, Utc::now())?;
+    for pass in Reader::new(open()?, false).flatten() {
+        found.test_against_orbit(&pass, orbits, &Options::default(), Audience::Command);
     }
     Ok(found)
+}
+
+/// A pipe's name and its bytes as they came, since their encoding is checked too.
+fn held(path: &Path) -> Result<(String, Vec<u8>)> {
+    let (name, reader) = text::open_raw(path)?;
+    let mut bytes = Vec::new();
+    reader.take(MAX_TEXT_BYTES).read_to_end(&mut bytes).map_err(|error| Error::in_file(&name, error))?;
+    Ok((name, bytes))
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
     let orbits = (!args.orbit.is_empty()).then(|| Orbits::load(&args.orbit)).transpose()?;
     let mut status = Status::Done;
     let mut files = Vec::new();
-    for path in &args.files {
+    for path in &expanded(&args.files, "CRD", is_meant_as_crd)? {
         let name = path.display().to_string();
         match findings(path, orbits.as_ref()) {
             Ok(found) => {

@@ -5,18 +5,20 @@ use std::path::{Path, PathBuf};
 
 use super::{Outcome, Status, counted, print, print_json, say};
 use crate::error::{Error, Result};
+use crate::format::crd::{is_full_rate_name, is_meant_as_crd};
+use crate::format::folder::{expanded, has_extension};
 use crate::slr::compare::{Basis, Comparison, compare};
-use crate::slr::{Orbits, Pass, read_passes};
+use crate::slr::{Orbits, Pass, join_segments, read_passes};
 
 /// Compare two normal point files, B less A, in millimetres
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp compare present.np2 slrnp.np2 --full-rate pass.fr2")]
 pub(super) struct Args {
-    /// The reference normal points
+    /// The reference normal points: a file or a folder
     a: PathBuf,
     /// The normal points to judge
     b: PathBuf,
-    /// The passes' full-rate file, whose trend bridges different epochs
+    /// The passes' full-rate file or folder, whose trend bridges different epochs
     #[arg(long, value_name = "FILE")]
     full_rate: Vec<PathBuf>,
     /// A CPF or SP3 file, or a folder of them; it bridges different epochs less exactly
@@ -27,13 +29,18 @@ pub(super) struct Args {
     json: bool,
 }
 
-fn passes(path: &Path) -> Result<Vec<Pass>> {
-    read_passes(path)?.collect()
+/// Of a folder, only the files that `is_wanted` takes.
+fn passes(given: &[PathBuf], what: &str, is_wanted: fn(&Path) -> bool) -> Result<Vec<Pass>> {
+    let mut passes = Vec::new();
+    for path in expanded(given, what, is_wanted)? {
+        passes.extend(read_passes(path)?.collect::<Result<Vec<_>>>()?);
+    }
+    Ok(passes)
 }
 
 fn with_points(path: &Path) -> Result<Vec<Pass>> {
     let has_points = |passes: &Vec<Pass>| passes.iter().any(|pass| !pass.points.is_empty());
-    Some(passes(path)?)
+    Some(passes(&[path.into()], "normal point", |path| is_meant_as_crd(path) && !has_extension(path, &["frd", "fr2"]))?)
         .filter(has_points)
         .ok_or_else(|| Error::in_file(path.display(), "the file holds no normal point (11) record"))
 }
@@ -63,8 +70,8 @@ pub(super) fn run(args: &Args) -> Outcome {
     let a = with_points(&args.a)?;
     let b = with_points(&args.b)?;
     let orbits = Orbits::load(&args.orbit)?;
-    let full_rate = args.full_rate.iter().map(|path| passes(path)).collect::<Result<Vec<_>>>()?;
-    let comparison = compare(&a, &b, full_rate.into_iter().flatten(), &orbits);
+    let full_rate = join_segments(passes(&args.full_rate, "full-rate", is_full_rate_name)?);
+    let comparison = compare(&a, &b, full_rate.into_iter(), &orbits);
     if args.json {
         print_json(&comparison)?
     } else {

@@ -6,6 +6,8 @@ use serde_json::{Value, json};
 
 use super::{Fault, Outcome, Status, counted, print, print_json, say};
 use crate::error::printable;
+use crate::format::crd::is_meant_as_crd;
+use crate::format::folder::expanded;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::{Utc, ticks};
 use crate::slr::predict::orbits::{OrbitSource, is_orbit, sources};
@@ -15,7 +17,7 @@ use crate::slr::{Pass, read_passes};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp info archive.fr2.gz")]
 pub(super) struct Args {
-    /// CRD, CPF or SP3 files
+    /// CRD, CPF or SP3 files, or folders of them
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Print the list as JSON
@@ -86,7 +88,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         list.extend(args.json.then_some(object));
         if args.json { Ok(()) } else { print(printable(&line) + "\n") }
     };
-    for path in args.files.iter().map(PathBuf::as_path) {
+    for path in &expanded(&args.files, "CRD, CPF or SP3", |path| is_meant_as_crd(path) || is_orbit(path))? {
         if is_orbit(path) {
             match Text::open(path, MAX_AUXILIARY_BYTES).and_then(|text| sources(&text)) {
                 Ok(found) => found.iter().try_for_each(|source| show(&mut orbits, of_orbit(source)))?,

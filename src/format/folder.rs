@@ -20,6 +20,29 @@ pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
+/// Whether a file's name has one of these extensions, apart from that of its packing.
+pub(crate) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let unpacked = name.trim_end_matches(".gz").trim_end_matches(".z");
+    unpacked.rsplit_once('.').is_some_and(|(_, own)| extensions.contains(&own))
+}
+
+/// The given paths, with each folder replaced by the wanted files below it. `what` names those in a message.
+pub(crate) fn expanded(given: &[PathBuf], what: &str, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in given {
+        let found = match path.is_dir() {
+            true => files_below(path)?.into_iter().filter(|file| is_wanted(file)).collect(),
+            false => vec![path.clone()],
+        };
+        if found.is_empty() {
+            return Err(Error::in_file(path.display(), format!("the folder has no {what} file")));
+        }
+        files.extend(found);
+    }
+    Ok(files)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -68,17 +68,24 @@ fn decoded(reader: Reader) -> io::Result<(Reader, Option<&'static str>)> {
     Ok((Box::new(reader), Some("UTF-16")))
 }
 
+/// A file's name for messages, and its bytes as they are stored. `-` is standard input.
+pub(crate) fn open_raw(path: &Path) -> Result<(String, Reader<'static>)> {
+    if path == Path::new("-") {
+        return Ok(("standard input".into(), Box::new(io::stdin())));
+    }
+    let name = path.display().to_string();
+    if path.is_dir() {
+        return Err(Error::in_file(name, "this is a folder; name a file"));
+    }
+    let file = std::fs::File::open(path).map_err(|error| Error::in_file(&name, error))?;
+    Ok((name, Box::new(file)))
+}
+
 impl<'a> Source<'a> {
     /// `-` is standard input.
     pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
-        if path == Path::new("-") {
-            return Self::new("standard input", io::stdin(), max_bytes);
-        }
-        let name = path.display().to_string();
-        if path.is_dir() {
-            return Err(Error::in_file(name, "this is a folder; name a file"));
-        }
-        Self::new(&name, std::fs::File::open(path).map_err(|error| Error::in_file(&name, error))?, max_bytes)
+        let (name, reader) = open_raw(path)?;
+        Self::new(&name, reader, max_bytes)
     }
 
     pub fn new(name: &str, reader: impl Read + Send + 'a, max_bytes: u64) -> Result<Self> {

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::format::crd::Reader;
-use crate::format::folder::files_below;
+use crate::format::crd::{Reader, is_full_rate_name};
+use crate::format::folder::expanded;
 use crate::slr::Pass;
 use crate::slr::input::joiner::Joiner;
 
@@ -28,26 +28,8 @@ impl<P> Item<P> {
     }
 }
 
-fn is_full_rate_name(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let unpacked = name.trim_end_matches(".gz").trim_end_matches(".z");
-    [".frd", ".fr2", ".crd", ".qlk", ".ql2"].iter().any(|extension| unpacked.ends_with(extension))
-}
-
 pub(super) fn input_files(given: &[PathBuf]) -> Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    for path in given {
-        let found = if path.is_dir() {
-            files_below(path)?.into_iter().filter(|file| is_full_rate_name(file)).collect()
-        } else {
-            vec![path.clone()]
-        };
-        if found.is_empty() {
-            return Err(Error::in_file(path.display(), "the folder has no .fr2, .frd, .crd, .ql2 or .qlk file"));
-        }
-        files.extend(found);
-    }
-    Ok(files)
+    expanded(given, ".fr2, .frd, .crd, .ql2 or .qlk", is_full_rate_name)
 }
 
 /// The files' passes, each with all its segments.

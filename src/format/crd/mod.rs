@@ -33,3 +33,13 @@ pub(crate) fn is_crd(path: &std::path::Path) -> bool {
     let mut kinds = super::text::lines(&head).filter(|line| !line.is_blank()).map(|line| record::kind_of(&line.text()));
     opened && kinds.find(|kind| *kind != Some(*b"00")) == Some(Some(*b"H1"))
 }
+
+/// Whether a file's name is that of full-rate or sampled data.
+pub(crate) fn is_full_rate_name(path: &std::path::Path) -> bool {
+    super::folder::has_extension(path, &["frd", "fr2", "crd", "qlk", "ql2"])
+}
+
+/// Whether a file is meant as CRD: by its name, so that a broken one is not passed over, or by its content.
+pub(crate) fn is_meant_as_crd(path: &std::path::Path) -> bool {
+    is_full_rate_name(path) || super::folder::has_extension(path, &["npt", "np2"]) || is_crd(path)
+}
