@@ -195,3 +195,19 @@ fn standard_input_is_tested_against_the_orbit_too() {
         folder.run_with_input("check - --orbit other.cpf", &points).ends(1, "1 error").stdout.contains("orbit-fit")
     );
 }
+
+#[test]
+fn compare_lists_lone_bins_and_pairs_points_whose_windows_differ() {
+    let folder = Folder::with_pass("--noise 0 --signature 0");
+    folder.run("process s.fr2 -o a.np2 --bin 10").ok();
+    folder.run("process s.fr2 -o b.np2 --bin 30").ok();
+    let [in_a, in_b] = ["a.np2", "b.np2"].map(|name| records(&folder.read(name), "11").len());
+    let json = folder.run("compare a.np2 b.np2 --full-rate s.fr2 --json").ok().json();
+    let lone = json["unpaired"].as_array().unwrap();
+    assert!(json["pairs"].as_array().unwrap().len() == in_b && json["rms_mm"].as_f64().unwrap() < 1.0, "{json}");
+    assert!(lone.len() == in_a - in_b && lone.iter().all(|point| point["only_in"] == "A"));
+    assert_eq!(
+        folder.run("compare b.np2 a.np2 --full-rate s.fr2").ok().stdout.matches("only in B").count(),
+        lone.len()
+    );
+}

@@ -7,7 +7,7 @@ use super::{Outcome, Status, counted, print, print_json, say};
 use crate::error::{Error, Result};
 use crate::format::crd::{is_full_rate_name, is_meant_as_crd};
 use crate::format::folder::{expanded, has_extension};
-use crate::slr::compare::{Basis, Comparison, compare};
+use crate::slr::compare::{Basis, Comparison, Unpaired, compare};
 use crate::slr::{Orbits, Pass, join_segments, read_passes};
 
 /// Compare two normal point files, B less A, in millimetres
@@ -63,6 +63,14 @@ fn table(comparison: &Comparison) -> String {
             pair.station, pair.target, pair.wavelength_nm, pair.bin_start, pair.epoch_difference_s
         );
     }
+    for Unpaired { only_in, station, target, wavelength_nm, bin_start, returns } in &comparison.unpaired {
+        let [a, b] = ['A', 'B'].map(|file| if file == *only_in { returns.to_string() } else { "-".into() });
+        let _ = writeln!(
+            text,
+            "{station:<7} {target:<12} {wavelength_nm:<4} {bin_start} {a:>7} {b:>6} {:24}  only in {only_in}",
+            ""
+        );
+    }
     text
 }
 
@@ -71,7 +79,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     let b = with_points(&args.b)?;
     let orbits = Orbits::load(&args.orbit)?;
     let full_rate = join_segments(passes(&args.full_rate, "full-rate", is_full_rate_name)?);
-    let comparison = compare(&a, &b, full_rate.into_iter(), &orbits);
+    let comparison = compare(&a, &b, &full_rate, &orbits);
     if args.json {
         print_json(&comparison)?
     } else {
@@ -86,7 +94,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         ));
     }
     if pairs.is_empty() {
-        say("no station, target, wavelength and bin is in both; do the files have the same bin length?");
+        say("no station, target, wavelength and bin is in both");
     } else if *not_compared > 0 {
         say(format!(
             "not compared: {} whose epochs differ and that no trend covers; give --full-rate or --orbit",

@@ -1,0 +1,118 @@
+//! The trends that carry a range from one program's epoch to another's.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+
+use super::point::{Identity, Point};
+use crate::format::crd::EpochEvent;
+use crate::series::polynomial::{Degrees, Polynomial};
+use crate::slr::fit::time_bias::{self, TrackPoint};
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::choice::choose;
+use crate::slr::predict::model::Model;
+use crate::slr::result::processed::Configuration;
+use crate::slr::span::Span;
+use crate::slr::tables::USUAL_WAVELENGTH_NM;
+use crate::slr::{Options, Orbits, Pass, process, tables};
+
+/// How far beyond its returns a full-rate trend is used. Chosen.
+const TREND_MARGIN_S: f64 = 1.0;
+/// An orbit is used up to one bin beyond the points, but no further than this. Chosen: a lunar bin.
+const LARGEST_ORBIT_MARGIN_S: f64 = 900.0;
+/// Derived: a time bias and a radial error need two points, and one is to spare.
+const FEWEST_POINTS: usize = 3;
+/// The highest degree for what a fitted orbit leaves of the normal points. Chosen.
+const HIGHEST_DEGREE: usize = 8;
+
+/// A trend that carries a range from one epoch to another.
+struct Bridge {
+    identity: Identity,
+    mjd: i32,
+    event: EpochEvent,
+    span: Span,
+    model: Model,
+    polynomial: Polynomial,
+}
+
+impl Bridge {
+    /// One for each configuration.
+    fn from_full_rate(pass: &Pass, orbits: &Orbits) -> Vec<Self> {
+        let bridge = |Configuration { solution, returns, .. }| {
+            let trend = solution?.trend;
+            let span =
+                Span::new(returns.time_s(trend.present.first()?.start), returns.time_s(trend.present.last()?.end - 1));
+            Some(Self {
+                identity: Identity::new(pass, &returns.configuration),
+                mjd: pass.start_mjd(),
+                event: returns.event,
+                span: span.widened(TREND_MARGIN_S),
+                model: trend.model,
+                polynomial: trend.polynomial,
+            })
+        };
+        let options = Options { wavelength_nm: Some(USUAL_WAVELENGTH_NM), ..Options::default() };
+        process(pass, orbits, &options).configurations.into_iter().filter_map(bridge).collect()
+    }
+
+    /// From an orbit that is fitted to the normal points of a pass; a polynomial takes what that leaves.
+    fn from_orbit(Point { pass, record, identity, .. }: Point, orbits: &Orbits) -> Option<Self> {
+        let own = pass
+            .points
+            .iter()
+            .filter(|other| other.configuration == record.configuration && other.event == record.event);
+        let rows = own.map(|other| (other.epoch, other.flight_time)).collect();
+        let returns = Some(Returns::from_rows(record.event.min(EpochEvent::GroundTransmit), rows))
+            .filter(|returns| returns.len() >= FEWEST_POINTS)?;
+        let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
+
+        let orbit = choose(orbits, pass, site, &returns, identity.wavelength_nm as f64).orbit.ok()?;
+        let all: Vec<usize> = (0..returns.len()).collect();
+        let point = |&i: &usize| TrackPoint { time_s: returns.time_s(i), flight_time_ps: returns.flight_time_ps(i) };
+        let error = time_bias::fit(&orbit, &all.iter().map(point).collect::<Vec<_>>());
+        let span = returns.span().widened(record.window_s.clamp(TREND_MARGIN_S, LARGEST_ORBIT_MARGIN_S));
+        let model = Model::new(&returns, Some(orbit.curve(span, &error)));
+        let degrees = Degrees { highest: HIGHEST_DEGREE, ..model.degrees() };
+        let polynomial = Polynomial::fit(&model.samples(&returns, &all), degrees)?;
+        Some(Self { identity, mjd: pass.start_mjd(), event: returns.event, span, model, polynomial })
+    }
+
+    fn residual_ps(&self, point: Point) -> Option<f64> {
+        let TrackPoint { time_s, flight_time_ps } = point.reduced(self.mjd, self.event);
+        let serves = self.span.contains(time_s) && self.identity == point.identity;
+        serves.then(|| flight_time_ps - self.model.flight_time_ps(&self.polynomial, time_s))
+    }
+
+    fn difference_ps(&self, a: Point, b: Point) -> Option<f64> {
+        Some(self.residual_ps(b)? - self.residual_ps(a)?)
+    }
+}
+
+/// The bridges of a comparison. Each is made once.
+pub(super) struct Bridges<'a> {
+    /// By the day on which their pass begins.
+    of_full_rate: HashMap<(Identity, i32), Vec<Bridge>>,
+    /// By the block and the configuration whose points they are fitted to.
+    of_orbits: HashMap<(usize, String), Option<Bridge>>,
+    orbits: &'a Orbits,
+}
+
+impl<'a> Bridges<'a> {
+    pub fn new(full_rate: &[Pass], orbits: &'a Orbits) -> Self {
+        let all: Vec<Bridge> = full_rate.par_iter().flat_map(|pass| Bridge::from_full_rate(pass, orbits)).collect();
+        let mut of_full_rate: HashMap<_, Vec<Bridge>> = HashMap::new();
+        all.into_iter().for_each(|bridge| of_full_rate.entry((bridge.identity, bridge.mjd)).or_default().push(bridge));
+        Self { of_full_rate, of_orbits: HashMap::new(), orbits }
+    }
+
+    pub fn by_full_rate_ps(&self, a: Point, b: Point) -> Option<f64> {
+        let mjd = a.time().mjd;
+        let near = [mjd, mjd - 1].into_iter().filter_map(|mjd| self.of_full_rate.get(&(a.identity, mjd)));
+        near.flatten().find_map(|bridge| bridge.difference_ps(a, b))
+    }
+
+    pub fn by_orbit_ps(&mut self, a: Point, b: Point) -> Option<f64> {
+        let own = self.of_orbits.entry((a.block, a.record.configuration.clone()));
+        own.or_insert_with(|| Bridge::from_orbit(a, self.orbits)).as_ref()?.difference_ps(a, b)
+    }
+}
