@@ -57,3 +57,13 @@ fn only_the_limits_that_were_applied_are_recorded() {
     assert!(edge.stdout.contains("edge-window -50.0 to +150.0 ps") && !edge.stderr.contains("does not use"));
     folder.run("process s.fr2 -o - --edge-window -50,150").ends(0, "does not use --edge-window");
 }
+
+#[test]
+fn a_session_gives_one_point_whose_window_is_its_length() {
+    let folder = Folder::with_pass("--noise 0");
+    let output = folder.run("process s.fr2 -o - --bin session").ok().stdout;
+    let binned = folder.run("process s.fr2 -o - --min-returns 1").ok().stdout;
+    let returns: f64 = records(&binned, "11").iter().map(|fields| number(fields[6])).sum();
+    let points = records(&output, "11");
+    assert!(points.len() == 1 && number(points[0][6]) == returns && (number(points[0][5]) - 90.0).abs() <= 1.0);
+}

@@ -27,6 +27,8 @@ pub struct Options {
     pub delta_ps: Option<f64>,
     /// Bin length. By default the target's own.
     pub bin_s: Option<f64>,
+    /// Form one normal point from the whole pass, as lunar stations do, in place of bins.
+    pub one_point_a_session: bool,
     /// Fewest returns in a normal point. By default 6 by day and 3 by night.
     pub min_returns: Option<usize>,
     /// Probability that noise alone is taken for a track, or in one bin for a normal point.
@@ -56,6 +58,7 @@ impl Default for Options {
             sigma_max_ps: None,
             delta_ps: None,
             bin_s: None,
+            one_point_a_session: false,
             min_returns: None,
             false_alarm: 1e-4,
             ignore_flags: false,

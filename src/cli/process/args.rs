@@ -21,6 +21,19 @@ fn edge_window(text: &str) -> Result<[f64; 2], String> {
     (lower < upper).then_some([-lower, upper]).ok_or("the lower limit must be below the upper".into())
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::cli) enum BinLength {
+    Seconds(f64),
+    Session,
+}
+
+fn bin_length(text: &str) -> Result<BinLength, String> {
+    match text.eq_ignore_ascii_case("session") {
+        true => Ok(BinLength::Session),
+        false => within(Options::BINS_S)(text).map(BinLength::Seconds),
+    }
+}
+
 /// Lets `--report=false` override a station file.
 fn switch(arg: clap::Arg) -> clap::Arg {
     if !matches!(arg.get_action(), ArgAction::SetTrue) {
@@ -80,9 +93,9 @@ pub(in crate::cli) struct Args {
     /// A band with a larger RMS is not a track
     #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
     pub max_width: f64,
-    /// Bin length in seconds [default: the target's]
-    #[arg(long, value_name = "S", value_parser = within(Options::BINS_S), help_heading = "Screening")]
-    pub bin: Option<f64>,
+    /// Bin length in seconds, or session for one point a pass, as on the Moon [default: the target's]
+    #[arg(long, value_name = "S", value_parser = bin_length, help_heading = "Screening")]
+    pub bin: Option<BinLength>,
     /// Fewest returns in a normal point [default: 6 by day, 3 by night]
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Screening")]
     pub min_returns: Option<usize>,
@@ -155,7 +168,8 @@ impl Args {
             clip: self.clip,
             sigma_max_ps: self.sigma_max,
             delta_ps: self.delta,
-            bin_s: self.bin,
+            bin_s: if let Some(BinLength::Seconds(bin_s)) = self.bin { Some(bin_s) } else { None },
+            one_point_a_session: self.bin == Some(BinLength::Session),
             min_returns: self.min_returns,
             false_alarm: self.false_alarm,
             ignore_flags: self.ignore_flags,

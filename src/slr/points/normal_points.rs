@@ -85,12 +85,14 @@ struct Place {
 }
 
 /// The bins from the satellite's first presence to its last that hold an event.
-fn places(pass: &Pass, returns: &Returns, trend: &Trend, bin_s: f64) -> Vec<Place> {
+fn places(pass: &Pass, returns: &Returns, trend: &Trend, rules: &Rules) -> Vec<Place> {
     let first_from = |from: i64| returns.epochs.partition_point(|&epoch| epoch < from);
     let mut places = Vec::new();
     let mut next = trend.present.first().map_or(0, |stretch| stretch.start);
     while trend.present.last().is_some_and(|last| next < last.end) {
-        let epochs = bin_of(pass, returns.epochs[next], bin_s);
+        let epoch = returns.epochs[next];
+        let epochs =
+            if rules.is_session { epoch..epoch + ticks(rules.bin_s) } else { bin_of(pass, epoch, rules.bin_s) };
         let events = first_from(epochs.start)..first_from(epochs.end);
         next = events.end;
         places.push(Place { epochs, events });
@@ -99,7 +101,7 @@ fn places(pass: &Pass, returns: &Returns, trend: &Trend, bin_s: f64) -> Vec<Plac
 }
 
 pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, rules: &Rules) -> Binned {
-    let places = places(pass, returns, trend, rules.bin_s);
+    let places = places(pass, returns, trend, rules);
     let binner = Binner { returns, trend, kept, rules, fire_rate_hz: pass.fire_rate_hz(&returns.configuration) };
     let at_once = EVENTS_IN_A_TASK * places.len() / returns.len() + 1;
     let drafts: Vec<Draft> = places.par_iter().with_min_len(at_once).filter_map(|place| binner.draft(place)).collect();

@@ -21,6 +21,8 @@ const RANGE_SAMPLE: usize = 9;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Rules {
     pub bin_s: f64,
+    /// Whether the one bin begins with the first return, and not on the grid of the day.
+    pub is_session: bool,
     /// The altitude that set the bin length, if neither an option nor the table did.
     pub by_altitude_km: Option<f64>,
     pub min_returns: usize,
@@ -41,11 +43,13 @@ impl Rules {
             Some(orbit) => orbit.altitude_km(returns.time_s(middle)),
             None => shortest_range_km(returns, trend),
         };
-        let given_s = options.bin_s.or_else(|| tables::listed_bin_s(&pass.target));
+        let session_s = options.one_point_a_session.then(|| session_s(returns, trend));
+        let given_s = session_s.or(options.bin_s).or_else(|| tables::listed_bin_s(&pass.target));
         let is_night = site.is_some_and(|site| site.sun_elevation_rad(pass.time(returns.epochs[middle])) < 0.0);
         let fewest = if is_night { FEWEST_RETURNS_BY_NIGHT } else { FEWEST_RETURNS_BY_DAY };
         let rules = Self {
             bin_s: given_s.unwrap_or_else(|| tables::bin_by_altitude_s(altitude_km)),
+            is_session: session_s.is_some(),
             by_altitude_km: given_s.is_none().then_some(altitude_km),
             min_returns: options.min_returns.unwrap_or(fewest),
             false_alarm: options.false_alarm,
@@ -54,6 +58,12 @@ impl Rules {
         log::debug!("bins of {} s, with at least {} returns; it is {light}", rules.bin_s, rules.min_returns);
         rules
     }
+}
+
+/// The whole seconds that hold the satellite's presence.
+fn session_s(returns: &Returns, trend: &Trend) -> f64 {
+    let ends = trend.present.first().zip(trend.present.last());
+    ends.map_or(0.0, |(first, last)| returns.time_s(last.end - 1) - returns.time_s(first.start)).floor() + 1.0
 }
 
 /// Without an orbit, this is the nearest that the pass comes to the altitude.
