@@ -182,19 +182,48 @@ fn flags_fire_only_records_and_duplicates_are_left_out_and_counted() {
     folder.run("process in.fr2 -o -").ends(1, "--ignore-flags");
 }
 
+/// The first second after midnight becomes 86400.
+fn with_leap_second(text: &str) -> String {
+    with_ranges(text, |fields| {
+        let (whole, fraction) = fields[1].split_once('.').unwrap();
+        let whole: i32 = whole.parse().unwrap();
+        fields[1] = format!("{}.{fraction}", if whole == 0 { 86_400 } else { whole - i32::from(whole < 1000) });
+    })
+}
+
+#[test]
+fn a_leap_second_that_the_table_lacks_is_taken_from_the_prediction() {
+    let folder = Folder::with_pass("--midnight --time-bias 2");
+    let at_month_end = |text: &str| text.replace("2024 3 20", "2024 6 30").replace("2024 3 21", "2024 7 1");
+    let flagged = |line: &str| match line.strip_prefix("10 0 60390 ") {
+        Some(rest) => format!("10 0 60492 {}\n", rest.replacen(" 0 ", " 1 ", 1)),
+        None => line.replace(" 60389 ", " 60491 ") + "\n",
+    };
+    folder.write("leap.cpf", at_month_end(&folder.read("s.cpf").lines().map(flagged).collect::<String>()));
+    let text = at_month_end(&folder.read("s.fr2"));
+    folder.write("leap.fr2", with_leap_second(&text));
+    let run = folder.run("process leap.fr2 --orbit leap.cpf -o out.np2 --json").ends(0, "ready to submit");
+    let result = &run.json()["passes"][0]["configurations"][0];
+    assert!((result["time_bias_ms"].as_f64().unwrap() - 2.0).abs() < 0.2 && result["rms_ps"].as_f64().unwrap() < 40.0);
+    let ranges = folder.read("leap.fr2");
+    for point in records(&folder.read("out.np2"), "11") {
+        let is_its_return = |range: &Vec<&str>| {
+            number(range[1]) == number(point[1]) && (number(range[2]) - number(point[2])).abs() < 2e-10
+        };
+        assert!(records(&ranges, "10").iter().any(is_its_return), "{point:?}");
+    }
+    folder.write("missed.fr2", text);
+    folder.run("process missed.fr2 --orbit leap.cpf -o -").ends(0, "the station's clock did not take");
+}
+
 #[test]
 fn bins_restart_at_midnight_and_a_leap_second_is_no_jump() {
     let folder = Folder::with_pass("--midnight");
     let text = folder.read("s.fr2");
     let plain = points(&folder, &text, "--bin 7");
     assert!(plain.iter().any(|point| number(&point.0) >= 86_394.0) && plain.iter().any(|point| number(&point.0) < 7.0));
-    // The same flight on the last night of 2016: the first second after midnight is 86400.
-    let leap = with_ranges(&text, |fields| {
-        let (whole, fraction) = fields[1].split_once('.').unwrap();
-        let whole: i32 = whole.parse().unwrap();
-        fields[1] = format!("{}.{fraction}", if whole == 0 { 86_400 } else { whole - i32::from(whole < 1000) });
-    });
-    folder.write("in.fr2", leap.replace("2024 3 20", "2016 12 31").replace("2024 3 21", "2017 1 1"));
+    // The same flight on the last night of 2016.
+    folder.write("in.fr2", with_leap_second(&text).replace("2024 3 20", "2016 12 31").replace("2024 3 21", "2017 1 1"));
     let figures = |name: &str| {
         folder.run(&format!("process {name} --json")).ok().json()["passes"][0]["configurations"][0].clone()
     };

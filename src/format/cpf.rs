@@ -7,8 +7,11 @@ use super::text::Text;
 use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::geodesy::Vector;
-use crate::geodesy::orbit::Orbit;
+use crate::geodesy::orbit::{Orbit, UnlistedLeap};
 use crate::geodesy::time::{DAY_S, DAYS_MJD, Utc, seconds, tai_minus_utc_s, ticks};
+
+/// Chosen: the longest predictions, of navigation satellites and the Moon, span about a month.
+pub(crate) const LONGEST_DAYS: i32 = 60;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Header {
@@ -78,9 +81,18 @@ fn position(fields: &Fields, orbit: &mut Orbit) -> Result<(), Cause> {
         return Err("the epoch is out of range".into());
     }
     // Rows after a leap second carry a flag, but their times go on as if there had been none.
-    let leap_s = fields.whole(4, "leap second flag")?.signum() as f64;
+    let flag = fields.whole(4, "leap second flag")?.signum();
+    let mjd = mjd as i32;
+    let mut behind_tai_s = tai_minus_utc_s(mjd);
+    if flag != 0 {
+        let before_s = tai_minus_utc_s(mjd - LONGEST_DAYS);
+        if before_s == behind_tai_s {
+            orbit.unlisted_leap.get_or_insert(UnlistedLeap { next_mjd: mjd, seconds: flag });
+        }
+        behind_tai_s = before_s;
+    }
     let position = Vector::new(fields.real(5, "X")?, fields.real(6, "Y")?, fields.real(7, "Z")?);
-    Ok(orbit.push(mjd as i32, second + tai_minus_utc_s(mjd as i32) - leap_s, position)?)
+    Ok(orbit.push(mjd, second + behind_tai_s, position)?)
 }
 
 pub(crate) fn read(text: &Text) -> Result<Cpf> {

@@ -56,8 +56,8 @@ fn epoch(line: &Line, time_system: &str, previous: &mut Option<Utc>) -> Result<(
         "GPS" | "GAL" | "QZS" | "IRN" | "CCC" | "" => 19.0,
         "BDT" => 33.0,
         "TAI" => 0.0,
-        "UTC" => tai_minus_utc_s(minute.mjd),
-        "GLO" => tai_minus_utc_s(minute.mjd) - 10_800.0,
+        // GLO is GLONASS's own UTC, without the three hours of its system time (SP3-d; IGSMAIL-5399).
+        "UTC" | "GLO" => tai_minus_utc_s(minute.mjd),
         other => return Err(format!("the time system {} is not known", quoted(other)).into()),
     };
     let second = Some(fields.real(5, "second")?)

@@ -13,6 +13,15 @@ const GAP_STEPS: f64 = 4.0;
 #[error("the epoch is earlier than the one before it")]
 pub(crate) struct OutOfOrder;
 
+/// A leap second that a prediction announces and the built-in table lacks.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct UnlistedLeap {
+    /// The first day after it.
+    pub next_mjd: i32,
+    /// 1 or -1.
+    pub seconds: i64,
+}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Orbit {
     /// Times count from 0 h TAI of this day, which keeps their resolution below a nanosecond.
@@ -20,6 +29,7 @@ pub(crate) struct Orbit {
     /// Strictly ascending.
     pub times_s: Vec<f64>,
     pub positions: Vec<Vector>,
+    pub unlisted_leap: Option<UnlistedLeap>,
 }
 
 impl Orbit {
@@ -45,7 +55,8 @@ impl Orbit {
 
     /// The table's time at 0 h UTC of `mjd`.
     pub fn utc_midnight_s(&self, mjd: i32) -> f64 {
-        self.time_of(mjd, tai_minus_utc_s(mjd))
+        let leap_s = self.unlisted_leap.filter(|leap| mjd >= leap.next_mjd).map_or(0.0, |leap| leap.seconds as f64);
+        self.time_of(mjd, tai_minus_utc_s(mjd) + leap_s)
     }
 
     /// Whether the table spans this interval, with no rows missing around it.

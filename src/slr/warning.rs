@@ -74,6 +74,8 @@ pub enum Warning {
     OverlappingSegments,
     /// This block came after the rest of its pass had been processed.
     LateSegment,
+    /// The epochs pass over a leap second that the prediction announces.
+    MissedLeapSecond,
     /// H4 calls the ranges sampled engineering data.
     SampledData,
     /// Some records were repeated.
@@ -367,7 +369,7 @@ impl Warning {
             Self::MayBeInstrument(_) => Kind::InstrumentLine,
             Self::Width { .. } | Self::TwoPeaks { .. } => Kind::Width,
             Self::WrongRange { .. } => Kind::WrongRange,
-            Self::OrbitMisfit { .. } => Kind::OrbitMisfit,
+            Self::OrbitMisfit { .. } | Self::MissedLeapSecond => Kind::OrbitMisfit,
             Self::UncertainPoint { .. } => Kind::UncertainPoint,
             Self::Step { .. } | Self::DetachedTrack { .. } => Kind::Step,
             Self::Disturbed { .. } | Self::Bent { .. } => Kind::Disturbed,

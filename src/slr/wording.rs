@@ -164,6 +164,7 @@ impl Warning {
             Self::LateSegment => {
                 "the rest of this pass came much earlier in the input, and was processed without it".into()
             }
+            Self::MissedLeapSecond => "the prediction has a leap second that the station's clock did not take".into(),
             Self::SampledData => "H4 calls these ranges sampled engineering data, which may be uncalibrated".into(),
             Self::Duplicates { records } => format!("{records} repeated records were counted once"),
             Self::NoWeather => "no usable weather (20) record; analysts cannot correct these ranges without one".into(),

@@ -53,7 +53,13 @@ fn work_through(
     settings: &AllSettings,
     deliverer: &mut Deliverer,
 ) -> Result<(), Fault> {
-    let produce = |item: Item<Pass>| item.map(|pass| Box::new(Product::new(&pass, settings.of(&pass))));
+    let produce = |item: Item<Pass>| {
+        item.map(|mut pass| {
+            let own = settings.of(&pass);
+            pass.take_leap_second(&own.orbits, &own.options);
+            Box::new(Product::new(&pass, own))
+        })
+    };
     let mut batch = next_batch(&mut items);
     let mut done = Vec::new();
     if settings.general.args.report && passes_in(&batch) <= 1 {

@@ -300,6 +300,7 @@ impl Assembler {
             points: Vec::new(),
             damage: Vec::new(),
             later_blocks: Vec::new(),
+            unlisted_leap: 0,
         };
         if !(0..=2).contains(&pass.version) {
             return Err(Error::at(

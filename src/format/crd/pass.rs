@@ -319,6 +319,8 @@ pub(crate) enum Damage {
     UnlikeSegments,
     /// It came after the rest of its pass had been processed.
     LateSegment,
+    /// Its epochs pass over a leap second that the prediction announces.
+    MissedLeapSecond,
 }
 
 /// One pass of a CRD file: an H4..H8 block with its headers, or several that were
@@ -342,6 +344,8 @@ pub struct Pass {
     pub(crate) damage: Vec<Damage>,
     /// The file and the line of each block that was joined to the first.
     pub(crate) later_blocks: Vec<(String, u64)>,
+    /// A leap second at the end of its first day that the built-in table lacks, in ticks.
+    pub(crate) unlisted_leap: i64,
 }
 
 impl Pass {
@@ -361,7 +365,18 @@ impl Pass {
     }
 
     pub(crate) fn time(&self, epoch: i64) -> Utc {
-        Utc::after(self.session.start.mjd, epoch)
+        let mjd = self.session.start.mjd;
+        match self.unlisted_leap {
+            0 => Utc::after(mjd, epoch),
+            _ if epoch >= self.day_ticks(mjd) => Utc::after(mjd + 1, epoch - self.day_ticks(mjd)),
+            _ if epoch >= 0 => Utc { mjd, ticks: epoch },
+            _ => Utc::after(mjd, epoch),
+        }
+    }
+
+    /// The length of a day of the pass.
+    pub(crate) fn day_ticks(&self, mjd: i32) -> i64 {
+        day_ticks(mjd) + if mjd == self.session.start.mjd { self.unlisted_leap } else { 0 }
     }
 
     /// The epochs of its first and its last range, or else H4's start.

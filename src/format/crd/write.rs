@@ -8,7 +8,7 @@ use super::codes::{DataType, FilterFlag, RangeType};
 use super::pass::{NormalRecord, Pass};
 use super::record::{Seconds, word};
 use crate::format::cpf;
-use crate::geodesy::time::{TICKS_PER_SECOND, day_ticks};
+use crate::geodesy::time::TICKS_PER_SECOND;
 
 /// The limit of the ILRS's checker, crd_chk 2.01.
 const HIGHEST_SIGNAL_TO_NOISE: f64 = 100.0;
@@ -236,7 +236,7 @@ impl Heading<'_> {
         let starts: Vec<usize> =
             [0].into_iter().chain(memchr::memchr_iter(b'\n', &ranges.tails).map(|end| end + 1)).collect();
         let absent = self.number(None, 0);
-        let first_day = 0..day_ticks(pass.session.start.mjd);
+        let first_day = 0..pass.day_ticks(pass.session.start.mjd);
         for &(index, flag) in chosen {
             let epoch = ranges.epochs[index];
             let channel = ranges.channel(index);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::earth::Site;
-use crate::geodesy::time::{TICKS_PER_SECOND, day_ticks};
+use crate::geodesy::time::TICKS_PER_SECOND;
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::options::Options;
@@ -80,7 +80,7 @@ pub(crate) fn bin_of(pass: &Pass, epoch: i64, bin_s: f64) -> Range<i64> {
     let time = pass.time(epoch);
     let width = ((bin_s * 1e3).round() as i64).clamp(1, PLAIN_DAY / MILLISECOND) * MILLISECOND;
     let start = time.ticks.min(PLAIN_DAY - 1) / width * width;
-    let end = if start + width >= PLAIN_DAY { day_ticks(time.mjd) } else { start + width };
+    let end = if start + width >= PLAIN_DAY { pass.day_ticks(time.mjd) } else { start + width };
     let midnight = epoch - time.ticks;
     midnight + start..midnight + end
 }

@@ -12,8 +12,6 @@ use crate::format::{cpf, sp3};
 use crate::geodesy::orbit::Orbit;
 use crate::geodesy::time::{DAY_S, seconds};
 
-/// Chosen: the longest predictions, of navigation satellites and the Moon, span about a month.
-const LONGEST_CPF_DAYS: i32 = 60;
 /// Enough of a file to hold its header. Chosen.
 const HEAD_BYTES: usize = 4096;
 
@@ -46,7 +44,7 @@ impl OrbitSource {
 
 /// Whether the head of a CPF says that it is of this target, and near this day.
 fn may_serve(header: &cpf::Header, ilrs_id: i64, mjd: i32) -> bool {
-    header.ilrs_id == ilrs_id && (header.start.mjd - 1..header.start.mjd + LONGEST_CPF_DAYS).contains(&mjd)
+    header.ilrs_id == ilrs_id && (header.start.mjd - 1..header.start.mjd + cpf::LONGEST_DAYS).contains(&mjd)
 }
 
 /// The orbits that may be of one target near one day.

@@ -17,7 +17,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::Width { .. } | Warning::TwoPeaks { .. } => Some(ReasonKind::Width),
         Warning::WrongRange { .. } => Some(ReasonKind::WrongRange),
         Warning::UncertainPoint { .. } => Some(ReasonKind::UncertainPoint),
-        Warning::OrbitMisfit { .. } => Some(ReasonKind::OrbitMisfit),
+        Warning::OrbitMisfit { .. } | Warning::MissedLeapSecond => Some(ReasonKind::OrbitMisfit),
         Warning::BrokenOrbit(_) => Some(ReasonKind::BrokenOrbit),
         Warning::CutOffLine { .. } | Warning::NoEndRecord => Some(ReasonKind::CutOff),
         Warning::OverlappingSegments | Warning::LateSegment => Some(ReasonKind::Segments),

@@ -54,6 +54,7 @@ pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
         Damage::NoEndRecord => Some(Warning::NoEndRecord),
         Damage::OverlappingSegments => Some(Warning::OverlappingSegments),
         Damage::LateSegment => Some(Warning::LateSegment),
+        Damage::MissedLeapSecond => Some(Warning::MissedLeapSecond),
         // Such a pass is refused.
         Damage::UnlikeSegments => None,
     };

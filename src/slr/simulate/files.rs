@@ -30,7 +30,7 @@ pub(super) fn cpf(scenario: &Scenario, geometry: &Geometry, span: Span) -> Strin
         (time_s + tai_minus_utc_s(DAY_MJD), geometry.earth_fixed(time_s))
     };
     let (times_s, positions) = rows.map(row).unzip();
-    let orbit = Orbit { origin_mjd: DAY_MJD, times_s, positions };
+    let orbit = Orbit { unlisted_leap: None, origin_mjd: DAY_MJD, times_s, positions };
     let header = cpf::Header {
         provider: "SIM".into(),
         produced: Utc::after(DAY_MJD, 0),
