@@ -23,6 +23,8 @@ const LUNAR_BIN_S: f64 = 900.0;
 
 const NAVIGATION: [&str; 8] = ["glonass", "galileo", "beidou", "compass", "irnss", "qzs", "gps", "giove"];
 
+const LUNAR: [&str; 3] = ["apollo", "luna", "nglr"];
+
 fn is_of(target: &Target, families: &[&str]) -> bool {
     families.iter().any(|family| target.name.starts_with(family))
 }
@@ -107,8 +109,24 @@ pub(crate) fn listed_bin_s(target: &Target) -> Option<f64> {
     listed.or(is_of(target, &NAVIGATION).then_some(NAVIGATION_BIN_S))
 }
 
-pub(crate) fn listed_id(name: &str) -> Option<i64> {
-    BINS.lines().find_map(|row| row.split_once(&format!(",{name},"))?.0.parse().ok())
+/// Each listed target's name and ILRS identifier. A few have two identifiers.
+pub(crate) fn listed_targets() -> impl Iterator<Item = (&'static str, i64)> {
+    BINS.lines().filter_map(|row| {
+        let mut cells = row.split(',');
+        let ilrs_id = cells.next()?.parse().ok()?;
+        Some((cells.next()?, ilrs_id))
+    })
+}
+
+pub(crate) fn listed_ids(name: &str) -> impl Iterator<Item = i64> {
+    listed_targets().filter(move |(listed, _)| listed.eq_ignore_ascii_case(name)).map(|(_, ilrs_id)| ilrs_id)
+}
+
+/// Whether a name is listed, or is that of a navigation satellite or a lunar reflector.
+pub(crate) fn is_known_name(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    let mut families = NAVIGATION.iter().chain(&LUNAR);
+    listed_ids(name).next().is_some() || families.any(|family| lower.starts_with(family))
 }
 
 /// The ILRS's guide for new missions. It leaves 500 to 550 km open; those get the shorter bin.

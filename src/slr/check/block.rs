@@ -223,7 +223,8 @@ fn target(line: u64, fields: &Fields, found: &mut Findings) -> Option<Target> {
     if fields.get(1) != fields.get(1).to_lowercase() {
         found.add(line, Warning, "target-case", "the target's name is not in lower case");
     }
-    if let Some(ilrs_id) = tables::listed_id(&target.name).filter(|&listed| listed != target.ilrs_id) {
+    let listed: Vec<i64> = tables::listed_ids(&target.name).collect();
+    if let Some(ilrs_id) = listed.first().filter(|_| !listed.contains(&target.ilrs_id)) {
         found.add(
             line,
             Warning,
