@@ -211,3 +211,18 @@ fn compare_lists_lone_bins_and_pairs_points_whose_windows_differ() {
         lone.len()
     );
 }
+
+#[test]
+fn a_station_file_adds_its_own_targets_and_a_misspelt_one_is_warned_of() {
+    let folder = Folder::with_pass("");
+    folder.write("new.fr2", folder.read("s.fr2").replace("simlow 9999901", "object_a 2612301"));
+    folder.write(
+        "slrnp.toml",
+        "[targets.newsat]\nilrs-id = 2612301\nbin = 10\n[targets.galileo220]\n[targets.lageso1]\n",
+    );
+    let run = folder
+        .run("process new.fr2 --json")
+        .ends(0, "slrnp.toml:5: the target 'lageso1' is not known; the nearest is 'lageos1'");
+    assert_eq!(run.stderr.matches("is not known").count(), 1);
+    assert_eq!(run.json()["passes"][0]["configurations"][0]["bin_s"], 10.0);
+}

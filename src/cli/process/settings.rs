@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::args::{Args, names};
-use super::station_file::Layers;
+use super::station_file::{Layers, TargetName};
 use crate::error::Result;
+use crate::format::crd::Target;
 use crate::geodesy::time::Utc;
 use crate::slr::result::output::OutputOptions;
 use crate::slr::{Options, Orbits, Pass};
@@ -22,7 +23,7 @@ pub(super) struct Settings {
 /// The general settings, and those of the targets that have their own.
 pub(super) struct AllSettings {
     pub general: Settings,
-    by_target: Vec<(String, Settings)>,
+    by_target: Vec<(TargetName, Settings)>,
     station_file: Option<PathBuf>,
 }
 
@@ -44,7 +45,9 @@ impl AllSettings {
     }
 
     pub fn of(&self, pass: &Pass) -> &Settings {
-        let own = self.by_target.iter().find(|(word, _)| names(word, &pass.target.name, pass.target.ilrs_id));
+        let Target { name, ilrs_id, .. } = &pass.target;
+        let is_its = |target: &TargetName| names(&target.word, name, *ilrs_id) || target.ilrs_id == Some(*ilrs_id);
+        let own = self.by_target.iter().find(|(target, _)| is_its(target));
         own.map_or(&self.general, |(_, settings)| settings)
     }
 

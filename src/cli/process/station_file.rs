@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use clap::parser::ValueSource;
 use clap::{ArgAction, ArgMatches, Args as _, CommandFactory, FromArgMatches};
-use toml::de::{DeTable, DeValue};
+use toml::de::{DeInteger, DeTable, DeValue};
 
 use super::args::Args;
 use crate::cli::files::Files;
@@ -18,10 +18,13 @@ use crate::cli::{Fault, Outcome, Status, print_json, say};
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
+use crate::slr::tables;
 
 const DEFAULT_NAME: &str = "slrnp.toml";
 /// The table of the targets' tables. `target` itself is an option.
 const TARGETS: &str = "targets";
+/// The key by which a target's table adds a target that is not built in.
+const ILRS_ID: &str = "ilrs-id";
 /// Options of a whole run, which a target cannot have.
 const RUN_WIDE: [&str; 11] =
     ["output", "residuals", "force", "json", "quiet", "strict", "threads", "station", "target", "from", "to"];
@@ -33,7 +36,28 @@ type Entry = (String, Vec<OsString>);
 #[derive(Default)]
 pub(crate) struct StationFile {
     general: Vec<Entry>,
-    targets: Vec<(String, Vec<Entry>)>,
+    targets: Vec<TargetTable>,
+}
+
+struct TargetTable {
+    target: TargetName,
+    line: u64,
+    entries: Vec<Entry>,
+}
+
+/// What a target's table is headed by, and the identifier that it gives.
+#[derive(Clone)]
+pub(in crate::cli) struct TargetName {
+    pub word: String,
+    pub ilrs_id: Option<i64>,
+}
+
+fn spelt(key: &str) -> String {
+    key.to_lowercase().replace('_', "-")
+}
+
+fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> &'a str {
+    known.max_by(|a, b| strsim::jaro_winkler(a, word).total_cmp(&strsim::jaro_winkler(b, word))).unwrap_or_default()
 }
 
 struct Reader<'a> {
@@ -50,19 +74,27 @@ fn settable(command: &clap::Command) -> impl Iterator<Item = (&str, &clap::Arg)>
 
 impl Reader<'_> {
     fn fault(&self, offset: usize, cause: impl std::fmt::Display) -> Error {
-        Error::at(self.name, self.source.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64 + 1, cause)
+        Error::at(self.name, self.line(offset), cause)
+    }
+
+    fn line(&self, offset: usize) -> u64 {
+        self.source.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64 + 1
+    }
+
+    fn ilrs_id(&self, table: &DeTable) -> Result<Option<i64>> {
+        let Some((key, value)) = table.iter().find(|(key, _)| spelt(key.get_ref()) == ILRS_ID) else { return Ok(None) };
+        let digits = value.get_ref().as_integer().map(DeInteger::as_str).or(value.get_ref().as_str());
+        let number = digits.and_then(|digits| digits.parse::<u32>().ok()).map(i64::from);
+        number
+            .map(Some)
+            .ok_or_else(|| self.fault(key.span().start, format!("{ILRS_ID} takes a number such as 7603901")))
     }
 
     fn entry(&self, key: &str, value: &DeValue, is_target: bool) -> Result<Entry, String> {
-        let key = key.to_lowercase().replace('_', "-");
+        let key = spelt(key);
         let Some((_, arg)) = settable(&self.command).find(|(long, _)| *long == key) else {
             let known = settable(&self.command).map(|(long, _)| long).chain([TARGETS]);
-            let nearest = known.max_by(|a, b| strsim::jaro_winkler(a, &key).total_cmp(&strsim::jaro_winkler(b, &key)));
-            return Err(format!(
-                "the key {} is not known; the nearest is '{}'",
-                quoted(&key),
-                nearest.unwrap_or_default()
-            ));
+            return Err(format!("the key {} is not known; the nearest is '{}'", quoted(&key), nearest(&key, known)));
         };
         if is_target && RUN_WIDE.contains(&key.as_str()) {
             return Err(format!("{key} holds for a whole run; put it above the targets' tables"));
@@ -107,7 +139,8 @@ impl Reader<'_> {
 
     fn entries(&self, table: &DeTable, is_target: bool) -> Result<Vec<Entry>> {
         let mut entries: Vec<Entry> = Vec::new();
-        for (key, value) in table.iter().filter(|(key, _)| is_target || !key.get_ref().eq_ignore_ascii_case(TARGETS)) {
+        let read_elsewhere = if is_target { ILRS_ID } else { TARGETS };
+        for (key, value) in table.iter().filter(|(key, _)| spelt(key.get_ref()) != read_elsewhere) {
             let entry = self
                 .entry(key.get_ref(), value.get_ref(), is_target)
                 .map_err(|cause| self.fault(key.span().start, cause))?;
@@ -148,17 +181,35 @@ impl StationFile {
         for (key, targets) in table.iter().filter(|(key, _)| key.get_ref().eq_ignore_ascii_case(TARGETS)) {
             for (name, own) in targets.get_ref().as_table().ok_or_else(|| not_a_table(key.span().start))? {
                 let own = own.get_ref().as_table().ok_or_else(|| not_a_table(name.span().start))?;
-                file.targets.push((name.get_ref().to_string(), reader.entries(own, true)?));
+                file.targets.push(TargetTable {
+                    target: TargetName { word: name.get_ref().to_string(), ilrs_id: reader.ilrs_id(own)? },
+                    line: reader.line(name.span().start),
+                    entries: reader.entries(own, true)?,
+                });
             }
         }
         Ok(file)
+    }
+
+    /// A misspelt name would leave its target without its options.
+    fn warn_of_unknown_targets(&self, path: &Path) {
+        for TargetTable { target: TargetName { word, ilrs_id }, line, .. } in &self.targets {
+            if ilrs_id.is_none() && word.parse::<u32>().is_err() && !tables::is_known_name(word) {
+                let nearest = nearest(&word.to_lowercase(), tables::listed_targets().map(|(name, _)| name));
+                let cause = format!(
+                    "the target {} is not known; the nearest is '{nearest}', and an {ILRS_ID} in its table adds it",
+                    quoted(word)
+                );
+                say(format!("warning: {}", Error::at(path.display(), *line, cause)));
+            }
+        }
     }
 }
 
 /// The options of a run, and those of each target that has its own.
 pub(super) struct Layers {
     pub general: Args,
-    pub targets: Vec<(String, Args)>,
+    pub targets: Vec<(TargetName, Args)>,
     pub path: Option<PathBuf>,
 }
 
@@ -169,6 +220,7 @@ pub(super) fn apply(given: Args, matches: &ArgMatches) -> Result<Layers, Fault> 
         return Ok(Layers { general: given, targets: Vec::new(), path: None });
     };
     let file = StationFile::parse(&Text::open(&path, MAX_AUXILIARY_BYTES)?)?;
+    file.warn_of_unknown_targets(&path);
     log::debug!("options come from {}, where no flag gives them", path.display());
     let command = Args::command();
     let is_flag =
@@ -186,7 +238,8 @@ pub(super) fn apply(given: Args, matches: &ArgMatches) -> Result<Layers, Fault> 
         let args = parsed.and_then(|matches| Args::from_arg_matches(&matches));
         args.map_err(|error| Error::in_file(path.display(), first_line(&error)))
     };
-    let targets = file.targets.iter().map(|(name, own)| Ok((name.clone(), layered(own)?))).collect::<Result<_>>()?;
+    let targets =
+        file.targets.iter().map(|own| Ok((own.target.clone(), layered(&own.entries)?))).collect::<Result<_>>()?;
     Ok(Layers { general: layered(&[])?, targets, path: Some(path) })
 }
 
@@ -244,7 +297,8 @@ fn template() -> String {
         );
     }
     text + &format!(
-        "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n"
+        "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n\
+         \n# A target that slrnp does not know yet.\n#[{TARGETS}.newsat]\n#{ILRS_ID} = 2612301\n#bin = 15\n"
     )
 }
 
@@ -272,7 +326,7 @@ mod tests {
     fn every_line_of_the_template_is_valid_when_set() {
         let set = template().replace("\n#", "\n").replace("\n ", "\n# ").replace("\noutput =", "\n#output =");
         let file = parse(&set).unwrap();
-        assert_eq!((file.general.len() + 1, file.targets[0].1.len()), (settable(&Args::command()).count(), 2));
+        assert_eq!((file.general.len() + 1, file.targets[0].entries.len()), (settable(&Args::command()).count(), 2));
     }
 
     #[test]
