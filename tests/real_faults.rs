@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Folder, number};
+use common::{Folder, number, records};
 use serde_json::Value;
 
 /// The words begin with a file of the faults' folder.
@@ -61,4 +61,83 @@ fn eight_lunar_returns_that_the_station_flagged_give_a_point() {
     let points = pass["configurations"][0]["normal_points"].as_array().unwrap();
     // The station's own RMS is 202 ps, and that of five returns is known to a third.
     assert!(points.len() == 1 && (figure(&points[0]["rms_ps"]) / 202.0 - 1.0).abs() < 0.33, "{pass}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_full_rate_beside_sampled_data_gives_the_stations_points() {
+    let folder = Folder::new();
+    let input = "@faults/slr/jason1_sampled_then_fullrate.crd";
+    folder.run(&format!("process {input} -o ours.np2")).ok();
+    let json =
+        folder.run(&format!("compare @faults/slr/jason1_station.npt ours.np2 --full-rate {input} --json")).ok().json();
+    let pairs = json["pairs"].as_array().unwrap();
+    assert!(pairs.len() >= 4 && pairs.iter().all(|pair| figure(&pair["difference_mm"]).abs() < 2.0), "{json}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_pass_in_217_blocks_is_one() {
+    let pass = pass("7080_lageos1_20071202_217blocks.frd");
+    assert_eq!(pass["joined"].as_array().unwrap().len(), 216);
+    assert!(pass["configurations"][0]["normal_points"].as_array().unwrap().len() >= 7);
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn lunar_sessions_are_compared_with_the_stations_own() {
+    let folder = Folder::new();
+    let input = "@faults/slr/apollo15_202511.fr2";
+    for bin in ["900", "session"] {
+        folder.run(&format!("process {input} -o ours.np2 --force --bin {bin}"));
+        let json =
+            folder.run(&format!("compare @faults/slr/apollo15_202511.np2 ours.np2 --full-rate {input} --json")).json();
+        let compared = json["pairs"].as_array().unwrap().iter().filter(|pair| !pair["difference_mm"].is_null()).count();
+        assert!(compared >= 5 && figure(&json["median_size_mm"]) < 20.0, "{json}");
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_analysis_centres_dates_give_evenly_spaced_epochs() {
+    for name in ["minute_60", "hour_24", "day_0"] {
+        let orbit = Folder::new().run(&format!("info @faults/slr/{name}.sp3 --json")).ok().json()["orbits"][0].take();
+        let text = std::fs::read_to_string(common::real(&format!("faults/slr/{name}.sp3"))).unwrap();
+        assert_eq!(orbit["positions"], records(&text, "*").len());
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn check_refuses_the_broken_files_and_takes_the_archived_ones() {
+    let folder = Folder::new();
+    for (name, rule) in [("tof", "[11-flight-time]"), ("order", "[time-order]"), ("bad41", "[41-system-delay]")] {
+        assert!(folder.run(&format!("check @faults/slr/check_{name}.np2")).ends(1, "not ready").stdout.contains(rule));
+    }
+    assert!(!folder.run("check @faults/slr/westpac.np2").stdout.contains("target-list"));
+    let archived = "@faults/slr/starlette_20170401.npt @faults/slr/apollo15_202511.np2 @slr/passes/apollo15_202502.np2 \
+        @slr/passes/lageos1_20210102.npt @slr/formats/lageos2_201910.np2 @slr/formats/lageos1_20180416.npt";
+    folder.run(&format!("check {archived}")).ok();
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_correction_just_before_the_pass_is_carried_over() {
+    assert_eq!(pass("rec12_early.fr2 --full-rate")["full_rate_check"]["errors"], 0);
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_leap_flag_that_the_table_lacks_moves_no_orbit() {
+    let result = &pass("leapflag.fr2.gz --orbit @faults/slr/leapflag.cpf")["configurations"][0];
+    assert!(
+        result["normal_points"].as_array().unwrap().len() == 9 && figure(&result["time_bias_ms"]).abs() < 10.0,
+        "{result}"
+    );
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_misspelt_target_is_warned_of() {
+    Folder::with_pass("").run("process s.fr2 --config @faults/slr/target-typo.toml").ends(0, "the nearest is 'simlow'");
 }

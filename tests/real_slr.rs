@@ -34,7 +34,7 @@ fn every_pass_gives_points_that_add_no_check_error() {
     for version in [1, 2] {
         let json = folder
             .run(&format!("process @slr/passes --orbit @slr/orbits --json --full-rate --crd-version {version}"))
-            .ends(0, "60 of 60")
+            .ends(0, "57 of 57")
             .json();
         for pass in passes(&json) {
             let findings =
@@ -111,5 +111,5 @@ fn orekit_reads_back_the_same_epochs_and_flight_times() {
             assert_eq!(day, number(h4[if second_of_day < number(h4[5]) * 3600.0 { 10 } else { 4 }]), "{name}");
         }
     }
-    assert_eq!(names.len(), 180);
+    assert_eq!(names.len(), 171);
 }

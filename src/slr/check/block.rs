@@ -113,7 +113,7 @@ impl Block {
     fn close(&mut self, found: &mut Findings) {
         let kinds = std::mem::take(&mut self.kinds);
         let Some(open) = self.open.take() else { return };
-        let is_calibrated = self.calibrations.close(found);
+        let is_calibrated = self.calibrations.close(self.is_lunar(), found);
         self.required_records(&open, &kinds, is_calibrated, found);
         open.weather(found);
         self.configuration_ids(&open, found);
@@ -245,7 +245,9 @@ fn session(line: u64, fields: &Fields, now: Utc, found: &mut Findings) -> Option
         found.add(line, Error, "future", "the pass is in the future");
     }
     match end {
-        Some(end) if end <= session.start => found.add(line, Error, "h4-order", "the end is not after the start"),
+        Some(end) if end < session.start => found.add(line, Error, "h4-order", "the end is before the start"),
+        // The ILRS's converters write this for a block of one range.
+        Some(end) if end == session.start => found.add(line, Warning, "h4-order", "the end is not after the start"),
         Some(end) if end.seconds_since(session.start.mjd) - seconds(session.start.ticks) >= DAY_S => {
             found.add(line, Warning, "h4-length", "the pass lasts a day or more")
         }

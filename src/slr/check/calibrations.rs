@@ -42,15 +42,22 @@ impl Calibrations {
     }
 
     /// Applies the rules at the end of a block, and tells whether a 40 record serves it.
-    pub fn close(&mut self, found: &mut Findings) -> bool {
+    pub fn close(&mut self, is_lunar: bool, found: &mut Findings) -> bool {
         let own = std::mem::take(&mut self.own);
         for tally in own.values().filter(|_| found.version >= 2).collect::<Vec<_>>() {
             if tally.summaries > 1 {
                 let message = "a configuration and channel have one 40 record; single calibrations are 41 records";
-                found.add(tally.line, Weight::Error, "one-calibration", message);
+                // Archived lunar blocks have several.
+                found.add(
+                    tally.line,
+                    if is_lunar { Weight::Warning } else { Weight::Error },
+                    "one-calibration",
+                    message,
+                );
             }
             if tally.is_combined && tally.details == 0 {
-                found.add(tally.line, Weight::Error, "no-details", "a combined calibration needs its 41 records");
+                // The manual's own samples lack them.
+                found.add(tally.line, Weight::Warning, "no-details", "a combined calibration needs its 41 records");
             }
         }
         self.has_standing || own.values().any(|tally| tally.summaries > 0)

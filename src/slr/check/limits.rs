@@ -119,7 +119,7 @@ pub(super) const LIMITS: &[Limit] = &[
     needed(b"40", 13, "calibration type", 0.0, 6.0, ErrorInV2),
     needed(b"40", 14, "shift type", 0.0, 4.0, ErrorInV2),
     needed(b"40", 15, "detector channel", 0.0, 99.0, Error),
-    needed(b"40", 16, "span", 0.0, 5.0, ErrorInV2),
+    optional(b"40", 16, "span", 0.0, 5.0, ErrorInV2),
     optional(b"40", 17, "return rate", 0.0, 100.0, Warning),
     optional(b"42", 2, "flight time", -1.0, 1.0, Error),
     needed(b"42", 6, "data type", 0.0, 5.0, Error),

@@ -304,6 +304,8 @@ impl Checker {
             let is_absent = is_absent(field) || matches!(value, Ok(-1.0));
             let is_needed = self.found.version >= 2 && FIGURES_IN_V2.contains(&(&kind, limit.field));
             let weight = match value {
+                // Archived lunar blocks have calibrations without a delay.
+                _ if is_absent && is_needed && self.block.is_lunar() => Weight::Warning,
                 _ if is_absent && is_needed => Weight::Error,
                 _ if is_absent && limit.may_be_absent => continue,
                 Ok(value) if (limit.low..=limit.high).contains(&value) => continue,
