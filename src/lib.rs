@@ -25,6 +25,8 @@ pub mod internals;
 mod report;
 pub mod series;
 pub mod slr;
+#[cfg(feature = "cli")]
+mod station;
 
 pub use error::Error;
 pub use geodesy::time::Utc;

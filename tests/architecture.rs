@@ -6,14 +6,15 @@ use std::path::Path;
 use syn::visit::Visit;
 
 /// Each module, and those that it may use.
-const LAYERS: [(&str, &[&str]); 7] = [
+const LAYERS: [(&str, &[&str]); 8] = [
     ("series", &[]),
     ("geodesy", &[]),
     ("format", &["error", "geodesy"]),
     ("slr", &["error", "geodesy", "format", "series"]),
     ("gnss", &["error", "geodesy", "format", "series"]),
     ("report", &["error", "geodesy", "format", "series", "slr", "gnss"]),
-    ("cli", &["error", "geodesy", "format", "series", "slr", "gnss", "report"]),
+    ("station", &["error", "geodesy", "format", "series", "slr", "report"]),
+    ("cli", &["error", "geodesy", "format", "series", "slr", "gnss", "report", "station"]),
 ];
 /// What all the stages of a pass share.
 const VOCABULARY: [&str; 8] = ["failure", "options", "remedy", "span", "tables", "verdict", "warning", "wording"];

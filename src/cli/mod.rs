@@ -7,9 +7,11 @@ mod compare;
 mod files;
 mod gnss;
 mod info;
-pub(crate) mod process;
+mod process;
 mod screen;
+mod settings;
 mod simulate;
+pub(crate) mod station_file;
 mod values;
 mod verbose;
 
@@ -36,7 +38,7 @@ enum Command {
     Check(check::Args),
     Compare(compare::Args),
     Info(info::Args),
-    Init(process::station_file::InitArgs),
+    Init(station_file::template::InitArgs),
     Screen(screen::Args),
     Gnss(gnss::Args),
     Simulate(simulate::Args),
@@ -110,12 +112,13 @@ fn dispatch() -> Outcome {
     let matches = Cli::command().get_matches();
     let cli = Cli::from_arg_matches(&matches)?;
     cli.verbose.start();
+    let own = matches.subcommand().map_or(&matches, |(_, own)| own);
     match cli.command {
-        Command::Process(args) => process::run(*args, matches.subcommand_matches("process").unwrap_or(&matches)),
+        Command::Process(args) => process::run(*args, own),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Info(args) => info::run(&args),
-        Command::Init(args) => process::station_file::init(&args),
+        Command::Init(args) => station_file::template::init(&args),
         Command::Screen(args) => screen::run(&args),
         Command::Gnss(args) => gnss::run(&args),
         Command::Simulate(args) => simulate::run(&args),

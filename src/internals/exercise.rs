@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use clap::ValueEnum;
 
-use crate::cli::process::station_file::StationFile;
+use crate::cli::station_file::StationFile;
 use crate::format::crd::Reader;
 use crate::format::rinex::Observations;
 use crate::format::table::Table;

@@ -1,26 +1,12 @@
-//! What is said of one pass: the JSON, and a few lines for the operator.
-
-use serde::Serialize;
+//! What is said of one pass: a few lines for the operator.
 
 use crate::cli::check::describe;
 use crate::cli::counted;
 use crate::error::printable;
 use crate::slr::Verdict;
-use crate::slr::check::{Findings, Severity};
+use crate::slr::check::Severity;
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
-
-#[derive(Serialize)]
-pub(super) struct Account {
-    #[serde(flatten)]
-    pub summary: PassSummary,
-    pub file: Option<String>,
-    pub full_rate_file: Option<String>,
-    pub report_file: Option<String>,
-    /// Whether the verdict is ready and the normal points were written.
-    pub ready: bool,
-    pub check: Option<Findings>,
-    pub full_rate_check: Option<Findings>,
-}
+use crate::station::product::Account;
 
 fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Option<String> {
     let figures = &configuration.figures;

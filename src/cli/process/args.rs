@@ -10,7 +10,8 @@ use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::Utc;
 use crate::series::Method;
 use crate::slr::result::output::OutputOptions;
-use crate::slr::{Options, Pass, ReasonKind};
+use crate::slr::{Options, ReasonKind};
+use crate::station::settings::Selection;
 
 fn time(text: &str) -> Result<Utc, String> {
     Utc::parse_iso(text).ok_or("a UTC date or time such as 2024-03-20 or 2024-03-20T18:30 is needed".into())
@@ -199,18 +200,7 @@ impl Args {
         self.out_dir.clone().or_else(|| self.output.as_ref()?.parent().map(PathBuf::from)).unwrap_or_default()
     }
 
-    pub fn selects(&self, pass: &Pass) -> bool {
-        let any = |wanted: &[String], name: &str, number: i64| {
-            wanted.is_empty() || wanted.iter().any(|word| names(word, name, number))
-        };
-        any(&self.station, &pass.station.name, pass.station.pad.into())
-            && any(&self.target, &pass.target.name, pass.target.ilrs_id)
-            && self.from.is_none_or(|from| from <= pass.session.start)
-            && self.to.is_none_or(|to| pass.session.start < to)
+    pub fn selection(&self) -> Selection {
+        Selection { stations: self.station.clone(), targets: self.target.clone(), from: self.from, to: self.to }
     }
-}
-
-/// Whether a word is this name or this number.
-pub(super) fn names(word: &str, name: &str, number: i64) -> bool {
-    word.eq_ignore_ascii_case(name) || word.parse() == Ok(number)
 }

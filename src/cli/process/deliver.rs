@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::args::Args;
 use super::inputs::Item;
-use super::product::{Product, Report};
+
 use crate::cli::files::{Files, Output, is_stdio};
 use crate::cli::{Fault, Outcome, Status, counted, print, say};
 use crate::error::{Error, Result};
@@ -15,6 +15,7 @@ use crate::format::crd::write::END_OF_FILE;
 use crate::report::pass::{IndexRow, index};
 use crate::slr::Verdict;
 use crate::slr::result::residuals::RESIDUALS_HEADER;
+use crate::station::product::{Product, Report};
 
 // A run is long enough for a progress bar beyond either of these. Chosen: about a tenth of a second.
 const LONG_RUN_BYTES: u64 = 20 << 20;

@@ -5,38 +5,35 @@ mod account;
 mod args;
 mod deliver;
 mod inputs;
-mod product;
-mod settings;
-pub(crate) mod station_file;
-
-use std::path::PathBuf;
 
 use rayon::prelude::*;
 
 pub(super) use args::Args;
 use deliver::Deliverer;
 use inputs::{BATCH_ITEMS, Item, next_batch};
-use product::Product;
-use settings::AllSettings;
 
 use super::files::{Files, one_use_of_stdout};
-use super::{Fault, Outcome};
-use crate::slr::Pass;
+use super::station_file::StationFile;
+use super::{Fault, Outcome, settings};
+use crate::slr::{Pass, process};
+use crate::station::product::Product;
+use crate::station::settings::AllSettings;
 
 pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
-    let settings = AllSettings::load(station_file::apply(given, matches)?)?;
-    let args = &settings.general.args;
+    let layers = StationFile::find(matches)?.layers(matches)?;
+    let settings = settings::load(&layers)?;
+    let args = &Args { files: given.files, ..layers.general.args };
     one_use_of_stdout(args.json, [&args.output, &args.residuals])?;
     if let Some(threads) = args.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
     }
     let paths = inputs::input_files(&args.files)?;
-    let files = Files::new(args.force, paths.iter().map(PathBuf::as_path).chain(settings.paths()));
+    let files = Files::new(args.force, paths.iter().chain(&settings.sources));
     let mut deliverer = Deliverer::new(args, files, paths.len())?;
-    let verbatim = settings.each().any(|one| one.args.full_rate);
+    let verbatim = settings.each().any(|one| one.has_full_rate);
     let items = inputs::joined_items(&paths, verbatim);
     work_through(
-        items.filter(|item| !matches!(item, Item::Pass(pass) if !args.selects(pass))),
+        items.filter(|item| !matches!(item, Item::Pass(pass) if !settings.selection.takes(pass))),
         &settings,
         &mut deliverer,
     )?;
@@ -57,12 +54,12 @@ fn work_through(
         item.map(|mut pass| {
             let own = settings.of(&pass);
             pass.take_leap_second(&own.orbits, &own.options);
-            Box::new(Product::new(&pass, own))
+            Box::new(Product::new(&process(&pass, &own.orbits, &own.options), own))
         })
     };
     let mut batch = next_batch(&mut items);
     let mut done = Vec::new();
-    if settings.general.args.report && passes_in(&batch) <= 1 {
+    if settings.general.has_report && passes_in(&batch) <= 1 {
         batch.extend(next_batch(&mut items));
         deliverer.has_one_pass = passes_in(&batch) == 1 && batch.len() < BATCH_ITEMS;
     }

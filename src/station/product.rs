@@ -2,21 +2,37 @@
 
 use std::path::{Path, PathBuf};
 
-use super::account::Account;
+use serde::Serialize;
+
 use super::settings::Settings;
 use crate::format::crd::write::END_OF_FILE;
 use crate::format::text::Source;
 use crate::report::pass::{IndexRow, render};
+use crate::slr::Processed;
 use crate::slr::check::{Findings, check_at};
 use crate::slr::result::output::NamedFile;
-use crate::slr::{Pass, process};
+use crate::slr::result::summary::PassSummary;
 
-pub(super) struct Report {
+/// What became of a pass. It is the JSON.
+#[derive(Serialize)]
+pub(crate) struct Account {
+    #[serde(flatten)]
+    pub summary: PassSummary,
+    pub file: Option<String>,
+    pub full_rate_file: Option<String>,
+    pub report_file: Option<String>,
+    /// Whether the verdict is ready and the normal points were written.
+    pub ready: bool,
+    pub check: Option<Findings>,
+    pub full_rate_check: Option<Findings>,
+}
+
+pub(crate) struct Report {
     pub page: NamedFile,
     pub row: IndexRow,
 }
 
-pub(super) struct Product {
+pub(crate) struct Product {
     pub account: Account,
     /// Where the files with ILRS names go.
     pub folder: PathBuf,
@@ -47,29 +63,28 @@ impl Product {
         files.iter_mut().for_each(|file| file.name = numbered(&file.name, number));
     }
 
-    pub fn new(pass: &Pass, settings: &Settings) -> Self {
-        let Settings { args, options, orbits, output_options, .. } = settings;
+    pub fn new(processed: &Processed, settings: &Settings) -> Self {
+        let output_options = &settings.output_options;
         let checked = |name: &str, bytes: Vec<u8>| -> Option<Findings> {
             check_at(Source::new(name, std::io::Cursor::new(bytes), u64::MAX).ok()?, output_options.produced).ok()
         };
-        let processed = process(pass, orbits, options);
 
         let points = processed.normal_point_block(output_options);
         let check = points.as_ref().and_then(|block| checked(&block.name, [&block.bytes, END_OF_FILE].concat()));
         let summary = processed.summary(check.as_ref().map(Findings::error_words).unwrap_or_default());
-        let full_rate = args.full_rate.then(|| processed.full_rate_file(output_options)).flatten();
+        let full_rate = settings.has_full_rate.then(|| processed.full_rate_file(output_options)).flatten();
         let full_rate_check = full_rate.as_ref().and_then(|file| checked(&file.name, file.bytes.clone()));
-        let report = args.report.then(|| {
+        let report = settings.has_report.then(|| {
             let beside = match &points {
                 Some(block) => block.name.clone(),
-                None => processed.heading(output_options, pass.session.span()).file_name(false),
+                None => processed.heading(output_options, processed.pass.session.span()).file_name(false),
             };
             let name = Path::new(&beside).with_extension("html").display().to_string();
-            let bytes = render(&processed, &summary, check.as_ref()).into_bytes();
+            let bytes = render(processed, &summary, check.as_ref()).into_bytes();
             Report { page: NamedFile { name, bytes }, row: IndexRow::new(&summary) }
         });
         let mut residuals = Vec::new();
-        if args.residuals.is_some() {
+        if settings.has_residuals {
             // Writing to memory cannot fail.
             let _ = processed.write_residual_rows(&mut residuals);
         }
@@ -82,6 +97,6 @@ impl Product {
             check,
             full_rate_check,
         };
-        Self { account, folder: args.folder(), points, full_rate, report, residuals }
+        Self { account, folder: settings.folder.clone(), points, full_rate, report, residuals }
     }
 }

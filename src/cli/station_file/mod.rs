@@ -3,22 +3,22 @@
 //! Its entries become command-line words, so a value passes the same checks wherever it stands, and a new
 //! option needs no code here.
 
-use std::ffi::OsString;
-use std::fmt::Write;
+pub(super) mod template;
+
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use clap::parser::ValueSource;
-use clap::{ArgAction, ArgMatches, Args as _, CommandFactory, FromArgMatches};
+use clap::{ArgAction, ArgMatches, CommandFactory, Parser};
 use toml::de::{DeInteger, DeTable, DeValue};
 
-use super::args::Args;
-use crate::cli::files::Files;
-use crate::cli::verbose::Verbose;
-use crate::cli::{Fault, Outcome, Status, print_json, say};
+use super::process::Args;
+use super::say;
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::slr::tables;
+use crate::station::settings::TargetName;
 
 const DEFAULT_NAME: &str = "slrnp.toml";
 /// The table of the targets' tables. `target` itself is an option.
@@ -35,6 +35,8 @@ type Entry = (String, Vec<OsString>);
 
 #[derive(Default)]
 pub(crate) struct StationFile {
+    /// `None` if there is no file.
+    path: Option<PathBuf>,
     general: Vec<Entry>,
     targets: Vec<TargetTable>,
 }
@@ -43,13 +45,6 @@ struct TargetTable {
     target: TargetName,
     line: u64,
     entries: Vec<Entry>,
-}
-
-/// What a target's table is headed by, and the identifier that it gives.
-#[derive(Clone)]
-pub(in crate::cli) struct TargetName {
-    pub word: String,
-    pub ilrs_id: Option<i64>,
 }
 
 fn spelt(key: &str) -> String {
@@ -127,11 +122,8 @@ impl Reader<'_> {
                 value.into()
             }
         };
-        let words: Vec<OsString> = values
-            .into_iter()
-            .map(|value| [format!("--{key}=").into(), resolved(value)].into_iter().collect())
-            .collect();
-        match self.command.clone().try_get_matches_from(["process".into(), "-".into()].iter().chain(&words)) {
+        let words: Vec<OsString> = values.into_iter().map(|value| flag(&key, resolved(value))).collect();
+        match self.command.clone().try_get_matches_from(lead().iter().chain(&words)) {
             Ok(_) => Ok((key, words)),
             Err(error) => Err(first_line(&error)),
         }
@@ -177,7 +169,7 @@ impl StationFile {
             .map_err(|error| reader.fault(error.span().map_or(0, |span| span.start), error.message()))?
             .into_inner();
         let not_a_table = |offset| reader.fault(offset, format!("a target's own options stand under [{TARGETS}.NAME]"));
-        let mut file = Self { general: reader.entries(&table, false)?, targets: Vec::new() };
+        let mut file = Self { general: reader.entries(&table, false)?, ..Self::default() };
         for (key, targets) in table.iter().filter(|(key, _)| key.get_ref().eq_ignore_ascii_case(TARGETS)) {
             for (name, own) in targets.get_ref().as_table().ok_or_else(|| not_a_table(key.span().start))? {
                 let own = own.get_ref().as_table().ok_or_else(|| not_a_table(name.span().start))?;
@@ -208,114 +200,80 @@ impl StationFile {
 
 /// The options of a run, and those of each target that has its own.
 pub(super) struct Layers {
-    pub general: Args,
-    pub targets: Vec<(TargetName, Args)>,
+    pub general: Layer,
+    pub targets: Vec<(TargetName, Layer)>,
     pub path: Option<PathBuf>,
 }
 
-/// A flag wins over a target's table, and that over the top of the file.
-pub(super) fn apply(given: Args, matches: &ArgMatches) -> Result<Layers, Fault> {
-    let Some(path) = given.config.clone().or_else(|| Some(DEFAULT_NAME.into()).filter(|path: &PathBuf| path.exists()))
-    else {
-        return Ok(Layers { general: given, targets: Vec::new(), path: None });
-    };
-    let file = StationFile::parse(&Text::open(&path, MAX_AUXILIARY_BYTES)?)?;
-    file.warn_of_unknown_targets(&path);
-    log::debug!("options come from {}, where no flag gives them", path.display());
-    let command = Args::command();
-    let is_flag =
-        |(_, arg): &(&str, &clap::Arg)| matches.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine);
-    let flags: Vec<&str> = settable(&command).filter(is_flag).map(|(long, _)| long).collect();
-    let layered = |own: &[Entry]| {
-        let general = file.general.iter().filter(|(key, _)| own.iter().all(|(other, _)| !excludes(key, other)));
-        let words = general
-            .chain(own)
-            .filter(|(key, _)| flags.iter().all(|flag| !excludes(key, flag)))
-            .flat_map(|(_, words)| words.clone());
-        let typed = std::env::args_os().skip(1).skip_while(|word| word != "process").skip(1);
-        let all = ["process".into()].into_iter().chain(words).chain(typed);
-        let parsed = Verbose::augment_args(command.clone()).try_get_matches_from(all);
-        let args = parsed.and_then(|matches| Args::from_arg_matches(&matches));
-        args.map_err(|error| Error::in_file(path.display(), first_line(&error)))
-    };
-    let targets =
-        file.targets.iter().map(|own| Ok((own.target.clone(), layered(&own.entries)?))).collect::<Result<_>>()?;
-    Ok(Layers { general: layered(&[])?, targets, path: Some(path) })
+pub(super) struct Layer {
+    pub args: Args,
+    /// Those that were given anywhere, as they would be typed.
+    pub flags: String,
 }
 
-/// Write a commented station file
-#[derive(clap::Args)]
-#[command(after_help = "Example:\n  slrnp init")]
-pub(in crate::cli) struct InitArgs {
-    /// Where to write it; - is standard output
-    #[arg(default_value = DEFAULT_NAME)]
-    file: PathBuf,
-    /// Replace an existing file
-    #[arg(long)]
-    force: bool,
-    /// Print the file's name as JSON
-    #[arg(long)]
-    json: bool,
+/// The flags of `command` that were typed, to whichever subcommand.
+fn typed(command: &clap::Command, matches: &ArgMatches) -> Vec<Entry> {
+    let entry = |(key, arg): (&str, &clap::Arg)| {
+        let id = arg.get_id().as_str();
+        let values = matches.try_get_raw(id).ok()??;
+        let words = values.map(|value| flag(key, value));
+        (matches.value_source(id) == Some(ValueSource::CommandLine)).then(|| (key.into(), words.collect()))
+    };
+    settable(command).filter_map(entry).collect()
 }
 
-/// A value to show for an option that has no default.
-fn example(key: &str) -> &'static str {
-    match key {
-        "orbit" => "[\"predictions\"]",
-        "stations" => "[\"positions.snx\", \"eccentricities.snx\"]",
-        "station-xyz" => "[4194000.0, 1163000.0, 4647500.0]",
-        "wavelength" => "532",
-        "accept" => "[\"second-track\"]",
-        "edge-window" => "[-100, 500]",
-        "station" => "[7840]",
-        "target" => "[\"lageos1\", \"lageos2\"]",
-        "from" | "to" => "2024-03-20",
-        "output" => "\"all.np2\"",
-        "out-dir" => "\"normal-points\"",
-        "network" => "\"ILRS\"",
-        "residuals" => "\"residuals.csv\"",
-        "release" | "threads" => "1",
-        _ => "30",
+fn flag(key: &str, value: impl AsRef<OsStr>) -> OsString {
+    [OsStr::new(&format!("--{key}=")), value.as_ref()].into_iter().collect()
+}
+
+/// The words of these entries, less those that a later list displaces.
+fn stacked(lists: &[&[Entry]]) -> Vec<OsString> {
+    let mut entries: Vec<&Entry> = Vec::new();
+    for list in lists {
+        entries.retain(|(key, _)| list.iter().all(|(later, _)| !excludes(key, later)));
+        entries.extend(*list);
     }
+    entries.into_iter().flat_map(|(_, words)| words.clone()).collect()
 }
 
-fn template() -> String {
-    let mut text = String::from(
-        "# A station file for `slrnp process`. Each key is an option's name; remove the # to set one.\n\
-         # A flag on the command line wins. Paths count from this file's folder. Picoseconds are two-way.\n",
-    );
-    for (key, arg) in settable(&Args::command()) {
-        let default = arg.get_default_values().first().map(|value| value.to_string_lossy().into_owned());
-        let quote = |value: String| {
-            if value.parse::<f64>().is_ok() || value == "false" { value } else { format!("\"{value}\"") }
+/// What a command's flags are parsed behind: its name, and a stand-in for its input.
+fn lead() -> [OsString; 2] {
+    ["slrnp".into(), "-".into()]
+}
+
+impl StationFile {
+    /// The one that `--config` names, or that of the working folder, or else an empty one.
+    pub(super) fn find(matches: &ArgMatches) -> Result<Self> {
+        let usual = || Some(DEFAULT_NAME.into()).filter(|path: &PathBuf| path.exists());
+        let Some(path) = matches.get_one::<PathBuf>("config").cloned().or_else(usual) else {
+            return Ok(Self::default());
         };
-        let _ = write!(
-            text,
-            "\n# {}\n#{key} = {}\n",
-            arg.get_help().unwrap_or_default(),
-            default.map_or(example(key).into(), quote)
-        );
+        let file = Self::parse(&Text::open(&path, MAX_AUXILIARY_BYTES)?)?;
+        file.warn_of_unknown_targets(&path);
+        log::debug!("options come from {}, where no flag gives them", path.display());
+        Ok(Self { path: Some(path), ..file })
     }
-    text + &format!(
-        "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n\
-         \n# A target that slrnp does not know yet.\n#[{TARGETS}.newsat]\n#{ILRS_ID} = 2612301\n#bin = 15\n"
-    )
-}
 
-pub(in crate::cli) fn init(args: &InitArgs) -> Outcome {
-    crate::cli::files::one_use_of_stdout(args.json, [&Some(args.file.clone())])?;
-    Files::new::<PathBuf>(args.force, []).write(&args.file, template().as_bytes())?;
-    if !crate::cli::files::is_stdio(&args.file) {
-        say(format!("wrote {}", args.file.display()));
+    fn parsed<A: Parser>(&self, words: &[OsString]) -> Result<A> {
+        let file = self.path.as_deref().unwrap_or(Path::new("the options")).display();
+        A::try_parse_from(lead().iter().chain(words)).map_err(|error| Error::in_file(file, first_line(&error)))
     }
-    if args.json {
-        print_json(&serde_json::json!({"file": args.file.display().to_string()}))?;
+
+    /// A flag wins over a target's table, and that over the top of the file.
+    pub(super) fn layers(&self, matches: &ArgMatches) -> Result<Layers> {
+        let typed = typed(&Args::command(), matches);
+        let layer = |own: &[Entry]| -> Result<Layer> {
+            let words = stacked(&[&self.general, own, &typed]);
+            Ok(Layer { args: self.parsed(&words)?, flags: words.join(OsStr::new(" ")).display().to_string() })
+        };
+        let targets = self.targets.iter().map(|own| Ok((own.target.clone(), layer(&own.entries)?)));
+        Ok(Layers { general: layer(&[])?, targets: targets.collect::<Result<_>>()?, path: self.path.clone() })
     }
-    Ok(Status::Done)
 }
 
 #[cfg(test)]
 mod tests {
+    use super::template::template;
     use super::*;
 
     fn parse(text: &str) -> Result<StationFile> {

@@ -1,0 +1,82 @@
+//! `slrnp init`: a station file with every key, commented out.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use clap::CommandFactory;
+
+use super::{DEFAULT_NAME, ILRS_ID, TARGETS, settable};
+use crate::cli::files::Files;
+use crate::cli::process::Args;
+use crate::cli::{Outcome, Status, print_json, say};
+
+/// Write a commented station file
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  slrnp init")]
+pub(in crate::cli) struct InitArgs {
+    /// Where to write it; - is standard output
+    #[arg(default_value = DEFAULT_NAME)]
+    file: PathBuf,
+    /// Replace an existing file
+    #[arg(long)]
+    force: bool,
+    /// Print the file's name as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// A value to show for an option that has no default.
+fn example(key: &str) -> &'static str {
+    match key {
+        "orbit" => "[\"predictions\"]",
+        "stations" => "[\"positions.snx\", \"eccentricities.snx\"]",
+        "station-xyz" => "[4194000.0, 1163000.0, 4647500.0]",
+        "wavelength" => "532",
+        "accept" => "[\"second-track\"]",
+        "edge-window" => "[-100, 500]",
+        "station" => "[7840]",
+        "target" => "[\"lageos1\", \"lageos2\"]",
+        "from" | "to" => "2024-03-20",
+        "output" => "\"all.np2\"",
+        "out-dir" => "\"normal-points\"",
+        "network" => "\"ILRS\"",
+        "residuals" => "\"residuals.csv\"",
+        "release" | "threads" => "1",
+        _ => "30",
+    }
+}
+
+pub(super) fn template() -> String {
+    let mut text = String::from(
+        "# A station file for `slrnp process`. Each key is an option's name; remove the # to set one.\n\
+         # A flag on the command line wins. Paths count from this file's folder. Picoseconds are two-way.\n",
+    );
+    for (key, arg) in settable(&Args::command()) {
+        let default = arg.get_default_values().first().map(|value| value.to_string_lossy().into_owned());
+        let quote = |value: String| {
+            if value.parse::<f64>().is_ok() || value == "false" { value } else { format!("\"{value}\"") }
+        };
+        let _ = write!(
+            text,
+            "\n# {}\n#{key} = {}\n",
+            arg.get_help().unwrap_or_default(),
+            default.map_or(example(key).into(), quote)
+        );
+    }
+    text + &format!(
+        "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n\
+         \n# A target that slrnp does not know yet.\n#[{TARGETS}.newsat]\n#{ILRS_ID} = 2612301\n#bin = 15\n"
+    )
+}
+
+pub(in crate::cli) fn init(args: &InitArgs) -> Outcome {
+    crate::cli::files::one_use_of_stdout(args.json, [&Some(args.file.clone())])?;
+    Files::new::<PathBuf>(args.force, []).write(&args.file, template().as_bytes())?;
+    if !crate::cli::files::is_stdio(&args.file) {
+        say(format!("wrote {}", args.file.display()));
+    }
+    if args.json {
+        print_json(&serde_json::json!({"file": args.file.display().to_string()}))?;
+    }
+    Ok(Status::Done)
+}
