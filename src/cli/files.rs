@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
 use crate::error::{Error, Result};
+use crate::station::product::{PROVISIONAL_HEAD_BYTES, is_provisional};
 
 pub(super) fn is_stdio(path: &Path) -> bool {
     path == Path::new("-")
@@ -46,6 +47,22 @@ impl Files {
         self.created.contains(path)
     }
 
+    /// Counts an existing file as this run's.
+    pub fn claim(&mut self, path: &Path) {
+        self.created.insert(path.into());
+    }
+
+    /// Whether a file of this name is there to stay.
+    pub fn is_finished(&self, path: &Path) -> bool {
+        path.is_file() && !self.may_replace(path)
+    }
+
+    fn may_replace(&self, path: &Path) -> bool {
+        let mut head = Vec::new();
+        let mut read = || File::open(path)?.take(PROVISIONAL_HEAD_BYTES).read_to_end(&mut head);
+        self.force || path.is_file() && read().is_ok() && is_provisional(&head)
+    }
+
     /// Whether this name may be written.
     pub fn allow(&self, path: &Path) -> Result<()> {
         let fault = match path.metadata() {
@@ -56,7 +73,7 @@ impl Files {
                 "this is an input, which is never overwritten; choose another name or folder"
             }
             Ok(existing) if existing.is_dir() => "this is a folder; name a file",
-            Ok(existing) if existing.is_file() && !self.force => "the file exists; --force replaces it",
+            Ok(_) if self.is_finished(path) => "the file exists; --force replaces it",
             Ok(_) => return Ok(()),
         };
         Err(Error::in_file(path.display(), fault))
@@ -84,7 +101,7 @@ impl Files {
             writer: BufWriter::with_capacity(1 << 16, writer),
             temporary,
             path: path.into(),
-            force: self.force,
+            force: self.may_replace(path),
         })
     }
 
@@ -123,8 +140,12 @@ impl Output {
         })
     }
 
+    pub fn flush(&mut self) -> Result<()> {
+        self.with(Write::flush)
+    }
+
     pub fn commit(mut self) -> Result<()> {
-        self.with(Write::flush)?;
+        self.flush()?;
         // Windows cannot rename an open file.
         drop(self.writer);
         let Some(temporary) = self.temporary else { return Ok(()) };

@@ -45,6 +45,10 @@ impl Page {
         );
     }
 
+    pub fn mark(&mut self, comment: &'static str) {
+        self.0.push_str(comment);
+    }
+
     pub fn heading(&mut self, text: &str) {
         let _ = writeln!(self.0, "<h2>{}</h2>", escape(text));
     }

@@ -14,6 +14,9 @@ use crate::slr::result::tracks::Role;
 use crate::slr::span::Span;
 use crate::slr::{Pass, Processed, Verdict};
 
+/// In the page of a refused or cut-off pass, which a retry may replace.
+pub(crate) const PROVISIONAL_PAGE: &str = "<!-- slrnp: provisional -->";
+
 // What the plots show. All chosen by eye.
 const OVERVIEW_SAMPLE: usize = 50_000;
 /// The share of the events that may lie beyond each end of the overview's axis, and the axis's margin.
@@ -51,6 +54,9 @@ impl Processed<'_> {
 pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Option<&Findings>) -> String {
     let mut page = Page::new(&summary.title());
     let (tone, headline) = verdict(summary);
+    if tone == Tone::Bad || processed.is_cut_off() {
+        page.mark(PROVISIONAL_PAGE);
+    }
     page.verdict(tone, headline, "");
     let reasons = summary.judgement.reasons.iter();
     page.list(reasons.map(|reason| format!("Reason: {}. Next: {}.", reason.message, reason.remedy)));
@@ -337,6 +343,9 @@ pub(crate) fn index(rows: Vec<(IndexRow, String)>) -> String {
     } else {
         Tone::Good
     };
+    if good + doubt == 0 {
+        page.mark(PROVISIONAL_PAGE);
+    }
     page.verdict(tone, &format!("{good} ready to submit,"), &format!("{doubt} for review, {bad} refused."));
     page.table(
         true,

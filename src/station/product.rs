@@ -7,11 +7,11 @@ use serde::Serialize;
 use super::settings::Settings;
 use crate::format::crd::write::END_OF_FILE;
 use crate::format::text::Source;
-use crate::report::pass::{IndexRow, render};
-use crate::slr::Processed;
+use crate::report::pass::{IndexRow, PROVISIONAL_PAGE, render};
 use crate::slr::check::{Findings, check_at};
-use crate::slr::result::output::NamedFile;
+use crate::slr::result::output::{FROM_CUT_OFF_FILE, NamedFile};
 use crate::slr::result::summary::PassSummary;
+use crate::slr::{Processed, Verdict};
 
 /// What became of a pass. It is the JSON.
 #[derive(Serialize)]
@@ -23,6 +23,8 @@ pub(crate) struct Account {
     pub report_file: Option<String>,
     /// Whether the verdict is ready and the normal points were written.
     pub ready: bool,
+    /// Whether an earlier run had written it.
+    pub skipped: bool,
     pub check: Option<Findings>,
     pub full_rate_check: Option<Findings>,
 }
@@ -51,7 +53,20 @@ fn numbered(name: &str, number: usize) -> String {
     }
 }
 
+/// Enough of a file to tell whether it is provisional.
+pub(crate) const PROVISIONAL_HEAD_BYTES: u64 = 1 << 16;
+
+/// Whether a file says that it came from a failed run or a cut-off input. It must not block a retry.
+pub(crate) fn is_provisional(head: &[u8]) -> bool {
+    let has = |words: &str| memchr::memmem::find(head, words.as_bytes()).is_some();
+    has(PROVISIONAL_PAGE) || has(FROM_CUT_OFF_FILE) && !has("\nH1 ")
+}
+
 impl Product {
+    pub fn is_ready(&self) -> bool {
+        self.account.summary.judgement.verdict == Verdict::Ready
+    }
+
     /// Two passes can begin in one minute, or have targets whose names differ only in their punctuation.
     pub fn avoid_names(&mut self, is_taken: impl Fn(&Path) -> bool) {
         let page = self.report.as_mut().map(|report| &mut report.page);
@@ -94,6 +109,7 @@ impl Product {
             full_rate_file: None,
             report_file: None,
             ready: false,
+            skipped: false,
             check,
             full_rate_check,
         };

@@ -37,6 +37,9 @@ fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Opt
 impl Account {
     pub fn text(&self) -> String {
         let summary = &self.summary;
+        if self.skipped {
+            return printable(&summary.title()) + "\n  skipped: its file exists";
+        }
         let configurations = &summary.configurations;
         let mut lines: Vec<String> =
             configurations.iter().filter_map(|one| figures(one, configurations.len() > 1)).collect();
@@ -77,7 +80,7 @@ impl Account {
             if accepted.is_empty() { String::new() } else { format!(" (accepted: {})", accepted.join(", ")) };
         match judgement.verdict {
             Verdict::Ready if self.ready => format!("verdict: ready to submit{accepted}"),
-            Verdict::Ready => "verdict: ready, but its file was NOT written".into(),
+            Verdict::Ready => "verdict: none, since its file was NOT written".into(),
             Verdict::Review => format!("verdict: REVIEW before submitting ({input}:{line})"),
             Verdict::Refused => format!("verdict: REFUSED ({input}:{line})"),
         }

@@ -127,6 +127,9 @@ pub(in crate::cli) struct Args {
     /// The folder for one ILRS-named file for each pass [default: the working folder]
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub out_dir: Option<PathBuf>,
+    /// The folder for the passes that are not ready [default: the same]
+    #[arg(long, value_name = "DIR", conflicts_with = "output", help_heading = "Output")]
+    pub review_dir: Option<PathBuf>,
     /// The CRD version to write
     #[arg(long, value_name = "1|2", default_value = "2", value_parser = clap::value_parser!(u8).range(1..=2), help_heading = "Output")]
     pub crd_version: u8,
@@ -151,6 +154,9 @@ pub(in crate::cli) struct Args {
     /// Replace existing files
     #[arg(long, help_heading = "Output")]
     pub force: bool,
+    /// Pass over each pass whose ILRS-named file exists
+    #[arg(long, help_heading = "Output")]
+    pub skip_existing: bool,
     /// Print the summaries as JSON too
     #[arg(long, help_heading = "Output")]
     pub json: bool,

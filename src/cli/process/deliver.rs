@@ -1,39 +1,19 @@
 //! Writes the passes' products in order, and keeps the run's account.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
-
-use indicatif::{ProgressBar, ProgressStyle};
 
 use super::args::Args;
 use super::inputs::Item;
+use super::teller::Teller;
 
 use crate::cli::files::{Files, Output, is_stdio};
-use crate::cli::{Fault, Outcome, Status, counted, print, say};
+use crate::cli::{Fault, Outcome, Status, counted, say};
 use crate::error::{Error, Result};
 use crate::format::crd::write::END_OF_FILE;
 use crate::report::pass::{IndexRow, index};
-use crate::slr::Verdict;
+
 use crate::slr::result::residuals::RESIDUALS_HEADER;
-use crate::station::product::{Product, Report};
-
-// A run is long enough for a progress bar beyond either of these. Chosen: about a tenth of a second.
-const LONG_RUN_BYTES: u64 = 20 << 20;
-const LONG_RUN_FILES: usize = 50;
-const PROGRESS_TICK: Duration = Duration::from_millis(150);
-
-/// It shows only on a terminal, and only if there is enough to wait for.
-fn progress_bar(args: &Args, input_count: usize) -> Result<ProgressBar, Fault> {
-    let is_large = |path: &PathBuf| path.metadata().is_ok_and(|file| file.is_dir() || file.len() > LONG_RUN_BYTES);
-    let is_long = args.files.iter().any(is_large) || input_count > LONG_RUN_FILES;
-    let is_wanted = is_long && !args.quiet && !log::log_enabled!(log::Level::Debug);
-    let progress = if is_wanted { ProgressBar::new(input_count as u64) } else { ProgressBar::hidden() };
-    if !progress.is_hidden() {
-        progress.set_style(ProgressStyle::with_template("{spinner} {elapsed} files {pos}/{len} {msg}")?);
-        progress.enable_steady_tick(PROGRESS_TICK);
-    }
-    Ok(progress)
-}
+use crate::station::product::{Product, Report, is_provisional};
 
 pub(super) struct Deliverer<'a> {
     args: &'a Args,
@@ -44,10 +24,9 @@ pub(super) struct Deliverer<'a> {
     index: Vec<(IndexRow, String)>,
     /// Then its report is the page of the `-o` file; otherwise that page is the index.
     pub has_one_pass: bool,
-    errors: Vec<String>,
-    progress: ProgressBar,
+    teller: Teller<'a>,
     status: Status,
-    passes: usize,
+    skipped: usize,
     with_points: usize,
     ready: usize,
 }
@@ -60,9 +39,6 @@ impl<'a> Deliverer<'a> {
         if let Some(path) = own_page(args).filter(|_| args.report) {
             files.allow(&path)?;
         }
-        if args.json {
-            print("{\"passes\":[")?;
-        }
 
         Ok(Self {
             args,
@@ -71,18 +47,16 @@ impl<'a> Deliverer<'a> {
             residuals,
             index: Vec::new(),
             has_one_pass: false,
-            errors: Vec::new(),
-            progress: progress_bar(args, input_count)?,
+            teller: Teller::new(args, input_count)?,
             status: Status::Done,
-            passes: 0,
+            skipped: 0,
             with_points: 0,
             ready: 0,
         })
     }
 
     fn fail(&mut self, error: &Error, status: Status) {
-        self.progress.suspend(|| say(format!("error: {error}")));
-        self.errors.push(error.to_string());
+        self.teller.error(error);
         self.status = self.status.max(status);
     }
 
@@ -91,7 +65,7 @@ impl<'a> Deliverer<'a> {
             Item::Pass(product) => return self.deliver_pass(*product),
             Item::Broken(error) => self.fail(&error, Status::Incomplete),
             Item::EndOfFile { had_full_rate } => {
-                self.progress.inc(1);
+                self.teller.end_of_file();
                 self.status = self.status.max(if had_full_rate { Status::Done } else { Status::Unusable });
             }
         }
@@ -104,32 +78,38 @@ impl<'a> Deliverer<'a> {
             && let Some(block) = product.points.take()
         {
             output.put(&block.bytes)?;
+            output.flush()?;
             product.account.file = self.args.output.as_ref().map(|path| path.display().to_string());
         }
         if let Err(error) = self.write_own_files(&mut product) {
             self.fail(&error, Status::Unusable);
         }
+        let is_ready = product.is_ready();
         let mut account = product.account;
-        account.ready = account.file.is_some() && account.summary.judgement.verdict == Verdict::Ready;
-        if account.summary.failure.is_some() || self.args.strict && !account.ready {
+        account.ready = account.file.is_some() && is_ready;
+        if account.summary.failure.is_some() || self.args.strict && !account.ready && !account.skipped {
             self.status = self.status.max(Status::Incomplete);
         }
-        if !self.args.quiet || account.summary.failure.is_some() || !account.ready {
-            self.progress.suspend(|| say(account.text()));
-        }
-        if self.args.json {
-            print(format!("{}\n{}", if self.passes > 0 { "," } else { "" }, serde_json::to_string(&account)?))?;
-        }
-        self.passes += 1;
+        self.teller.pass(&account)?;
+        self.skipped += usize::from(account.skipped);
         self.with_points += usize::from(account.file.is_some());
         self.ready += usize::from(account.ready);
-        self.progress.set_message(format!("passes {}", self.passes));
+
         Ok(())
     }
 
     /// All of a pass's files, or none if one of the names is taken.
     fn write_own_files(&mut self, product: &mut Product) -> Result<()> {
+        if let Some(folder) = self.args.review_dir.as_ref().filter(|_| !product.is_ready()) {
+            product.folder.clone_from(folder);
+        }
         product.avoid_names(|path| self.files.has_created(path));
+        let points_path = product.points.as_ref().map(|block| product.folder.join(&block.name));
+        if let Some(path) = points_path.filter(|path| self.args.skip_existing && self.files.is_finished(path)) {
+            self.files.claim(&path);
+            product.account.skipped = true;
+            return Ok(());
+        }
         let Product { account, folder, points, full_rate, report, .. } = product;
         points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
         if let Some(report) = report
@@ -146,13 +126,32 @@ impl<'a> Deliverer<'a> {
         for (file, written) in wanted.into_iter().filter_map(|(file, written)| Some((file?, written))) {
             let path = folder.join(&file.name);
             std::fs::create_dir_all(&folder).map_err(|error| Error::in_file(folder.display(), error))?;
-            self.files.write(&path, &file.bytes)?;
+            self.write_unless_alike(&path, &file.bytes)?;
             *written = Some(path.display().to_string());
         }
         if let Some(Report { page, row }) = report.take() {
             self.index.push((row, relative(&folder.join(page.name), &self.args.folder())));
         }
         Ok(())
+    }
+
+    /// A file that may have been sent is not touched only to give it a new date in H1.
+    fn write_unless_alike(&mut self, path: &Path, bytes: &[u8]) -> Result<()> {
+        let body = |file: &[u8]| file.iter().position(|&byte| byte == b'\n').unwrap_or(0);
+        let is_crd = bytes.starts_with(b"H1");
+        match Some(path).filter(|path| is_crd && path.is_file()).and_then(|path| std::fs::read(path).ok()) {
+            Some(old) if old[body(&old)..] == bytes[body(bytes)..] => {
+                self.files.claim(path);
+                return Ok(());
+            }
+            Some(old) if !is_provisional(&old) => {
+                let name = path.display();
+                self.teller
+                    .line(format!("warning: {name} changes; if it was sent, the new one needs a higher --release"));
+            }
+            _ => {}
+        }
+        self.files.write(path, bytes)
     }
 
     fn write_index(&mut self) -> Result<()> {
@@ -172,27 +171,37 @@ impl<'a> Deliverer<'a> {
         Ok(())
     }
 
-    pub fn finish(mut self) -> Outcome {
-        self.progress.finish_and_clear();
+    /// `work` is how the passes went.
+    pub fn finish(mut self, work: Result<(), Fault>) -> Outcome {
+        if let Err(fault) = work.and_then(|()| self.close()) {
+            self.teller.error(fault);
+            self.status = Status::Unusable;
+        }
+        self.teller.finish()?;
+        Ok(self.status)
+    }
+
+    fn close(&mut self) -> Result<(), Fault> {
+        let passes = self.teller.passes;
         if let Some(mut output) = self.combined.take().filter(|_| self.with_points > 0) {
             output.put(END_OF_FILE)?;
             output.commit()?;
         }
-        self.residuals.take().filter(|_| self.passes > 0).map_or(Ok(()), Output::commit)?;
+        self.residuals.take().filter(|_| passes > 0).map_or(Ok(()), Output::commit)?;
+        self.teller.release()?;
         if let Err(error) = self.write_index() {
             self.fail(&error, Status::Unusable);
         }
-        if self.passes == 0 && self.status == Status::Done {
+        if passes == 0 && self.status == Status::Done {
             say("no pass matches --station, --target, --from and --to");
             self.status = Status::Incomplete;
-        } else if self.passes > 1 && !self.args.quiet {
-            let passes = counted(self.passes, "pass");
-            say(format!("{} of {passes} gave normal points; {} ready to submit", self.with_points, self.ready));
+        } else if passes > 1 && !self.args.quiet {
+            let all = counted(passes, "pass");
+            let ready = if self.with_points > 0 { format!("; {} ready to submit", self.ready) } else { String::new() };
+            let skipped = if self.skipped > 0 { format!("; {} skipped", self.skipped) } else { String::new() };
+            say(format!("{} of {all} gave normal points{ready}{skipped}", self.with_points));
         }
-        if self.args.json {
-            print(format!("\n],\"errors\":{}}}\n", serde_json::to_string(&self.errors)?))?;
-        }
-        Ok(self.status)
+        Ok(())
     }
 }
 

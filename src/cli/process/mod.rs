@@ -5,6 +5,7 @@ mod account;
 mod args;
 mod deliver;
 mod inputs;
+mod teller;
 
 use rayon::prelude::*;
 
@@ -32,12 +33,9 @@ pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
     let mut deliverer = Deliverer::new(args, files, paths.len())?;
     let verbatim = settings.each().any(|one| one.has_full_rate);
     let items = inputs::joined_items(&paths, verbatim);
-    work_through(
-        items.filter(|item| !matches!(item, Item::Pass(pass) if !settings.selection.takes(pass))),
-        &settings,
-        &mut deliverer,
-    )?;
-    deliverer.finish()
+    let selected = items.filter(|item| !matches!(item, Item::Pass(pass) if !settings.selection.takes(pass)));
+    let work = work_through(selected, &settings, &mut deliverer);
+    deliverer.finish(work)
 }
 
 fn passes_in(batch: &[Item<Pass>]) -> usize {

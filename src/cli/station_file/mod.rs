@@ -26,9 +26,22 @@ const TARGETS: &str = "targets";
 /// The key by which a target's table adds a target that is not built in.
 const ILRS_ID: &str = "ilrs-id";
 /// Options of a whole run, which a target cannot have.
-const RUN_WIDE: [&str; 11] =
-    ["output", "residuals", "force", "json", "quiet", "strict", "threads", "station", "target", "from", "to"];
-const PATHS: [&str; 5] = ["orbit", "stations", "output", "out-dir", "residuals"];
+const RUN_WIDE: [&str; 13] = [
+    "output",
+    "review-dir",
+    "skip-existing",
+    "residuals",
+    "force",
+    "json",
+    "quiet",
+    "strict",
+    "threads",
+    "station",
+    "target",
+    "from",
+    "to",
+];
+const PATHS: [&str; 6] = ["review-dir", "orbit", "stations", "output", "out-dir", "residuals"];
 
 /// An option's name and its words.
 type Entry = (String, Vec<OsString>);
@@ -158,7 +171,7 @@ fn first_line(error: &clap::Error) -> String {
 
 /// Whether setting one option displaces the other.
 fn excludes(a: &str, b: &str) -> bool {
-    a == b || [a, b].iter().all(|key| ["output", "out-dir"].contains(key))
+    a == b || [a, b].contains(&"output") && [a, b].iter().any(|key| ["out-dir", "review-dir"].contains(key))
 }
 
 impl StationFile {

@@ -39,6 +39,7 @@ fn example(key: &str) -> &'static str {
         "from" | "to" => "2024-03-20",
         "output" => "\"all.np2\"",
         "out-dir" => "\"normal-points\"",
+        "review-dir" => "\"review\"",
         "network" => "\"ILRS\"",
         "residuals" => "\"residuals.csv\"",
         "release" | "threads" => "1",

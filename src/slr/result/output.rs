@@ -5,12 +5,15 @@ use std::io::{self, Write};
 use super::processed::{Configuration, Processed};
 use super::solution::Solution;
 use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
-use crate::format::crd::{FilterFlag, NormalRecord};
+use crate::format::crd::{Damage, FilterFlag, NormalRecord};
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 use crate::series::{Limit, Limits};
 use crate::slr::tables;
+use crate::slr::verdict::ReasonKind;
 
 const ILRS_NETWORK: &str = "ILRS";
+/// The comment of a file that the whole input will supersede.
+pub(crate) const FROM_CUT_OFF_FILE: &str = "made from a cut-off file, and not to be submitted";
 
 /// How files are written, as against how a pass is processed. Start from `OutputOptions::default()`.
 #[derive(Debug, Clone)]
@@ -91,6 +94,10 @@ impl Processed<'_> {
         out.write_all(&file.bytes).map(|()| file.name)
     }
 
+    pub(crate) fn is_cut_off(&self) -> bool {
+        self.pass.damage.contains(&Damage::NoEndRecord) && !self.options.accept.contains(&ReasonKind::CutOff)
+    }
+
     fn without_points(&self) -> io::Error {
         io::Error::other(self.failures().join("; "))
     }
@@ -107,6 +114,7 @@ impl Processed<'_> {
         let screener = options.screener.name();
         let mut comments =
             vec![format!("{version} screener {screener} clip {} false-alarm {:e}", options.clip, options.false_alarm)];
+        comments.extend(self.is_cut_off().then(|| FROM_CUT_OFF_FILE.into()));
         for (configuration, Solution { kept, trend, rules, .. }) in self.solved() {
             let id = configuration.id();
             let applied = options.screener.limits().iter().map(|&limit| limit_words(limit, &kept.limits));
