@@ -4,6 +4,7 @@
 mod bench;
 mod check;
 mod compare;
+mod fetch;
 mod files;
 mod gnss;
 mod info;
@@ -35,6 +36,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Process(Box<process::Args>),
+    Fetch(fetch::Args),
     Check(check::Args),
     Compare(compare::Args),
     Info(info::Args),
@@ -115,6 +117,7 @@ fn dispatch() -> Outcome {
     let own = matches.subcommand().map_or(&matches, |(_, own)| own);
     match cli.command {
         Command::Process(args) => process::run(*args, own),
+        Command::Fetch(args) => fetch::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Info(args) => info::run(&args),
