@@ -15,6 +15,7 @@ mod simulate;
 pub(crate) mod station_file;
 mod values;
 mod verbose;
+mod watch;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -36,6 +37,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Process(Box<process::Args>),
+    Watch(Box<watch::Args>),
     Fetch(fetch::Args),
     Check(check::Args),
     Compare(compare::Args),
@@ -117,6 +119,7 @@ fn dispatch() -> Outcome {
     let own = matches.subcommand().map_or(&matches, |(_, own)| own);
     match cli.command {
         Command::Process(args) => process::run(*args, own),
+        Command::Watch(args) => watch::run(&args, own),
         Command::Fetch(args) => fetch::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::geodesy::earth::Site;
+use crate::geodesy::time::Utc;
 
 pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
     let shown = |bound: f64| {
@@ -39,4 +40,8 @@ pub(super) fn position(text: &str) -> Result<[f64; 3], String> {
     Site::new(xyz.into())
         .map(|_| xyz)
         .ok_or("this is not on the Earth's surface; give Earth-fixed X,Y,Z in metres".into())
+}
+
+pub(super) fn time(text: &str) -> Result<Utc, String> {
+    Utc::parse_iso(text).ok_or("a UTC date or time such as 2024-03-20 or 2024-03-20T18:30 is needed".into())
 }

@@ -91,6 +91,9 @@ impl ReasonKind {
             Self::SampledData => "give the pass's full-rate file".into(),
             Self::Weather => "add or correct the 20 records, in millibars, kelvin and per cent".into(),
             Self::Calibration => "add or correct the 40 record of this configuration".into(),
+            Self::Drift => {
+                "check the calibration; if the system was changed, approve this pass, and the next will follow".into()
+            }
             Self::Configuration => format!("check that channel; if it is often dark, set {accept}"),
             Self::Check => "correct the record in the full-rate file; the operations centres refuse it as it is".into(),
             Self::Unusable => "correct the file or the options, and run it again".into(),

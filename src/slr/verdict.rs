@@ -52,6 +52,8 @@ pub enum ReasonKind {
     Weather,
     /// The calibration is missing or impossible.
     Calibration,
+    /// The system delay or an RMS has jumped from the station's own past.
+    Drift,
     /// One system configuration gives normal points and another gives none.
     Configuration,
     /// The normal point file breaks a rule of the operations centres.

@@ -118,6 +118,16 @@ pub enum Warning {
         /// How far.
         minutes: f64,
     },
+    /// A figure is far from those of the station's last passes.
+    #[non_exhaustive]
+    Jump {
+        /// Which one, in words.
+        figure: &'static str,
+        /// Its value in this pass.
+        value_ps: f64,
+        /// Its median in those.
+        usual_ps: f64,
+    },
     /// A second track runs beside the one that was followed.
     #[non_exhaustive]
     SecondTrack {
@@ -308,6 +318,7 @@ pub(crate) enum Kind {
     SampledData,
     Weather,
     Calibration,
+    Drift,
     SecondTrack,
     RivalTrack,
     InstrumentLine,
@@ -364,6 +375,7 @@ impl Warning {
             | Self::CalibrationShift { .. }
             | Self::ImpossibleCalibration { .. }
             | Self::DistantCalibration { .. } => Kind::Calibration,
+            Self::Jump { .. } => Kind::Drift,
             Self::SecondTrack { .. } => Kind::SecondTrack,
             Self::RivalTrack { .. } => Kind::RivalTrack,
             Self::MayBeInstrument(_) => Kind::InstrumentLine,

@@ -178,6 +178,9 @@ impl Warning {
                 format!("the calibrations about the pass differ by {}, and only their mean is known", offset(*shift_ps))
             }
             Self::DistantWeather { minutes } => format!("the nearest weather record is {minutes:.0} min from the pass"),
+            Self::Jump { figure, value_ps, usual_ps } => {
+                format!("the {figure} is {value_ps:.0} ps, where the last passes had about {usual_ps:.0} ps")
+            }
             Self::NoCalibration => "no calibration (40) record gives a system delay".into(),
             Self::DistantCalibration { minutes } => {
                 format!("the nearest calibration is {:.1} h from the pass", minutes / 60.0)

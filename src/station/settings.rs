@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::format::crd::Target;
 use crate::geodesy::time::Utc;
 use crate::slr::{Options, Orbits, OutputOptions, Pass};
 
@@ -19,7 +18,6 @@ pub(crate) struct Settings {
     /// Where the files with ILRS names go.
     pub folder: PathBuf,
     /// The options that are not at their defaults, as flags.
-    #[allow(dead_code, reason = "the ledger records it")]
     pub flags: String,
 }
 
@@ -66,8 +64,11 @@ impl Selection {
 
 impl AllSettings {
     pub fn of(&self, pass: &Pass) -> &Settings {
-        let Target { name, ilrs_id, .. } = &pass.target;
-        let is_its = |target: &TargetName| names(&target.word, name, *ilrs_id) || target.ilrs_id == Some(*ilrs_id);
+        self.of_target(&pass.target.name, pass.target.ilrs_id)
+    }
+
+    pub fn of_target(&self, name: &str, ilrs_id: i64) -> &Settings {
+        let is_its = |target: &TargetName| names(&target.word, name, ilrs_id) || target.ilrs_id == Some(ilrs_id);
         let own = self.by_target.iter().find(|(target, _)| is_its(target));
         own.map_or(&self.general, |(_, settings)| settings)
     }

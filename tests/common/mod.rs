@@ -1,6 +1,8 @@
 //! What the tests of the program share.
 #![allow(dead_code, reason = "each test file uses a part")]
 
+pub mod station;
+
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
@@ -83,6 +85,10 @@ impl Folder {
             .current_dir(self.0.path())
             .env("SOURCE_DATE_EPOCH", "1800000000")
             .args(words.split_whitespace().map(word));
+        // The tests' servers are on loopback.
+        for name in ["ALL_PROXY", "HTTPS_PROXY", "HTTP_PROXY", "NO_PROXY"] {
+            command.env_remove(name).env_remove(name.to_lowercase());
+        }
         command
     }
 

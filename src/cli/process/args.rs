@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::ArgAction;
 
-use crate::cli::values::{self, within};
+use crate::cli::values::{self, time, within};
 use crate::error::Result;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::Utc;
@@ -12,10 +12,6 @@ use crate::series::Method;
 use crate::slr::result::output::OutputOptions;
 use crate::slr::{Options, ReasonKind};
 use crate::station::settings::Selection;
-
-fn time(text: &str) -> Result<Utc, String> {
-    Utc::parse_iso(text).ok_or("a UTC date or time such as 2024-03-20 or 2024-03-20T18:30 is needed".into())
-}
 
 fn edge_window(text: &str) -> Result<[f64; 2], String> {
     let [lower, upper] = values::numbers::<2>(text)?;
@@ -36,7 +32,7 @@ fn bin_length(text: &str) -> Result<BinLength, String> {
 }
 
 /// Lets `--report=false` override a station file.
-fn switch(arg: clap::Arg) -> clap::Arg {
+pub(in crate::cli) fn switch(arg: clap::Arg) -> clap::Arg {
     if !matches!(arg.get_action(), ArgAction::SetTrue) {
         return arg;
     }
@@ -122,13 +118,13 @@ pub(in crate::cli) struct Args {
     pub to: Option<Utc>,
 
     /// Put all normal points into this file; - is standard output
-    #[arg(short, long, value_name = "FILE", conflicts_with = "out_dir", help_heading = "Output")]
+    #[arg(short, long, value_name = "FILE", conflicts_with_all = ["out_dir", "review_dir"], help_heading = "Output")]
     pub output: Option<PathBuf>,
     /// The folder for one ILRS-named file for each pass [default: the working folder]
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub out_dir: Option<PathBuf>,
     /// The folder for the passes that are not ready [default: the same]
-    #[arg(long, value_name = "DIR", conflicts_with = "output", help_heading = "Output")]
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub review_dir: Option<PathBuf>,
     /// The CRD version to write
     #[arg(long, value_name = "1|2", default_value = "2", value_parser = clap::value_parser!(u8).range(1..=2), help_heading = "Output")]

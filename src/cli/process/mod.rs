@@ -9,7 +9,7 @@ mod teller;
 
 use rayon::prelude::*;
 
-pub(super) use args::Args;
+pub(super) use args::{Args, switch};
 use deliver::Deliverer;
 use inputs::{BATCH_ITEMS, Item, next_batch};
 

@@ -13,7 +13,7 @@ use clap::{ArgAction, ArgMatches, CommandFactory, Parser};
 use toml::de::{DeInteger, DeTable, DeValue};
 
 use super::process::Args;
-use super::say;
+use super::{say, watch};
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
@@ -23,6 +23,8 @@ use crate::station::settings::TargetName;
 const DEFAULT_NAME: &str = "slrnp.toml";
 /// The table of the targets' tables. `target` itself is an option.
 const TARGETS: &str = "targets";
+/// The table of the options that only `watch` has.
+const WATCH: &str = "watch";
 /// The key by which a target's table adds a target that is not built in.
 const ILRS_ID: &str = "ilrs-id";
 /// Options of a whole run, which a target cannot have.
@@ -41,7 +43,7 @@ const RUN_WIDE: [&str; 13] = [
     "from",
     "to",
 ];
-const PATHS: [&str; 6] = ["review-dir", "orbit", "stations", "output", "out-dir", "residuals"];
+const PATHS: [&str; 7] = ["ledger", "review-dir", "orbit", "stations", "output", "out-dir", "residuals"];
 
 /// An option's name and its words.
 type Entry = (String, Vec<OsString>);
@@ -51,6 +53,7 @@ pub(crate) struct StationFile {
     /// `None` if there is no file.
     path: Option<PathBuf>,
     general: Vec<Entry>,
+    watch: Vec<Entry>,
     targets: Vec<TargetTable>,
 }
 
@@ -89,6 +92,18 @@ impl Reader<'_> {
         self.source.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64 + 1
     }
 
+    /// The entries of the table with this name, which are options of `command`.
+    fn own_table(&self, file: &DeTable, name: &str, command: clap::Command) -> Result<Vec<Entry>> {
+        let Some((key, table)) = file.iter().find(|(key, _)| spelt(key.get_ref()) == name) else {
+            return Ok(Vec::new());
+        };
+        let table = table
+            .get_ref()
+            .as_table()
+            .ok_or_else(|| self.fault(key.span().start, format!("[{name}] heads a table")))?;
+        Self { command, ..*self }.entries(table, false)
+    }
+
     fn ilrs_id(&self, table: &DeTable) -> Result<Option<i64>> {
         let Some((key, value)) = table.iter().find(|(key, _)| spelt(key.get_ref()) == ILRS_ID) else { return Ok(None) };
         let digits = value.get_ref().as_integer().map(DeInteger::as_str).or(value.get_ref().as_str());
@@ -101,7 +116,7 @@ impl Reader<'_> {
     fn entry(&self, key: &str, value: &DeValue, is_target: bool) -> Result<Entry, String> {
         let key = spelt(key);
         let Some((_, arg)) = settable(&self.command).find(|(long, _)| *long == key) else {
-            let known = settable(&self.command).map(|(long, _)| long).chain([TARGETS]);
+            let known = settable(&self.command).map(|(long, _)| long).chain([TARGETS, WATCH]);
             return Err(format!("the key {} is not known; the nearest is '{}'", quoted(&key), nearest(&key, known)));
         };
         if is_target && RUN_WIDE.contains(&key.as_str()) {
@@ -129,14 +144,15 @@ impl Reader<'_> {
         // A path is taken from the station file's folder, wherever the program runs.
         let folder = Path::new(self.name).parent().unwrap_or(Path::new(""));
         let resolved = |value: String| {
-            if PATHS.contains(&key.as_str()) && value != "-" {
+            let is_own_program = key == "on-delivery" && (value.starts_with("./") || value.starts_with("../"));
+            if is_own_program || PATHS.contains(&key.as_str()) && value != "-" {
                 folder.join(value).into_os_string()
             } else {
                 value.into()
             }
         };
         let words: Vec<OsString> = values.into_iter().map(|value| flag(&key, resolved(value))).collect();
-        match self.command.clone().try_get_matches_from(lead().iter().chain(&words)) {
+        match self.command.clone().try_get_matches_from(lead(&self.command).iter().chain(&words)) {
             Ok(_) => Ok((key, words)),
             Err(error) => Err(first_line(&error)),
         }
@@ -144,8 +160,8 @@ impl Reader<'_> {
 
     fn entries(&self, table: &DeTable, is_target: bool) -> Result<Vec<Entry>> {
         let mut entries: Vec<Entry> = Vec::new();
-        let read_elsewhere = if is_target { ILRS_ID } else { TARGETS };
-        for (key, value) in table.iter().filter(|(key, _)| spelt(key.get_ref()) != read_elsewhere) {
+        let read_elsewhere: &[&str] = if is_target { &[ILRS_ID] } else { &[TARGETS, WATCH] };
+        for (key, value) in table.iter().filter(|(key, _)| !read_elsewhere.contains(&&*spelt(key.get_ref()))) {
             let entry = self
                 .entry(key.get_ref(), value.get_ref(), is_target)
                 .map_err(|cause| self.fault(key.span().start, cause))?;
@@ -182,7 +198,11 @@ impl StationFile {
             .map_err(|error| reader.fault(error.span().map_or(0, |span| span.start), error.message()))?
             .into_inner();
         let not_a_table = |offset| reader.fault(offset, format!("a target's own options stand under [{TARGETS}.NAME]"));
-        let mut file = Self { general: reader.entries(&table, false)?, ..Self::default() };
+        let mut file = Self {
+            general: reader.entries(&table, false)?,
+            watch: reader.own_table(&table, WATCH, watch::options::Options::command())?,
+            ..Self::default()
+        };
         for (key, targets) in table.iter().filter(|(key, _)| key.get_ref().eq_ignore_ascii_case(TARGETS)) {
             for (name, own) in targets.get_ref().as_table().ok_or_else(|| not_a_table(key.span().start))? {
                 let own = own.get_ref().as_table().ok_or_else(|| not_a_table(name.span().start))?;
@@ -218,6 +238,14 @@ pub(super) struct Layers {
     pub path: Option<PathBuf>,
 }
 
+impl Layers {
+    pub fn each_mut(&mut self) -> impl Iterator<Item = &mut Args> {
+        std::iter::once(&mut self.general)
+            .chain(self.targets.iter_mut().map(|(_, layer)| layer))
+            .map(|layer| &mut layer.args)
+    }
+}
+
 pub(super) struct Layer {
     pub args: Args,
     /// Those that were given anywhere, as they would be typed.
@@ -250,8 +278,8 @@ fn stacked(lists: &[&[Entry]]) -> Vec<OsString> {
 }
 
 /// What a command's flags are parsed behind: its name, and a stand-in for its input.
-fn lead() -> [OsString; 2] {
-    ["slrnp".into(), "-".into()]
+fn lead(command: &clap::Command) -> Vec<OsString> {
+    ["slrnp"].into_iter().chain(command.get_positionals().map(|_| "-")).map(OsString::from).collect()
 }
 
 impl StationFile {
@@ -269,7 +297,12 @@ impl StationFile {
 
     fn parsed<A: Parser>(&self, words: &[OsString]) -> Result<A> {
         let file = self.path.as_deref().unwrap_or(Path::new("the options")).display();
-        A::try_parse_from(lead().iter().chain(words)).map_err(|error| Error::in_file(file, first_line(&error)))
+        A::try_parse_from(lead(&A::command()).iter().chain(words))
+            .map_err(|error| Error::in_file(file, first_line(&error)))
+    }
+
+    pub(super) fn watch_options(&self, matches: &ArgMatches) -> Result<watch::options::Options> {
+        self.parsed(&stacked(&[&self.watch, &typed(&watch::options::Options::command(), matches)]))
     }
 
     /// A flag wins over a target's table, and that over the top of the file.
@@ -297,6 +330,7 @@ mod tests {
     fn every_line_of_the_template_is_valid_when_set() {
         let set = template().replace("\n#", "\n").replace("\n ", "\n# ").replace("\noutput =", "\n#output =");
         let file = parse(&set).unwrap();
+        assert_eq!(file.watch.len(), settable(&watch::options::Options::command()).count());
         assert_eq!((file.general.len() + 1, file.targets[0].entries.len()), (settable(&Args::command()).count(), 2));
     }
 

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use clap::CommandFactory;
 
-use super::{DEFAULT_NAME, ILRS_ID, TARGETS, settable};
+use super::{DEFAULT_NAME, ILRS_ID, TARGETS, WATCH, settable};
 use crate::cli::files::Files;
 use crate::cli::process::Args;
-use crate::cli::{Outcome, Status, print_json, say};
+use crate::cli::{Outcome, Status, print_json, say, watch};
 
 /// Write a commented station file
 #[derive(clap::Args)]
@@ -35,11 +35,14 @@ fn example(key: &str) -> &'static str {
         "accept" => "[\"second-track\"]",
         "edge-window" => "[-100, 500]",
         "station" => "[7840]",
-        "target" => "[\"lageos1\", \"lageos2\"]",
+        "target" | "fetch" => "[\"lageos1\", \"lageos2\"]",
         "from" | "to" => "2024-03-20",
         "output" => "\"all.np2\"",
         "out-dir" => "\"normal-points\"",
         "review-dir" => "\"review\"",
+        "ledger" => "\"ledger.sqlite\"",
+        "on-delivery" => "[\"./send-to-edc\"]",
+        "proxy" => "\"http://proxy.example:3128\"",
         "network" => "\"ILRS\"",
         "residuals" => "\"residuals.csv\"",
         "release" | "threads" => "1",
@@ -47,12 +50,9 @@ fn example(key: &str) -> &'static str {
     }
 }
 
-pub(super) fn template() -> String {
-    let mut text = String::from(
-        "# A station file for `slrnp process`. Each key is an option's name; remove the # to set one.\n\
-         # A flag on the command line wins. Paths count from this file's folder. Picoseconds are two-way.\n",
-    );
-    for (key, arg) in settable(&Args::command()) {
+fn keys(command: &clap::Command) -> String {
+    let mut text = String::new();
+    for (key, arg) in settable(command) {
         let default = arg.get_default_values().first().map(|value| value.to_string_lossy().into_owned());
         let quote = |value: String| {
             if value.parse::<f64>().is_ok() || value == "false" { value } else { format!("\"{value}\"") }
@@ -64,10 +64,19 @@ pub(super) fn template() -> String {
             default.map_or(example(key).into(), quote)
         );
     }
-    text + &format!(
-        "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n\
+    text
+}
+
+pub(super) fn template() -> String {
+    let head = "# A station file for slrnp. Each key is an option's name; remove the # to set one.\n\
+        # A flag on the command line wins. Paths count from this file's folder. Picoseconds are two-way.\n";
+    let of_process = keys(&Args::command());
+    let of_watch = keys(&watch::options::Options::command());
+    format!("{head}{of_process}\n# The options that only `slrnp watch` has.\n#[{WATCH}]\n{of_watch}")
+        + &format!(
+            "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n\
          \n# A target that slrnp does not know yet.\n#[{TARGETS}.newsat]\n#{ILRS_ID} = 2612301\n#bin = 15\n"
-    )
+        )
 }
 
 pub(in crate::cli) fn init(args: &InitArgs) -> Outcome {

@@ -1,5 +1,6 @@
 //! Makes one pass of the blocks that a station or a converter has cut it into.
 
+use std::borrow::Borrow;
 use std::collections::HashSet;
 
 use super::codes::DataType;
@@ -21,7 +22,7 @@ pub(crate) fn join(mut blocks: Vec<Pass>) -> Option<Pass> {
         let release = std::cmp::Reverse(block.session.release);
         (release, std::cmp::Reverse(block.ranges.epochs.len()), block.damage.len())
     });
-    let mut distinct: Vec<Segment> = Vec::new();
+    let mut distinct: Vec<Segment<Pass>> = Vec::new();
     for segment in blocks.into_iter().map(|block| Segment::new(block, first_mjd)) {
         match distinct.iter().map(|other| segment.against(other)).max() {
             Some(Relation::Replaced) => {
@@ -35,8 +36,15 @@ pub(crate) fn join(mut blocks: Vec<Pass>) -> Option<Pass> {
     distinct.into_iter().map(|segment| segment.block).reduce(append).map(without_repeats)
 }
 
-struct Segment {
-    block: Pass,
+/// Whether two blocks of one kind and release have different ranges for the same detector and time.
+pub(crate) fn contradict(a: &Pass, b: &Pass) -> bool {
+    let first_mjd = a.start_mjd().min(b.start_mjd());
+    let is_alike = a.session.data_type == b.session.data_type && a.session.release == b.session.release;
+    is_alike && Segment::new(a, first_mjd).against(&Segment::new(b, first_mjd)) == Relation::Conflicts
+}
+
+struct Segment<P> {
+    block: P,
     /// From 0 h of the whole pass's first day to that of the block's, in ticks.
     offset: i64,
     /// Its first and last range, on the whole pass's days.
@@ -55,39 +63,45 @@ fn ticks_between(from_mjd: i32, to_mjd: i32) -> i64 {
     (from_mjd..to_mjd).map(day_ticks).sum()
 }
 
-impl Segment {
-    fn new(block: Pass, first_mjd: i32) -> Self {
-        let offset = ticks_between(first_mjd, block.start_mjd());
-        Self { span: block.data_span().map(|epoch| epoch + offset), offset, block }
-    }
-
+impl Segment<Pass> {
     fn with(mut self, damage: Damage) -> Self {
         self.block.damage.push(damage);
         self
     }
+}
+
+impl<P: Borrow<Pass>> Segment<P> {
+    fn new(block: P, first_mjd: i32) -> Self {
+        let offset = ticks_between(first_mjd, block.borrow().start_mjd());
+        Self { span: block.borrow().data_span().map(|epoch| epoch + offset), offset, block }
+    }
+
+    fn pass(&self) -> &Pass {
+        self.block.borrow()
+    }
 
     fn rows(&self) -> impl Iterator<Item = (i64, i64)> {
-        let ranges = &self.block.ranges;
+        let ranges = &self.pass().ranges;
         ranges.epochs.iter().map(|epoch| epoch + self.offset).zip(ranges.flight_times.iter().copied())
     }
 
     /// `other` is of the same release or a later one.
     fn against(&self, other: &Self) -> Relation {
         let shared = self.span[0].max(other.span[0])..=self.span[1].min(other.span[1]);
-        let [own, theirs] = [self, other].map(|segment| &segment.block.ranges.channels);
+        let [own, theirs] = [self, other].map(|segment| &segment.pass().ranges.channels);
         let has_same_detector =
             own.iter().any(|a| theirs.iter().any(|b| a.configuration == b.configuration && a.detector == b.detector));
         if shared.is_empty() || !has_same_detector {
             return Relation::Apart;
         }
-        if self.block.session.release < other.block.session.release {
+        if self.pass().session.release < other.pass().session.release {
             return Relation::Replaced;
         }
         let is_shared = |(epoch, _): &(i64, i64)| shared.contains(epoch);
         let mut known: Vec<(i64, i64)> = other.rows().filter(is_shared).collect();
         known.sort_unstable();
         let repeated = self.rows().filter(|row| known.binary_search(row).is_ok()).count();
-        if repeated == self.block.ranges.epochs.len() {
+        if repeated == self.pass().ranges.epochs.len() {
             Relation::Replaced
         } else if shared.start() == shared.end() || repeated >= known.len().min(self.rows().filter(is_shared).count()) {
             Relation::Apart

@@ -16,7 +16,7 @@ mod scan;
 pub(crate) mod write;
 
 pub(crate) use codes::{CalibrationSpan, DataType, EpochEvent, FilterFlag, TimeScale};
-pub(crate) use join::join;
+pub(crate) use join::{contradict, join};
 pub use pass::Pass;
 pub(crate) use pass::{Channel, Component, Damage, NormalRecord, Ranges, Session, Station, System, Target, Weather};
 pub(crate) use reader::Reader;

@@ -8,7 +8,7 @@ use super::codes::{DataType, FilterFlag, RangeType};
 use super::pass::{NormalRecord, Pass};
 use super::record::{Seconds, word};
 use crate::format::cpf;
-use crate::geodesy::time::TICKS_PER_SECOND;
+use crate::geodesy::time::{TICKS_PER_SECOND, date};
 
 /// The limit of the ILRS's checker, crd_chk 2.01.
 const HIGHEST_SIGNAL_TO_NOISE: f64 = 100.0;
@@ -49,6 +49,17 @@ pub(crate) struct Heading<'a> {
 
 pub(crate) const END_OF_FILE: &[u8] = b"H9\n";
 
+/// Only letters and digits of a target's name enter a file's.
+fn in_file_name(target: &str) -> String {
+    target.chars().filter(char::is_ascii_alphanumeric).collect()
+}
+
+/// `ssss_satname_crd_yyyymmdd_rr`, for a whole day.
+pub(crate) fn day_file_name(station: u32, target: &str, mjd: i32, release: i64) -> String {
+    let (year, month, day) = date(mjd);
+    format!("{station:04}_{}_crd_{year}{month:02}{day:02}_{release:02}", in_file_name(target))
+}
+
 impl Heading<'_> {
     /// Whole seconds, with the end after the start.
     fn span(&self) -> [i64; 2] {
@@ -60,10 +71,10 @@ impl Heading<'_> {
         [start, down(end + TICKS_PER_SECOND - 1).max(start + TICKS_PER_SECOND)]
     }
 
-    /// `ssss_satname_crd_yyyymmdd_hhMM_rr.typ`. Only letters and digits of the target's name enter it.
+    /// `ssss_satname_crd_yyyymmdd_hhMM_rr.typ`.
     pub fn file_name(&self, full_rate: bool) -> String {
         let extension = [["npt", "np2"], ["frd", "fr2"]][usize::from(full_rate)][usize::from(self.version == 2)];
-        let target: String = self.pass.target.name.chars().filter(char::is_ascii_alphanumeric).collect();
+        let target = in_file_name(&self.pass.target.name);
         let [year, month, day, hour, minute, _] = self.pass.time(self.span()[0]).calendar();
         let pad = self.pass.station.pad;
         let release = self.release.clamp(0, 99);

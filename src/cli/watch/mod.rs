@@ -1,0 +1,133 @@
+//! `slrnp watch`: passes are processed and delivered as they arrive.
+
+pub(super) mod options;
+mod predictions;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use options::{Options, shared_with_process};
+use predictions::Schedule;
+
+use super::station_file::{Layers, StationFile};
+use super::{Fault, Outcome, Status, print_json, process, say, settings};
+use crate::error::Error;
+use crate::station::ledger::Ledger;
+use crate::station::plan::{Inlet, Outlet, now_s};
+use crate::station::watch::{Event, RETRY_S, Watch};
+
+/// Between two looks at the inbox, at most and at least. Chosen. It is polled, since network shares send no notices.
+const LONGEST_NAP_S: f64 = 0.5;
+const SHORTEST_NAP_S: f64 = 0.01;
+
+/// Process passes as they arrive, and deliver each ready one once
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true, args = shared_with_process())]
+#[command(mut_arg("out_dir", |arg| arg.help("The folder for the ready passes")))]
+#[command(mut_arg("review_dir", |arg| arg.help("The folder for the other passes and their reports")))]
+#[command(mut_arg("json", |arg| arg.help("Print a line of JSON for each pass too")))]
+#[command(after_help = "Example:\n  slrnp watch inbox --out-dir outgoing --review-dir review --once")]
+pub(super) struct Args {
+    /// The folder that the station writes its full-rate files to
+    inbox: PathBuf,
+    /// Do what is waiting and exit
+    #[arg(long)]
+    once: bool,
+    #[command(flatten)]
+    _options: Options,
+}
+
+/// Makes the folder, and gives the one name that it has from anywhere.
+fn made(folder: &Path) -> Result<PathBuf, Error> {
+    std::fs::create_dir_all(folder)
+        .and_then(|()| folder.canonicalize())
+        .map_err(|error| Error::in_file(folder.display(), error))
+}
+
+/// The station's set-up, with the folders that it writes to made.
+pub(super) struct Setup {
+    pub layers: Layers,
+    pub options: Options,
+    pub outlet: Outlet,
+    pub ledger_path: PathBuf,
+    out_dirs: Vec<PathBuf>,
+}
+
+impl Setup {
+    pub fn new(matches: &clap::ArgMatches) -> Result<Self, Fault> {
+        let file = StationFile::find(matches)?;
+        let mut layers = file.layers(matches)?;
+        let options = file.watch_options(matches)?;
+        let lacking = |flag: &str| format!("give {flag}, here or in the station file");
+        layers.general.args.out_dir.as_ref().ok_or_else(|| lacking("--out-dir"))?;
+        let review_dir = made(layers.general.args.review_dir.as_ref().ok_or_else(|| lacking("--review-dir"))?)?;
+        let mut out_dirs = Vec::new();
+        for args in layers.each_mut() {
+            let folder = made(&args.folder())?;
+            args.out_dir = Some(folder.clone());
+            out_dirs.push(folder);
+        }
+        if out_dirs.iter().any(|out_dir| review_dir.starts_with(out_dir)) {
+            return Err("the review folder must not be the out folder, or within it".into());
+        }
+        let ledger_path = std::path::absolute(options.ledger_path(Some(&review_dir))?)?;
+        let outlet =
+            Outlet { review_dir, program: options.on_delivery.clone(), has_daily_full_rate: options.daily_full_rate };
+        Ok(Self { layers, options, outlet, ledger_path, out_dirs })
+    }
+
+    fn inlet(&self, inbox: &Path) -> Result<Inlet, Fault> {
+        let folder = inbox.canonicalize().map_err(|error| Error::in_file(inbox.display(), error))?;
+        let written = self.out_dirs.iter().chain([&self.outlet.review_dir]);
+        let own_folders: Vec<PathBuf> = written.filter(|own| own.starts_with(&folder)).cloned().collect();
+        if own_folders.contains(&folder) {
+            return Err("the inbox must not be the out folder or the review folder".into());
+        }
+        Ok(Inlet { folder, own_folders, settle_s: self.options.settle, segment_wait_s: self.options.segment_wait })
+    }
+}
+
+/// Says what happened, and gives the status that it calls for.
+pub(super) fn tell(event: Event, args: &process::Args) -> Status {
+    let (text, status) = match event {
+        Event::Pass(account) => {
+            if args.json {
+                let _ = print_json(&account);
+            }
+            ((!args.quiet || !account.ready).then(|| account.text()), Status::Done)
+        }
+        Event::Day(file) => ((!args.quiet).then(|| format!("the day's full rate: {file}")), Status::Done),
+        Event::Incomplete(error) => (Some(format!("error: {error}")), Status::Incomplete),
+        Event::FailedWrite(error) => (Some(format!("error: {error}")), Status::Unusable),
+    };
+    text.into_iter().for_each(say);
+    status
+}
+
+pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
+    let setup = Setup::new(matches)?;
+    let inlet = setup.inlet(&args.inbox)?;
+    let Setup { layers, options, outlet, ledger_path, .. } = setup;
+    let mut watch = Watch::new(Ledger::open(&ledger_path)?, inlet, outlet);
+    let mut schedule = Schedule::new(&options, &layers.general.args, &ledger_path)?;
+    if !args.once {
+        // A fault in the settings should stop the start, and not the first pass.
+        settings::load(&layers)?;
+    }
+    loop {
+        schedule.iter_mut().for_each(|schedule| schedule.fetch_if_due(args.once));
+        let mut status = Status::Done;
+        let round = watch
+            .round(|| settings::load(&layers), &mut |event| status = status.max(tell(event, &layers.general.args)));
+        let nap_s = match round {
+            _ if args.once => return Ok(round.map(|_| status)?),
+            Ok(_) if status == Status::Unusable => RETRY_S,
+            Ok(due_s) => (due_s - now_s()).clamp(SHORTEST_NAP_S, LONGEST_NAP_S),
+            Err(error) => {
+                say(format!("error: {error}"));
+                RETRY_S
+            }
+        };
+        std::thread::sleep(Duration::from_secs_f64(nap_s));
+    }
+}

@@ -1,0 +1,160 @@
+//! Decides what becomes of one pass, and carries that out.
+
+use std::path::Path;
+
+use super::arrival::Arrival;
+use super::ledger::Ledger;
+use super::ledger::files::Role;
+use super::ledger::results::{Earlier, Entry, Outcome, Reading, State};
+use super::outbox::{self, Parcel};
+use super::plan::{Outlet, now_s};
+use super::product::{Account, Product};
+use super::settings::Settings;
+use super::{digest, drift};
+use crate::error::{Error, Result};
+use crate::format::crd::Damage;
+use crate::format::crd::write::END_OF_FILE;
+use crate::slr::{Pass, Processed, Verdict, process};
+
+/// H4 and the file's name have two digits for it.
+const LAST_RELEASE: i64 = 99;
+/// Beside the ledger.
+const KEPT_FULL_RATE: &str = "full-rate";
+
+/// A pass with what the ledger knows of it.
+pub(super) struct Case<'a> {
+    ledger: &'a Ledger,
+    outlet: &'a Outlet,
+    arrival: &'a Arrival,
+    earlier: Vec<Earlier>,
+}
+
+impl<'a> Case<'a> {
+    pub fn new(ledger: &'a Ledger, outlet: &'a Outlet, arrival: &'a Arrival) -> Result<Self> {
+        Ok(Self { ledger, outlet, arrival, earlier: ledger.earlier(&arrival.link, arrival.extent)? })
+    }
+
+    fn last_delivered(&self) -> Option<&Earlier> {
+        self.earlier.iter().rfind(|one| one.outcome.state == State::Delivered)
+    }
+
+    /// Processes the pass and sends its files on their way. `None` if it brings nothing new.
+    pub fn decide(&self, mut pass: Pass, settings: &Settings) -> Result<Option<Account>> {
+        let data_sha256 = digest::of_pass(&pass);
+        let rejected = self.earlier.iter().find(|one| one.is_current && one.outcome.state == State::Rejected);
+        let mut settled = [rejected, self.last_delivered()].into_iter().flatten();
+        if let Some(same) = settled.find(|one| one.outcome.data_sha256 == data_sha256) {
+            return self.keep(same);
+        }
+        if let Some(delivered) = self.last_delivered().filter(|_| self.arrival.has_lost_a_part()) {
+            if self.arrival.present().all(|block| block.handled_s.is_some()) {
+                return self.keep(self.earlier.iter().find(|one| one.is_current).unwrap_or(delivered));
+            }
+            pass.damage.push(Damage::LateSegment);
+        }
+        pass.take_leap_second(&settings.orbits, &settings.options);
+        let mut processed = process(&pass, &settings.orbits, &settings.options);
+        let readings = drift::readings(&processed);
+        processed.warnings.extend(drift::jumps(self.ledger, &self.arrival.link, self.arrival.extent, &readings)?);
+
+        let (product, release) = self.product(&processed, settings)?;
+        let points_sha256 = product.points.as_ref().map(|block| digest::of_points(&block.bytes)).unwrap_or_default();
+        if let Some(same) = self.last_delivered().filter(|one| one.outcome.points_sha256 == points_sha256) {
+            return self.keep(same);
+        }
+        let state = match product.account.summary.judgement.verdict {
+            Verdict::Ready => State::Delivered,
+            Verdict::Review => State::Held,
+            Verdict::Refused => State::Refused,
+        };
+        self.send(product, Outcome { state, release, data_sha256, points_sha256 }, &readings, settings).map(Some)
+    }
+
+    /// Lets an earlier result stand.
+    fn keep(&self, result: &Earlier) -> Result<Option<Account>> {
+        log::debug!("the pass brings nothing new since it was {}", result.outcome.state.word());
+        self.ledger.together(|| {
+            self.ledger.make_current(result.id, &self.earlier)?;
+            self.ledger.mark_handled(&self.arrival.items, now_s())
+        })?;
+        outbox::catch_up(self.ledger).map(|()| None)
+    }
+
+    /// Under the first release that is free, and with that number.
+    fn product(&self, processed: &Processed, settings: &Settings) -> Result<(Product, i64)> {
+        let given = settings.output_options.release.unwrap_or(processed.pass.session.release);
+        let first = self.last_delivered().map_or(given, |last| given.max(last.outcome.release + 1));
+        let mut settings = settings.clone();
+        settings.has_full_rate |= self.outlet.has_daily_full_rate;
+        for release in first..=LAST_RELEASE {
+            settings.output_options.release = Some(release);
+            let mut product = Product::new(processed, &settings);
+            if !product.is_ready() {
+                product =
+                    Product::new(processed, &Settings { has_report: true, has_full_rate: false, ..settings.clone() });
+                product.folder.clone_from(&self.outlet.review_dir);
+            }
+            product.avoid_names(|path| self.is_of_another_pass(path));
+            if !product.is_ready() || !would_replace_other_points(&product) {
+                return Ok((product, release));
+            }
+        }
+        Err(Error::at(&processed.pass.file, processed.pass.line, "every release number of this pass is used up"))
+    }
+
+    fn is_of_another_pass(&self, path: &Path) -> bool {
+        let is_ours = |owner: &Option<i64>| self.earlier.iter().any(|one| Some(one.id) == *owner);
+        self.ledger.owners(path).is_ok_and(|owners| !owners.iter().all(is_ours))
+    }
+
+    fn send(&self, product: Product, outcome: Outcome, readings: &[Reading], settings: &Settings) -> Result<Account> {
+        let Product { mut account, folder, mut points, full_rate, report, .. } = product;
+        account.ready = outcome.state == State::Delivered;
+        points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
+        let role = |role: Role| if account.ready { role } else { Role::Review };
+        let kept = self.ledger.folder().join(KEPT_FULL_RATE);
+        let (full_rate_folder, full_rate_role) =
+            if self.outlet.has_daily_full_rate { (&kept, Role::ForTheDay) } else { (&folder, Role::Outgoing) };
+        let wanted = [
+            (points, &folder, role(Role::Outgoing), &mut account.file),
+            (full_rate, full_rate_folder, full_rate_role, &mut account.full_rate_file),
+            (report.map(|report| report.page), &folder, role(Role::Report), &mut account.report_file),
+        ];
+        let mut parcels = Vec::new();
+        for (file, folder, role, written) in wanted {
+            let Some(file) = file else { continue };
+            let path = folder.join(file.name);
+            *written = Some(path.display().to_string());
+            // What stands in the out folder already has the same points, and may have been sent.
+            if role != Role::Outgoing || !path.exists() {
+                parcels.push(Parcel { path, bytes: file.bytes, role });
+            }
+        }
+        let Arrival { link, extent, items: blocks } = self.arrival;
+        let made_s = now_s();
+        let entry = Entry {
+            link,
+            extent: *extent,
+            made_s,
+            outcome,
+            settings: &settings.flags,
+            account: &account,
+            readings,
+            blocks,
+        };
+        outbox::send(self.ledger, &parcels, || {
+            let id = self.ledger.add_result(&entry)?;
+            self.ledger.make_current(id, &self.earlier)?;
+            self.ledger.mark_handled(blocks, made_s).map(|()| Some(id))
+        })?;
+        Ok(account)
+    }
+}
+
+/// Whether the out folder has other normal points under this name, as from a run of `process`.
+fn would_replace_other_points(product: &Product) -> bool {
+    product.points.as_ref().is_some_and(|block| {
+        let existing = std::fs::read(product.folder.join(&block.name));
+        existing.is_ok_and(|bytes| digest::of_points(&bytes) != digest::of_points(&block.bytes))
+    })
+}

@@ -1,0 +1,98 @@
+//! Holds a pass's delay and scatter against the station's own past.
+
+use super::ledger::Ledger;
+use super::ledger::results::Reading;
+use crate::error::Result;
+use crate::geodesy::time::DAY_S;
+use crate::series::stats::{median, robust_sigma};
+use crate::slr::input::segments::{Extent, Link};
+use crate::slr::input::width::Width;
+use crate::slr::result::processed::Configuration;
+use crate::slr::{Processed, Warning};
+
+// The past is this many passes within this time. Chosen.
+const PAST_PASSES: u32 = 20;
+const PAST_S: f64 = 30.0 * DAY_S;
+const FEWEST_PASSES: usize = 3;
+/// The ILRS asks for a bias that is stable to 5 mm between passes.
+const DELAY_JUMP_PS: f64 = 33.0;
+/// An RMS has jumped if it is off by this factor. Chosen: a target's signature changes less with the return rate.
+const RMS_FACTOR: f64 = 1.5;
+/// A jump is also this many times the past's own scatter. Chosen.
+const JUMP_SIGMAS: f64 = 5.0;
+/// The scatter of fewer passes is poorly known, so the limit grows in proportion. Chosen.
+const SURE_PASSES: f64 = 6.0;
+
+pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
+    let reading = |configuration: &Configuration| {
+        let id = configuration.id();
+        let figures = configuration.figures();
+        let delays = processed.pass.delays(id);
+        Reading {
+            configuration: id.to_lowercase(),
+            channel: delays.first().map_or(0, |delay| delay.channel),
+            delay_ps: delays.first().map(|delay| delay.ps),
+            calibration_rms_ps: Width::expected(processed.pass, id, &processed.options).calibration_ps,
+            rms_ps: figures.rms_ps,
+            time_bias_ms: figures.time_bias_ms,
+            kept: figures.kept as u32,
+            normal_points: configuration.points().count() as u32,
+        }
+    };
+    processed.configurations.iter().map(reading).collect()
+}
+
+/// The usual value, if `value` is far both from it and from the last one. So one approved pass makes a new level usual.
+fn usual_if_jumped(value: f64, newest_first: &[f64], least_jump: f64) -> Option<f64> {
+    let last = *newest_first.first().filter(|_| newest_first.len() >= FEWEST_PASSES)?;
+    let usual = median(&mut newest_first.to_vec());
+    let scatter = robust_sigma(newest_first.iter().map(|past| past - usual));
+    let limit = least_jump.max(JUMP_SIGMAS * scatter) * (SURE_PASSES / newest_first.len() as f64).max(1.0);
+    ((value - usual).abs() > limit && (value - last).abs() > limit).then_some(usual)
+}
+
+fn jump_of_delay(own: &Reading, past: &[Reading]) -> Option<Warning> {
+    let value_ps = own.delay_ps?;
+    let past_ps: Vec<f64> = past.iter().filter_map(|one| one.delay_ps).collect();
+    let usual_ps = usual_if_jumped(value_ps, &past_ps, DELAY_JUMP_PS)?;
+    Some(Warning::Jump { figure: "system delay", value_ps, usual_ps })
+}
+
+/// An RMS changes by factors, so its logarithm is compared.
+fn jump_of_rms(figure: &'static str, value_ps: f64, past_ps: impl Iterator<Item = f64>, count: f64) -> Option<Warning> {
+    let least_jump = RMS_FACTOR.ln().max(JUMP_SIGMAS / (2.0 * count).sqrt());
+    let usual = usual_if_jumped(value_ps.ln(), &past_ps.map(f64::ln).collect::<Vec<_>>(), least_jump)?;
+    Some(Warning::Jump { figure, value_ps, usual_ps: usual.exp() })
+}
+
+pub(super) fn jumps(ledger: &Ledger, link: &Link, extent: Extent, readings: &[Reading]) -> Result<Vec<Warning>> {
+    let span_s = [extent.from_s - PAST_S, extent.from_s];
+    let mut jumps = Vec::new();
+    for own in readings.iter().filter(|own| own.normal_points > 0) {
+        let of_station = ledger.past(link, false, own, span_s, PAST_PASSES)?;
+        let of_target = ledger.past(link, true, own, span_s, PAST_PASSES)?;
+        let calibrations_ps = of_station.iter().filter_map(|one| one.calibration_rms_ps);
+        let passes_ps = of_target.iter().filter_map(|one| one.rms_ps);
+        jumps.extend(jump_of_delay(own, &of_station));
+        jumps.extend(
+            own.calibration_rms_ps.and_then(|ps| jump_of_rms("calibration's RMS", ps, calibrations_ps, f64::INFINITY)),
+        );
+        jumps.extend(own.rms_ps.and_then(|ps| jump_of_rms("pass's RMS", ps, passes_ps, own.kept.into())));
+    }
+    Ok(jumps)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_jump_is_far_from_both_the_usual_and_the_last_value() {
+        let steady = [1002.0, 998.0, 1000.0, 1001.0, 999.0, 1000.0];
+        assert_eq!([1030.0, 1040.0].map(|ps| usual_if_jumped(ps, &steady, DELAY_JUMP_PS)), [None, Some(1000.0)]);
+        assert_eq!(usual_if_jumped(1500.0, &steady[..2], DELAY_JUMP_PS), None);
+        assert_eq!(usual_if_jumped(1500.0, &[&[1490.0], &steady[..]].concat(), DELAY_JUMP_PS), None);
+        let restless = steady.map(|ps| 1000.0 + 40.0 * (ps - 1000.0));
+        assert_eq!(usual_if_jumped(900.0, &restless, DELAY_JUMP_PS), None);
+    }
+}

@@ -1,0 +1,118 @@
+//! The ledger's inputs, and their blocks.
+
+use std::collections::HashMap;
+
+use rusqlite::{Row, params};
+
+use super::Ledger;
+use crate::error::Result;
+use crate::slr::input::segments::{Extent, LONGEST_PASS_S, Link};
+
+/// One H4..H8 block of an input.
+#[derive(Debug, Clone)]
+pub(crate) struct Block {
+    pub input: String,
+    pub sha256: String,
+    pub line: u64,
+    pub link: Link,
+    pub extent: Extent,
+    /// When these data were first written, under any name.
+    pub written_s: f64,
+    /// When they were first processed.
+    pub handled_s: Option<f64>,
+    pub is_present: bool,
+}
+
+/// A file of the inbox, as it was read.
+pub(crate) struct Input {
+    pub path: String,
+    pub stamp: String,
+    pub sha256: String,
+    pub error: Option<String>,
+    pub blocks: Vec<Block>,
+}
+
+pub(super) fn link(row: &Row) -> rusqlite::Result<Link> {
+    Ok(Link { station: row.get("station")?, target: row.get("target")?, ilrs_id: row.get("ilrs_id")? })
+}
+
+fn block(row: &Row) -> rusqlite::Result<Block> {
+    Ok(Block {
+        input: row.get("input")?,
+        sha256: row.get("sha256")?,
+        line: row.get::<_, i64>("line")? as u64,
+        link: link(row)?,
+        extent: Extent { from_s: row.get("from_s")?, to_s: row.get("to_s")?, pause_s: row.get("pause_s")? },
+        written_s: row.get("written_s")?,
+        handled_s: row.get("handled_s")?,
+        is_present: row.get("is_present")?,
+    })
+}
+
+impl Ledger {
+    /// By path, for the inputs that were in the inbox at the last look.
+    pub fn stamps(&self) -> Result<HashMap<String, String>> {
+        let sql = "SELECT path, stamp FROM inputs WHERE stamp IS NOT NULL";
+        Ok(self.rows(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))?.into_iter().collect())
+    }
+
+    pub fn stamp(&self, path: &str) -> Result<Option<String>> {
+        Ok(self.rows("SELECT stamp FROM inputs WHERE path = ?1", [path], |row| row.get(0))?.pop().flatten())
+    }
+
+    pub fn mark_gone(&self, path: &str) -> Result<()> {
+        self.change("UPDATE inputs SET stamp = NULL WHERE path = ?1", [path])?;
+        self.change("UPDATE blocks SET is_present = 0, is_pending = 0 WHERE input = ?1", [path])
+    }
+
+    /// Its blocks become pending. Those that are known already keep their times.
+    pub fn add_input(&self, input: &Input) -> Result<()> {
+        let Input { path, stamp, sha256, error, blocks } = input;
+        self.mark_gone(path)?;
+        self.change("REPLACE INTO inputs VALUES (?1, ?2, ?3, ?4)", params![path, stamp, sha256, error])?;
+        blocks.iter().try_for_each(|Block { sha256, line, link, extent, written_s, .. }| {
+            self.change(
+                "REPLACE INTO blocks SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, coalesce(min(written_s), ?10), \
+                 min(handled_s), 1, 1 FROM blocks WHERE sha256 = ?2",
+                params![
+                    path,
+                    sha256,
+                    *line as i64,
+                    link.station,
+                    link.target,
+                    link.ilrs_id,
+                    extent.from_s,
+                    extent.to_s,
+                    extent.pause_s,
+                    written_s
+                ],
+            )
+        })
+    }
+
+    pub fn pending_blocks(&self) -> Result<Vec<Block>> {
+        self.rows("SELECT * FROM blocks WHERE is_pending ORDER BY input, line", [], block)
+    }
+
+    /// All that can be of one pass with this time, in time order.
+    pub fn blocks_near(&self, link: &Link, extent: Extent) -> Result<Vec<Block>> {
+        self.rows(
+            "SELECT * FROM blocks WHERE station = ?1 AND target = ?2 AND ilrs_id = ?3 AND from_s BETWEEN ?4 AND ?5 \
+             ORDER BY from_s, input",
+            params![
+                link.station,
+                link.target,
+                link.ilrs_id,
+                extent.from_s - LONGEST_PASS_S,
+                extent.to_s + LONGEST_PASS_S
+            ],
+            block,
+        )
+    }
+
+    pub fn mark_handled(&self, blocks: &[Block], now_s: f64) -> Result<()> {
+        let sql =
+            "UPDATE blocks SET is_pending = 0, handled_s = coalesce(handled_s, ?3) WHERE input = ?1 AND sha256 = ?2";
+        blocks.iter().try_for_each(|block| self.change(sql, params![block.input, block.sha256, now_s]))
+    }
+}

@@ -1,0 +1,185 @@
+//! The ledger's results: what became of each pass, and its figures.
+
+use rusqlite::{Row, params};
+use serde::Serialize;
+
+use super::inputs::Block;
+use super::{Ledger, stored_as_words};
+use crate::error::Result;
+use crate::slr::input::segments::{Extent, LONGEST_PASS_S, Link};
+use crate::station::product::Account;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum State {
+    Delivered,
+    /// It has normal points, and waits for the operator.
+    Held,
+    Refused,
+    /// By the operator.
+    Rejected,
+}
+
+stored_as_words!(State { Delivered = "delivered", Held = "held", Refused = "refused", Rejected = "rejected" });
+
+/// The figures of one system configuration in one pass. Picoseconds are two-way.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Reading {
+    pub configuration: String,
+    /// The detector channel that the delay is of.
+    pub channel: u8,
+    pub delay_ps: Option<f64>,
+    pub calibration_rms_ps: Option<f64>,
+    pub rms_ps: Option<f64>,
+    pub time_bias_ms: Option<f64>,
+    pub kept: u32,
+    pub normal_points: u32,
+}
+
+/// What decides whether a pass goes out again.
+#[derive(Debug, Clone)]
+pub(crate) struct Outcome {
+    pub state: State,
+    pub release: i64,
+    pub data_sha256: String,
+    pub points_sha256: String,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Earlier {
+    pub id: i64,
+    pub is_current: bool,
+    pub outcome: Outcome,
+}
+
+pub(crate) struct Entry<'a> {
+    pub link: &'a Link,
+    pub extent: Extent,
+    pub made_s: f64,
+    pub outcome: Outcome,
+    pub settings: &'a str,
+    pub account: &'a Account,
+    pub readings: &'a [Reading],
+    pub blocks: &'a [Block],
+}
+
+pub(super) fn reading(row: &Row) -> rusqlite::Result<Reading> {
+    Ok(Reading {
+        configuration: row.get("configuration")?,
+        channel: row.get("channel")?,
+        delay_ps: row.get("delay_ps")?,
+        calibration_rms_ps: row.get("calibration_rms_ps")?,
+        rms_ps: row.get("rms_ps")?,
+        time_bias_ms: row.get("time_bias_ms")?,
+        kept: row.get("kept")?,
+        normal_points: row.get("normal_points")?,
+    })
+}
+
+impl Ledger {
+    /// The results of the pass at this time, the oldest first.
+    pub fn earlier(&self, link: &Link, extent: Extent) -> Result<Vec<Earlier>> {
+        let read = |row: &Row| {
+            let outcome = Outcome {
+                state: row.get("state")?,
+                release: row.get("release")?,
+                data_sha256: row.get("data_sha256")?,
+                points_sha256: row.get("points_sha256")?,
+            };
+            Ok(Earlier { id: row.get("id")?, is_current: row.get("is_current")?, outcome })
+        };
+        self.rows(
+            "SELECT id, is_current, state, release, data_sha256, points_sha256 FROM results WHERE station = ?1 \
+             AND target = ?2 AND ilrs_id = ?3 AND from_s BETWEEN ?4 - ?6 AND ?5 AND to_s >= ?4 ORDER BY id",
+            params![link.station, link.target, link.ilrs_id, extent.from_s, extent.to_s, LONGEST_PASS_S],
+            read,
+        )
+    }
+
+    /// Of a pass's results only `id` stays current, and the others' files leave the review folder.
+    pub fn make_current(&self, id: i64, earlier: &[Earlier]) -> Result<()> {
+        earlier.iter().try_for_each(|other| {
+            self.change("UPDATE results SET is_current = (id = ?1) WHERE id = ?2", [id, other.id])?;
+            if other.id == id { Ok(()) } else { self.retire_review_files(other.id) }
+        })
+    }
+
+    /// Gives its number.
+    pub fn add_result(&self, entry: &Entry) -> Result<i64> {
+        let Entry { link, extent, outcome, account, .. } = entry;
+        let json = |value: serde_json::Result<String>| value.map_err(|error| self.fault(error));
+        self.change(
+            "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, 1, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)",
+            params![
+                link.station,
+                link.target,
+                link.ilrs_id,
+                extent.from_s,
+                extent.to_s,
+                account.summary.start.to_string(),
+                entry.made_s,
+                outcome.state,
+                account.summary.judgement.verdict.to_string(),
+                json(serde_json::to_string(&account.summary.judgement.reasons))?,
+                outcome.release,
+                outcome.data_sha256,
+                outcome.points_sha256,
+                entry.settings,
+                json(serde_json::to_string(account))?,
+            ],
+        )?;
+        let id = self.database.last_insert_rowid();
+        let mut inputs: Vec<&str> =
+            entry.blocks.iter().filter(|block| block.is_present).map(|block| &*block.input).collect();
+        inputs.sort_unstable();
+        inputs.dedup();
+        let sql = "INSERT INTO sources SELECT ?1, path, sha256 FROM inputs WHERE path = ?2";
+        inputs.into_iter().try_for_each(|input| self.change(sql, params![id, input]))?;
+        entry.readings.iter().try_for_each(|reading| self.add_reading(id, reading))?;
+        Ok(id)
+    }
+
+    fn add_reading(&self, id: i64, one: &Reading) -> Result<()> {
+        self.change(
+            "INSERT INTO figures VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
+            params![
+                id,
+                one.configuration,
+                one.channel,
+                one.delay_ps,
+                one.calibration_rms_ps,
+                one.rms_ps,
+                one.time_bias_ms,
+                one.kept,
+                one.normal_points
+            ],
+        )
+    }
+
+    /// Up to `count` readings like this one, from the passes that were delivered in this time, the newest first.
+    pub fn past(
+        &self,
+        link: &Link,
+        is_of_target: bool,
+        like: &Reading,
+        span_s: [f64; 2],
+        count: u32,
+    ) -> Result<Vec<Reading>> {
+        self.rows(
+            "SELECT figures.* FROM results JOIN figures ON result = id WHERE station = ?1 AND (target = ?2 OR NOT ?3) \
+             AND configuration = ?4 AND channel = ?5 AND from_s > ?6 AND from_s < ?7 AND is_current \
+             AND state = 'delivered' ORDER BY from_s DESC LIMIT ?8",
+            params![
+                link.station,
+                link.target,
+                is_of_target,
+                like.configuration,
+                like.channel,
+                span_s[0],
+                span_s[1],
+                count
+            ],
+            reading,
+        )
+    }
+}
