@@ -1,6 +1,6 @@
 """The program's speed and memory, as ratios within one run, and the peers' times.
 
-    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [peers] [gnss FILE.crx.gz]
+    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [watch] [peers] [gnss FILE.crx.gz]
 
 It needs a Unix with awk. `peers` needs numpy, scipy and astropy; `gnss` needs hatanaka's crx2rnx.
 """
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -56,6 +57,12 @@ def small() -> None:
         print(f"{events} events, {noise:.0%} noise: {seconds * 1e3:.1f} ms, {seconds / version:.1f} x --version")
 
 
+def on_day(crd: bytes, day: int) -> bytes:
+    """A simulated pass, so many days after the start of 1990."""
+    when = date(1990, 1, 1) + timedelta(days=day)
+    return crd.replace(b"2024 3 20", f"{when.year} {when.month} {when.day}".encode())
+
+
 def archive() -> None:
     passes = []
     for seed in range(20):
@@ -63,10 +70,35 @@ def archive() -> None:
         passes.append(Path("s.fr2").read_bytes().replace(b"H9\n", b""))
     for count in [1000, 4000]:
         with open("archive.fr2", "wb") as file:
-            file.writelines(passes * (count // len(passes)))
+            file.writelines(on_day(passes[day % len(passes)], day) for day in range(count))
         command = [SLRNP, "process", "archive.fr2", "--force", "-o", "all.np2", "--threads"]
         (one, _), (two, peak) = best([*command, "1"]), best([*command, "2"])
         print(f"{count} passes: {one:.2f} s on one core, {two:.2f} s on two ({one / two:.2f} x), {peak >> 20} MiB")
+
+
+def watch() -> None:
+    simulate(300, 0.0, 10)
+    crd = Path("s.fr2").read_bytes()
+    Path("in").mkdir()
+    for day in range(10_000):
+        Path(f"in/{day:05}.fr2").write_bytes(on_day(crd, day))
+    command = [SLRNP, "watch", "in", "--out-dir", "out", "--review-dir", "held", "--segment-wait", "0", "--settle"]
+    first, _ = best([*command, "0", "--once"], 1)
+    again, _ = best([*command, "0", "--once"])
+    print(f"10,000 files: {first:.0f} s when they are new, {again:.3f} s when they are finished")
+    simulate(10_000, 0.75, 1000)
+    delays = []
+    with subprocess.Popen([*command, "1"], stderr=subprocess.DEVNULL) as running:
+        for day in range(10_100, 11_100, 100):
+            when = date(1990, 1, 1) + timedelta(days=day)
+            output = Path(f"out/9999_simlow_crd_{when:%Y%m%d}_1958_00.np2")
+            Path(f"in/{day}.fr2").write_bytes(on_day(Path("s.fr2").read_bytes(), day))
+            settled = time.perf_counter() + 1
+            while not output.exists() and time.perf_counter() < settled + 10:
+                time.sleep(0.005)
+            delays.append(time.perf_counter() - settled)
+        running.kill()
+    print(f"beside them, a pass of 10,000 events is out {min(delays):.2f} to {max(delays):.2f} s after it has settled")
 
 
 def timed(work: Callable[[], int]) -> str:
@@ -113,7 +145,7 @@ def gnss(path: Path) -> None:
 
 def main() -> None:
     words = sys.argv[1:] or ["large", "small", "archive"]
-    tasks: dict[str, Callable[[], None]] = {"large": large, "small": small, "archive": archive, "peers": peers}
+    tasks: dict[str, Callable[[], None]] = {task.__name__: task for task in (large, small, archive, watch, peers)}
     if "gnss" in words:
         tasks["gnss"] = partial(gnss, Path(words.pop(words.index("gnss") + 1)).resolve())
     with tempfile.TemporaryDirectory() as folder:

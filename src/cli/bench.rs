@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::columns::aligned;
 use super::screen::SeriesArgs;
 use super::{Fault, Outcome, Status, print, print_json, say, values};
 use crate::format::table::inert;
@@ -102,26 +103,12 @@ fn show(rows: &[impl Serialize], args: &Args) -> Result<(), Fault> {
 fn print_aligned(table: &[Vec<String>]) -> Result<(), Fault> {
     let Some((head, body)) = table.split_first() else { return Ok(()) };
     let first = usize::from(head[0] == "series");
-    let widths: Vec<usize> =
-        (0..head.len()).map(|column| table.iter().map(|row| row[column].len()).max().unwrap_or(0)).collect();
-    let line = |row: &Vec<String>| {
-        let pad = |column: usize| {
-            if ["method", "note"].contains(&&*head[column]) {
-                format!("{:1$}", row[column], widths[column])
-            } else {
-                format!("{:>1$}", row[column], widths[column])
-            }
-        };
-        (first..row.len()).map(pad).collect::<Vec<_>>().join("  ").trim_end().to_string() + "\n"
-    };
+    let shown: Vec<Vec<String>> = table.iter().map(|row| row[first..].to_vec()).collect();
+    let lines = aligned(&shown, |column| ["method", "note"].contains(&&*shown[0][column]));
+    let mut rows = lines[1..].iter().map(String::as_str);
     body.chunk_by(|a, b| a[..first] == b[..first]).try_for_each(|group| {
-        print(
-            group[0][..first]
-                .iter()
-                .map(|title| format!("{title}\n"))
-                .chain([head].into_iter().chain(group).map(line))
-                .collect::<String>(),
-        )
+        let title: String = group[0][..first].iter().map(|title| format!("{title}\n")).collect();
+        print(title + &lines[0] + &rows.by_ref().take(group.len()).collect::<String>())
     })
 }
 

@@ -3,10 +3,12 @@
 
 mod bench;
 mod check;
+mod columns;
 mod compare;
 mod fetch;
 mod files;
 mod gnss;
+mod history;
 mod info;
 mod process;
 mod screen;
@@ -39,6 +41,7 @@ enum Command {
     Process(Box<process::Args>),
     Watch(Box<watch::Args>),
     Fetch(fetch::Args),
+    History(history::Args),
     Check(check::Args),
     Compare(compare::Args),
     Info(info::Args),
@@ -121,6 +124,7 @@ fn dispatch() -> Outcome {
         Command::Process(args) => process::run(*args, own),
         Command::Watch(args) => watch::run(&args, own),
         Command::Fetch(args) => fetch::run(&args),
+        Command::History(args) => history::run(&args, own),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Info(args) => info::run(&args),

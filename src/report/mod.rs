@@ -1,7 +1,7 @@
 //! Self-contained HTML pages with inline SVG. `page` has the frame, and `plot` the drawing.
 
 mod escape;
-mod page;
+pub(crate) mod page;
 pub(crate) mod pass;
-mod plot;
+pub(crate) mod plot;
 pub(crate) mod slips;

@@ -22,7 +22,7 @@ pub(crate) enum Tone {
     Bad,
 }
 
-pub(super) struct Page(String);
+pub(crate) struct Page(String);
 
 impl Page {
     pub fn new(title: &str) -> Self {

@@ -3,12 +3,13 @@
 use std::fmt::Write;
 
 use super::escape::escape;
+use crate::geodesy::time::{DAY_S, date};
 
 /// From Okabe and Ito's palette. They differ in lightness too, for print.
-pub(super) const BLUE: &str = "#0072b2";
-pub(super) const ORANGE: &str = "#e69f00";
-pub(super) const GREY: &str = "#8c8c8c";
-pub(super) const BLACK: &str = "#000";
+pub(crate) const BLUE: &str = "#0072b2";
+pub(crate) const ORANGE: &str = "#e69f00";
+pub(crate) const GREY: &str = "#8c8c8c";
+pub(crate) const BLACK: &str = "#000";
 
 // Sizes are in pixels, and chosen by eye.
 const LEFT: f64 = 70.0;
@@ -24,22 +25,38 @@ const FEW_DOTS: usize = 500;
 const DARKEST_SHARE: f64 = 0.998;
 const LEAST_DARKEST: f64 = 6.0;
 
-pub(super) struct Axis {
-    pub range: [f64; 2],
-    pub label: String,
+/// Seconds between the marks of an axis of time.
+const ROUND_TIMES_S: [f64; 16] =
+    [1.0, 2.0, 5.0, 10.0, 15.0, 30.0, 60.0, 120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0, 7200.0, 14_400.0, 43_200.0];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Number,
     /// Seconds since 0 h, shown as the time of day.
-    pub is_clock: bool,
+    Clock,
+    /// Seconds since the start of the modified Julian days, shown as dates.
+    Calendar,
+}
+
+pub(crate) struct Axis {
+    range: [f64; 2],
+    label: String,
+    scale: Scale,
 }
 
 impl Axis {
     pub fn new(label: &str, [low, high]: [f64; 2], margin: f64) -> Self {
         let (low, high) = if low <= high && (high - low).is_finite() { (low, high) } else { (0.0, 0.0) };
         let pad = if high > low { margin * (high - low) } else { 1.0 };
-        Self { range: [low - pad, high + pad], label: label.into(), is_clock: false }
+        Self { range: [low - pad, high + pad], label: label.into(), scale: Scale::Number }
     }
 
     pub fn clock(label: &str, span_s: [f64; 2]) -> Self {
-        Self { is_clock: true, ..Self::new(label, span_s, 0.01) }
+        Self { scale: Scale::Clock, ..Self::new(label, span_s, 0.01) }
+    }
+
+    pub fn calendar(span_s: [f64; 2]) -> Self {
+        Self { scale: Scale::Calendar, ..Self::new("UTC", span_s, 0.0) }
     }
 
     fn share(&self, value: f64) -> f64 {
@@ -49,18 +66,21 @@ impl Axis {
     /// About `count` round values with their labels.
     fn ticks(&self, count: f64) -> Vec<(f64, String)> {
         let least = (self.range[1] - self.range[0]) / count;
-        let round_times = [
-            1.0, 2.0, 5.0, 10.0, 15.0, 30.0, 60.0, 120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0, 7200.0, 14_400.0,
-            43_200.0,
-        ];
         let round_numbers = [1.0, 2.0, 5.0, 10.0].map(|factor| factor * 10f64.powf(least.log10().floor()));
-        let step = if self.is_clock { &round_times[..] } else { &round_numbers }
-            .iter()
-            .copied()
-            .find(|&step| step >= least)
-            .unwrap_or(least);
-        let label = |value: f64| match value.rem_euclid(86_400.0) as i64 {
-            _ if !self.is_clock => format!("{:.*}", (-step.log10().floor()).clamp(0.0, 9.0) as usize, value + 0.0),
+        let first_of = |steps: &[f64]| steps.iter().copied().find(|&step| step >= least).unwrap_or(least);
+        let step = match self.scale {
+            Scale::Number => first_of(&round_numbers),
+            Scale::Clock => first_of(&ROUND_TIMES_S),
+            Scale::Calendar => (least / DAY_S).ceil() * DAY_S,
+        };
+        let label = |value: f64| match value.rem_euclid(DAY_S) as i64 {
+            _ if self.scale == Scale::Calendar => {
+                let (year, month, day) = date((value / DAY_S).round() as i32);
+                format!("{year}-{month:02}-{day:02}")
+            }
+            _ if self.scale == Scale::Number => {
+                format!("{:.*}", (-step.log10().floor()).clamp(0.0, 9.0) as usize, value + 0.0)
+            }
             second if step >= 60.0 => format!("{:02}:{:02}", second / 3600, second / 60 % 60),
             second => format!("{:02}:{:02}:{:02}", second / 3600, second / 60 % 60, second % 60),
         };
@@ -71,7 +91,7 @@ impl Axis {
     }
 }
 
-pub(super) struct Plot {
+pub(crate) struct Plot {
     x: Axis,
     y: Axis,
     height: f64,
@@ -206,7 +226,7 @@ impl Plot {
         let y_label = escape(&self.y.label);
         let mut svg = format!(
             "<svg viewBox=\"0 0 {} {}\" role=\"img\" aria-label=\"{y_label} against {x_label}\">\n",
-            LEFT + WIDTH + 25.0,
+            LEFT + WIDTH + 36.0,
             bottom + 40.0
         );
         let _ =

@@ -10,6 +10,7 @@ mod digest;
 mod drift;
 mod durable;
 pub(crate) mod fetch;
+pub(crate) mod history;
 mod inbox;
 pub(crate) mod ledger;
 mod outbox;

@@ -2,6 +2,7 @@
 
 pub(super) mod files;
 pub(super) mod inputs;
+pub(crate) mod listing;
 pub(super) mod results;
 
 use std::fs::File;

@@ -1,0 +1,135 @@
+//! A station's passes over time: its yield, and the figures that show a drift.
+
+pub(crate) mod page;
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::ledger::listing::Listed;
+use super::ledger::results::{Reading, State};
+use crate::series::stats::median;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Day {
+    /// In UTC, such as `2024-03-20`.
+    pub day: String,
+    pub passes: usize,
+    pub delivered: usize,
+    pub held: usize,
+    pub refused: usize,
+    pub rejected: usize,
+    /// The share of the passes that were delivered.
+    pub r#yield: f64,
+    /// Of those.
+    pub normal_points: u32,
+}
+
+/// The medians of one target's and configuration's passes on one day.
+#[derive(Debug, Serialize)]
+pub(crate) struct TargetDay {
+    pub station: u32,
+    pub target: String,
+    pub configuration: String,
+    pub day: String,
+    pub passes: usize,
+    pub delay_ps: Option<f64>,
+    pub calibration_rms_ps: Option<f64>,
+    pub rms_ps: Option<f64>,
+    pub time_bias_ms: Option<f64>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct History {
+    pub days: Vec<Day>,
+    pub targets: Vec<TargetDay>,
+    pub passes: Vec<Listed>,
+    /// Of the files in the inbox.
+    pub errors: Vec<String>,
+}
+
+/// Rows of text under their head.
+pub(crate) type Table = Vec<Vec<String>>;
+
+fn day_of(pass: &Listed) -> &str {
+    pass.start.split('T').next().unwrap_or_default()
+}
+
+fn day(passes: &[Listed]) -> Day {
+    let count = |state: State| passes.iter().filter(|pass| pass.state == state).count();
+    let delivered = passes.iter().filter(|pass| pass.state == State::Delivered);
+    Day {
+        day: day_of(&passes[0]).into(),
+        passes: passes.len(),
+        delivered: count(State::Delivered),
+        held: count(State::Held),
+        refused: count(State::Refused),
+        rejected: count(State::Rejected),
+        r#yield: count(State::Delivered) as f64 / passes.len() as f64,
+        normal_points: delivered.flat_map(|pass| &pass.configurations).map(|one| one.normal_points).sum(),
+    }
+}
+
+fn target_days(passes: &[Listed]) -> Vec<TargetDay> {
+    let mut groups: BTreeMap<(u32, &str, &str, &str), Vec<&Reading>> = BTreeMap::new();
+    for pass in passes {
+        for reading in &pass.configurations {
+            groups.entry((pass.station, &pass.target, &reading.configuration, day_of(pass))).or_default().push(reading);
+        }
+    }
+    let target_day = |((station, target, configuration, day), readings): ((u32, &str, &str, &str), Vec<&Reading>)| {
+        let middle = |figure: fn(&Reading) -> Option<f64>| {
+            let mut values: Vec<f64> = readings.iter().copied().filter_map(figure).collect();
+            (!values.is_empty()).then(|| median(&mut values))
+        };
+        TargetDay {
+            station,
+            target: target.into(),
+            configuration: configuration.into(),
+            day: day.into(),
+            passes: readings.len(),
+            delay_ps: middle(|one| one.delay_ps),
+            calibration_rms_ps: middle(|one| one.calibration_rms_ps),
+            rms_ps: middle(|one| one.rms_ps),
+            time_bias_ms: middle(|one| one.time_bias_ms),
+        }
+    };
+    groups.into_iter().map(target_day).collect()
+}
+
+fn headed(head: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Table {
+    std::iter::once(head.iter().map(ToString::to_string).collect()).chain(rows).collect()
+}
+
+impl History {
+    pub fn new(mut passes: Vec<Listed>, errors: Vec<String>) -> Self {
+        passes.sort_by(|a, b| a.start.cmp(&b.start));
+        let days = passes.chunk_by(|a, b| day_of(a) == day_of(b)).map(day).collect();
+        Self { days, targets: target_days(&passes), passes, errors }
+    }
+
+    pub fn table_of_days(&self) -> Table {
+        let row = |day: &Day| {
+            let counts =
+                [day.passes, day.delivered, day.held, day.refused, day.rejected].map(|count| count.to_string());
+            let shares = [format!("{:.0}", 100.0 * day.r#yield), day.normal_points.to_string()];
+            [day.day.clone()].into_iter().chain(counts).chain(shares).collect()
+        };
+        headed(
+            &["Day", "Passes", "Delivered", "Held", "Refused", "Rejected", "Yield, %", "Points"],
+            self.days.iter().map(row),
+        )
+    }
+
+    pub fn table_of_targets(&self) -> Table {
+        let row = |one: &TargetDay| {
+            let name = format!("{} {} {}", one.station, one.target, one.configuration);
+            let figures = [(one.delay_ps, 1), (one.calibration_rms_ps, 1), (one.rms_ps, 1), (one.time_bias_ms, 3)];
+            let cells =
+                figures.map(|(value, decimals)| value.map_or("-".into(), |value| format!("{value:.decimals$}")));
+            [name, one.day.clone(), one.passes.to_string()].into_iter().chain(cells).collect()
+        };
+        let head = ["Target", "Day", "Passes", "Delay, ps", "Calibration RMS, ps", "Pass RMS, ps", "Time bias, ms"];
+        headed(&head, self.targets.iter().map(row))
+    }
+}
