@@ -29,7 +29,7 @@ pub mod slr;
 mod station;
 
 pub use error::Error;
-pub use geodesy::time::Utc;
+pub use geodesy::time::{NotATime, Utc};
 
 /// A file of the real data, which must be there: in `$SLRNP_DATA`, or `../shared/data`.
 #[cfg(test)]

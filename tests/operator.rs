@@ -226,3 +226,17 @@ fn a_station_file_adds_its_own_targets_and_a_misspelt_one_is_warned_of() {
     assert_eq!(run.stderr.matches("is not known").count(), 1);
     assert_eq!(run.json()["passes"][0]["configurations"][0]["bin_s"], 10.0);
 }
+
+#[test]
+fn the_report_shows_the_gate_the_rivals_and_why_the_best_candidate_lost() {
+    let page = |options: &str| {
+        let folder = Folder::with_pass(options);
+        folder.run("process s.fr2 --report -o out.np2");
+        folder.read("out.html")
+    };
+    let twin = page("--second-track 3000,0.5");
+    let marks = ["For review.</strong> Next: ", "the gate&#39;s edges", "other tracks", "Lost: it runs parallel"];
+    assert!(marks.iter().all(|mark| twin.contains(mark)));
+    assert!(page("--noise 1 --gate-spike 0.05").contains("Lost: it is the instrument&#39;s"));
+    assert!(page("--noise 1").contains("candidate"));
+}

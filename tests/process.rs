@@ -175,7 +175,7 @@ fn flags_fire_only_records_and_duplicates_are_left_out_and_counted() {
     folder.write("in.fr2", more);
     let left_out =
         folder.run("process in.fr2 --json").ok().json()["passes"][0]["configurations"][0]["left_out"].to_string();
-    assert_eq!(left_out, r#"{"fire_only":1,"flagged_noise":1,"duplicates":500,"implausible":0}"#);
+    assert_eq!(left_out, r#"{"fire_only":1,"flagged_noise":1,"duplicates":500,"implausible":0,"excluded":0}"#);
     let flagged = with_ranges(&text, |fields| fields[5] = "1".into());
     assert_eq!(points(&folder, &flagged, "--ignore-flags"), points(&folder, &text, ""));
     folder.write("in.fr2", flagged);

@@ -64,7 +64,9 @@ fn a_growing_file_and_a_pass_that_may_get_a_segment_wait() {
 #[test]
 fn a_late_segment_makes_a_new_release_unless_the_first_has_gone() {
     for is_gone in [false, true] {
-        let (folder, text) = Folder::with_inbox("--moving-gate");
+        let (folder, text) = Folder::with_inbox("");
+        // Half of this pass is too short to show that it is from the sky.
+        folder.write("slrnp.toml", "accept = ['instrument-line']");
         let [first, second] = in_blocks(&text);
         folder.arrive("1.fr2", &first, DAY_S);
         folder.watch_once("").ends(0, "ready to submit");

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use super::columns::aligned;
 use super::files::{Files, one_use_of_stdout};
 use super::station_file::StationFile;
-use super::values::time;
 use super::{Outcome, Status, print, print_json, say};
 use crate::geodesy::time::Utc;
 use crate::slr::input::segments::instant_s;
@@ -30,10 +29,10 @@ pub(super) struct Args {
     #[arg(long, value_name = "NAME")]
     target: Vec<String>,
     /// Only passes from this UTC date or time on
-    #[arg(long, value_name = "TIME", value_parser = time)]
+    #[arg(long, value_name = "TIME")]
     from: Option<Utc>,
     /// Only passes before this UTC date or time
-    #[arg(long, value_name = "TIME", value_parser = time)]
+    #[arg(long, value_name = "TIME")]
     to: Option<Utc>,
     /// Write a page with plots; - is standard output
     #[arg(long, value_name = "FILE")]

@@ -2,8 +2,10 @@
 
 use std::ops::RangeInclusive;
 
+use super::Fault;
 use crate::geodesy::earth::Site;
 use crate::geodesy::time::Utc;
+use crate::slr::{Options, TrackChoice};
 
 pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
     let shown = |bound: f64| {
@@ -42,6 +44,18 @@ pub(super) fn position(text: &str) -> Result<[f64; 3], String> {
         .ok_or("this is not on the Earth's surface; give Earth-fixed X,Y,Z in metres".into())
 }
 
-pub(super) fn time(text: &str) -> Result<Utc, String> {
-    Utc::parse_iso(text).ok_or("a UTC date or time such as 2024-03-20 or 2024-03-20T18:30 is needed".into())
+pub(super) fn interval(text: &str) -> Result<[Utc; 2], Fault> {
+    let (from, to) = text.split_once(',').ok_or("two UTC times with a comma between them are needed")?;
+    let times: [Utc; 2] = [from.trim().parse()?, to.trim().parse()?];
+    if times[0] < times[1] { Ok(times) } else { Err("the second time must be after the first".into()) }
+}
+
+pub(super) fn seed(text: &str) -> Result<(Utc, f64), Fault> {
+    let (time, flight_time) =
+        text.split_once(',').ok_or("a UTC time, a comma and a flight time in seconds are needed")?;
+    Ok((time.trim().parse()?, within(Options::SEED_FLIGHTS_S)(flight_time)?))
+}
+
+pub(super) fn track(text: &str) -> Result<TrackChoice, &'static str> {
+    TrackChoice::parse(text).ok_or(TrackChoice::FORMS)
 }

@@ -187,6 +187,11 @@ impl Text {
         lines(&self.bytes)
     }
 
+    /// Decoded, with a line feed after each line.
+    pub fn joined_lines(&self) -> String {
+        self.lines().map(|line| line.text().into_owned() + "\n").collect()
+    }
+
     /// Calls `read` with each line that is not blank, and places its error.
     pub fn for_each_line(&self, mut read: impl FnMut(Line<'_>) -> Result<(), Cause>) -> Result<()> {
         let mut filled = self.lines().filter(|line| !line.is_blank());
@@ -219,6 +224,11 @@ impl<'a> Line<'a> {
     pub fn columns(&self, first: usize, last: usize) -> &'a [u8] {
         self.bytes.get(first - 1..last.min(self.bytes.len())).unwrap_or_default().trim_ascii()
     }
+}
+
+/// The number of the line that holds this byte of a text with line feeds.
+pub(crate) fn line_at(text: &str, offset: usize) -> u64 {
+    text.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64 + 1
 }
 
 /// UTF-8 if it is that, otherwise Latin-1 (as Windows extends it).

@@ -10,6 +10,8 @@ use hifitime::{Epoch, TimeScale};
 pub(crate) const TICKS_PER_SECOND: i64 = 10_000_000_000_000;
 pub(crate) const TICKS_PER_PS: f64 = 10.0;
 pub(crate) const DAY_S: f64 = 86_400.0;
+/// The seventh decimal of a second.
+const TICKS_PER_DECIMAL: i64 = TICKS_PER_SECOND / 10_000_000;
 const MJD_OF_1900: i32 = 15_020;
 /// The days that a file may be of: from 1900 to 2200.
 pub(crate) const DAYS_MJD: std::ops::Range<i32> = MJD_OF_1900..125_000;
@@ -111,6 +113,17 @@ impl Utc {
         [year.into(), month.into(), day.into(), minutes / 60, minutes % 60, whole - minutes * 60]
     }
 
+    /// In ISO 8601, with the decimals that it has down to 0.1 µs.
+    pub(crate) fn exact(self) -> String {
+        let fraction = format!(".{:07}", self.ticks % TICKS_PER_SECOND / TICKS_PER_DECIMAL);
+        self.to_string().replace('Z', fraction.trim_end_matches('0').trim_end_matches('.')) + "Z"
+    }
+
+    /// The nearest time that [`exact`](Self::exact) writes whole.
+    pub(crate) fn rounded(self) -> Self {
+        Self { ticks: (self.ticks + TICKS_PER_DECIMAL / 2) / TICKS_PER_DECIMAL * TICKS_PER_DECIMAL, ..self }
+    }
+
     /// `hh:mm:ss`.
     pub(crate) fn clock(self) -> String {
         let [.., hour, minute, second] = self.calendar();
@@ -147,6 +160,21 @@ impl fmt::Display for Utc {
         write!(f, "{year:04}-{month:02}-{day:02}T{}Z", self.clock())
     }
 }
+
+/// From ISO 8601, such as `2024-03-20T18:30:05.5Z`.
+impl std::str::FromStr for Utc {
+    type Err = NotATime;
+
+    fn from_str(text: &str) -> Result<Self, NotATime> {
+        Self::parse_iso(text).ok_or(NotATime)
+    }
+}
+
+/// A text that is no [`Utc`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("a UTC date or time such as 2024-03-20 or 2024-03-20T18:30 is needed")]
+#[non_exhaustive]
+pub struct NotATime;
 
 impl serde::Serialize for Utc {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

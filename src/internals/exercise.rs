@@ -24,10 +24,24 @@ use crate::slr::compare::compare;
 use crate::slr::result::output::OutputOptions;
 use crate::slr::simulate::{Scenario, Simulation};
 use crate::slr::{Options, Orbits, Pass, process};
+use crate::station::edits_file::EditsFile;
+use crate::station::fetch::listing;
 
 /// The names that [`exercise`] takes.
-pub const PARSERS: [&str; 10] =
-    ["crd", "cpf", "sp3", "sinex", "table", "station-file", "packed", "rinex", "hatanaka", "navigation"];
+pub const PARSERS: [&str; 12] = [
+    "edits",
+    "listing",
+    "crd",
+    "cpf",
+    "sp3",
+    "sinex",
+    "table",
+    "station-file",
+    "packed",
+    "rinex",
+    "hatanaka",
+    "navigation",
+];
 
 static SIMULATION: LazyLock<Simulation> = LazyLock::new(|| {
     let scenario = Scenario {
@@ -113,6 +127,12 @@ pub fn sample(parser: &str) -> Vec<u8> {
             bytes.extend(b"clip = 2.5\norbit = ['a', \"b\"]\nfrom = 2024-03-20\n");
             bytes.extend(b"[targets.ajisai]\nedge-window = [-100, 500]\nreport = true\n");
         }
+        "edits" => {
+            bytes.extend(b"version = 1\n[[pass]]\nstart = 2024-03-20T23:59:50Z\ntrack = 1\ndegree = 4\nclip = 2.5\n");
+            bytes.extend(b"exclude = [['2024-03-20T23:59:55.5', 2024-03-21T00:00:01]]\napproved = ['step']\n");
+            bytes.extend(b"seeds = [['2024-03-20T23:59:45', 0.0045], ['2024-03-21T00:00:15', 0.0046]]\n");
+        }
+        "listing" => bytes.extend(b"<a href=\"/current/simlow_cpf_240320_08001.sim\">simlow_cpf_..</a>\n"),
         "rinex" => bytes.extend(OBSERVATIONS.bytes()),
         "hatanaka" => bytes.extend(COMPACT.bytes()),
         "navigation" => bytes.extend(simulate::navigation().bytes()),
@@ -238,6 +258,18 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
                 .is_ok()
         }
         "table" => table(&text).is_some(),
+        "edits" => EditsFile::parse(&text)
+            .map(|file| {
+                file.each()
+                    .for_each(|edits| process_fully(pass, orbits, &Options { edits: edits.clone(), ..options.clone() }))
+            })
+            .is_ok(),
+        "listing" => {
+            let page = text.joined_lines();
+            let names = listing::names(&page);
+            assert!(names.iter().all(|name| std::path::Path::new(name).file_name().is_some_and(|last| last == *name)));
+            !names.is_empty()
+        }
         "station-file" => StationFile::parse(&text).is_ok(),
         _ => true,
     }

@@ -62,7 +62,7 @@ impl Stages {
         let width = Width::expected(&self.pass, configuration.id(), &options);
         move || {
             let prediction = configuration.prediction.as_ref()?;
-            let found = track::find(&configuration.returns, &prediction.model, &width, options.false_alarm);
+            let found = track::find(&self.pass, &configuration.returns, &prediction.model, &width, &options);
             Some(trend::fit(&configuration.returns, prediction, &found, &options)?.polynomial.degree())
         }
     }

@@ -3,5 +3,7 @@
 mod escape;
 pub(crate) mod page;
 pub(crate) mod pass;
+mod pass_plots;
+pub(crate) mod picture;
 pub(crate) mod plot;
 pub(crate) mod slips;

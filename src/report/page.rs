@@ -13,7 +13,7 @@ h1{font-size:1.35em;margin:0 0 .5em}h2{font-size:1.05em;margin:1.3em 0 .3em}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:.92em}td,th{padding:.12em .7em;text-align:right;border-bottom:1px solid #ddd}
 td:first-child,th:first-child,.text td,.text th{text-align:left}ul{margin:.4em 0}
 body>svg{width:100%;height:auto;display:block;break-inside:avoid}svg text{font:12px system-ui,sans-serif;fill:#1a1a1a}
-h2{break-after:avoid}footer{margin-top:2em;font-size:.8em;color:#555}";
+.note{margin:.2em 0;font-size:.9em;color:#444}h2{break-after:avoid}footer{margin-top:2em;font-size:.8em;color:#555}";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Tone {
@@ -51,6 +51,11 @@ impl Page {
 
     pub fn heading(&mut self, text: &str) {
         let _ = writeln!(self.0, "<h2>{}</h2>", escape(text));
+    }
+
+    /// Says how to read what follows.
+    pub fn note(&mut self, text: &str) {
+        let _ = writeln!(self.0, "<p class=\"note\">{}</p>", escape(text));
     }
 
     pub fn figures(&mut self, figures: &[(&str, String)]) {

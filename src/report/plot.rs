@@ -8,6 +8,7 @@ use crate::geodesy::time::{DAY_S, date};
 /// From Okabe and Ito's palette. They differ in lightness too, for print.
 pub(crate) const BLUE: &str = "#0072b2";
 pub(crate) const ORANGE: &str = "#e69f00";
+pub(crate) const GREEN: &str = "#009e73";
 pub(crate) const GREY: &str = "#8c8c8c";
 pub(crate) const BLACK: &str = "#000";
 
@@ -109,7 +110,21 @@ impl Plot {
     }
 
     pub fn key(&mut self, color: &'static str, name: &str) {
-        self.legend.push((color, name.into()));
+        if self.legend.iter().all(|(_, known)| known != name) {
+            self.legend.push((color, name.into()));
+        }
+    }
+
+    /// Just above a place, on a white ground.
+    pub fn label(&mut self, at: [f64; 2], text: &str) {
+        let [x, y] = self.place(at);
+        let style = "font-weight:700;stroke:#fff;stroke-width:4;paint-order:stroke";
+        let _ = writeln!(
+            self.body,
+            "<text x=\"{x:.1}\" y=\"{:.1}\" style=\"{style}\">{}</text>",
+            (y - 4.0).max(11.0),
+            escape(text)
+        );
     }
 
     fn stroke(&mut self, path: &str, color: &str, width: f64, extra: &str) {

@@ -77,6 +77,18 @@ pub enum Failure {
         /// The false-alarm probability that a track had to meet.
         false_alarm: f64,
     },
+    /// The edits ask for a candidate that there is not.
+    #[non_exhaustive]
+    NoSuchTrack {
+        /// Its rank.
+        rank: usize,
+        /// How many there are.
+        candidates: usize,
+    },
+    /// No track stands out from the noise along the seeds, or there are fewer than two.
+    NoTrackAtSeeds,
+    /// The operator has rejected the pass.
+    Rejected,
     /// All that stands out from the noise was made by the instrument.
     #[non_exhaustive]
     OnlyInstrument {

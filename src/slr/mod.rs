@@ -54,6 +54,7 @@
 
 pub(crate) mod check;
 pub(crate) mod compare;
+pub(crate) mod edits;
 mod failure;
 pub(crate) mod fit;
 pub(crate) mod input;
@@ -76,6 +77,7 @@ pub(crate) mod wording;
 
 pub use crate::format::crd::Pass;
 pub use check::{Finding, Findings, Severity, check};
+pub use edits::{Edits, TrackChoice};
 pub use failure::{Correction, Failure};
 pub use input::builder::PassBuilder;
 pub use input::passes::{Passes, read_passes, read_passes_from};

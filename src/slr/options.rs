@@ -4,6 +4,7 @@ use std::io::Read;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use super::edits::Edits;
 use super::failure::Failure;
 use super::verdict::ReasonKind;
 use super::warning::Warning;
@@ -11,6 +12,7 @@ use crate::error::Error;
 use crate::format::sinex;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::station::Stations;
+use crate::series::polynomial::MAX_DEGREE;
 use crate::series::{Limit, Method};
 
 /// How a pass is processed. Start from `Options::default()`. Picoseconds are two-way.
@@ -45,6 +47,8 @@ pub struct Options {
     pub wavelength_nm: Option<f64>,
     /// Reasons for a review that do not hold a pass back.
     pub accept: Vec<ReasonKind>,
+    /// The operator's overrides.
+    pub edits: Edits,
     pub(crate) stations: Arc<Stations>,
     /// How many returns near the track the trend is fitted on. Only the tests change it.
     pub(crate) trend_sample: usize,
@@ -67,6 +71,7 @@ impl Default for Options {
             edge_window_ps: None,
             wavelength_nm: None,
             accept: Vec::new(),
+            edits: Edits::default(),
             stations: Arc::default(),
             trend_sample: 24_000,
         }
@@ -81,6 +86,7 @@ impl Options {
     pub(crate) const WIDTHS_PS: RangeInclusive<f64> = 0.01..=1e7;
     pub(crate) const TRACK_WIDTHS_PS: RangeInclusive<f64> = 1.0..=5000.0;
     pub(crate) const WAVELENGTHS_NM: RangeInclusive<f64> = 200.0..=11_000.0;
+    pub(crate) const SEED_FLIGHTS_S: RangeInclusive<f64> = 1e-4..=10.0;
     const EDGE_WINDOWS_PS: RangeInclusive<f64> = f64::MIN_POSITIVE..=2e9;
 
     /// Takes station positions or eccentricities from a SINEX file, in place of the built-in ones. `name` stands for
@@ -100,7 +106,8 @@ impl Options {
         Ok(())
     }
 
-    /// The same without the limits that the screener would pass over, and which of them were given.
+    /// The same with the operator's clip and approval, and without the limits that the screener would pass over. Also
+    /// which of those were given.
     pub(super) fn in_force(&self) -> (Self, Vec<Warning>) {
         let takes = |limit: Limit| self.screener.limits().contains(&limit);
         // An edge window follows from delta, and that from the RMS.
@@ -111,6 +118,8 @@ impl Options {
             sigma_max_ps: self.sigma_max_ps.filter(|_| uses_sigma),
             delta_ps: self.delta_ps.filter(|_| uses_delta),
             edge_window_ps: self.edge_window_ps.filter(|_| takes(Limit::EdgeWindow)),
+            clip: self.edits.clip.unwrap_or(self.clip),
+            accept: self.accept.iter().chain(self.edits.approved.iter().flatten()).copied().collect(),
             ..self.clone()
         };
         let dropped = [
@@ -127,6 +136,7 @@ impl Options {
     pub(super) fn validate(&self) -> Result<(), Failure> {
         let settings = [
             ("clip", Some(self.clip), Self::CLIPS),
+            ("edits.degree", self.edits.degree.map(|degree| degree as f64), 0.0..=MAX_DEGREE as f64),
             ("bin_s", self.bin_s, Self::BINS_S),
             ("false_alarm", Some(self.false_alarm), Self::FALSE_ALARMS),
             ("sigma_max_ps", self.sigma_max_ps, Self::WIDTHS_PS),
@@ -135,7 +145,16 @@ impl Options {
             ("wavelength_nm", self.wavelength_nm, Self::WAVELENGTHS_NM),
             ("edge_window_ps", self.edge_window_ps.map(|[before, after]| before + after), Self::EDGE_WINDOWS_PS),
         ];
-        match settings.into_iter().find(|(_, value, range)| value.is_some_and(|value| !range.contains(&value))) {
+        let seeds = self
+            .edits
+            .seeds
+            .iter()
+            .map(|&(_, flight_time_s)| ("edits.seeds", Some(flight_time_s), Self::SEED_FLIGHTS_S));
+        match settings
+            .into_iter()
+            .chain(seeds)
+            .find(|(_, value, range)| value.is_some_and(|value| !range.contains(&value)))
+        {
             Some((name, _, allowed)) => Err(Failure::BadOption { name, allowed }),
             None => Ok(()),
         }

@@ -37,7 +37,7 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
         pass.session.start
     );
     let site = tables::site(pass.station.pad, pass.start_mjd(), options);
-    let validity = options.validate();
+    let validity = if options.edits.is_rejected { Err(Failure::Rejected) } else { options.validate() };
     let (options, unused) = &options.in_force();
     let nothing =
         Processed { pass, options: options.clone(), configurations: Vec::new(), refusal: None, warnings: Vec::new() };
@@ -69,7 +69,7 @@ fn configuration<'a>(
     let mut doubts = Vec::new();
     if let Some(prediction) = &prediction {
         let width = Width::expected(pass, id, options);
-        found = track::find(&returns, &prediction.model, &width, options.false_alarm);
+        found = track::find(pass, &returns, &prediction.model, &width, options);
         let standings = standings(&found, &prediction.model);
         standings.iter().for_each(Standing::log);
         match solve(pass, site, &returns, prediction, &found, options) {

@@ -17,8 +17,9 @@ impl Failure {
     pub(crate) fn remedy(&self, audience: Audience) -> String {
         match self {
             Self::NoTrack { .. } => format!(
-                "if {} shows a track, give the pass's orbit with {}, or raise {} for a thick one",
+                "if {} shows a track, point at it with {}, give the pass's orbit with {}, or raise {} for a thick one",
                 report(audience),
+                audience.setting("slrnp review", "Edits::seeds"),
                 audience.setting("--orbit", "Orbits"),
                 max_width(audience)
             ),
@@ -26,6 +27,8 @@ impl Failure {
                 format!("if the target is that deep, raise {} above this RMS", max_width(audience))
             }
             Self::TooFewReturns { .. } => "if they are known to be returns, flag them as signal in the file".into(),
+            Self::Rejected => "nothing, unless that was a mistake; then remove it from the edits file".into(),
+            Self::NoTrackAtSeeds => "put the seeds nearer to the track, and further apart".into(),
             _ => self.reason_kind().remedy(audience),
         }
     }
@@ -34,6 +37,8 @@ impl Failure {
         match self {
             Self::BadOption { .. }
             | Self::NotFullRate
+            | Self::NoSuchTrack { .. }
+            | Self::Rejected
             | Self::NotTwoWay
             | Self::NoRanges
             | Self::UnlikeSegments
@@ -43,9 +48,11 @@ impl Failure {
             | Self::UnknownCorrection { .. }
             | Self::UncalibratedChannel { .. }
             | Self::ImpossibleCorrection { .. } => ReasonKind::Unusable,
-            Self::TooFewReturns { .. } | Self::NoTrack { .. } | Self::OnlyInstrument { .. } | Self::TrackTooFaint => {
-                ReasonKind::NoTrack
-            }
+            Self::TooFewReturns { .. }
+            | Self::NoTrack { .. }
+            | Self::OnlyInstrument { .. }
+            | Self::TrackTooFaint
+            | Self::NoTrackAtSeeds => ReasonKind::NoTrack,
             Self::ImpossibleTrack { .. } => ReasonKind::ImpossibleTrack,
             Self::NothingKept { .. } | Self::BinsInNoise | Self::BinsTooThin { .. } => ReasonKind::NoPoints,
         }
@@ -63,7 +70,10 @@ impl ReasonKind {
             Self::SecondTrack => {
                 format!("see in {report} which pulse the calibration is of; if it is always the stronger, set {accept}")
             }
-            Self::RivalTrack => format!("see in {report} whether the right track was followed"),
+            Self::RivalTrack => format!(
+                "see in {report} whether the right track was followed; {} takes another",
+                audience.setting("--track", "Edits::track")
+            ),
             Self::InstrumentLine => {
                 format!("see in {report} whether it is the satellite; a closed dome shows the instrument's own lines")
             }

@@ -78,6 +78,9 @@ Self::NoRanges => "the pass has no two-way range (10) records".into(),
                 "no satellite makes this track: at {range_km:.1} km the range changes by {rate_m_per_s:.1} m/s, and that rate by \
                  {acceleration_m_per_s2:.3} m/s each second"
             ),
+            Self::NoSuchTrack { rank, candidates } => format!("there is no track {rank}, but only {candidates}"),
+            Self::NoTrackAtSeeds => "no track stands out from the noise along the seeds, of which it takes two or more".into(),
+            Self::Rejected => "the operator has rejected the pass".into(),
             Self::TrackTooFaint => "the track is too faint to fit a trend to".into(),
             Self::NothingKept { screener } => format!("the {} screener keeps no return", screener.name()),
             Self::BinsInNoise => "a track was found, but in no bin do its returns stand out from the noise".into(),
@@ -186,7 +189,7 @@ impl Warning {
                 format!("the nearest calibration is {:.1} h from the pass", minutes / 60.0)
             }
             Self::SecondTrack { offset_ps, strength } => format!(
-                "a second track at {offset_ps:+.0} ps has {:.0} % of the strength; the stronger one was followed",
+                "a second track at {offset_ps:+.0} ps has {:.0} % of the strength of the one that was followed",
                 100.0 * strength
             ),
             Self::RivalTrack { strength, .. } => {

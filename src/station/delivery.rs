@@ -12,9 +12,9 @@ use super::product::{Account, Product};
 use super::settings::Settings;
 use super::{digest, drift};
 use crate::error::{Error, Result};
-use crate::format::crd::Damage;
+
 use crate::format::crd::write::END_OF_FILE;
-use crate::slr::{Pass, Processed, Verdict, process};
+use crate::slr::{Options, Pass, Processed, Verdict, Warning, process};
 
 /// H4 and the file's name have two digits for it.
 const LAST_RELEASE: i64 = 99;
@@ -38,25 +38,39 @@ impl<'a> Case<'a> {
         self.earlier.iter().rfind(|one| one.outcome.state == State::Delivered)
     }
 
+    /// Whether it would replace a delivered pass of which a part has left the inbox.
+    fn is_partial(&self) -> bool {
+        self.last_delivered().is_some() && self.arrival.has_lost_a_part()
+    }
+
+    /// Processes the pass, with the doubts that only the ledger can raise.
+    pub fn examine<'p>(
+        &self,
+        pass: &'p Pass,
+        options: &Options,
+        settings: &'p Settings,
+    ) -> Result<(Processed<'p>, Vec<Reading>)> {
+        let mut processed = process(pass, &settings.orbits, options);
+        let readings = drift::readings(&processed);
+        processed.warnings.extend(self.is_partial().then_some(Warning::LateSegment));
+        processed.warnings.extend(drift::jumps(self.ledger, &self.arrival.link, self.arrival.extent, &readings)?);
+        Ok((processed, readings))
+    }
+
     /// Processes the pass and sends its files on their way. `None` if it brings nothing new.
     pub fn decide(&self, mut pass: Pass, settings: &Settings) -> Result<Option<Account>> {
-        let data_sha256 = digest::of_pass(&pass);
-        let rejected = self.earlier.iter().find(|one| one.is_current && one.outcome.state == State::Rejected);
-        let mut settled = [rejected, self.last_delivered()].into_iter().flatten();
-        if let Some(same) = settled.find(|one| one.outcome.data_sha256 == data_sha256) {
+        let options = settings.prepare(&mut pass)?;
+        let data_sha256 =
+            digest::of_bytes([vec![digest::of_pass(&pass)], options.edits.words(&pass)].concat().join("\n").as_bytes());
+        if let Some(same) = self.last_delivered().filter(|one| one.outcome.data_sha256 == data_sha256) {
             return self.keep(same);
         }
-        if let Some(delivered) = self.last_delivered().filter(|_| self.arrival.has_lost_a_part()) {
-            if self.arrival.present().all(|block| block.handled_s.is_some()) {
-                return self.keep(self.earlier.iter().find(|one| one.is_current).unwrap_or(delivered));
-            }
-            pass.damage.push(Damage::LateSegment);
+        let is_copy = self.arrival.present().all(|block| block.handled_s.is_some());
+        let current = self.earlier.iter().find(|one| one.is_current && one.outcome.state == State::Delivered);
+        if let Some(current) = current.filter(|_| is_copy && self.is_partial()) {
+            return self.keep(current);
         }
-        pass.take_leap_second(&settings.orbits, &settings.options);
-        let mut processed = process(&pass, &settings.orbits, &settings.options);
-        let readings = drift::readings(&processed);
-        processed.warnings.extend(drift::jumps(self.ledger, &self.arrival.link, self.arrival.extent, &readings)?);
-
+        let (processed, readings) = self.examine(&pass, &options, settings)?;
         let (product, release) = self.product(&processed, settings)?;
         let points_sha256 = product.points.as_ref().map(|block| digest::of_points(&block.bytes)).unwrap_or_default();
         if let Some(same) = self.last_delivered().filter(|one| one.outcome.points_sha256 == points_sha256) {
@@ -65,6 +79,7 @@ impl<'a> Case<'a> {
         let state = match product.account.summary.judgement.verdict {
             Verdict::Ready => State::Delivered,
             Verdict::Review => State::Held,
+            Verdict::Refused if options.edits.is_rejected => State::Rejected,
             Verdict::Refused => State::Refused,
         };
         self.send(product, Outcome { state, release, data_sha256, points_sha256 }, &readings, settings).map(Some)
@@ -90,8 +105,14 @@ impl<'a> Case<'a> {
             settings.output_options.release = Some(release);
             let mut product = Product::new(processed, &settings);
             if !product.is_ready() {
-                product =
-                    Product::new(processed, &Settings { has_report: true, has_full_rate: false, ..settings.clone() });
+                product = Product::new(
+                    processed,
+                    &Settings {
+                        has_report: !processed.options.edits.is_rejected,
+                        has_full_rate: false,
+                        ..settings.clone()
+                    },
+                );
                 product.folder.clone_from(&self.outlet.review_dir);
             }
             product.avoid_names(|path| self.is_of_another_pass(path));

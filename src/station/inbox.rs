@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::digest;
 use super::ledger::Ledger;
 use super::ledger::inputs::{Block, Input};
 use super::plan::{Inlet, unix_s};
+use super::{digest, edits_file};
 use crate::error::{Error, Result};
 use crate::format::crd::outline::for_each_outline;
 use crate::format::crd::{Reader, is_crd, is_full_rate_name};
@@ -20,11 +20,18 @@ pub(super) struct Changed {
     pub modified_s: f64,
 }
 
-/// What tells that a file has changed, and when it last did. `None` if it has just gone.
+/// What tells that a file or its edits have changed, and when it last did. `None` if it has just gone.
 pub(super) fn stamp_of(path: &Path) -> Option<(String, f64)> {
-    let metadata = path.metadata().ok()?;
-    let modified_s = metadata.modified().map_or(0.0, unix_s);
-    Some((format!("{} {modified_s:.6}", metadata.len()), modified_s))
+    let own = |path: &Path| {
+        let metadata = path.metadata().ok()?;
+        let modified_s = metadata.modified().map_or(0.0, unix_s);
+        Some((format!("{} {modified_s:.6}", metadata.len()), modified_s))
+    };
+    let (stamp, modified_s) = own(path)?;
+    Some(match own(&edits_file::beside(path)) {
+        Some((of_edits, edited_s)) => (format!("{stamp} {of_edits}"), modified_s.max(edited_s)),
+        None => (stamp, modified_s),
+    })
 }
 
 /// Also enters into the ledger which files have left.
@@ -35,10 +42,9 @@ pub(super) fn changed_files(ledger: &Ledger, inlet: &Inlet) -> Result<Vec<Change
         if inlet.own_folders.iter().any(|own| path.starts_with(own)) {
             continue;
         }
-        let Some((stamp, modified_s)) = stamp_of(&path) else { continue };
-        if known.remove(&*path.to_string_lossy()).is_none_or(|old| old != stamp) {
-            changed.push(Changed { path, stamp, modified_s });
-        }
+        let is_changed =
+            |file: &Changed| known.remove(&*file.path.to_string_lossy()).is_none_or(|old| old != file.stamp);
+        changed.extend(Changed::new(path).filter(is_changed));
     }
     if !known.is_empty() {
         ledger.together(|| known.keys().try_for_each(|path| ledger.mark_gone(path)))?;
@@ -56,6 +62,11 @@ pub(super) fn links_in(files: &[Changed]) -> HashSet<Link> {
 }
 
 impl Changed {
+    /// `None` if the file has just gone.
+    pub fn new(path: PathBuf) -> Option<Self> {
+        stamp_of(&path).map(|(stamp, modified_s)| Self { path, stamp, modified_s })
+    }
+
     /// Enters the file's blocks, and gives its faults. If it cannot be opened nothing is entered, so it is tried again.
     pub fn enter(&self, ledger: &Ledger, now_s: f64) -> Result<Vec<Error>> {
         let name = self.path.display();

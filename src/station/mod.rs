@@ -9,6 +9,7 @@ mod delivery;
 mod digest;
 mod drift;
 mod durable;
+pub(crate) mod edits_file;
 pub(crate) mod fetch;
 pub(crate) mod history;
 mod inbox;

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::edits_file::edits_of;
+use crate::error::Result;
 use crate::geodesy::time::Utc;
 use crate::slr::{Options, Orbits, OutputOptions, Pass};
 
@@ -48,6 +50,14 @@ pub(crate) struct AllSettings {
 /// Whether a word is this name or this number.
 fn names(word: &str, name: &str, number: i64) -> bool {
     word.eq_ignore_ascii_case(name) || word.parse() == Ok(number)
+}
+
+impl Settings {
+    /// The options for this pass, with its edits. It also counts a leap second that only the prediction knows of.
+    pub fn prepare(&self, pass: &mut Pass) -> Result<Options> {
+        pass.take_leap_second(&self.orbits, &self.options);
+        Ok(Options { edits: edits_of(pass, &self.options.edits)?, ..self.options.clone() })
+    }
 }
 
 impl Selection {

@@ -1,13 +1,13 @@
 //! One round of the unattended work: what is due in the inbox is processed and delivered.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::arrival::{self, Arrival, Shelf};
 use super::delivery::Case;
 use super::inbox::{self, Changed};
 use super::ledger::Ledger;
-use super::ledger::files::{Progress, Role};
+
 use super::plan::{Inlet, Outlet, now_s};
 use super::product::Account;
 use super::settings::AllSettings;
@@ -69,7 +69,11 @@ impl Watch {
                 tell(daily::gather(&self.ledger, &link, mjd, folder).map_or_else(Event::FailedWrite, Event::Day));
             }
         }
-        self.run_program(tell)?;
+        let is_due = |path: &Path| !self.postponed_s.contains_key(path);
+        for (path, error) in program::run_for_placed(&self.ledger, &self.outlet.program, is_due)? {
+            self.postpone(path);
+            tell(Event::Incomplete(error));
+        }
 
         let settling_s = growing.iter().map(|file| file.modified_s + self.inlet.settle_s);
         Ok(waiting.iter().map(|arrival| arrival.due_s(&self.inlet)).chain(settling_s).fold(f64::INFINITY, f64::min))
@@ -80,7 +84,7 @@ impl Watch {
     }
 
     fn is_postponed(&self, arrival: &Arrival) -> bool {
-        arrival.present().any(|block| self.postponed_s.contains_key(&PathBuf::from(&block.input)))
+        arrival.present().any(|block| self.postponed_s.contains_key(Path::new(&block.input)))
     }
 
     fn enter(&mut self, file: &Changed, now_s: f64, tell: &mut impl FnMut(Event)) {
@@ -114,23 +118,6 @@ impl Watch {
                     // No other pass may be staged before this one's files are where the ledger says.
                     outbox::catch_up(&self.ledger)?;
                 }
-            }
-        }
-        Ok(())
-    }
-
-    /// For each delivered file that it has not yet succeeded with. A file that has gone was sent.
-    pub(super) fn run_program(&mut self, tell: &mut impl FnMut(Event)) -> Result<()> {
-        for file in self.ledger.files_at(Progress::Placed)? {
-            if file.role != Role::Outgoing || self.postponed_s.contains_key(&file.path) {
-                continue;
-            }
-            match file.path.exists().then(|| program::run(&self.outlet.program, &file.path)) {
-                Some(Err(error)) => {
-                    self.postpone(&file.path);
-                    tell(Event::Incomplete(error));
-                }
-                _ => self.ledger.advance(&file, Progress::Done)?,
             }
         }
         Ok(())

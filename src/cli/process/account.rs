@@ -27,6 +27,7 @@ fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Opt
     let causes = [
         (left_out.flagged_noise, "flagged as noise"),
         (left_out.fire_only, "fire-only"),
+        (left_out.excluded, "excluded"),
         (left_out.implausible, "with an impossible flight time"),
     ];
     let causes: Vec<String> =
@@ -43,6 +44,7 @@ impl Account {
         let configurations = &summary.configurations;
         let mut lines: Vec<String> =
             configurations.iter().filter_map(|one| figures(one, configurations.len() > 1)).collect();
+        lines.extend(summary.edits.iter().map(|edit| format!("edited: {edit}")));
         lines.extend(self.delivery());
         let findings = self.full_rate_check.iter().flat_map(|found| &found.findings);
         let errors = findings.filter(|finding| finding.severity == Severity::Error);

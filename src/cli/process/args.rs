@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use clap::ArgAction;
 
-use crate::cli::values::{self, time, within};
+use crate::cli::values::{self, within};
 use crate::error::Result;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::Utc;
 use crate::series::Method;
+use crate::series::polynomial::MAX_DEGREE;
 use crate::slr::result::output::OutputOptions;
-use crate::slr::{Options, ReasonKind};
+use crate::slr::{Edits, Options, ReasonKind, TrackChoice};
 use crate::station::settings::Selection;
 
 fn edge_window(text: &str) -> Result<[f64; 2], String> {
@@ -97,6 +98,19 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Screening")]
     pub min_returns: Option<usize>,
 
+    /// Follow the candidate of this rank by its returns, or the earliest of a pulse train
+    #[arg(long, value_name = "N|first", value_parser = values::track, help_heading = "Overrides")]
+    pub track: Option<TrackChoice>,
+    /// Leave the events between two UTC times out
+    #[arg(long, value_name = "FROM,TO", value_parser = values::interval, help_heading = "Overrides")]
+    pub exclude: Vec<[Utc; 2]>,
+    /// The degree of the trend's polynomial [default: chosen from the data]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=MAX_DEGREE as i64), help_heading = "Overrides")]
+    pub degree: Option<u8>,
+    /// A UTC time and a calibrated flight time near a track that was not found; give two or more
+    #[arg(long, value_name = "TIME,S", value_parser = values::seed, help_heading = "Overrides")]
+    pub seed: Vec<(Utc, f64)>,
+
     /// A reason for review that does not hold a pass back, such as second-track
     #[arg(long, value_name = "REASON", value_delimiter = ',', hide_possible_values = true, help_heading = "Verdict")]
     pub accept: Vec<ReasonKind>,
@@ -111,10 +125,10 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "TARGET", help_heading = "Selection")]
     pub target: Vec<String>,
     /// Only passes that start at this UTC date or time, or later
-    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Selection")]
+    #[arg(long, value_name = "TIME", help_heading = "Selection")]
     pub from: Option<Utc>,
     /// Only passes that start before this UTC date or time
-    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Selection")]
+    #[arg(long, value_name = "TIME", help_heading = "Selection")]
     pub to: Option<Utc>,
 
     /// Put all normal points into this file; - is standard output
@@ -181,6 +195,13 @@ impl Args {
             edge_window_ps: self.edge_window,
             wavelength_nm: self.wavelength,
             accept: self.accept.clone(),
+            edits: Edits {
+                track: self.track,
+                exclude: self.exclude.clone(),
+                degree: self.degree.map(usize::from),
+                seeds: self.seed.clone(),
+                ..Edits::default()
+            },
             ..Options::default()
         };
         self.stations.iter().try_for_each(|path| options.add_sinex(&Text::open(path, MAX_AUXILIARY_BYTES)?))?;

@@ -19,9 +19,9 @@ pub(super) enum Item<P> {
 }
 
 impl<P> Item<P> {
-    pub fn map<Q>(self, change: impl FnOnce(P) -> Q) -> Item<Q> {
+    pub fn and_then<Q>(self, change: impl FnOnce(P) -> Result<Q>) -> Item<Q> {
         match self {
-            Self::Pass(pass) => Item::Pass(change(pass)),
+            Self::Pass(pass) => change(pass).map_or_else(Item::Broken, Item::Pass),
             Self::Broken(error) => Item::Broken(error),
             Self::EndOfFile { had_full_rate } => Item::EndOfFile { had_full_rate },
         }

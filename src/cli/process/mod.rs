@@ -49,10 +49,10 @@ fn work_through(
     deliverer: &mut Deliverer,
 ) -> Result<(), Fault> {
     let produce = |item: Item<Pass>| {
-        item.map(|mut pass| {
+        item.and_then(|mut pass| {
             let own = settings.of(&pass);
-            pass.take_leap_second(&own.orbits, &own.options);
-            Box::new(Product::new(&process(&pass, &own.orbits, &own.options), own))
+            let options = own.prepare(&mut pass)?;
+            Ok(Box::new(Product::new(&process(&pass, &own.orbits, &options), own)))
         })
     };
     let mut batch = next_batch(&mut items);

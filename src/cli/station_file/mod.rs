@@ -16,7 +16,7 @@ use super::process::Args;
 use super::{say, watch};
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
-use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
+use crate::format::text::{MAX_AUXILIARY_BYTES, Text, line_at};
 use crate::slr::tables;
 use crate::station::settings::TargetName;
 
@@ -85,11 +85,7 @@ fn settable(command: &clap::Command) -> impl Iterator<Item = (&str, &clap::Arg)>
 
 impl Reader<'_> {
     fn fault(&self, offset: usize, cause: impl std::fmt::Display) -> Error {
-        Error::at(self.name, self.line(offset), cause)
-    }
-
-    fn line(&self, offset: usize) -> u64 {
-        self.source.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64 + 1
+        Error::at(self.name, line_at(self.source, offset), cause)
     }
 
     /// The entries of the table with this name, which are options of `command`.
@@ -192,7 +188,7 @@ fn excludes(a: &str, b: &str) -> bool {
 
 impl StationFile {
     pub(crate) fn parse(text: &Text) -> Result<Self> {
-        let source: String = text.lines().map(|line| line.text().into_owned() + "\n").collect();
+        let source = text.joined_lines();
         let reader = Reader { name: &text.name, source: &source, command: Args::command() };
         let table = DeTable::parse(&source)
             .map_err(|error| reader.fault(error.span().map_or(0, |span| span.start), error.message()))?
@@ -208,7 +204,7 @@ impl StationFile {
                 let own = own.get_ref().as_table().ok_or_else(|| not_a_table(name.span().start))?;
                 file.targets.push(TargetTable {
                     target: TargetName { word: name.get_ref().to_string(), ilrs_id: reader.ilrs_id(own)? },
-                    line: reader.line(name.span().start),
+                    line: line_at(&source, name.span().start),
                     entries: reader.entries(own, true)?,
                 });
             }

@@ -54,21 +54,24 @@ pub(super) struct Setup {
 }
 
 impl Setup {
-    pub fn new(matches: &clap::ArgMatches) -> Result<Self, Fault> {
+    /// With a `spare_review_dir`, neither folder has to be given.
+    pub fn new(matches: &clap::ArgMatches, spare_review_dir: Option<&Path>) -> Result<Self, Fault> {
         let file = StationFile::find(matches)?;
         let mut layers = file.layers(matches)?;
         let options = file.watch_options(matches)?;
         let lacking = |flag: &str| format!("give {flag}, here or in the station file");
-        layers.general.args.out_dir.as_ref().ok_or_else(|| lacking("--out-dir"))?;
-        let review_dir = made(layers.general.args.review_dir.as_ref().ok_or_else(|| lacking("--review-dir"))?)?;
+        let general = &layers.general.args;
+        general.out_dir.as_deref().or(spare_review_dir).ok_or_else(|| lacking("--out-dir"))?;
+        let review_dir =
+            made(general.review_dir.as_deref().or(spare_review_dir).ok_or_else(|| lacking("--review-dir"))?)?;
         let mut out_dirs = Vec::new();
         for args in layers.each_mut() {
-            let folder = made(&args.folder())?;
+            let folder = made(args.out_dir.as_deref().unwrap_or(Path::new(".")))?;
             args.out_dir = Some(folder.clone());
             out_dirs.push(folder);
         }
-        if out_dirs.iter().any(|out_dir| review_dir.starts_with(out_dir)) {
-            return Err("the review folder must not be the out folder, or within it".into());
+        if out_dirs.contains(&review_dir) {
+            return Err("the review folder must not be the out folder".into());
         }
         let ledger_path = std::path::absolute(options.ledger_path(Some(&review_dir))?)?;
         let outlet =
@@ -105,7 +108,7 @@ pub(super) fn tell(event: Event, args: &process::Args) -> Status {
 }
 
 pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
-    let setup = Setup::new(matches)?;
+    let setup = Setup::new(matches, None)?;
     let inlet = setup.inlet(&args.inbox)?;
     let Setup { layers, options, outlet, ledger_path, .. } = setup;
     let mut watch = Watch::new(Ledger::open(&ledger_path)?, inlet, outlet);

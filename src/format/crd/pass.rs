@@ -374,6 +374,16 @@ impl Pass {
         }
     }
 
+    /// The files that it comes from, that of its first block first.
+    pub(crate) fn inputs(&self) -> Vec<&str> {
+        let mut files: Vec<&str> = std::iter::once(&self.file)
+            .chain(self.later_blocks.iter().map(|(file, _)| file))
+            .map(String::as_str)
+            .collect();
+        files.dedup();
+        files
+    }
+
     /// The length of a day of the pass.
     pub(crate) fn day_ticks(&self, mjd: i32) -> i64 {
         day_ticks(mjd) + if mjd == self.session.start.mjd { self.unlisted_leap } else { 0 }

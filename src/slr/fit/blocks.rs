@@ -48,10 +48,18 @@ pub(super) struct Block {
     pub error_ps: f64,
 }
 
-/// The blocks of `span` in which the track shows. `signal` is about how many of the residuals are returns.
-pub(super) fn measure(returns: &Returns, residuals: &[f64], span: Span, band: &Band, signal: usize) -> Vec<Block> {
+/// The blocks of `span` in which the track shows. `signal` is about how many of the residuals are returns. The track is
+/// sought within `room_ps`.
+pub(super) fn measure(
+    returns: &Returns,
+    residuals: &[f64],
+    span: Span,
+    band: &Band,
+    signal: usize,
+    room_ps: f64,
+) -> Vec<Block> {
     let count = (signal / RETURNS_IN_A_BLOCK).clamp((signal / FEWEST_IN_A_BLOCK).min(WANTED_BLOCKS), MOST_BLOCKS);
-    let block = |k| one(returns, residuals, Span::new(span.part_s(k, count), span.part_s(k + 1, count)), band);
+    let block = |k| one(returns, residuals, Span::new(span.part_s(k, count), span.part_s(k + 1, count)), band, room_ps);
     (0..count).into_par_iter().with_min_len(EVENTS_IN_A_TASK / returns.len().max(1) + 1).filter_map(block).collect()
 }
 
@@ -76,10 +84,11 @@ struct Peak {
 
 impl Peak {
     /// The band on the trend wins unless another is twice as dense.
-    fn find(events: &[f64], band: &Band) -> Option<Self> {
+    fn find(events: &[f64], band: &Band, room_ps: f64) -> Option<Self> {
         let profile = Profile::new(events, band.center, band.sigma, (SOUGHT_SIGMAS + BACKGROUND_SIGMAS) as usize);
         let count = |at: isize| profile.count(at - PEAK_SIGMAS, at + PEAK_SIGMAS);
-        let densest = (-SOUGHT_SIGMAS..=SOUGHT_SIGMAS).max_by_key(|&at| (count(at), -at.abs()));
+        let sought = SOUGHT_SIGMAS.min((room_ps / band.sigma) as isize);
+        let densest = (-sought..=sought).max_by_key(|&at| (count(at), -at.abs()));
         let at = densest.filter(|&at| count(at) > 2 * count(0)).unwrap_or(0);
         let beside = (PEAK_SIGMAS - BACKGROUND_SIGMAS..BACKGROUND_SIGMAS).step_by(2 * PEAK_SIGMAS as usize);
         let noise = median(&mut beside.map(|offset| count(at + offset) as f64).collect::<Vec<_>>());
@@ -105,10 +114,10 @@ impl Peak {
     }
 }
 
-fn one(returns: &Returns, residuals: &[f64], span: Span, band: &Band) -> Option<Block> {
+fn one(returns: &Returns, residuals: &[f64], span: Span, band: &Band, room_ps: f64) -> Option<Block> {
     let range = middle_if_dense(residuals, returns.between(span), band.sigma);
     let events = &residuals[range.clone()];
-    let peak = Peak::find(events, band)?;
+    let peak = Peak::find(events, band, room_ps)?;
     let mean_ps = peak.mean_ps(events, band.sigma);
     let near = range.filter(|&i| (residuals[i] - mean_ps).abs() <= PEAK_SIGMAS as f64 * band.sigma);
     let count = near.clone().count();

@@ -199,8 +199,9 @@ pub(super) fn find(
     track: &Track,
     band: &Band,
     signal: usize,
+    room_ps: f64,
 ) -> Disturbances {
-    let blocks = blocks::measure(returns, residuals, track.span, band, signal);
+    let blocks = blocks::measure(returns, residuals, track.span, band, signal, room_ps);
     let usual = track.degrees(model).usual.min(MOST_USUAL_DEGREE);
     let is_plain = track.polynomial.degree() <= usual
         && blocks.iter().all(|block| block.offset_ps.abs() <= PLAIN * block.error_ps);

@@ -126,8 +126,10 @@ pub(crate) fn fit(returns: &Returns, prediction: &Prediction, found: &Found, opt
     let guess = Guess { center_ps: track.offset_ps, sigma_ps: track.sigma_ps, room_ps, k };
     let first = Survey::new(&flattened.residuals_ps, &ranges(&track.present), &guess)?;
     let signal = (first.share * first.events() as f64) as usize;
+    // A stronger track beside the one that the operator chose is no disturbance of it.
+    let sought_ps = if found.is_picked { room_ps } else { f64::INFINITY };
     let disturbances =
-        disturbance::find(returns, &flattened.residuals_ps, &prediction.model, track, &first.band, signal);
+        disturbance::find(returns, &flattened.residuals_ps, &prediction.model, track, &first.band, signal, sought_ps);
 
     let orbit_error = prediction.orbit().map(|orbit| orbit_error(orbit, returns, &prediction.model, track));
     let model = model(returns, prediction, track, orbit_error);
@@ -135,6 +137,7 @@ pub(crate) fn fit(returns: &Returns, prediction: &Prediction, found: &Found, opt
     if model.has_prediction() && !prediction.model.has_prediction() {
         degrees.usual = degrees.usual.saturating_sub(CIRCLE_SAVES).max(degrees.lowest);
     }
+    let degrees = options.edits.degree.map_or(degrees, Degrees::exactly);
     let near =
         |reach_ps| NearTrack::new(&flattened, &first, reach_ps, &model, &disturbances.found, options.trend_sample);
     let (polynomial, signature) = if is_in_noise(track) {

@@ -19,14 +19,21 @@ pub(crate) enum Omission {
     FlaggedNoise,
     /// A flight time that no target has.
     Implausible,
+    /// By the operator.
+    Excluded,
 }
 
 impl Omission {
-    pub fn of(channel: &Channel, flight_time: i64, options: &Options) -> Option<Self> {
+    /// `excluded` are the epochs that the edits leave out.
+    pub fn of(ranges: &Ranges, place: usize, excluded: &[Range<i64>], options: &Options) -> Option<Self> {
+        let channel = ranges.channel(place);
+        let flight_time = ranges.flight_times[place];
         if flight_time <= 0 || !channel.event.is_two_way() {
             Some(Self::FireOnly)
         } else if is_flagged_noise(channel, options) {
             Some(Self::FlaggedNoise)
+        } else if excluded.iter().any(|epochs| epochs.contains(&ranges.epochs[place])) {
+            Some(Self::Excluded)
         } else {
             (!PLAUSIBLE_TICKS.contains(&flight_time)).then_some(Self::Implausible)
         }
@@ -45,6 +52,7 @@ pub(crate) struct LeftOut {
     /// The same epoch and flight time as an earlier record.
     pub duplicates: usize,
     pub implausible: usize,
+    pub excluded: usize,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -72,17 +80,20 @@ impl<'a> Returns<'a> {
         let none = Self { configuration: id.into(), event, ranges: Some(ranges), ..Self::default() };
         let is_taken =
             |channel: &Channel| is_ours(channel) && channel.event == event && !is_flagged_noise(channel, options);
-        if ranges.channels.iter().all(is_taken) && is_tidy(&ranges.epochs, &ranges.flight_times) {
+        let excluded = options.edits.excluded_in(pass);
+        if excluded.is_empty() && ranges.channels.iter().all(is_taken) && is_tidy(&ranges.epochs, &ranges.flight_times)
+        {
             return Self { epochs: Cow::from(&ranges.epochs), flight_times: Cow::from(&ranges.flight_times), ..none };
         }
         let our_tags: Vec<bool> = ranges.channels.iter().map(is_ours).collect();
         let mut left_out = LeftOut::default();
         let mut places = Vec::new();
         for place in (0..ranges.tags.len()).filter(|&place| our_tags[usize::from(ranges.tags[place])]) {
-            match Omission::of(ranges.channel(place), ranges.flight_times[place], options) {
+            match Omission::of(ranges, place, &excluded, options) {
                 Some(Omission::FireOnly) => left_out.fire_only += 1,
                 Some(Omission::FlaggedNoise) => left_out.flagged_noise += 1,
                 Some(Omission::Implausible) => left_out.implausible += 1,
+                Some(Omission::Excluded) => left_out.excluded += 1,
                 None => places.push(place as u32),
             }
         }

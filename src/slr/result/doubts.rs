@@ -68,7 +68,7 @@ impl Doubts<'_> {
     }
 
     fn of_candidate(&self, standing: &Standing) -> Option<Warning> {
-        let Standing { candidate, role, offset_ps, strength } = *standing;
+        let Standing { candidate, role, offset_ps, strength, .. } = *standing;
         let during = interval(self.pass, candidate.track.span);
         match (role, candidate.origin) {
             (Role::Chosen, Origin::Unsure(sign)) => Some(Warning::MayBeInstrument(sign)),

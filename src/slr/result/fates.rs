@@ -29,6 +29,8 @@ pub enum Fate {
     Implausible,
     /// An earlier record has the same epoch and flight time.
     Duplicate,
+    /// The edits leave its time out.
+    Excluded,
 }
 
 /// One range record with its result.
@@ -48,7 +50,9 @@ pub struct Return {
 impl Processed<'_> {
     /// Every range record with its result, in the order of the file or the arrays.
     pub fn returns(&self) -> Vec<Return> {
-        let mut all: Vec<Return> = (0..self.pass.ranges.epochs.len()).map(|place| self.unused(place)).collect();
+        let excluded = self.options.edits.excluded_in(self.pass);
+        let mut all: Vec<Return> =
+            (0..self.pass.ranges.epochs.len()).map(|place| self.unused(place, &excluded)).collect();
         for configuration in &self.configurations {
             for (i, fate) in configuration.fates().into_iter().enumerate() {
                 let residual_ps = configuration.solution.as_ref().map(|solution| solution.trend.residuals_ps[i]);
@@ -61,12 +65,13 @@ impl Processed<'_> {
     }
 
     /// A record as it stands if no configuration has it among its returns.
-    fn unused(&self, place: usize) -> Return {
+    fn unused(&self, place: usize, excluded: &[std::ops::Range<i64>]) -> Return {
         let ranges = &self.pass.ranges;
-        let fate = match Omission::of(ranges.channel(place), ranges.flight_times[place], &self.options) {
+        let fate = match Omission::of(ranges, place, excluded, &self.options) {
             Some(Omission::FireOnly) => Fate::FireOnly,
             Some(Omission::FlaggedNoise) => Fate::FlaggedNoise,
             Some(Omission::Implausible) => Fate::Implausible,
+            Some(Omission::Excluded) => Fate::Excluded,
             None if self.refusal.is_some() => Fate::NoTrend,
             None => Fate::Duplicate,
         };

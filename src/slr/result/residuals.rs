@@ -5,27 +5,13 @@ use std::io::{self, Write};
 use super::processed::{Configuration, Processed};
 use crate::format::crd::record::Seconds;
 use crate::format::table::inert;
-use crate::slr::track;
-use crate::slr::track::sampling::stratified;
+use crate::slr::track::baseline::Baseline;
 
 pub(crate) const RESIDUALS_HEADER: &str =
     "station,target,pass_start,configuration,mjd,second_of_day,flight_time_s,prediction_residual_ps,residual_ps,kept\n";
-/// Events that the middle of the gate is fitted to. Chosen.
-const GATE_SAMPLE: usize = 4000;
-
 impl Configuration<'_> {
-    /// Every return less the prediction, or without an orbit less the middle of the gate.
-    pub fn unflattened_ps(&self) -> Option<Vec<f64>> {
-        let model = &self.prediction.as_ref()?.model;
-        let returns = &self.returns;
-        if model.has_prediction() {
-            let residual_ps = |i| returns.flight_time_ps(i) - model.predicted_ps(returns.time_s(i));
-            return Some((0..returns.len()).map(residual_ps).collect());
-        }
-        let sample = model.samples(returns, &stratified(returns.len(), GATE_SAMPLE, |i| returns.time_s(i)));
-        let mut residuals = Vec::new();
-        model.residuals(&track::gate::middle(&sample, model.degrees())?, returns, &mut residuals);
-        Some(residuals)
+    pub fn baseline(&self) -> Option<Baseline> {
+        Baseline::new(&self.returns, &self.prediction.as_ref()?.model)
     }
 }
 
@@ -47,7 +33,10 @@ impl Processed<'_> {
         for configuration in &self.configurations {
             let returns = &configuration.returns;
             let names = self.name_cells(configuration)?;
-            let unflattened = configuration.orbit().and_then(|_| configuration.unflattened_ps());
+            let unflattened = configuration
+                .orbit()
+                .and_then(|_| configuration.baseline())
+                .map(|baseline| baseline.residuals_ps(returns));
             for (i, is_kept) in configuration.kept_flags().into_iter().enumerate() {
                 let time = self.pass.time(returns.epochs[i]);
                 let epoch = Seconds(time.ticks);

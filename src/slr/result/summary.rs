@@ -35,12 +35,14 @@ impl WarningSummary {
 
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct TrackSummary {
-    configuration: String,
-    role: Role,
-    why: String,
-    returns: usize,
-    rms_ps: f64,
-    offset_ps: Option<f64>,
+    pub configuration: String,
+    /// Its rank in its configuration, which `--track` takes.
+    pub number: usize,
+    pub role: Role,
+    pub why: String,
+    pub returns: usize,
+    pub rms_ps: f64,
+    pub offset_ps: Option<f64>,
     from: Utc,
     to: Utc,
     log10_chance: f64,
@@ -52,6 +54,7 @@ impl TrackSummary {
         let during = interval(pass, track.span);
         Self {
             configuration: configuration.id().into(),
+            number: standing.number,
             role: standing.role,
             why: standing.why(),
             returns: track.returns.round() as usize,
@@ -66,7 +69,7 @@ impl TrackSummary {
 
 fn strongest_first(tracks: impl Iterator<Item = TrackSummary>) -> Vec<TrackSummary> {
     let mut tracks: Vec<TrackSummary> = tracks.collect();
-    tracks.sort_by_key(|track| std::cmp::Reverse(track.returns));
+    tracks.sort_by_key(|track| (std::cmp::Reverse(track.returns), track.number));
     tracks
 }
 
@@ -105,6 +108,8 @@ pub(crate) struct PassSummary {
     pub failure: Option<String>,
     #[serde(flatten)]
     pub judgement: Judgement,
+    /// The operator's, in words.
+    pub edits: Vec<String>,
     pub configurations: Vec<ConfigurationSummary>,
     /// These and the warnings hold the configurations' too.
     pub tracks: Vec<TrackSummary>,
@@ -153,6 +158,7 @@ impl Processed<'_> {
             target: pass.target.name.clone(),
             start: pass.session.start,
             failure: Some(self.failures_for(Audience::Command).join("; ")).filter(|failure| !failure.is_empty()),
+            edits: self.options.edits.words(pass),
             judgement: self.judge(check_errors, Audience::Command),
             tracks: strongest_first(configurations.iter().flat_map(|one| one.tracks.clone())),
             configurations,

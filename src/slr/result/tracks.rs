@@ -5,13 +5,12 @@ use serde::Serialize;
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
 use crate::slr::track::Found;
-use crate::slr::track::candidate::Candidate;
+use crate::slr::track::candidate::{Candidate, ranked};
 use crate::slr::track::origin::Origin;
-use crate::slr::track::trace::Track;
+use crate::slr::track::trace::{SHARED_TIME, Track};
 
 // These were tuned on simulated pulse trains, steps and false lines.
-/// A track that shares less of its time with the chosen one comes before it or after it.
-const SHARED_TIME: f64 = 0.2;
+
 /// Two tracks are parallel if their distance changes by less than this many sigma, and this share of itself.
 const PARALLEL_SIGMAS: f64 = 4.0;
 const PARALLEL_SHARE: f64 = 0.03;
@@ -31,7 +30,11 @@ pub(crate) enum Role {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Standing<'a> {
     pub candidate: &'a Candidate,
+    /// Its rank by its returns, from 1.
+    pub number: usize,
     pub role: Role,
+    /// Whether the operator chose among the candidates.
+    pub is_picked: bool,
     /// From the chosen track, in the middle of the time that both span.
     pub offset_ps: Option<f64>,
     /// Its returns over the chosen track's of the same time; 1 if there is none.
@@ -40,15 +43,28 @@ pub(crate) struct Standing<'a> {
 
 /// In the order of the candidates.
 pub(crate) fn standings<'a>(found: &'a Found, model: &Model) -> Vec<Standing<'a>> {
-    let standing = |(rank, candidate): (usize, &'a Candidate)| match found.chosen() {
-        Some(_) if rank == 0 => Standing { candidate, role: Role::Chosen, offset_ps: Some(0.0), strength: 1.0 },
-        Some(chosen) => beside(candidate, &chosen.track, model),
-        None => Standing { candidate, role: Role::Instrument, offset_ps: None, strength: 1.0 },
+    let ranked = ranked(&found.candidates);
+    let standing = |(place, candidate): (usize, &'a Candidate)| {
+        let number = 1 + ranked.iter().take_while(|&&other| other != place).count();
+        let alone = Standing {
+            candidate,
+            number,
+            role: Role::Instrument,
+            is_picked: found.is_picked,
+            offset_ps: None,
+            strength: 1.0,
+        };
+        match found.chosen() {
+            Some(_) if place == 0 => Standing { role: Role::Chosen, offset_ps: Some(0.0), ..alone },
+            Some(chosen) => beside(alone, &chosen.track, model),
+            None => alone,
+        }
     };
     found.candidates.iter().enumerate().map(standing).collect()
 }
 
-fn beside<'a>(candidate: &'a Candidate, chosen: &Track, model: &Model) -> Standing<'a> {
+fn beside<'a>(alone: Standing<'a>, chosen: &Track, model: &Model) -> Standing<'a> {
+    let candidate = alone.candidate;
     let track = &candidate.track;
     let both = Some(track.span.within(chosen.span)).filter(|both| both.length_s() >= 0.0);
     let offset_ps = |time_s: f64| track.offset_from_ps(chosen, model, time_s);
@@ -65,7 +81,7 @@ fn beside<'a>(candidate: &'a Candidate, chosen: &Track, model: &Model) -> Standi
     };
     let share = if role == Role::Detached { 1.0 } else { share_beside(chosen, track) };
     let strength = track.returns / (share * chosen.returns);
-    Standing { candidate, role, offset_ps: both.map(|both| offset_ps(both.middle_s())), strength }
+    Standing { role, offset_ps: both.map(|both| offset_ps(both.middle_s())), strength, ..alone }
 }
 
 /// The share of a track's members that lie between the first and the last of another's.
@@ -79,10 +95,12 @@ impl Standing<'_> {
     /// Why it won or lost.
     pub fn why(&self) -> String {
         match (self.role, self.candidate.origin) {
+            (Role::Chosen, _) if self.is_picked => "the operator chose it".into(),
             (Role::Chosen, Origin::Unsure(sign)) => format!("there is no better one, though it {}", sign.words()),
             (Role::Chosen, _) => "it is the strongest from the sky".into(),
             (_, Origin::Instrument(sign)) => format!("it is the instrument's: it {}", sign.words()),
             (_, Origin::Unsure(sign)) => format!("it may be the instrument's: it {}", sign.words()),
+            _ if self.is_picked => "the operator chose another".into(),
             (Role::Parallel, _) => "it runs parallel to a stronger one".into(),
             (Role::Detached, _) => "it is weaker than the chosen one, and does not join it".into(),
             _ => "it is weaker than the chosen one".into(),

@@ -19,6 +19,8 @@ const VALUES_OF_A_PARAMETER: f64 = 1e4;
 const MOST_ENDS: f64 = 1000.0;
 /// Where a station has chosen the events, only the degree was free.
 const DEGREES: f64 = 10.0;
+/// The curves that are tried about an operator's seeds.
+const SEEDED_CURVES: f64 = 1e6;
 const NARROW_GATE_SAMPLE: usize = 2000;
 /// The share of the other events whose distance from the track's delay gives the density there. Chosen.
 const NEAREST_SHARE: f64 = 0.3;
@@ -29,6 +31,8 @@ pub(super) enum Chooser {
     Search,
     /// By flagging them as signal.
     Station,
+    /// By pointing near them.
+    Operator,
 }
 
 /// The ln of the probability that noise gives such a track anywhere in the pass.
@@ -46,6 +50,7 @@ pub(super) fn ln_chance(work: &Work, gate: Option<&Gate>, track: &Followed, choo
     let ln_trials = match chooser {
         Chooser::Search => ln_curves + WIDTHS.ln() + ln_ends(work.len() - events + 1),
         Chooser::Station => DEGREES.ln(),
+        Chooser::Operator => SEEDED_CURVES.ln(),
     };
     let count = |residuals: &[f64]| band_count(residuals, 0.0, COUNTED_SIGMAS * sigma_ps).saturating_sub(parameters);
     let background = |residuals: &[f64]| Background::measure_within(residuals, 0.0, sigma_ps, track.farthest_ps);

@@ -45,7 +45,7 @@ const ORBIT_ERROR_DEGREE: usize = 2;
 
 /// A stretch of the pass in which the gate was not moved.
 #[derive(Debug, Clone)]
-pub(super) struct Setting {
+pub(crate) struct Setting {
     pub places: Range<usize>,
     pub front: Polynomial,
     /// The delays between which nearly all its events lie.

@@ -95,7 +95,7 @@ impl<'a> Roster<'a> {
     }
 
     /// A thin track within a wide band is not that band.
-    fn is_same(&self, a: &Track, b: &Track) -> bool {
+    pub fn is_same(&self, a: &Track, b: &Track) -> bool {
         let is_alike = a.sigma_ps.max(b.sigma_ps) <= ALIKE_WIDTHS * a.sigma_ps.min(b.sigma_ps);
         is_alike && (a.shared_members(b) >= SAME_SHARE || self.is_within(a, b))
     }

@@ -1,6 +1,6 @@
 //! One round of the search, on one sample of the events: where starts come from, and what is made of each.
 
-use super::candidate::Candidate;
+use super::candidate::{Candidate, Dropped};
 use super::evidence::{self, Chooser};
 use super::follow::{Followed, Follower};
 use super::gate::Setting;
@@ -14,7 +14,7 @@ use super::trace::Track;
 use super::tube::Field;
 use super::vote::{self, Piece, Resolution};
 use super::work::Work;
-use super::{leap, parallel};
+use super::{leap, parallel, seed};
 use crate::slr::input::width::Width;
 
 // These were tuned on simulated passes and the real ones.
@@ -41,11 +41,12 @@ pub(super) struct Search<'a> {
     width: &'a Width,
     ln_false_alarm: f64,
     pub roster: Roster<'a>,
+    pub dropped: Option<Dropped>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(work: &'a Work<'a>, width: &'a Width, false_alarm: f64) -> Self {
-        Self { work, width, ln_false_alarm: false_alarm.ln(), roster: Roster::new(work, width) }
+        Self { work, width, ln_false_alarm: false_alarm.ln(), roster: Roster::new(work, width), dropped: None }
     }
 
     /// On the first sample. Gives the gate, unless the pass is too clean to have one.
@@ -74,6 +75,15 @@ impl<'a> Search<'a> {
         let is_all_open = self.roster.settled().next().is_none();
         self.search_gate(&scene, is_all_open);
         Some(scene)
+    }
+
+    /// The track along an operator's seeds. Of the candidates that are the same track, the one with the most members stays.
+    pub fn seeded(&mut self, seeds: &[[f64; 2]], others: &mut Vec<Candidate>) -> Option<Candidate> {
+        let (followed, ln_chance) = seed::follow(self.work, seeds, self.width)?;
+        let whole = self.complete(followed.members.clone(), followed.mixture.sigma_ps, None);
+        let track = whole.or_else(|| Track::new(self.work, &followed))?;
+        let same: Vec<Candidate> = others.extract_if(.., |other| self.roster.is_same(&other.track, &track)).collect();
+        same.into_iter().chain([self.roster.examine(track, ln_chance)]).max_by_key(|one| one.track.members.len())
     }
 
     fn search_gate(&mut self, scene: &Scene, mut is_all_open: bool) {
@@ -213,6 +223,10 @@ impl<'a> Search<'a> {
                 "too wide"
             }
         );
+        if !is_kept && self.dropped.as_ref().is_none_or(|best| ln_chance < best.ln_chance) {
+            let members = followed.members.iter().map(|&place| self.work.indices[place]).collect();
+            self.dropped = Some(Dropped { members, sigma_ps, ln_chance, is_too_wide: !is_thin });
+        }
         let fresh = followed.members.iter().filter(|&&place| self.roster.unclaimed[place]).count();
         let is_new = fresh as f64 >= NEW_SHARE * followed.members.len() as f64;
         is_kept && is_new && self.admit(field, followed, ln_chance, scene).unwrap_or(false)

@@ -18,6 +18,9 @@ const MOST_TRUSTED_VARIANCE: f64 = 4.0;
 /// Members at which a track is compared with an orbit's curve. Chosen: several for each degree.
 const BEND_POINTS: usize = 96;
 
+/// A track that shares less of its time with another comes before it or after it. Tuned on simulated steps and false lines.
+pub(crate) const SHARED_TIME: f64 = 0.2;
+
 #[derive(Debug, Clone)]
 pub(crate) struct Track {
     /// With the prediction as it was given.

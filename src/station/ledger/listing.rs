@@ -4,8 +4,13 @@ use rusqlite::Row;
 use serde::Serialize;
 
 use super::Ledger;
+use super::inputs::link;
 use super::results::{Reading, State, reading};
 use crate::error::Result;
+use crate::slr::input::segments::{Extent, Link};
+
+const CURRENT: &str =
+    "SELECT id, station, target, start, from_s, state, release, reasons, edits FROM results WHERE is_current";
 
 /// The current result of a pass.
 #[derive(Debug, Clone, Serialize)]
@@ -21,6 +26,7 @@ pub(crate) struct Listed {
     pub state: State,
     pub release: i64,
     pub reasons: serde_json::Value,
+    pub edits: serde_json::Value,
     pub configurations: Vec<Reading>,
 }
 
@@ -34,6 +40,7 @@ fn listed(row: &Row) -> rusqlite::Result<Listed> {
         state: row.get("state")?,
         release: row.get("release")?,
         reasons: serde_json::from_str(&row.get::<_, String>("reasons")?).unwrap_or_default(),
+        edits: serde_json::from_str(&row.get::<_, String>("edits")?).unwrap_or_default(),
         configurations: Vec::new(),
     })
 }
@@ -41,12 +48,23 @@ fn listed(row: &Row) -> rusqlite::Result<Listed> {
 impl Ledger {
     /// In time order.
     pub fn passes(&self) -> Result<Vec<Listed>> {
-        let sql = "SELECT id, station, target, start, from_s, state, release, reasons FROM results WHERE is_current ORDER BY from_s";
-        let mut passes = self.rows(sql, [], listed)?;
+        let mut passes = self.rows(&format!("{CURRENT} ORDER BY from_s"), [], listed)?;
         for pass in &mut passes {
             pass.configurations = self.rows("SELECT * FROM figures WHERE result = ?1", [pass.id], reading)?;
         }
         Ok(passes)
+    }
+
+    /// Those that are held or refused, in time order and without their figures.
+    pub fn waiting_passes(&self) -> Result<Vec<Listed>> {
+        self.rows(&format!("{CURRENT} AND state IN ('held', 'refused') ORDER BY from_s"), [], listed)
+    }
+
+    /// Whose pass a result is of, and when.
+    pub fn place_of(&self, result: i64) -> Result<Option<(Link, Extent)>> {
+        let read =
+            |row: &Row| Ok((link(row)?, Extent { from_s: row.get("from_s")?, to_s: row.get("to_s")?, pause_s: 0.0 }));
+        Ok(self.rows("SELECT station, target, ilrs_id, from_s, to_s FROM results WHERE id = ?1", [result], read)?.pop())
     }
 
     /// The first fault of each file in the inbox that has one.

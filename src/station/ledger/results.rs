@@ -109,7 +109,7 @@ impl Ledger {
         let Entry { link, extent, outcome, account, .. } = entry;
         let json = |value: serde_json::Result<String>| value.map_err(|error| self.fault(error));
         self.change(
-            "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, 1, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)",
+            "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, 1, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16)",
             params![
                 link.station,
                 link.target,
@@ -124,7 +124,7 @@ impl Ledger {
                 outcome.release,
                 outcome.data_sha256,
                 outcome.points_sha256,
-                entry.settings,
+                entry.settings, json(serde_json::to_string(&account.summary.edits))?,
                 json(serde_json::to_string(account))?,
             ],
         )?;

@@ -52,6 +52,8 @@ CREATE TABLE results (
     points_sha256 TEXT NOT NULL,
     -- The options that were not at their defaults.
     settings TEXT NOT NULL,
+    -- The operator's edits and decision, as a JSON list of words.
+    edits TEXT NOT NULL,
     -- The pass's object in the JSON of `slrnp process`.
     account TEXT NOT NULL
 );

@@ -1,0 +1,113 @@
+//! The plots of one laser pass.
+
+use super::picture::{self, Histogram, shown_ps};
+use super::plot::{Axis, BLACK, BLUE, GREEN, GREY, ORANGE, Plot};
+use crate::slr::result::processed::Configuration;
+use crate::slr::result::solution::Solution;
+use crate::slr::result::tracks::Role;
+use crate::slr::span::Span;
+use crate::slr::track::baseline::Baseline;
+
+const MOST_BIN_EDGES: usize = 2000;
+
+fn clock(configuration: &Configuration) -> Axis {
+    let span = configuration.returns.span();
+    Axis::clock("UTC", [span.from_s, span.to_s])
+}
+
+fn events<'a>(
+    configuration: &'a Configuration,
+    residuals: &'a [f64],
+    kept: &'a [bool],
+    wanted: bool,
+    unit_ps: f64,
+) -> impl Iterator<Item = [f64; 2]> {
+    (0..kept.len())
+        .filter(move |&i| kept[i] == wanted)
+        .map(move |i| [configuration.returns.time_s(i), residuals[i] / unit_ps])
+}
+
+pub(super) fn overview(configuration: &Configuration, baseline: &Baseline, kept: &[bool]) -> Plot {
+    let residuals_ps = &baseline.residuals_ps(&configuration.returns);
+    let range_ns = picture::overview_ps(residuals_ps).map(|ps| ps / 1e3);
+    let mut plot = Plot::new(clock(configuration), Axis::new("two-way ns", range_ns, 0.0), 240.0);
+    plot.cloud(events(configuration, residuals_ps, kept, false, 1e3), GREY);
+    plot.key(GREY, "noise and rejected");
+    if kept.contains(&true) {
+        plot.cloud(events(configuration, residuals_ps, kept, true, 1e3), BLUE);
+        plot.key(BLUE, "kept");
+    }
+    let found = &configuration.found;
+    if let Some(dropped) = found.dropped.as_ref().filter(|_| found.candidates.is_empty()) {
+        plot.cloud(dropped.members.iter().map(|&i| [configuration.returns.time_s(i), residuals_ps[i] / 1e3]), ORANGE);
+        plot.key(ORANGE, "the best candidate");
+    }
+    for curve in picture::curves(configuration, baseline) {
+        let points_ns: Vec<[f64; 2]> = curve.points.iter().map(|&[time_s, ps]| [time_s, ps / 1e3]).collect();
+        let pen = match curve.role {
+            None => Some((GREEN, "the gate's edges")),
+            Some(Role::Chosen) => None,
+            Some(Role::Instrument) => Some((BLACK, "lines of the instrument")),
+            Some(_) => Some((ORANGE, "other tracks")),
+        };
+        if let Some((ink, name)) = pen {
+            plot.segments(points_ns.windows(2).map(|pair| [pair[0], pair[1]]), ink, 1.5, false);
+            plot.key(ink, name);
+        }
+        if let Some(number) = curve.number {
+            // The numbers of parallel tracks must not hide each other.
+            plot.label(points_ns[number * 11 % points_ns.len()], &number.to_string());
+        }
+    }
+    plot
+}
+
+pub(super) fn flattened(configuration: &Configuration, solution: &Solution, kept: &[bool]) -> Plot {
+    let range_ps = shown_ps(solution);
+    let mut plot = Plot::new(clock(configuration), Axis::new("two-way ps", range_ps, 0.0), 270.0);
+    let detached = configuration.standings().into_iter().filter(|one| one.role == Role::Detached);
+    let marked =
+        solution.trend.disturbances.iter().map(|one| one.span).chain(detached.map(|one| one.candidate.track.span));
+    let marked: Vec<_> = marked.map(|Span { from_s, to_s }| [[from_s, range_ps[0]], [to_s, range_ps[1]]]).collect();
+    plot.boxes(marked.iter().copied(), ORANGE, 0.22);
+    for (wanted, ink, name) in [(false, GREY, "rejected"), (true, BLUE, "kept")] {
+        plot.cloud(events(configuration, &solution.trend.residuals_ps, kept, wanted, 1.0), ink);
+        plot.key(ink, name);
+    }
+    let mut edges_s: Vec<f64> = solution.binned.bins.iter().flat_map(|bin| [bin.span.from_s, bin.span.to_s]).collect();
+    edges_s.dedup();
+    plot.verticals(edges_s.into_iter().take(MOST_BIN_EDGES), "#555", false);
+    plot.horizontals([solution.kept.low_ps, solution.kept.high_ps], BLACK);
+
+    plot.markers(&configuration.points().map(picture::marker).collect::<Vec<_>>());
+    plot.key(BLACK, "normal points with standard errors; limits dashed");
+    if !marked.is_empty() {
+        plot.key(ORANGE, "disturbed");
+    }
+    plot
+}
+
+pub(super) fn histogram(solution: &Solution) -> Plot {
+    let kept = solution.kept;
+    let [low, high] = shown_ps(solution);
+    let Histogram { start_ps, cell_ps, counts } = Histogram::new(solution);
+    let tallest = counts.iter().copied().fold(1.0, f64::max);
+    let mut plot =
+        Plot::new(Axis::new("two-way ps", [low, high], 0.0), Axis::new("returns", [0.0, 1.08 * tallest], 0.0), 150.0);
+    let bars = || {
+        counts
+            .iter()
+            .enumerate()
+            .map(|(i, &count)| [[start_ps + i as f64 * cell_ps, 0.0], [start_ps + (i as f64 + 0.92) * cell_ps, count]])
+    };
+    for (wanted, ink, name) in [(false, GREY, "rejected"), (true, BLUE, "kept; limits dashed")] {
+        plot.boxes(
+            bars().filter(|bar| kept.contains(bar[0][0] + cell_ps / 2.0) == wanted),
+            ink,
+            if wanted { 1.0 } else { 0.6 },
+        );
+        plot.key(ink, name);
+    }
+    plot.verticals([kept.low_ps, kept.high_ps], BLACK, true);
+    plot
+}
