@@ -1,20 +1,23 @@
 """The program's speed and memory, as ratios within one run, and the peers' times.
 
-    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [watch] [peers] [gnss FILE.crx.gz]
+    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [watch] [review] [peers] [gnss FILE.crx.gz]
 
 It needs a Unix with awk. `peers` needs numpy, scipy and astropy; `gnss` needs hatanaka's crx2rnx.
 """
 
 import gzip
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import urllib.request
 from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 SLRNP = str(Path("target/release/slrnp").resolve())
 PROCESS = [SLRNP, "process", "--force", "--orbit", "s.cpf"]
@@ -101,6 +104,31 @@ def watch() -> None:
     print(f"beside them, a pass of 10,000 events is out {min(delays):.2f} to {max(delays):.2f} s after it has settled")
 
 
+def review() -> None:
+    simulate(1e7, 0.9)
+    start = time.perf_counter()
+    with subprocess.Popen([SLRNP, "review", "s.fr2", "--orbit", "s.cpf"], stdout=subprocess.PIPE, text=True) as server:
+        assert server.stdout
+        address = server.stdout.readline().strip()
+
+        def ask(name: str, **question: Any) -> Any:
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            return json.load(direct.open(address + name, json.dumps({"id": 0, **question}).encode()))
+
+        def draw(view: Any, share: float) -> None:
+            first, last = view["overview"]["times_s"]
+            for plot in ("overview", "flattened"):
+                window = {"times_s": [first, first + share * (last - first)], "range_ps": view[plot]["range_ps"]}
+                ask("cloud", window={**window, "is_flat": plot == "flattened", "columns": 470, "rows": 130})
+
+        view = ask("view", configuration=0)
+        draw(view, 1)
+        opened = time.perf_counter()
+        draw(view, 0.67)
+        print(f"10 million events: open in {opened - start:.2f} s, zoom in {time.perf_counter() - opened:.2f} s")
+        server.kill()
+
+
 def timed(work: Callable[[], int]) -> str:
     times = []
     for _ in range(5):
@@ -111,8 +139,6 @@ def timed(work: Callable[[], int]) -> str:
 
 
 def peers() -> None:
-    import json
-
     import numpy as np
     from astropy.stats import sigma_clip
     from scipy.stats import sigmaclip
@@ -145,7 +171,9 @@ def gnss(path: Path) -> None:
 
 def main() -> None:
     words = sys.argv[1:] or ["large", "small", "archive"]
-    tasks: dict[str, Callable[[], None]] = {task.__name__: task for task in (large, small, archive, watch, peers)}
+    tasks: dict[str, Callable[[], None]] = {
+        task.__name__: task for task in (large, small, archive, watch, review, peers)
+    }
     if "gnss" in words:
         tasks["gnss"] = partial(gnss, Path(words.pop(words.index("gnss") + 1)).resolve())
     with tempfile.TemporaryDirectory() as folder:

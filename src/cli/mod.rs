@@ -11,6 +11,7 @@ mod gnss;
 mod history;
 mod info;
 mod process;
+mod review;
 mod screen;
 mod settings;
 mod simulate;
@@ -40,6 +41,7 @@ struct Cli {
 enum Command {
     Process(Box<process::Args>),
     Watch(Box<watch::Args>),
+    Review(review::Args),
     Fetch(fetch::Args),
     History(history::Args),
     Check(check::Args),
@@ -123,6 +125,7 @@ fn dispatch() -> Outcome {
     match cli.command {
         Command::Process(args) => process::run(*args, own),
         Command::Watch(args) => watch::run(&args, own),
+        Command::Review(args) => review::run(&args, own),
         Command::Fetch(args) => fetch::run(&args),
         Command::History(args) => history::run(&args, own),
         Command::Check(args) => check::run(&args),

@@ -18,5 +18,6 @@ mod outbox;
 pub(crate) mod plan;
 pub(crate) mod product;
 pub(crate) mod program;
+pub(crate) mod review;
 pub(crate) mod settings;
 pub(crate) mod watch;

@@ -1,0 +1,51 @@
+//! `slrnp review`: a page on which the operator decides the doubtful passes.
+
+use std::path::PathBuf;
+
+use super::watch::options::{Options, shared_with_process};
+use super::watch::{Setup, tell};
+use super::{Outcome, Status, print, say, settings};
+use crate::station::ledger::Ledger;
+use crate::station::review::Server;
+use crate::station::review::desk::Desk;
+
+/// The options of `watch` that say where a pass goes.
+fn shared_with_watch() -> Vec<clap::Arg> {
+    let command = <Options as clap::CommandFactory>::command();
+    let is_shared = |arg: &&clap::Arg| ["ledger", "on_delivery", "daily_full_rate"].contains(&arg.get_id().as_str());
+    command.get_arguments().filter(is_shared).cloned().collect()
+}
+
+/// Serve a page on which to look at doubtful passes, edit them, and approve or reject them
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true, args = shared_with_watch(), args = shared_with_process())]
+#[command(mut_arg("out_dir", |arg| arg.help("The folder for the approved passes [default with a FILE: the working folder]")))]
+#[command(mut_arg("review_dir", |arg| arg.help("The review folder of watch; not needed with a FILE")))]
+#[command(mut_arg("json", |arg| arg.help("Print a line of JSON for each decided pass too")))]
+#[command(after_help = "Examples:\n  slrnp review --out-dir outgoing --review-dir review\n  slrnp review pass.fr2")]
+pub(super) struct Args {
+    /// Full-rate files to open [default: the passes that watch has held or refused]
+    #[arg(value_name = "FILE")]
+    inputs: Vec<PathBuf>,
+    /// The port on this computer [default: any free one]
+    #[arg(long, value_name = "N")]
+    port: Option<u16>,
+}
+
+pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
+    // A file can be decided without a station's set-up. Its edits file is then the only record.
+    let scratch = (!args.inputs.is_empty()).then(tempfile::tempdir).transpose()?;
+    let Setup { layers, outlet, ledger_path, .. } = Setup::new(matches, scratch.as_ref().map(tempfile::TempDir::path))?;
+    let ledger =
+        if args.inputs.is_empty() { Ledger::open_existing(&ledger_path)? } else { Ledger::open(&ledger_path)? };
+    let load = || settings::load(&layers);
+    load()?;
+    let told = |event| _ = tell(event, &layers.general.args);
+    let desk = Desk::new(ledger, outlet, &args.inputs, &load, &told)?;
+    let port = args.port.unwrap_or(0);
+    let server = Server::bind(port).map_err(|error| format!("port {port}: {error}"))?;
+    say("Open this address in a browser on this computer. Ctrl-C stops the server.");
+    print(server.address() + "\n")?;
+    server.serve(desk);
+    Ok(Status::Done)
+}
