@@ -6,8 +6,8 @@ use serde_json::json;
 
 use super::files::Files;
 use super::values::{self, within};
-use super::{Outcome, Status, print_json, say};
-use crate::slr::simulate::{FalseLine, OrbitClass, Scenario, SecondTrack};
+use super::{Fault, Outcome, Status, print_json, say};
+use crate::slr::simulate::{FalseLine, OrbitClass, Scenario, SecondTrack, Tumble};
 
 fn false_line(text: &str) -> Result<FalseLine, String> {
     let [delay_ns, rate] = values::numbers::<2>(text)?;
@@ -15,6 +15,14 @@ fn false_line(text: &str) -> Result<FalseLine, String> {
     is_possible
         .then_some(FalseLine { delay_ns, rate })
         .ok_or("a delay from 0 up and a share from 0 to 1 are needed".into())
+}
+
+fn tumble(text: &str) -> Result<Tumble, Fault> {
+    let [amplitude_ps, period_s] = values::numbers::<2>(text)?;
+    let is_possible = (0.0..=1e6).contains(&amplitude_ps) && period_s >= 0.1;
+    Ok(is_possible
+        .then_some(Tumble { amplitude_ps, period_s })
+        .ok_or("an amplitude up to 1e6 and a period from 0.1 up are needed")?)
 }
 
 /// Simulate a full-rate pass with its CPF and the truth
@@ -102,6 +110,12 @@ pub(super) struct Args {
     /// The detector stops at each shot's first event
     #[arg(long)]
     first_photon: bool,
+    /// A shot can bring several photons, and the first is timed; --return-rate is then their mean number
+    #[arg(long)]
+    several_photons: bool,
+    /// The target tumbles: its swing's amplitude in ps, and its period in seconds
+    #[arg(long, value_name = "PS,S", value_parser = tumble)]
+    tumble: Option<Tumble>,
     /// A parallel track: its offset in ps and its strength against the main one
     #[arg(long, value_name = "PS,SHARE", value_parser = values::numbers::<2>, allow_hyphen_values = true)]
     second_track: Option<[f64; 2]>,
@@ -147,6 +161,8 @@ impl Args {
             ringing: self.ringing,
             flashes: self.flashes.into(),
             first_photon: self.first_photon,
+            several_photons: self.several_photons,
+            tumble: self.tumble,
             second_track: self.second_track.map(|[offset_ps, strength]| SecondTrack { offset_ps, strength }),
             step_ps: self.step,
             disturbance_ps: self.disturbance,

@@ -1,7 +1,7 @@
 //! The page of one laser pass, and the index of several.
 
 use super::page::{Page, Tone};
-use super::pass_plots::{flattened, histogram, overview};
+use super::pass_plots::{flattened, histogram, overview, periodogram};
 use super::picture::{figures, nearest_miss};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
@@ -74,7 +74,7 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
         } else {
             String::new()
         };
-        plots(&mut page, processed.pass, configuration, &own.tracks, &of);
+        plots(&mut page, processed.pass, configuration, own, &of);
     }
     page.heading("Settings");
     page.table(true, &[], settings(processed, summary).into_iter().map(|(name, value)| (vec![name, value], None)));
@@ -82,7 +82,8 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
 }
 
 /// `of` ends each heading.
-fn plots(page: &mut Page, pass: &Pass, configuration: &Configuration, tracks: &[TrackSummary], of: &str) {
+fn plots(page: &mut Page, pass: &Pass, configuration: &Configuration, summary: &ConfigurationSummary, of: &str) {
+    let tracks = &summary.tracks;
     let kept = configuration.kept_flags();
     if let Some(baseline) = configuration.baseline() {
         let from = if configuration.orbit().is_some() { "the prediction" } else { "a fit to all of them (no orbit)" };
@@ -93,6 +94,10 @@ fn plots(page: &mut Page, pass: &Pass, configuration: &Configuration, tracks: &[
     }
     if !tracks.is_empty() {
         page.table(true, &TrackSummary::HEAD, tracks.iter().map(|track| (track.cells(), None)));
+    }
+    if let Some(tumbling) = &summary.figures.tumbling {
+        page.heading(&format!("Periodogram of the swing{of}"));
+        page.plot(periodogram(tumbling));
     }
     if let Some(solution) = &configuration.solution {
         page.heading(&format!("Flattened residuals{of}"));

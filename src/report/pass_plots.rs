@@ -2,6 +2,8 @@
 
 use super::picture::{self, Histogram, shown_ps};
 use super::plot::{Axis, BLACK, BLUE, GREEN, GREY, ORANGE, Plot};
+use crate::series::stats::extremes;
+use crate::slr::Tumbling;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::tracks::Role;
@@ -109,5 +111,16 @@ pub(super) fn histogram(solution: &Solution) -> Plot {
         plot.key(ink, name);
     }
     plot.verticals([kept.low_ps, kept.high_ps], BLACK, true);
+    plot
+}
+
+pub(super) fn periodogram(tumbling: &Tumbling) -> Plot {
+    let points: Vec<[f64; 2]> = tumbling.periodogram.iter().map(|&[period_s, m]| [period_s.log10(), m]).collect();
+    let periods = Axis::logarithmic("period, s", extremes(points.iter().map(|[x, _]| *x)));
+    let [_, highest_m] = extremes(points.iter().map(|[_, m]| *m));
+    let mut plot = Plot::new(periods, Axis::new("one-way m", [0.0, 1.08 * highest_m], 0.0), 130.0);
+    plot.verticals([tumbling.period_s.log10()], BLACK, true);
+    plot.segments(points.windows(2).map(|pair| [pair[0], pair[1]]), BLUE, 1.5, false);
+    plot.key(BLUE, "amplitude; the fitted period dashed");
     plot
 }

@@ -26,6 +26,7 @@ const FEWEST_BARS: f64 = 8.0;
 const MOST_BARS: f64 = 60.0;
 /// The straight pieces of a curve.
 const PIECES: usize = 120;
+const SWINGING_PIECES: usize = 2000;
 
 /// An edge of the gate, or a candidate.
 #[derive(Serialize)]
@@ -40,11 +41,14 @@ pub(crate) struct Curve {
 pub(crate) fn curves(configuration: &Configuration, baseline: &Baseline) -> Vec<Curve> {
     let Some(model) = configuration.prediction.as_ref().map(|prediction| &prediction.model) else { return Vec::new() };
     let traced = |span: Span, flight_time_ps: &dyn Fn(f64) -> f64| -> Vec<[f64; 2]> {
-        let times_s = (0..=PIECES).map(|piece| span.part_s(piece, PIECES));
+        let pieces = if model.swing.is_some() { SWINGING_PIECES } else { PIECES };
+        let times_s = (0..=pieces).map(|piece| span.part_s(piece, pieces));
         times_s.map(|time_s| [time_s, flight_time_ps(time_s) - baseline.flight_time_ps(time_s)]).collect()
     };
     let edges = configuration.found.gate.iter().flat_map(|(span, setting)| {
-        let edge = |delay_ps: f64| traced(*span, &|time_s| model.flight_time_ps(&setting.front, time_s) + delay_ps);
+        let edge = |delay_ps: f64| {
+            traced(*span, &|time_s| model.flight_time_ps(&setting.front, time_s) - model.swing_ps(time_s) + delay_ps)
+        };
         [setting.first_ps, setting.last_ps].map(|delay_ps| Curve { number: None, role: None, points: edge(delay_ps) })
     });
     let tracks = configuration.standings().into_iter().map(|standing| {
@@ -133,6 +137,7 @@ pub(crate) fn figures(configuration: &ConfigurationSummary, is_one_of_several: b
         ("Noise", figures.noise_share.map(|share| format!("{:.1} %", 100.0 * share))),
         ("Time bias", figures.time_bias_ms.map(|ms| format!("{ms:+.3} ms"))),
         ("Radial error", figures.radial_error_m.map(|m| format!("{m:+.2} m"))),
+        ("Swing", figures.tumbling.as_ref().map(|one| format!("{:.2} m in {:.2} s", one.amplitude_m, one.period_s))),
         ("Quality code", Some(figures.quality.to_string())),
     ];
     all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()

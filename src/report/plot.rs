@@ -33,6 +33,8 @@ const ROUND_TIMES_S: [f64; 16] =
 #[derive(Clone, Copy, PartialEq)]
 enum Scale {
     Number,
+    /// Powers of ten.
+    Logarithm,
     /// Seconds since 0 h, shown as the time of day.
     Clock,
     /// Seconds since the start of the modified Julian days, shown as dates.
@@ -56,6 +58,10 @@ impl Axis {
         Self { scale: Scale::Clock, ..Self::new(label, span_s, 0.01) }
     }
 
+    pub fn logarithmic(label: &str, powers: [f64; 2]) -> Self {
+        Self { scale: Scale::Logarithm, ..Self::new(label, powers, 0.0) }
+    }
+
     pub fn calendar(span_s: [f64; 2]) -> Self {
         Self { scale: Scale::Calendar, ..Self::new("UTC", span_s, 0.0) }
     }
@@ -71,10 +77,12 @@ impl Axis {
         let first_of = |steps: &[f64]| steps.iter().copied().find(|&step| step >= least).unwrap_or(least);
         let step = match self.scale {
             Scale::Number => first_of(&round_numbers),
+            Scale::Logarithm => 1.0,
             Scale::Clock => first_of(&ROUND_TIMES_S),
             Scale::Calendar => (least / DAY_S).ceil() * DAY_S,
         };
         let label = |value: f64| match value.rem_euclid(DAY_S) as i64 {
+            _ if self.scale == Scale::Logarithm => 10f64.powf(value).to_string(),
             _ if self.scale == Scale::Calendar => {
                 let (year, month, day) = date((value / DAY_S).round() as i32);
                 format!("{year}-{month:02}-{day:02}")

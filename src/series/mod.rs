@@ -22,6 +22,7 @@ mod legacy;
 mod limits;
 mod optimal;
 mod peak_clip;
+pub(crate) mod periodogram;
 pub(crate) mod polynomial;
 mod screening;
 pub(crate) mod stats;

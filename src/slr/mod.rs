@@ -90,6 +90,7 @@ pub use result::fates::{Fate, Return};
 pub use result::figures::Figures;
 pub use result::output::OutputOptions;
 pub use result::processed::{NormalPoint, Processed};
+pub use result::tumbling::Tumbling;
 pub use verdict::{Judgement, Reason, ReasonKind, Verdict};
 pub use warning::{Interval, NoOrbit, Sign, Warning};
 

@@ -84,7 +84,7 @@ impl Options {
     pub(crate) const BINS_S: RangeInclusive<f64> = 0.1..=86_400.0;
     pub(crate) const FALSE_ALARMS: RangeInclusive<f64> = 1e-30..=0.1;
     pub(crate) const WIDTHS_PS: RangeInclusive<f64> = 0.01..=1e7;
-    pub(crate) const TRACK_WIDTHS_PS: RangeInclusive<f64> = 1.0..=5000.0;
+    pub(crate) const TRACK_WIDTHS_PS: RangeInclusive<f64> = 1.0..=1e5;
     pub(crate) const WAVELENGTHS_NM: RangeInclusive<f64> = 200.0..=11_000.0;
     pub(crate) const SEED_FLIGHTS_S: RangeInclusive<f64> = 1e-4..=10.0;
     const EDGE_WINDOWS_PS: RangeInclusive<f64> = f64::MIN_POSITIVE..=2e9;

@@ -18,7 +18,7 @@ use super::result::processed::{Configuration, Processed};
 use super::result::quality;
 use super::result::solution::Solution;
 use super::result::tracks::{Standing, standings};
-use super::track::Found;
+use super::track::{Found, debris};
 use super::verdict::Judgement;
 use super::wording::Audience;
 use super::{tables, track};
@@ -62,14 +62,19 @@ fn configuration<'a>(
     options: &Options,
 ) -> Configuration<'a> {
     let Input { returns, wavelength_nm, mut failure } = input::prepare(pass, id, options);
-    let prediction =
+    let mut prediction =
         wavelength_nm.filter(|_| failure.is_none()).map(|nm| Prediction::new(orbits, pass, site, &returns, nm));
     let mut found = Found::default();
     let mut solution = None;
     let mut doubts = Vec::new();
-    if let Some(prediction) = &prediction {
+    if let Some(prediction) = &mut prediction {
         let width = Width::expected(pass, id, options);
         found = track::find(pass, &returns, &prediction.model, &width, options);
+        let further = debris::Search { pass, returns: &returns, model: &prediction.model, width: &width, options };
+        if let Some(better) = further.improve(&found) {
+            found = better.found;
+            prediction.model = better.model;
+        }
         let standings = standings(&found, &prediction.model);
         standings.iter().for_each(Standing::log);
         match solve(pass, site, &returns, prediction, &found, options) {

@@ -104,6 +104,9 @@ impl ReasonKind {
             Self::Drift => {
                 "check the calibration; if the system was changed, approve this pass, and the next will follow".into()
             }
+            Self::Tumbling => format!(
+                "see in {report} whether the residuals are flat; for a target that always tumbles, set {accept}"
+            ),
             Self::Configuration => format!("check that channel; if it is often dark, set {accept}"),
             Self::Check => "correct the record in the full-rate file; the operations centres refuse it as it is".into(),
             Self::Unusable => "correct the file or the options, and run it again".into(),

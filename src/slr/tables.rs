@@ -25,6 +25,14 @@ const NAVIGATION: [&str; 8] = ["glonass", "galileo", "beidou", "compass", "irnss
 
 const LUNAR: [&str; 3] = ["apollo", "luna", "nglr"];
 
+/// Listed satellites whose missions have ended, so that they may tumble. Chosen from the ILRS's list of past missions.
+const DEFUNCT: [&str; 16] = [
+    "adeos", "alos", "envisat", "ers1", "ers2", "ets8", "geoik2", "gfo1", "gpb", "jason1", "jason2", "meteor3",
+    "oicets", "resurs", "topex", "zeia",
+];
+/// The simulator's identifiers begin here. Other programs make up the same ones.
+const FIRST_MADE_UP_ID: i64 = 9_999_900;
+
 fn is_of(target: &Target, families: &[&str]) -> bool {
     families.iter().any(|family| target.name.starts_with(family))
 }
@@ -47,6 +55,13 @@ pub(crate) fn depth_ps(target: &Target) -> f64 {
     } else {
         SHALLOW_PS
     }
+}
+
+/// Whether its reflectors are known to be few centimetres deep, and to keep their place.
+pub(crate) fn is_known_thin(target: &Target) -> bool {
+    let by_id = listed_targets().find(|&(_, ilrs_id)| ilrs_id == target.ilrs_id && ilrs_id < FIRST_MADE_UP_ID);
+    let name = by_id.map_or(&*target.name, |(name, _)| name);
+    target.is_lunar() || is_known_name(name) && !DEFUNCT.iter().any(|defunct| name.starts_with(defunct))
 }
 
 /// The ranges at which a station can see this target. Derived loosely from the altitudes that its bin length stands for.

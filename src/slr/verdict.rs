@@ -54,6 +54,8 @@ pub enum ReasonKind {
     Calibration,
     /// The system delay or an RMS has jumped from the station's own past.
     Drift,
+    /// The normal points follow the reflector of a tumbling target, and not its centre.
+    Tumbling,
     /// One system configuration gives normal points and another gives none.
     Configuration,
     /// The normal point file breaks a rule of the operations centres.

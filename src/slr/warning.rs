@@ -160,6 +160,14 @@ pub enum Warning {
         /// Their distance.
         apart_ps: f64,
     },
+    /// The target tumbles, and the trend follows its reflector.
+    #[non_exhaustive]
+    Tumbling {
+        /// The apparent period.
+        period_s: f64,
+        /// One-way.
+        amplitude_m: f64,
+    },
     /// The target that H3 names is never at this range.
     #[non_exhaustive]
     WrongRange {
@@ -323,6 +331,7 @@ pub(crate) enum Kind {
     RivalTrack,
     InstrumentLine,
     Width,
+    Tumbling,
     WrongRange,
     OrbitMisfit,
     UncertainPoint,
@@ -380,6 +389,7 @@ impl Warning {
             Self::RivalTrack { .. } => Kind::RivalTrack,
             Self::MayBeInstrument(_) => Kind::InstrumentLine,
             Self::Width { .. } | Self::TwoPeaks { .. } => Kind::Width,
+            Self::Tumbling { .. } => Kind::Tumbling,
             Self::WrongRange { .. } => Kind::WrongRange,
             Self::OrbitMisfit { .. } | Self::MissedLeapSecond => Kind::OrbitMisfit,
             Self::UncertainPoint { .. } => Kind::UncertainPoint,

@@ -203,6 +203,11 @@ impl Warning {
             Self::TwoPeaks { apart_ps } => format!(
                 "the track has two peaks {apart_ps:.0} ps apart, as from a second pulse, and the points lie between them"
             ),
+            Self::Tumbling { period_s, amplitude_m } => {
+                format!(
+                    "the target tumbles with a period of {period_s:.2} s, and the points follow a swing of {amplitude_m:.2} m"
+                )
+            }
             Self::WrongRange { target, range_km } => format!("{target} is never at a range of {range_km:.0} km"),
             Self::Bent { offset_ps, .. } => {
                 format!("the track bends by {} more than an orbit does, as at a step", offset(*offset_ps))

@@ -3,9 +3,9 @@
 use crate::cli::check::describe;
 use crate::cli::counted;
 use crate::error::printable;
-use crate::slr::Verdict;
 use crate::slr::check::Severity;
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
+use crate::slr::{Tumbling, Verdict};
 use crate::station::product::Account;
 
 fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Option<String> {
@@ -23,6 +23,9 @@ fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Opt
     text += &format!(", noise {:.0} %, quality {}", 100.0 * figures.noise_share?, figures.quality);
     if let Some((time_bias_ms, radial_m)) = figures.time_bias_ms.zip(figures.radial_error_m) {
         text += &format!(", time bias {time_bias_ms:+.3} ms, radial {radial_m:+.2} m");
+    }
+    if let Some(Tumbling { period_s, amplitude_m, .. }) = &figures.tumbling {
+        text += &format!(", period {period_s:.2} s, amplitude {amplitude_m:.2} m");
     }
     let causes = [
         (left_out.flagged_noise, "flagged as noise"),

@@ -191,7 +191,7 @@ pub(crate) fn fit(returns: &Returns, prediction: &Prediction, found: &Found, opt
 fn orbit_error(orbit: &RangeModel, returns: &Returns, model: &Model, track: &Track) -> OrbitError {
     let point = |member: usize| {
         let time_s = returns.time_s(track.members[member]);
-        TrackPoint { time_s, flight_time_ps: track.flight_time_ps(model, time_s) }
+        TrackPoint { time_s, flight_time_ps: track.flight_time_ps(model, time_s) - model.swing_ps(time_s) }
     };
     let points: Vec<_> = spread_over(0..track.members.len(), TIME_BIAS_POINTS).map(point).collect();
     let error = time_bias::fit(orbit, &points);
@@ -206,12 +206,12 @@ fn model(returns: &Returns, prediction: &Prediction, track: &Track, orbit_error:
         // So low a degree could not undo a correction that is a little off.
         Some(_) if keeps_its_degree(track) && degree < CORRECTED_DEGREE => return prediction.model.clone(),
         Some((orbit, error)) => Some(orbit.curve(returns.span(), &error)),
-        None if track.returns < FEW_RETURNS && degree >= CIRCLE_DEGREE => {
+        None if prediction.model.swing.is_none() && track.returns < FEW_RETURNS && degree >= CIRCLE_DEGREE => {
             circle::through(track.span, returns.span(), |time_s| track.flight_time_ps(&prediction.model, time_s))
         }
         None => None,
     };
-    Model::new(returns, curve)
+    Model::new(returns, curve).with_swing(prediction.model.swing.clone())
 }
 
 fn is_in_noise(track: &Track) -> bool {

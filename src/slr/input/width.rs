@@ -24,6 +24,10 @@ pub(crate) struct Width {
     pub widest_ps: f64,
     /// A wider band is not followed at all.
     pub limit_ps: f64,
+    /// A track counts as at least this wide while it is followed.
+    pub floor_ps: f64,
+    /// Whether the target may be deep or tumbling.
+    pub may_be_debris: bool,
 }
 
 impl Width {
@@ -40,6 +44,8 @@ impl Width {
             widest_ps: system_ps.hypot(DEPTH_FACTOR * tables::depth_ps(&pass.target)).max(allowed_ps),
             // A system that is wide on its own calibration target is as wide on a satellite.
             limit_ps: options.max_width_ps.max(system_ps),
+            floor_ps: 0.0,
+            may_be_debris: allowed_ps > 0.0 || !tables::is_known_thin(&pass.target),
         }
     }
 

@@ -6,6 +6,7 @@ mod leap_second;
 pub(crate) mod model;
 pub(crate) mod orbits;
 pub(crate) mod range_model;
+pub(crate) mod swing;
 mod weather;
 
 use choice::Choice;

@@ -1,7 +1,8 @@
 //! The form of every trend: flight time² = prediction² + a polynomial.
 //!
 //! A squared range is far closer to a polynomial than a range is, and so is the effect of any orbit
-//! error on it. Without an orbit the prediction is zero, and the same code serves.
+//! error on it. Without an orbit the prediction is zero, and the same code serves. A tumbling
+//! target's swing is added to that.
 
 use rayon::prelude::*;
 
@@ -12,6 +13,7 @@ use crate::series::polynomial::{Degrees, MAX_DEGREE, Polynomial, Sample, Samples
 use crate::series::stats::median;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::predict::curve::Curve;
+use crate::slr::predict::swing::Swing;
 use crate::slr::span::Span;
 
 /// Returns that share one cubic where they are dense.
@@ -38,13 +40,23 @@ pub(crate) struct Model {
     prediction: Option<Curve>,
     /// A typical flight time. It scales the polynomial to about picoseconds.
     pub typical_ps: f64,
+    pub swing: Option<Swing>,
 }
 
 impl Model {
     pub fn new(returns: &Returns, prediction: Option<Curve>) -> Self {
         let mut some: Vec<f64> =
             spread_over(0..returns.len(), TYPICAL_SAMPLE).map(|i| returns.flight_time_ps(i)).collect();
-        Self { prediction, typical_ps: median(&mut some) }
+        Self { prediction, typical_ps: median(&mut some), swing: None }
+    }
+
+    pub fn with_swing(&self, swing: Option<Swing>) -> Self {
+        Self { swing, ..self.clone() }
+    }
+
+    #[inline]
+    pub fn swing_ps(&self, time_s: f64) -> f64 {
+        self.swing.as_ref().map_or(0.0, |swing| swing.at_ps(time_s))
     }
 
     pub fn has_prediction(&self) -> bool {
@@ -83,6 +95,7 @@ impl Model {
 
     /// A return as the polynomial is fitted to it. The scale turns its residual into picoseconds.
     pub fn sample(&self, time_s: f64, flight_time_ps: f64) -> Sample {
+        let flight_time_ps = flight_time_ps - self.swing_ps(time_s);
         let predicted = self.predicted_ps(time_s);
         let value = (flight_time_ps - predicted) * (flight_time_ps + predicted) / (2.0 * self.typical_ps);
         let scale = (self.typical_ps / flight_time_ps).clamp(LARGEST_RANGE_RATIO.recip(), LARGEST_RANGE_RATIO);
@@ -94,7 +107,7 @@ impl Model {
     }
 
     fn with_value(&self, time_s: f64, value: f64) -> f64 {
-        (self.predicted_ps(time_s).powi(2) + 2.0 * self.typical_ps * value).max(0.0).sqrt()
+        (self.predicted_ps(time_s).powi(2) + 2.0 * self.typical_ps * value).max(0.0).sqrt() + self.swing_ps(time_s)
     }
 
     pub fn flight_time_ps(&self, polynomial: &Polynomial, time_s: f64) -> f64 {

@@ -15,6 +15,7 @@ use crate::slr::predict::Prediction;
 use crate::slr::tables;
 use crate::slr::track::origin::Origin;
 use crate::slr::track::presence;
+use crate::slr::track::tumble::amplitude_ps;
 use crate::slr::warning::{Sign, Warning};
 
 /// A weaker parallel track is an echo in the electronics, and leaves no doubt which is the main pulse. Chosen.
@@ -63,7 +64,8 @@ pub(crate) struct Doubts<'a> {
 impl Doubts<'_> {
     pub fn warnings(&self) -> Vec<Warning> {
         let of_candidates = self.standings.iter().filter_map(|standing| self.of_candidate(standing));
-        let of_track = [self.of_width(), self.of_peaks(), self.of_range(), self.of_orbit(), self.of_bend()];
+        let of_track =
+            [self.of_width(), self.of_peaks(), self.of_range(), self.of_orbit(), self.of_bend(), self.of_swing()];
         of_candidates.chain(of_track.into_iter().flatten()).chain(self.of_points()).collect()
     }
 
@@ -87,6 +89,14 @@ impl Doubts<'_> {
         let is_measured = self.standings.first()?.candidate.track.returns >= WIDTH_RETURNS;
         (rms_ps > explained_ps || rms_ps < explained_ps && is_measured)
             .then_some(Warning::Width { rms_ps, explained_ps })
+    }
+
+    fn of_swing(&self) -> Option<Warning> {
+        let swing = self.solution.trend.model.swing.as_ref()?;
+        Some(Warning::Tumbling {
+            period_s: swing.waves.frequency_hz.recip(),
+            amplitude_m: amplitude_ps(swing) / PS_PER_METER,
+        })
     }
 
     fn of_peaks(&self) -> Option<Warning> {

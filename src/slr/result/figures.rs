@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::processed::{Configuration, Processed};
+use super::tumbling::Tumbling;
 use crate::geodesy::MM_PER_PS;
 use crate::slr::points::flatness::Flatness;
 
@@ -79,6 +80,8 @@ pub struct Figures {
     pub min_returns: Option<usize>,
     /// How alike the bins' mean residuals are.
     pub flatness: Option<Flatness>,
+    /// The swing of the reflector, if the trend follows one.
+    pub tumbling: Option<Tumbling>,
 }
 
 impl Configuration<'_> {
@@ -112,6 +115,7 @@ impl Configuration<'_> {
             bin_s: Some(solution.rules.bin_s),
             min_returns: Some(solution.rules.min_returns),
             flatness: Flatness::of(&solution.binned),
+            tumbling: Tumbling::of(&self.returns, solution),
         }
     }
 }

@@ -22,6 +22,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::CutOffLine { .. } | Warning::NoEndRecord => Some(ReasonKind::CutOff),
         Warning::OverlappingSegments | Warning::LateSegment => Some(ReasonKind::Segments),
         Warning::Jump { .. } => Some(ReasonKind::Drift),
+        Warning::Tumbling { .. } => Some(ReasonKind::Tumbling),
         Warning::SampledData => Some(ReasonKind::SampledData),
         Warning::NoWeather | Warning::ImpossibleWeather { .. } => Some(ReasonKind::Weather),
         Warning::NoCalibration | Warning::CalibrationShift { .. } | Warning::ImpossibleCalibration { .. } => {

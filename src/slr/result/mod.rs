@@ -13,3 +13,5 @@ pub(crate) mod residuals;
 pub(crate) mod solution;
 pub(crate) mod summary;
 pub(crate) mod tracks;
+
+pub(crate) mod tumbling;

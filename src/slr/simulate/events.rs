@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::{Exp1, Poisson, StandardNormal};
 
 use super::gate::Gate;
 use super::light::Light;
@@ -84,6 +84,15 @@ impl Scenario {
         self.jitter_ps * rng.sample::<f64, _>(StandardNormal) + self.signature_ps * rng.sample::<f64, _>(Exp1)
     }
 
+    /// The scatter of a shot's return, if it has one.
+    fn detection_ps(&self, rate: f64, rng: &mut ChaCha8Rng) -> Option<f64> {
+        let photons = match Poisson::new(rate).ok().filter(|_| self.several_photons) {
+            Some(counts) => rng.sample(counts) as usize,
+            None => usize::from(rng.random::<f64>() < rate),
+        };
+        (0..photons).map(|_| self.scatter_ps(rng)).reduce(f64::min)
+    }
+
     fn fault_ps(&self, phase: f64) -> f64 {
         let is_in_bump = (phase - BUMP_PHASE).abs() < BUMP_LENGTH / 2.0;
         let bump = if is_in_bump { (PI * (phase - BUMP_PHASE) / BUMP_LENGTH).cos().sqrt() } else { 0.0 };
@@ -117,11 +126,11 @@ impl Sky<'_> {
             let first = events.len();
             let rate = scenario.signal_rate_at(&shot) * light.signal_factor(shot.time_s);
             for track in [SecondTrack { offset_ps: 0.0, strength: 1.0 }].into_iter().chain(scenario.second_track) {
-                if rng.random::<f64>() < rate * track.strength {
-                    let center_ps = self.truth.at(shot.time_s) + scenario.fault_ps(shot.phase) + track.offset_ps;
-                    events.push(
-                        shot.event(center_ps + scenario.scatter_ps(rng) - clipped_mean_ps, track.offset_ps == 0.0),
-                    );
+                if let Some(delay_ps) = scenario.detection_ps(rate * track.strength, rng) {
+                    let swing_ps = scenario.tumble.map_or(0.0, |tumble| tumble.at_ps(self.span, shot.time_s));
+                    let center_ps =
+                        self.truth.at(shot.time_s) + swing_ps + scenario.fault_ps(shot.phase) + track.offset_ps;
+                    events.push(shot.event(center_ps + delay_ps - clipped_mean_ps, track.offset_ps == 0.0));
                 }
             }
             let opening = || gate.opening(shot.phase, self.predicted.at(shot.time_s), self.truth.at(shot.time_s));

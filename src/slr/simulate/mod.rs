@@ -18,7 +18,7 @@ use rand_chacha::ChaCha8Rng;
 pub(crate) use events::Event;
 use events::Sky;
 use geometry::Geometry;
-pub(crate) use scenario::{FalseLine, OrbitClass, Scenario, SecondTrack};
+pub(crate) use scenario::{FalseLine, OrbitClass, Scenario, SecondTrack, Tumble};
 
 use crate::geodesy::Vector;
 use crate::slr::options::Options;
@@ -75,7 +75,7 @@ impl Scenario {
 impl Simulation {
     /// The flight time that a perfect normal point at this time has.
     pub fn true_flight_time_ps(&self, time_s: f64) -> f64 {
-        self.truth.at(time_s)
+        self.truth.at(time_s) + self.scenario.tumble.map_or(0.0, |tumble| tumble.at_ps(self.span, time_s))
     }
 
     /// The time at which this modified Julian day begins.

@@ -1,5 +1,7 @@
 //! The conditions of a simulated pass.
 
+use crate::slr::span::Span;
+
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(crate) enum OrbitClass {
     Low,
@@ -46,6 +48,22 @@ pub(crate) struct FalseLine {
     pub rate: f64,
 }
 
+/// A reflector off the axis of a tumbling target.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Tumble {
+    pub amplitude_ps: f64,
+    pub period_s: f64,
+}
+
+impl Tumble {
+    /// Its size and its phase change over the pass, as the line of sight turns, and it is no pure sine. All chosen.
+    pub(super) fn at_ps(self, span: Span, time_s: f64) -> f64 {
+        let along = 2.0 * (time_s - span.middle_s()) / span.length_s();
+        let angle = std::f64::consts::TAU * time_s / self.period_s + 0.3 * along * along;
+        self.amplitude_ps * (1.0 + 0.15 * along) * (angle.sin() + 0.05 * (2.0 * angle).cos())
+    }
+}
+
 /// What is simulated. Picoseconds are two-way.
 #[derive(Debug, Clone)]
 pub(crate) struct Scenario {
@@ -88,6 +106,9 @@ pub(crate) struct Scenario {
     pub flashes: usize,
     /// The detector stops at a shot's first event.
     pub first_photon: bool,
+    /// A shot can bring several photons, of which the first is timed. `return_rate` is then their mean number.
+    pub several_photons: bool,
+    pub tumble: Option<Tumble>,
     pub second_track: Option<SecondTrack>,
     /// Added to the ranges from two thirds of the pass on.
     pub step_ps: f64,
@@ -123,6 +144,8 @@ impl Default for Scenario {
             ringing: 0.0,
             flashes: 0,
             first_photon: false,
+            several_photons: false,
+            tumble: None,
             second_track: None,
             step_ps: 0.0,
             disturbance_ps: 0.0,

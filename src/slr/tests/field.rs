@@ -53,6 +53,8 @@ fn random_scenario(seed: u64) -> Scenario {
     let second_track =
         SecondTrack { offset_ps: dice.sign() * dice.scale(500.0..10_000.0), strength: dice.scale(0.05..1.5) };
     Scenario {
+        several_photons: false,
+        tumble: None,
         seed,
         orbit,
         duration_s: Some(duration_s),

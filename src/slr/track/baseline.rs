@@ -19,11 +19,12 @@ pub(crate) struct Baseline {
 
 impl Baseline {
     pub fn new(returns: &Returns, model: &Model) -> Option<Self> {
+        let model = model.with_swing(None);
         if model.has_prediction() {
-            return Some(Self { model: model.clone(), middle: None });
+            return Some(Self { model, middle: None });
         }
         let sample = model.samples(returns, &stratified(returns.len(), GATE_SAMPLE, |i| returns.time_s(i)));
-        Some(Self { model: model.clone(), middle: Some(gate::middle(&sample, model.degrees())?) })
+        Some(Self { middle: Some(gate::middle(&sample, model.degrees())?), model })
     }
 
     pub fn flight_time_ps(&self, time_s: f64) -> f64 {

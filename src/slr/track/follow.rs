@@ -263,7 +263,7 @@ impl Follower<'_> {
             presence::stretches(&seen.residuals_ps, BAND_SIGMAS * start.sigma_ps, &background(&seen.residuals_ps));
         let present_events = || present.iter().cloned().flatten();
         let present_ps: Vec<f64> = present_events().map(|k| seen.residuals_ps[k]).collect();
-        let mixture = Mixture::fit(&present_ps, start.sigma_ps, &background(&present_ps), self.width.calibration_ps);
+        let mixture = Mixture::fit(&present_ps, start.sigma_ps, &background(&present_ps), self.width);
         let weighed = present_events().map(|k| (k, mixture.weight(seen.residuals_ps[k], seen.spreads[k])));
         let (chosen, weights): (Vec<usize>, Vec<f64>) = weighed.filter(|&(_, weight)| weight >= LEAST_WEIGHT).unzip();
         let members: Vec<Member> =

@@ -1,6 +1,7 @@
 //! A track as a Gaussian on an even background, which tells how likely each event is to be a return.
 
 use super::background::{Background, band_count};
+use crate::slr::input::width::Width;
 
 // These were tuned on simulated passes and the short real ones.
 /// The band in which a track's returns are counted, and beyond which no event is one, in sigma.
@@ -26,7 +27,8 @@ pub(crate) struct Mixture {
 
 impl Mixture {
     /// By expectation and maximisation from a guess at the width. The residuals are about the track's centre.
-    pub fn fit(residuals: &[f64], sigma_ps: f64, background: &Background, calibration_ps: Option<f64>) -> Self {
+    pub fn fit(residuals: &[f64], sigma_ps: f64, background: &Background, width: &Width) -> Self {
+        let calibration_ps = width.calibration_ps;
         let density = (background.count as f64).max(LEAST_NOISE) / background.width_ps;
         let half_width_ps = BAND_SIGMAS * sigma_ps;
         let returns = (band_count(residuals, 0.0, half_width_ps) as f64 - 2.0 * half_width_ps * density).max(1.0);
@@ -41,7 +43,7 @@ impl Mixture {
                 returns += weight;
                 squares += weight * residual * residual;
             }
-            let sigma_ps = (squares / (returns + prior).max(1.0)).sqrt().max(LEAST_SIGMA_PS);
+            let sigma_ps = (squares / (returns + prior).max(1.0)).sqrt().max(LEAST_SIGMA_PS).max(width.floor_ps);
             Self { sigma_ps, returns: returns.max(1.0), density }
         })
     }

@@ -10,6 +10,7 @@
 //! | `roster` | The candidates: which are one track, and which is chosen |
 //! | `parallel`, `crossings` | What runs beside the chosen track, and through it |
 //! | `seed`, `baseline`, `pick` | An operator's own start, and choice |
+//! | `debris`, `tumble` | A thick band, and the swing within it |
 //! | `search` | Puts those together on one `work` sample |
 //!
 //! The search begins on a thin sample, and takes a denser one only while something may be left to find. So an easy pass
@@ -19,6 +20,7 @@ pub(crate) mod background;
 pub(crate) mod baseline;
 pub(crate) mod candidate;
 mod crossings;
+pub(crate) mod debris;
 mod evidence;
 pub(crate) mod follow;
 pub(crate) mod gate;
@@ -38,6 +40,7 @@ mod standing;
 mod start;
 pub(crate) mod trace;
 mod tube;
+pub(crate) mod tumble;
 mod vote;
 mod work;
 

@@ -1,0 +1,65 @@
+//! The swing of a reflector about the centre of a tumbling target.
+
+use std::f64::consts::TAU;
+
+use crate::slr::span::Span;
+
+/// Beyond its span by this share of a half, an envelope is held. Chosen: it would soon run away.
+const HELD_BEYOND: f64 = 1.02;
+
+/// The terms of a swing: the harmonics of one period. As the line of sight turns, their sizes and phases change, so
+/// each cosine and each sine is multiplied by a polynomial of its own, its envelope.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Waves {
+    pub span: Span,
+    pub frequency_hz: f64,
+    pub harmonics: usize,
+    pub envelope_degree: usize,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Swing {
+    pub waves: Waves,
+    /// One for each of the terms. Two-way.
+    pub sizes_ps: Vec<f64>,
+}
+
+/// Chebyshev's polynomials from degree 0 on.
+pub(crate) fn chebyshev(x: f64) -> impl Iterator<Item = f64> + Clone {
+    std::iter::successors(Some((1.0, x)), move |&(own, next)| Some((next, 2.0 * x * next - own))).map(|(own, _)| own)
+}
+
+impl Waves {
+    pub fn count(&self) -> usize {
+        2 * self.harmonics * (self.envelope_degree + 1)
+    }
+
+    /// From -1 at the start of the span to 1 at its end.
+    pub fn along(&self, time_s: f64) -> f64 {
+        2.0 * (time_s - self.span.middle_s()) / self.span.length_s()
+    }
+
+    /// By harmonic, then by the envelope's degree, and the cosine before the sine.
+    pub fn terms(&self, time_s: f64) -> impl Iterator<Item = f64> {
+        let envelopes = chebyshev(self.along(time_s).clamp(-HELD_BEYOND, HELD_BEYOND)).take(self.envelope_degree + 1);
+        let (sin, cos) = (TAU * self.frequency_hz * (time_s - self.span.middle_s())).sin_cos();
+        let turns =
+            std::iter::successors(Some([cos, sin]), move |&[c, s]| Some([c * cos - s * sin, s * cos + c * sin]));
+        turns
+            .take(self.harmonics)
+            .flat_map(move |turn| envelopes.clone().flat_map(move |size| turn.map(|wave| size * wave)))
+    }
+}
+
+impl Swing {
+    pub fn at_ps(&self, time_s: f64) -> f64 {
+        self.waves.terms(time_s).zip(&self.sizes_ps).map(|(term, size_ps)| term * size_ps).sum()
+    }
+
+    /// The amplitude and the phase of the first harmonic, at a place from -1 to 1.
+    pub fn first_harmonic(&self, along: f64) -> (f64, f64) {
+        let sizes = self.sizes_ps.chunks(2).take(self.waves.envelope_degree + 1).zip(chebyshev(along));
+        let [cos, sin] = sizes.fold([0.0; 2], |[cos, sin], (pair, size)| [cos + pair[0] * size, sin + pair[1] * size]);
+        (cos.hypot(sin), (-sin).atan2(cos))
+    }
+}

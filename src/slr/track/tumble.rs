@@ -1,0 +1,236 @@
+//! Finds the swing in a band of events.
+//!
+//! A periodogram gives the period roughly. The swing and a polynomial are then fitted together, over and over: each round
+//! adds the terms that the returns ask for, and narrows the band in which an event counts as one.
+
+use std::f64::consts::{PI, TAU};
+
+use nalgebra::{DMatrix, DVector};
+
+use super::sampling::stratified;
+use crate::series::periodogram::amplitudes;
+use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::stats::extremes;
+use crate::slr::input::returns::Returns;
+use crate::slr::predict::model::Model;
+use crate::slr::predict::swing::{Swing, Waves, chebyshev};
+use crate::slr::span::Span;
+
+// These were tuned on simulated swings of 3 to 200 s.
+const MOST_EVENTS: usize = 3000;
+const FEWEST_EVENTS: usize = 60;
+/// The periodogram has this many frequencies for each turn in the span, up to the highest, and at most this many.
+const OVERSAMPLING: f64 = 4.0;
+const HIGHEST_HZ: f64 = 1.0;
+const MOST_FREQUENCIES: usize = 20_000;
+/// With fewer turns in the span a swing cannot be told from the orbit.
+const FEWEST_TURNS: f64 = 1.25;
+/// Up to this many turns the polynomial takes a part of the swing, and so moves the peak.
+const FEW_TURNS: f64 = 8.0;
+const MOST_ROUNDS: usize = 16;
+const MOST_HARMONICS: usize = 6;
+const HIGHEST_ENVELOPE: usize = 12;
+/// There must be this many events for each parameter.
+const EVENTS_FOR_A_TERM: usize = 10;
+/// A further term must gain this many times what Schwarz's criterion asks.
+const STRICTNESS: f64 = 2.0;
+/// The polynomial may have this many degrees beyond the usual.
+const SPARE_DEGREES: usize = 2;
+/// A round narrows the band by no more than this factor, so that what is still misfitted stays in it.
+const FASTEST_NARROWING: f64 = 2.0;
+const SETTLED_SHARE: f64 = 0.03;
+/// A swing is one if its amplitude is beyond both of these.
+const LEAST_AMPLITUDE_PS: f64 = 500.0;
+const LEAST_AMPLITUDE_SIGMAS: f64 = 1.5;
+/// A slow swing and a polynomial can cancel each other. So no term is added that leaves the swing less sure than this.
+const LOOSEST_SHARE: f64 = 0.1;
+/// Places at which the phase is followed.
+const PHASE_NODES: usize = 64;
+/// Keeps nearly alike terms from spoiling the solution.
+const RIDGE: f64 = 1e-13;
+
+/// The frequencies of a periodogram over this span: their step, and how many.
+pub(crate) fn frequencies(span: Span) -> (f64, usize) {
+    let step_hz = 1.0 / (OVERSAMPLING * span.length_s());
+    (step_hz, ((HIGHEST_HZ / step_hz) as usize).min(MOST_FREQUENCIES))
+}
+
+/// The events of the band, less a rough trend.
+struct Band {
+    samples: Samples,
+    /// How likely each is to be a return.
+    weights: Vec<f64>,
+    highest_degree: usize,
+}
+
+struct Fit {
+    swing: Swing,
+    degree: usize,
+    residuals_ps: Vec<f64>,
+    /// The error of the swing's terms together, for a single return's error of 1.
+    looseness: f64,
+}
+
+impl Band {
+    fn fit(&self, waves: Waves, degree: usize) -> Option<Fit> {
+        let Samples { time, value, scale } = &self.samples;
+        let count = waves.count() + degree + 1;
+        let row = |i: usize| {
+            waves.terms(time[i]).chain(chebyshev(waves.along(time[i])).take(degree + 1).map(move |q| q * scale[i]))
+        };
+        let terms = DMatrix::from_iterator(count, time.len(), (0..time.len()).flat_map(row));
+        let values_ps = DVector::from_fn(time.len(), |i, _| value[i] * scale[i]);
+        let mut weighted = terms.clone();
+        weighted.column_iter_mut().zip(&self.weights).for_each(|(mut column, weight)| column *= *weight);
+        let mut normal = &weighted * terms.transpose();
+        normal.set_diagonal(&(normal.diagonal() * (1.0 + RIDGE)));
+        let normal = normal.cholesky()?;
+        let looseness = normal.inverse().diagonal().rows(0, waves.count()).sum().sqrt();
+        let sizes = normal.solve(&(weighted * &values_ps));
+        let residuals_ps = (values_ps - terms.tr_mul(&sizes)).data.into();
+        Some(Fit {
+            swing: Swing { waves, sizes_ps: sizes.as_slice()[..waves.count()].into() },
+            degree,
+            residuals_ps,
+            looseness,
+        })
+    }
+
+    fn rms_ps(&self, fit: &Fit) -> f64 {
+        let squares: f64 = fit.residuals_ps.iter().zip(&self.weights).map(|(ps, weight)| weight * ps * ps).sum();
+        (squares / self.weights.iter().sum::<f64>()).sqrt()
+    }
+
+    fn cost(&self, fit: &Fit) -> f64 {
+        let returns: f64 = self.weights.iter().sum();
+        2.0 * returns * self.rms_ps(fit).ln()
+            + STRICTNESS * returns.ln() * (fit.swing.waves.count() + fit.degree) as f64
+    }
+
+    fn best(&self, fits: impl IntoIterator<Item = Option<Fit>>) -> Option<Fit> {
+        fits.into_iter().flatten().min_by(|a, b| self.cost(a).total_cmp(&self.cost(b)))
+    }
+
+    /// A plain sine at the periodogram's peak, or near it.
+    fn first_fit(&self, span: Span, degree: usize) -> Option<Fit> {
+        let (step_hz, count) = frequencies(span);
+        let values_ps: Vec<f64> =
+            self.samples.value.iter().zip(&self.samples.scale).map(|(value, scale)| value * scale).collect();
+        let heights_ps = amplitudes(&self.samples.time, &values_ps, step_hz, count);
+        let fewest = (FEWEST_TURNS * OVERSAMPLING) as usize;
+        let peak = (fewest..=count).max_by(|&a, &b| heights_ps[a - 1].total_cmp(&heights_ps[b - 1]))?;
+        let slow = (FEW_TURNS * OVERSAMPLING) as usize;
+        let tried = if peak > slow { peak..=peak } else { fewest..=slow };
+        self.best(tried.map(|steps| {
+            self.fit(Waves { span, frequency_hz: steps as f64 * step_hz, harmonics: 1, envelope_degree: 0 }, degree)
+        }))
+    }
+
+    /// At the frequency that leaves the first harmonic's phase without a slope.
+    fn retuned(&self, fit: &Fit) -> Option<Fit> {
+        let waves = fit.swing.waves;
+        let loose = self.fit(Waves { envelope_degree: waves.envelope_degree.max(1), ..waves }, fit.degree)?;
+        let frequency_hz = waves.frequency_hz + phase_slope(&loose.swing) / (PI * waves.span.length_s());
+        self.fit(Waves { frequency_hz, ..waves }, fit.degree)
+            .filter(|_| frequency_hz * waves.span.length_s() >= FEWEST_TURNS)
+    }
+
+    /// The best of the fits that have a few terms more. Half the frequency is one, since a harmonic may be the strongest.
+    fn richer(&self, fit: &Fit) -> Option<Fit> {
+        let waves = fit.swing.waves;
+        let Waves { frequency_hz, harmonics, envelope_degree, .. } = waves;
+        let choices = [
+            (waves, fit.degree + 1),
+            (waves, fit.degree + 2),
+            (Waves { envelope_degree: envelope_degree + 1, ..waves }, fit.degree),
+            (Waves { envelope_degree: envelope_degree + 2, ..waves }, fit.degree),
+            (Waves { harmonics: harmonics + 1, ..waves }, fit.degree),
+            (Waves { frequency_hz: frequency_hz / 2.0, harmonics: 2 * harmonics, ..waves }, fit.degree),
+        ];
+        let is_allowed = |&(waves, degree): &(Waves, usize)| {
+            let turns = waves.frequency_hz * waves.span.length_s();
+            degree <= self.highest_degree
+                && waves.harmonics <= MOST_HARMONICS
+                && turns >= if waves.frequency_hz < frequency_hz { FEW_TURNS } else { FEWEST_TURNS }
+                && waves.envelope_degree <= HIGHEST_ENVELOPE.min(2 * turns as usize)
+                && (waves.count() + degree) * EVENTS_FOR_A_TERM <= self.weights.len()
+        };
+        let (amplitude_ps, _) = fit.swing.first_harmonic(0.0);
+        let is_determined = |richer: &Fit| richer.looseness * self.rms_ps(richer) <= LOOSEST_SHARE * amplitude_ps;
+        self.best(
+            choices.into_iter().filter(is_allowed).map(|(waves, degree)| self.fit(waves, degree).filter(is_determined)),
+        )
+    }
+
+    /// As a Gaussian of this width on an even background.
+    fn reweigh(&mut self, fit: &Fit, sigma_ps: f64) {
+        let [low_ps, high_ps] = extremes(fit.residuals_ps.iter().copied());
+        let returns: f64 = self.weights.iter().sum();
+        let noise = (self.weights.len() as f64 - returns).max(1.0) / (high_ps - low_ps);
+        for (weight, residual_ps) in self.weights.iter_mut().zip(&fit.residuals_ps) {
+            let signal = returns * (-(residual_ps / sigma_ps).powi(2) / 2.0).exp() / (TAU.sqrt() * sigma_ps);
+            *weight = signal / (signal + noise);
+        }
+    }
+}
+
+/// Of the first harmonic, in radians for each half of the span.
+fn phase_slope(swing: &Swing) -> f64 {
+    let mut unwrapped = 0.0;
+    let mut moment = 0.0;
+    let mut spread = 0.0;
+    for node in 0..=PHASE_NODES {
+        let along = 2.0 * node as f64 / PHASE_NODES as f64 - 1.0;
+        let (_, phase) = swing.first_harmonic(along);
+        unwrapped += (phase - unwrapped + PI).rem_euclid(TAU) - PI;
+        moment += along * unwrapped;
+        spread += along * along;
+    }
+    moment / spread
+}
+
+/// That of a sine with the same RMS over the span. Two-way.
+pub(crate) fn amplitude_ps(swing: &Swing) -> f64 {
+    let squares = (0..MOST_EVENTS).map(|node| swing.at_ps(swing.waves.span.part_s(node, MOST_EVENTS)).powi(2));
+    (2.0 * squares.sum::<f64>() / MOST_EVENTS as f64).sqrt()
+}
+
+/// From these returns, of which a good part are the target's. `model` has no swing.
+pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize]) -> Option<Swing> {
+    let chosen = stratified(indices.len(), MOST_EVENTS, |k| returns.time_s(indices[k]));
+    let mut samples = model.samples(returns, &chosen.into_iter().map(|k| indices[k]).collect::<Vec<_>>());
+    let span =
+        Some(Span::new(*samples.time.first()?, *samples.time.last()?)).filter(|_| samples.len() >= FEWEST_EVENTS)?;
+    let degree = model.degrees_over(span, LEAST_AMPLITUDE_PS).usual;
+    let rough = Polynomial::fit(&samples, Degrees::exactly(degree))?;
+    samples.value.iter_mut().zip(rough.values(&samples.time)).for_each(|(value, trend)| *value -= trend);
+    let highest_degree = model.degrees_over(span, 1.0).usual + SPARE_DEGREES;
+    let mut band = Band { weights: vec![0.5; samples.len()], samples, highest_degree };
+
+    let mut fit = band.first_fit(span, degree)?;
+    let mut sigma_ps = band.rms_ps(&fit);
+    for round in 0..MOST_ROUNDS {
+        fit = band.best([band.retuned(&fit), band.fit(fit.swing.waves, fit.degree)])?;
+        while let Some(richer) = band.richer(&fit).filter(|richer| band.cost(richer) < band.cost(&fit)) {
+            fit = richer;
+        }
+        let wider_ps = std::mem::replace(&mut sigma_ps, band.rms_ps(&fit));
+        sigma_ps = sigma_ps.max(wider_ps / FASTEST_NARROWING);
+        log::debug!(
+            "a swing of {:.3} s leaves {sigma_ps:.0} ps: {:?}, degree {}",
+            fit.swing.waves.frequency_hz.recip(),
+            fit.swing.waves,
+            fit.degree
+        );
+        if round > 0 && sigma_ps > (1.0 - SETTLED_SHARE) * wider_ps {
+            break;
+        }
+        band.reweigh(&fit, sigma_ps);
+    }
+    let swing = band
+        .retuned(&fit)
+        .filter(|tuned| band.rms_ps(tuned) < (1.0 + SETTLED_SHARE) * band.rms_ps(&fit))
+        .unwrap_or(fit)
+        .swing;
+    (amplitude_ps(&swing) > LEAST_AMPLITUDE_PS.max(LEAST_AMPLITUDE_SIGMAS * sigma_ps)).then_some(swing)
+}

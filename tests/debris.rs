@@ -1,0 +1,76 @@
+//! Thick tracks and tumbling targets, against the simulator's truth.
+
+mod common;
+
+use common::{Folder, number};
+use serde_json::Value;
+
+/// The pass's result under another target's name, and each normal point's distance from the truth in picoseconds.
+fn result(target: &str, options: &str, flags: &str) -> (Value, Vec<f64>) {
+    let folder = Folder::new();
+    folder.run(&format!("simulate -o s --fire-rate 500 --return-rate 0.02 --gate 1000 --time-bias 20 {options}")).ok();
+    let text = folder.read("s.fr2");
+    folder.write(
+        "s.fr2",
+        text.replace("H3 simlow", &format!("H3 {target}")).replace("H3 simlageos", &format!("H3 {target}")),
+    );
+    let pass =
+        folder.run(&format!("process s.fr2 --bin 15 --json --report -o out.np2 {flags}")).json()["passes"][0].take();
+    assert_eq!(folder.read("out.html").contains("Periodogram"), !pass["configurations"][0]["tumbling"].is_null());
+    let truth = folder.read("s.truth.csv");
+    let error_ps = |point: &Value| {
+        let epoch = format!(",{},", point["second_of_day_text"].as_str().unwrap());
+        let row = truth[truth.find(&epoch).unwrap()..].split(',').nth(3).unwrap();
+        (point["flight_time_s"].as_f64().unwrap() - number(row)).abs() * 1e12
+    };
+    let errors_ps = pass["configurations"][0]["normal_points"].as_array().unwrap().iter().map(error_ps).collect();
+    (pass, errors_ps)
+}
+
+#[test]
+fn periods_from_3_to_200_s_are_recovered_and_the_points_follow_the_swing() {
+    let cases = [
+        (3.0, ""),
+        (10.7, "--seed 2"),
+        (45.0, "--seed 3"),
+        (120.0, "--seed 4"),
+        (200.0, "--orbit lageos --duration 620"),
+    ];
+    for (period_s, options) in cases {
+        for flags in ["", "--orbit s.cpf"] {
+            let (pass, errors_ps) = result("dead", &format!("--tumble 13000,{period_s} {options}"), flags);
+            let swing = &pass["configurations"][0]["tumbling"];
+            let share = |name: &str, truth: f64| (swing[name].as_f64().unwrap_or(0.0) / truth - 1.0).abs();
+            let case = format!("{period_s} {flags}: {} {} {errors_ps:?}", swing["period_s"], swing["amplitude_m"]);
+            assert!(share("period_s", period_s) < 0.01 && share("amplitude_m", 1.95) < 0.15, "{case}");
+            assert!(
+                errors_ps.len() >= 23 && errors_ps.iter().all(|&ps| ps < 33.0) && pass["verdict"] == "review",
+                "{case}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_thick_track_is_found_unless_the_target_is_known_to_be_thin() {
+    for depth_ps in [2000.0, 7000.0, 25_000.0] {
+        let options = format!("--jitter 30 --signature {depth_ps} --duration 200");
+        let (pass, errors_ps) = result("rocketbody", &options, "");
+        assert!(errors_ps.len() >= 12 && errors_ps.iter().all(|&ps| ps < depth_ps / 2.0), "{depth_ps} {errors_ps:?}");
+        assert!(pass["configurations"][0]["tumbling"].is_null() && pass["verdict"] == "review");
+    }
+    assert_eq!(result("lageos1", "--orbit lageos --signature 7000 --duration 200", "").0["verdict"], "refused");
+}
+
+#[test]
+fn neither_an_ordinary_pass_nor_an_empty_gate_gets_that_freedom() {
+    let (thin, _) = result("starlette", "--tumble 13000,10.7 --duration 120", "");
+    assert!(thin["configurations"][0]["tumbling"].is_null() && thin["verdict"] != "ready");
+    let (steady, _) = result("dead", "--duration 120", "");
+    assert!(steady["configurations"][0]["tumbling"].is_null() && steady["verdict"] == "ready");
+    for noise in ["", "--front-loading 3", "--gate-spike 0.02", "--moving-gate --flashes 3"] {
+        let folder = Folder::with_pass(&format!("--noise 1 {noise}"));
+        folder.write("s.fr2", folder.read("s.fr2").replace("simlow", "dead"));
+        folder.run("process s.fr2").ends(1, "REFUSED");
+    }
+}
