@@ -183,8 +183,10 @@ fn phase_slope(swing: &Swing) -> f64 {
         let along = 2.0 * node as f64 / PHASE_NODES as f64 - 1.0;
         let (_, phase) = swing.first_harmonic(along);
         unwrapped += (phase - unwrapped + PI).rem_euclid(TAU) - PI;
-        moment += along * unwrapped;
-        spread += along * along;
+        // At the ends the polynomial and the swing can stand in for each other, so the phase is least sure there.
+        let weight = (1.0 - along * along).powi(2);
+        moment += weight * along * unwrapped;
+        spread += weight * along * along;
     }
     moment / spread
 }
