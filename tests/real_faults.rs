@@ -80,7 +80,8 @@ fn the_full_rate_beside_sampled_data_gives_the_stations_points() {
 fn a_pass_in_217_blocks_is_one() {
     let pass = pass("7080_lageos1_20071202_217blocks.frd");
     assert_eq!(pass["joined"].as_array().unwrap().len(), 216);
-    assert!(pass["configurations"][0]["normal_points"].as_array().unwrap().len() >= 7);
+    // The bins after the sixth have two returns or none.
+    assert_eq!(pass["configurations"][0]["normal_points"].as_array().unwrap().len(), 6);
 }
 
 #[test]
