@@ -10,6 +10,7 @@ use crate::format::crd::is_meant_as_crd;
 use crate::format::folder::expanded;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::{Utc, ticks};
+use crate::geodesy::tle::Tle;
 use crate::slr::predict::orbits::{OrbitSource, is_orbit, sources};
 use crate::slr::{Pass, read_passes};
 
@@ -17,7 +18,7 @@ use crate::slr::{Pass, read_passes};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp info archive.fr2.gz")]
 pub(super) struct Args {
-    /// CRD, CPF or SP3 files, or folders of them
+    /// CRD, CPF, SP3 or TLE files, or folders of them
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Print the list as JSON
@@ -53,7 +54,16 @@ fn of_pass(pass: &Pass) -> Entry {
     Entry { line, object }
 }
 
-fn of_orbit(OrbitSource { name, header, orbit }: &OrbitSource) -> Entry {
+fn of_elements(name: &str, tle: &Tle) -> Entry {
+    let epoch = Utc::after(tle.mjd, ticks(tle.epoch_s));
+    let object = json!({"name": name, "target": null, "start": epoch, "end": epoch, "positions": 0, "unusable": null});
+    Entry { line: format!("{name}: two-line elements of {epoch}"), object }
+}
+
+fn of_orbit(OrbitSource { name, header, tle, orbit }: &OrbitSource) -> Entry {
+    if let Some(tle) = tle {
+        return of_elements(name, tle);
+    }
     let time = |time_s: Option<&f64>| {
         time_s.map(|time_s| {
             // Whole days first: ticks hold only ten of them.
@@ -88,7 +98,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         list.extend(args.json.then_some(object));
         if args.json { Ok(()) } else { print(printable(&line) + "\n") }
     };
-    for path in &expanded(&args.files, "CRD, CPF or SP3", |path| is_meant_as_crd(path) || is_orbit(path))? {
+    for path in &expanded(&args.files, "CRD, CPF, SP3 or TLE", |path| is_meant_as_crd(path) || is_orbit(path))? {
         if is_orbit(path) {
             match Text::open(path, MAX_AUXILIARY_BYTES).and_then(|text| sources(&text)) {
                 Ok(found) => found.iter().try_for_each(|source| show(&mut orbits, of_orbit(source)))?,

@@ -12,3 +12,5 @@ pub(crate) mod sinex;
 pub(crate) mod sp3;
 pub(crate) mod table;
 pub(crate) mod text;
+
+pub(crate) mod tle;

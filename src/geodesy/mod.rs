@@ -6,6 +6,7 @@ pub(crate) mod earth;
 pub(crate) mod orbit;
 pub(crate) mod station;
 pub(crate) mod time;
+pub(crate) mod tle;
 pub(crate) mod troposphere;
 
 pub(crate) type Vector = nalgebra::Vector3<f64>;

@@ -32,7 +32,7 @@ pub(crate) fn choose<'a>(
     returns: &Returns,
     wavelength_nm: f64,
 ) -> Choice<'a> {
-    let listed = orbits.for_target(pass.target.ilrs_id, pass.start_mjd());
+    let listed = orbits.for_target(&pass.target, pass.start_mjd());
     let mut chosen: Option<RangeModel> = None;
     let mut warnings = Vec::new();
     let mut why_none = match orbits.file_count() {
@@ -45,7 +45,7 @@ pub(crate) fn choose<'a>(
             break;
         };
         // An older orbit that misses says nothing against a newer one that fits.
-        if chosen.as_ref().is_some_and(|chosen| source.made_mjd() < chosen.source.made_mjd()) {
+        if chosen.as_ref().is_some_and(|chosen| source.tle.is_some() || source.made_mjd() < chosen.source.made_mjd()) {
             break;
         }
         let orbit = RangeModel::new(source, pass, site, returns.event, wavelength_nm);
@@ -78,7 +78,8 @@ pub(crate) fn choose<'a>(
 /// An SP3 file does not name its satellite as the ILRS does, so among several files it may well be of another.
 fn is_sp3_of_target(source: &OrbitSource, fault: &NoOrbit, orbits: &Orbits, pass: &Pass) -> bool {
     let file_name = source.name.rsplit(['/', '\\']).next().unwrap_or_default().to_lowercase();
-    orbits.file_count() == 1
+    source.tle.is_some()
+        || orbits.file_count() == 1
         || file_name.contains(&pass.target.name.to_lowercase())
         || matches!(fault, NoOrbit::MissesRanges { miss_km, .. } if *miss_km < NEAR_MISS_KM)
 }

@@ -21,7 +21,7 @@ impl Pass {
         if self.unlisted_leap != 0 || self.session.span()[1] < midnight {
             return;
         }
-        let announced = orbits.for_target(self.target.ilrs_id, mjd).newest_first.into_iter().find_map(|source| {
+        let announced = orbits.for_target(&self.target, mjd).newest_first.into_iter().find_map(|source| {
             let leap = source.orbit.unlisted_leap.filter(|leap| leap.next_mjd == mjd + 1)?;
             Some((source, leap.seconds * TICKS_PER_SECOND))
         });

@@ -1,4 +1,4 @@
-//! [`Orbits`] lists the CPF and SP3 files at hand. A CPF is parsed only when a pass of its target comes,
+//! [`Orbits`] lists the CPF, SP3 and TLE files at hand. A CPF is parsed only when a pass of its target comes,
 //! so a station's whole prediction folder can be given.
 
 use std::io::Read;
@@ -6,12 +6,18 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use crate::error::{Error, Result};
+use crate::format::crd::Target;
 use crate::format::folder::files_below;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Source, Text};
-use crate::format::{cpf, sp3};
+use crate::format::{cpf, sp3, tle};
+use crate::geodesy::Vector;
 use crate::geodesy::orbit::Orbit;
 use crate::geodesy::time::{DAY_S, seconds};
+use crate::geodesy::tle::Tle;
+use crate::slr::tables;
 
+/// Elements serve for this many days on either side of their epoch. Chosen.
+const TLE_DAYS: i32 = 30;
 /// Enough of a file to hold its header. Chosen.
 const HEAD_BYTES: usize = 4096;
 
@@ -19,8 +25,10 @@ const HEAD_BYTES: usize = 4096;
 #[derive(Debug, Clone)]
 pub(crate) struct OrbitSource {
     pub name: String,
-    /// `None` for SP3, which does not name its satellite as the ILRS does.
+    /// `None` but for a CPF. SP3 does not name its satellite as the ILRS does.
     pub header: Option<cpf::Header>,
+    /// Elements stand in for the table, which is then empty.
+    pub tle: Option<Tle>,
     pub orbit: Orbit,
 }
 
@@ -34,6 +42,33 @@ impl OrbitSource {
         match &self.header {
             Some(header) => made_mjd(header),
             None => f64::from(self.orbit.origin_mjd) + self.orbit.times_s.last().unwrap_or(&0.0) / DAY_S,
+        }
+    }
+
+    /// Its time at 0 h UTC of this day.
+    pub fn utc_midnight_s(&self, mjd: i32) -> f64 {
+        self.tle.as_ref().map_or_else(|| self.orbit.utc_midnight_s(mjd), |tle| f64::from(mjd - tle.mjd) * DAY_S)
+    }
+
+    pub fn position(&self, time_s: f64) -> Vector {
+        self.tle.as_ref().map_or_else(|| self.orbit.position(time_s), |tle| tle.position(time_s))
+    }
+
+    pub fn covers(&self, from_s: f64, to_s: f64) -> bool {
+        let is_near = |time_s: f64| time_s.abs() < f64::from(TLE_DAYS) * DAY_S && self.position(time_s).x.is_finite();
+        if self.tle.is_some() { is_near(from_s) && is_near(to_s) } else { self.orbit.covers(from_s, to_s) }
+    }
+
+    /// `is_alone` if its file has no other, which must then be meant.
+    fn may_be_of(&self, target: &Target, is_alone: bool) -> bool {
+        match (&self.header, &self.tle) {
+            (Some(header), _) => header.ilrs_id == target.ilrs_id,
+            (_, Some(tle)) => {
+                target.norad == Some(tle.norad)
+                    || tle.ilrs_id == Some(target.ilrs_id)
+                    || is_alone && !tables::is_known_name(&target.name)
+            }
+            _ => true,
         }
     }
 
@@ -78,15 +113,25 @@ pub(crate) fn sources(text: &Text) -> Result<Vec<OrbitSource>> {
         let named = |(id, ephemeris): (String, sp3::Ephemeris)| OrbitSource {
             name: format!("{} ({id})", text.name),
             header: None,
+            tle: None,
             orbit: ephemeris.orbit,
         };
         return Ok(sp3::read(text)?.into_iter().map(named).collect());
     }
+    if tle::is_tle(text) {
+        let named = |tle: Tle| OrbitSource {
+            name: format!("{} ({})", text.name, tle.norad),
+            header: None,
+            tle: Some(tle),
+            orbit: Orbit::default(),
+        };
+        return Ok(tle::read(text)?.into_iter().map(named).collect());
+    }
     if !cpf::is_cpf(text) {
-        return Err(Error::at(&text.name, 1, "this is neither a CPF nor an SP3 file"));
+        return Err(Error::at(&text.name, 1, "this is neither a CPF nor an SP3 file, nor two-line elements"));
     }
     let cpf::Cpf { header, orbit } = cpf::read(text)?;
-    Ok(vec![OrbitSource { name: text.name.clone(), header: Some(header), orbit }])
+    Ok(vec![OrbitSource { name: text.name.clone(), header: Some(header), tle: None, orbit }])
 }
 
 fn load(path: &Path) -> Result<Vec<OrbitSource>> {
@@ -100,7 +145,7 @@ fn orbit_head(path: &Path) -> Option<Text> {
         .ok()?
         .append_lines(&mut head.bytes, HEAD_BYTES)
         .ok()?;
-    (cpf::is_cpf(&head) || sp3::is_sp3(&head)).then_some(head)
+    (cpf::is_cpf(&head) || sp3::is_sp3(&head) || tle::is_tle(&head)).then_some(head)
 }
 
 pub(crate) fn is_orbit(path: &Path) -> bool {
@@ -113,7 +158,7 @@ fn listed(path: PathBuf) -> Option<Entry> {
 }
 
 impl Orbits {
-    /// Takes CPF and SP3 files, and folders. Other files in a folder are passed over.
+    /// Takes CPF, SP3 and TLE files, and folders. Other files in a folder are passed over.
     ///
     /// # Errors
     /// If a named file is not a readable orbit, or a folder cannot be listed.
@@ -130,7 +175,7 @@ impl Orbits {
         Ok(Self { entries })
     }
 
-    /// Takes a CPF or SP3 file from any reader. `name` stands for the file in messages.
+    /// Takes a CPF, SP3 or TLE file from any reader. `name` stands for the file in messages.
     ///
     /// # Errors
     /// If it is not a readable orbit.
@@ -151,21 +196,26 @@ impl Orbits {
         self.entries.len()
     }
 
-    pub(crate) fn for_target(&self, ilrs_id: i64, mjd: i32) -> Listed<'_> {
+    pub(crate) fn for_target(&self, target: &Target, mjd: i32) -> Listed<'_> {
         let mut newest_first: Vec<&OrbitSource> = Vec::new();
         let mut unreadable = Vec::new();
-        let may_be_of_target = |one: &&OrbitSource| one.header.as_ref().is_none_or(|header| header.ilrs_id == ilrs_id);
+
         for entry in self
             .entries
             .iter()
-            .filter(|entry| entry.header.as_ref().is_none_or(|header| may_serve(header, ilrs_id, mjd)))
+            .filter(|entry| entry.header.as_ref().is_none_or(|header| may_serve(header, target.ilrs_id, mjd)))
         {
             match entry.content.get_or_init(|| load(&entry.path)) {
-                Ok(sources) => newest_first.extend(sources.iter().filter(may_be_of_target)),
+                Ok(sources) => {
+                    newest_first.extend(sources.iter().filter(|one| one.may_be_of(target, sources.len() == 1)))
+                }
                 Err(error) => unreadable.push(Unreadable { error, header: entry.header.as_ref() }),
             }
         }
         newest_first.sort_by(|a, b| b.made_mjd().total_cmp(&a.made_mjd()).then(b.sequence().cmp(&a.sequence())));
+        // Elements are far less exact, so they come last, and the nearest in time first.
+        let days_away = |tle: &Tle| (tle.mjd - mjd).abs();
+        newest_first.sort_by_key(|one| one.tle.as_ref().map(days_away));
         Listed { newest_first, unreadable }
     }
 }

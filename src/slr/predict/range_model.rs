@@ -43,7 +43,7 @@ impl<'a> RangeModel<'a> {
         Self {
             source,
             site,
-            midnight_s: source.orbit.utc_midnight_s(pass.start_mjd()),
+            midnight_s: source.utc_midnight_s(pass.start_mjd()),
             event,
             wavelength_nm: wavelength_nm.clamp(*MODELLED_NM.start(), *MODELLED_NM.end()),
             weather: WeatherLine::new(pass, &site),
@@ -51,7 +51,7 @@ impl<'a> RangeModel<'a> {
     }
 
     pub fn covers(&self, span: Span) -> bool {
-        self.source.orbit.covers(self.midnight_s + span.from_s, self.midnight_s + span.to_s)
+        self.source.covers(self.midnight_s + span.from_s, self.midnight_s + span.to_s)
     }
 
     /// Two-way, for an epoch in seconds since 0 h of the pass's first day.
@@ -66,7 +66,7 @@ impl<'a> RangeModel<'a> {
     /// Where the light meets the satellite: half a flight after the fire time, or before the receive time.
     fn bounce(&self, time_s: f64, error: &OrbitError) -> Vector {
         let satellite = |time_s: f64| {
-            let position = self.source.orbit.position(self.midnight_s + time_s + error.time_bias_s);
+            let position = self.source.position(self.midnight_s + time_s + error.time_bias_s);
             position * (1.0 + error.radial_m / position.norm())
         };
         let direction = f64::from(self.event.half_flights_to_bounce());
@@ -94,6 +94,6 @@ impl<'a> RangeModel<'a> {
     }
 
     pub fn altitude_km(&self, time_s: f64) -> f64 {
-        (self.source.orbit.position(self.midnight_s + time_s).norm() - EQUATORIAL_RADIUS_M) / 1e3
+        (self.source.position(self.midnight_s + time_s).norm() - EQUATORIAL_RADIUS_M) / 1e3
     }
 }

@@ -163,7 +163,8 @@ impl Doubts<'_> {
 
     /// An orbit that is near enough to flatten the track may still be too far for a sound clock.
     fn of_orbit(&self) -> Option<Warning> {
-        let file = self.prediction.orbit()?.source.name.clone();
+        // Elements can be kilometres off.
+        let file = self.prediction.orbit().filter(|orbit| orbit.source.tle.is_none())?.source.name.clone();
         let span = self.standings.first()?.candidate.track.span;
         let miss_ps =
             |time_s: f64| self.solution.trend.flight_time_ps(time_s) - self.prediction.model.predicted_ps(time_s);

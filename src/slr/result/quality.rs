@@ -23,6 +23,8 @@ const LARGE_SHIFT_PS: f64 = 200.0;
 /// A time bias is large beyond this, and beyond this many of its standard errors. Chosen: a fresh CPF is far better.
 const LARGE_TIME_BIAS_S: f64 = 0.010;
 const LARGE_TIME_BIAS_SIGMAS: f64 = 3.0;
+/// Chosen: a second is common for two-line elements.
+const LARGE_TLE_TIME_BIAS_S: f64 = 1.5;
 /// The level of the flatness test. With a kilohertz laser even harmless steps are significant, so the bins' means must
 /// also scatter by the second figure. Chosen.
 const FLATNESS_LEVEL: f64 = 1e-3;
@@ -83,7 +85,13 @@ pub(crate) fn of_configuration(
     let records = returns.left_out.duplicates;
     warnings.extend((records > 0).then_some(Warning::Duplicates { records }));
     if let Some(solution) = solution {
-        warnings.extend(of_track(pass, returns, solution));
+        let is_tle = prediction.and_then(Prediction::orbit).is_some_and(|orbit| orbit.source.tle.is_some());
+        warnings.extend(of_track(
+            pass,
+            returns,
+            solution,
+            if is_tle { LARGE_TLE_TIME_BIAS_S } else { LARGE_TIME_BIAS_S },
+        ));
         warnings.extend(of_bins(pass, &solution.binned));
     }
     warnings
@@ -119,7 +127,8 @@ fn of_calibration(pass: &Pass, id: &str) -> Option<Warning> {
     }
 }
 
-fn of_track(pass: &Pass, returns: &Returns, solution: &Solution) -> Vec<Warning> {
+/// `large_s` is the time bias that is worth a warning.
+fn of_track(pass: &Pass, returns: &Returns, solution: &Solution, large_s: f64) -> Vec<Warning> {
     let trend = &solution.trend;
 
     let disturbed = |one: &Disturbance| {
@@ -134,9 +143,7 @@ fn of_track(pass: &Pass, returns: &Returns, solution: &Solution) -> Vec<Warning>
 
     let time_bias = trend
         .orbit_error
-        .filter(|error| {
-            error.time_bias_s.abs() > LARGE_TIME_BIAS_S.max(LARGE_TIME_BIAS_SIGMAS * error.time_bias_sigma_s)
-        })
+        .filter(|error| error.time_bias_s.abs() > large_s.max(LARGE_TIME_BIAS_SIGMAS * error.time_bias_sigma_s))
         .map(|error| Warning::TimeBias { time_bias_ms: error.time_bias_s * 1e3 });
     trend.disturbances.iter().map(disturbed).chain(time_bias).collect()
 }

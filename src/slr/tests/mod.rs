@@ -313,11 +313,11 @@ fn a_thousand_passes_of_noise_give_no_normal_point() {
 #[ignore = "needs the real data"]
 fn the_range_model_meets_the_stations_normal_points_before_any_fit() {
     let orbits = Orbits::load([crate::real_data("slr/orbits/esa.orb.lageos1.210102.v70.sp3")]).unwrap();
-    let source = orbits.for_target(0, 0).newest_first[0];
     let mut misfits_m = Vec::new();
     for pass in
         crate::slr::read_passes(crate::real_data("slr/passes/lageos1_20210102.npt")).unwrap().map(Result::unwrap)
     {
+        let source = orbits.for_target(&pass.target, 0).newest_first[0];
         let site = crate::slr::tables::site(pass.station(), pass.start_mjd(), &Options::default()).unwrap();
         for point in &pass.points {
             let wavelength_nm = pass.system(&point.configuration).unwrap().wavelength_nm;
