@@ -63,7 +63,7 @@ impl Stages {
         move || {
             let prediction = configuration.prediction.as_ref()?;
             let found = track::find(&self.pass, &configuration.returns, &prediction.model, &width, &options);
-            Some(trend::fit(&configuration.returns, prediction, &found, &options)?.polynomial.degree())
+            Some(trend::fit(&configuration.returns, prediction, &found, &[], &options)?.polynomial.degree())
         }
     }
 

@@ -1,7 +1,7 @@
 //! The page of one laser pass, and the index of several.
 
 use super::page::{Page, Tone};
-use super::pass_plots::{flattened, histogram, overview, periodogram};
+use super::pass_plots::{flattened, histogram, overview, periodogram, return_rate};
 use super::picture::{figures, nearest_miss};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
@@ -74,7 +74,7 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
         } else {
             String::new()
         };
-        plots(&mut page, processed.pass, configuration, own, &of);
+        plots(&mut page, processed, configuration, own, &of);
     }
     page.heading("Settings");
     page.table(true, &[], settings(processed, summary).into_iter().map(|(name, value)| (vec![name, value], None)));
@@ -82,7 +82,13 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
 }
 
 /// `of` ends each heading.
-fn plots(page: &mut Page, pass: &Pass, configuration: &Configuration, summary: &ConfigurationSummary, of: &str) {
+fn plots(
+    page: &mut Page,
+    processed: &Processed,
+    configuration: &Configuration,
+    summary: &ConfigurationSummary,
+    of: &str,
+) {
     let tracks = &summary.tracks;
     let kept = configuration.kept_flags();
     if let Some(baseline) = configuration.baseline() {
@@ -105,8 +111,12 @@ fn plots(page: &mut Page, pass: &Pass, configuration: &Configuration, summary: &
         page.plot(flattened(configuration, solution, &kept));
         page.heading(&format!("Distribution{of}"));
         page.plot(histogram(solution));
+        if let Some(plot) = return_rate(processed, configuration, solution) {
+            page.heading(&format!("Return rate{of}"));
+            page.plot(plot);
+        }
         page.heading(&format!("Normal points{of}"));
-        points(page, pass, solution);
+        points(page, processed.pass, solution);
     }
 }
 

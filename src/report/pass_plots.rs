@@ -3,12 +3,13 @@
 use super::picture::{self, Histogram, shown_ps};
 use super::plot::{Axis, BLACK, BLUE, GREEN, GREY, ORANGE, Plot};
 use crate::series::stats::extremes;
-use crate::slr::Tumbling;
+use crate::slr::fit::return_rate;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::tracks::Role;
 use crate::slr::span::Span;
 use crate::slr::track::baseline::Baseline;
+use crate::slr::{Processed, Tumbling};
 
 const MOST_BIN_EDGES: usize = 2000;
 
@@ -123,4 +124,28 @@ pub(super) fn periodogram(tumbling: &Tumbling) -> Plot {
     plot.segments(points.windows(2).map(|pair| [pair[0], pair[1]]), BLUE, 1.5, false);
     plot.key(BLUE, "amplitude; the fitted period dashed");
     plot
+}
+
+/// `None` if the laser's fire rate is not known.
+pub(super) fn return_rate(processed: &Processed, configuration: &Configuration, solution: &Solution) -> Option<Plot> {
+    let fire_rate_hz = processed.pass.fire_rate_hz(configuration.id())?;
+    let returns = &configuration.returns;
+    let limit = processed.options.max_return_rate;
+    let kept: usize = solution.binned.bins.iter().map(|bin| bin.record.returns).sum();
+    let mean = kept.max(1) as f64 / (returns.span().length_s() * fire_rate_hz).max(1.0);
+    let rates = return_rate::rates(returns, &solution.trend, fire_rate_hz, limit.unwrap_or(mean));
+    let [_, highest] = extremes(rates.iter().map(|(_, rate)| *rate).chain(limit));
+    let mut plot = Plot::new(clock(configuration), Axis::new("% of shots", [0.0, 108.0 * highest], 0.0), 90.0);
+    plot.boxes(
+        solution.too_bright.iter().take(MOST_BIN_EDGES).map(|span| [[span.from_s, 0.0], [span.to_s, 100.0]]),
+        ORANGE,
+        0.22,
+    );
+    plot.cloud(rates.iter().map(|(span, rate)| [span.middle_s(), 100.0 * rate]), BLUE);
+    plot.horizontals(limit.map(|share| 100.0 * share), BLACK);
+    plot.key(BLUE, "returns, net of the noise");
+    if !solution.too_bright.is_empty() {
+        plot.key(ORANGE, "left out; limit dashed");
+    }
+    Some(plot)
 }

@@ -109,6 +109,10 @@ pub enum Failure {
     },
     /// A track was found, but no trend could be fitted to it.
     TrackTooFaint,
+    /// The return rate is limited, and no C1 record gives the laser's fire rate.
+    NoFireRate,
+    /// The return rate is above its limit nearly all the time.
+    AllTooBright,
     /// The screener keeps no return.
     #[non_exhaustive]
     NothingKept {

@@ -43,6 +43,8 @@ pub struct Options {
     pub max_width_ps: f64,
     /// How far [`Method::LeadingEdge`] keeps returns before and after the edge. By default 0.5 and 1.5 `delta_ps`.
     pub edge_window_ps: Option<[f64; 2]>,
+    /// The stretches in which a larger share of the shots gives a return are left out.
+    pub max_return_rate: Option<f64>,
     /// The wavelength of a configuration that has no C0 record.
     pub wavelength_nm: Option<f64>,
     /// Reasons for a review that do not hold a pass back.
@@ -69,6 +71,7 @@ impl Default for Options {
             station_xyz_m: None,
             max_width_ps: Self::USUAL_MAX_WIDTH_PS,
             edge_window_ps: None,
+            max_return_rate: None,
             wavelength_nm: None,
             accept: Vec::new(),
             edits: Edits::default(),
@@ -87,6 +90,7 @@ impl Options {
     pub(crate) const TRACK_WIDTHS_PS: RangeInclusive<f64> = 1.0..=1e5;
     pub(crate) const WAVELENGTHS_NM: RangeInclusive<f64> = 200.0..=11_000.0;
     pub(crate) const SEED_FLIGHTS_S: RangeInclusive<f64> = 1e-4..=10.0;
+    pub(crate) const RETURN_RATES: RangeInclusive<f64> = 1e-4..=1.0;
     const EDGE_WINDOWS_PS: RangeInclusive<f64> = f64::MIN_POSITIVE..=2e9;
 
     /// Takes station positions or eccentricities from a SINEX file, in place of the built-in ones. `name` stands for
@@ -108,7 +112,7 @@ impl Options {
 
     /// The same with the operator's clip and approval, and without the limits that the screener would pass over. Also
     /// which of those were given.
-    pub(super) fn in_force(&self) -> (Self, Vec<Warning>) {
+    pub(crate) fn in_force(&self) -> (Self, Vec<Warning>) {
         let takes = |limit: Limit| self.screener.limits().contains(&limit);
         // An edge window follows from delta, and that from the RMS.
         let lacks_window = takes(Limit::EdgeWindow) && self.edge_window_ps.is_none();
@@ -137,6 +141,7 @@ impl Options {
         let settings = [
             ("clip", Some(self.clip), Self::CLIPS),
             ("edits.degree", self.edits.degree.map(|degree| degree as f64), 0.0..=MAX_DEGREE as f64),
+            ("max_return_rate", self.max_return_rate, Self::RETURN_RATES),
             ("bin_s", self.bin_s, Self::BINS_S),
             ("false_alarm", Some(self.false_alarm), Self::FALSE_ALARMS),
             ("sigma_max_ps", self.sigma_max_ps, Self::WIDTHS_PS),

@@ -2,7 +2,7 @@
 
 use super::check::{Findings, check};
 use super::failure::Failure;
-use super::fit::trend;
+use super::fit::{return_rate, trend};
 use super::input::returns::Returns;
 use super::input::width::Width;
 use super::input::{self, Input};
@@ -109,11 +109,19 @@ fn solve(
 ) -> Result<Solution, Failure> {
     let track = &found.chosen().ok_or_else(|| found.failure(returns.len(), options.false_alarm))?.track;
     Motion::of(track.span, |time_s| track.flight_time_ps(&prediction.model, time_s)).verify()?;
-    let trend = trend::fit(returns, prediction, found, options).ok_or(Failure::TrackTooFaint)?;
+    let mut trend = trend::fit(returns, prediction, found, &[], options).ok_or(Failure::TrackTooFaint)?;
+    let mut too_bright = Vec::new();
+    if let Some(limit) = options.max_return_rate {
+        let fire_rate_hz = pass.fire_rate_hz(&returns.configuration).ok_or(Failure::NoFireRate)?;
+        too_bright = return_rate::above(returns, &trend, fire_rate_hz, limit);
+    }
+    if !too_bright.is_empty() {
+        trend = trend::fit(returns, prediction, found, &too_bright, options).ok_or(Failure::AllTooBright)?;
+    }
     let kept = Problem::new(&trend, options).screen(options.screener)?;
     let rules = Rules::choose(pass, site, returns, prediction.orbit(), &trend, options);
     let binned = normal_points::form(pass, returns, &trend, &kept, &rules);
-    Ok(Solution { trend, kept, rules, binned })
+    Ok(Solution { trend, kept, rules, binned, too_bright })
 }
 
 impl Processed<'_> {

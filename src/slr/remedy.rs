@@ -28,6 +28,7 @@ impl Failure {
             }
             Self::TooFewReturns { .. } => "if they are known to be returns, flag them as signal in the file".into(),
             Self::Rejected => "nothing, unless that was a mistake; then remove it from the edits file".into(),
+            Self::AllTooBright => "discard the pass, and attenuate the next one more".into(),
             Self::NoTrackAtSeeds => "put the seeds nearer to the track, and further apart".into(),
             _ => self.reason_kind().remedy(audience),
         }
@@ -37,6 +38,7 @@ impl Failure {
         match self {
             Self::BadOption { .. }
             | Self::NotFullRate
+            | Self::NoFireRate
             | Self::NoSuchTrack { .. }
             | Self::Rejected
             | Self::NotTwoWay
@@ -54,7 +56,9 @@ impl Failure {
             | Self::TrackTooFaint
             | Self::NoTrackAtSeeds => ReasonKind::NoTrack,
             Self::ImpossibleTrack { .. } => ReasonKind::ImpossibleTrack,
-            Self::NothingKept { .. } | Self::BinsInNoise | Self::BinsTooThin { .. } => ReasonKind::NoPoints,
+            Self::NothingKept { .. } | Self::BinsInNoise | Self::AllTooBright | Self::BinsTooThin { .. } => {
+                ReasonKind::NoPoints
+            }
         }
     }
 }

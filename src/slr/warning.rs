@@ -240,6 +240,14 @@ pub enum Warning {
         /// Positive if it was early.
         time_bias_ms: f64,
     },
+    /// Some stretches were left out for their return rate.
+    #[non_exhaustive]
+    TooBright {
+        /// How long they are together.
+        seconds: f64,
+        /// How many events they hold.
+        events: usize,
+    },
     /// Some bins do not stand out from the noise.
     #[non_exhaustive]
     WeakBins {
@@ -340,12 +348,16 @@ pub(crate) enum Kind {
     NotFlat,
     Slope,
     TimeBias,
+    ReturnRate,
     WeakBins,
 }
 
 impl Kind {
     pub fn is_note(self) -> bool {
-        matches!(self, Self::NoOrbit | Self::BinRule | Self::Duplicates | Self::Joined | Self::WeakBins)
+        matches!(
+            self,
+            Self::NoOrbit | Self::BinRule | Self::Duplicates | Self::Joined | Self::ReturnRate | Self::WeakBins
+        )
     }
 }
 
@@ -398,6 +410,7 @@ impl Warning {
             Self::NotFlat { .. } => Kind::NotFlat,
             Self::Slope { .. } => Kind::Slope,
             Self::TimeBias { .. } => Kind::TimeBias,
+            Self::TooBright { .. } => Kind::ReturnRate,
             Self::WeakBins { .. } => Kind::WeakBins,
         }
     }

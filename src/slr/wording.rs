@@ -81,6 +81,10 @@ Self::NoRanges => "the pass has no two-way range (10) records".into(),
             Self::NoSuchTrack { rank, candidates } => format!("there is no track {rank}, but only {candidates}"),
             Self::NoTrackAtSeeds => "no track stands out from the noise along the seeds, of which it takes two or more".into(),
             Self::Rejected => "the operator has rejected the pass".into(),
+            Self::NoFireRate => "the return rate cannot be limited, since no C1 record gives the laser's fire rate".into(),
+            Self::AllTooBright => {
+                format!("the return rate is above {} nearly all the time", audience.setting("--max-return-rate", "Options::max_return_rate"))
+            }
             Self::TrackTooFaint => "the track is too faint to fit a trend to".into(),
             Self::NothingKept { screener } => format!("the {} screener keeps no return", screener.name()),
             Self::BinsInNoise => "a track was found, but in no bin do its returns stand out from the noise".into(),
@@ -234,6 +238,9 @@ impl Warning {
             Self::Slope { drift_ps, .. } => format!("the residuals slope by {drift_ps:+.0} ps within the bin"),
             Self::TimeBias { time_bias_ms } => {
                 format!("the time bias is {time_bias_ms:+.1} ms: the prediction is old, or the station's clock is off")
+            }
+            Self::TooBright { seconds, events } => {
+                format!("{seconds:.0} s with {events} events were left out for their return rate")
             }
             Self::WeakBins { weak, bins } => {
                 format!("{weak} of {bins} bins do not stand out from the noise and give no normal point")

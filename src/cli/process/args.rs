@@ -25,6 +25,14 @@ pub(in crate::cli) enum BinLength {
     Session,
 }
 
+/// A number above 1 can only be per cent.
+fn return_rate(text: &str) -> Result<f64, String> {
+    let number = values::positive(text.trim_end_matches(['%', ' ']))?;
+    within(Options::RETURN_RATES)(
+        &if text.ends_with('%') || number > 1.0 { number / 100.0 } else { number }.to_string(),
+    )
+}
+
 fn bin_length(text: &str) -> Result<BinLength, String> {
     match text.eq_ignore_ascii_case("session") {
         true => Ok(BinLength::Session),
@@ -91,6 +99,9 @@ pub(in crate::cli) struct Args {
     /// A band with a larger RMS is not a track
     #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
     pub max_width: f64,
+    /// Leave out the stretches in which more of the shots give a return, such as 0.15 or 15%
+    #[arg(long, value_name = "SHARE", value_parser = return_rate, help_heading = "Screening")]
+    pub max_return_rate: Option<f64>,
     /// Bin length in seconds, or session for one point a pass, as on the Moon [default: the target's]
     #[arg(long, value_name = "S", value_parser = bin_length, help_heading = "Screening")]
     pub bin: Option<BinLength>,
@@ -194,6 +205,7 @@ impl Args {
             max_width_ps: self.max_width,
             edge_window_ps: self.edge_window,
             wavelength_nm: self.wavelength,
+            max_return_rate: self.max_return_rate,
             accept: self.accept.clone(),
             edits: Edits {
                 track: self.track,

@@ -4,6 +4,7 @@ mod blocks;
 mod circle;
 pub(crate) mod disturbance;
 mod likelihood;
+pub(crate) mod return_rate;
 mod signature;
 pub(crate) mod survey;
 pub(crate) mod time_bias;

@@ -30,7 +30,7 @@ pub(super) struct Survey {
 }
 
 /// Where a survey starts.
-pub(super) struct Guess {
+pub(crate) struct Guess {
     pub center_ps: f64,
     pub sigma_ps: f64,
     /// How far the clip may reach before it meets another track.
@@ -65,7 +65,7 @@ fn start_ps(sample: &[f64], guess: &Guess) -> f64 {
 }
 
 /// The signal's converged clip and the background, estimated together.
-fn clip_in_noise(sample: &[f64], guess: &Guess) -> Option<(Band, Background)> {
+pub(crate) fn clip_in_noise(sample: &[f64], guess: &Guess) -> Option<(Band, Background)> {
     let mut center_ps = guess.center_ps;
     let mut half_width_ps = start_ps(sample, guess);
     for round in 1.. {

@@ -34,7 +34,7 @@ const SETTLED_SHARE: f64 = 1e-3;
 const SPARE_DEGREES: usize = 2;
 /// With fewer returns than this for each noise event in the band, the degree stays the track finder's and the events are weighted. Tuned on real passes
 /// with noise added.
-const CLEAR_CONTRAST: f64 = 10.0;
+pub(crate) const CLEAR_CONTRAST: f64 = 10.0;
 
 /// Without an orbit, a track with fewer returns is fitted about a circular one, from this degree on. Chosen.
 const FEW_RETURNS: f64 = 300.0;
@@ -114,11 +114,18 @@ fn freedom_factor(returns: f64, polynomial: &Polynomial) -> f64 {
     (returns / (returns - (polynomial.degree() + 1) as f64).max(1.0)).sqrt().max(1.0)
 }
 
-/// `None` without a chosen track, or if it is too faint.
-pub(crate) fn fit(returns: &Returns, prediction: &Prediction, found: &Found, options: &Options) -> Option<Trend> {
+/// `None` without a chosen track, or if it is too faint. The returns of the `withheld` times take no part.
+pub(crate) fn fit(
+    returns: &Returns,
+    prediction: &Prediction,
+    found: &Found,
+    withheld: &[Span],
+    options: &Options,
+) -> Option<Trend> {
     let track = &found.chosen()?.track;
     let ranges = |spans: &[Span]| -> Vec<_> { spans.iter().map(|&span| returns.between(span)).collect() };
-    let unknown = [complement(ranges(&track.trusted), returns.len()), ranges(&found.crossings)].concat();
+    let unknown =
+        [complement(ranges(&track.trusted), returns.len()), ranges(&found.crossings), ranges(withheld)].concat();
     let mut flattened = Flattened { returns, unknown, residuals_ps: Vec::new() };
     flattened.take_off(&prediction.model, &track.polynomial);
     let room_ps = room_ps(&prediction.model, track, found);

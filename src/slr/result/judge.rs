@@ -40,6 +40,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         | Warning::NotFlat { .. }
         | Warning::Slope { .. }
         | Warning::TimeBias { .. }
+        | Warning::TooBright { .. }
         | Warning::WeakBins { .. } => None,
     }
 }

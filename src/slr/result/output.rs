@@ -114,6 +114,7 @@ impl Processed<'_> {
         let screener = options.screener.name();
         let mut comments =
             vec![format!("{version} screener {screener} clip {} false-alarm {:e}", options.clip, options.false_alarm)];
+        comments.extend(options.max_return_rate.map(|share| format!("max-return-rate {share}")));
         comments.extend(options.edits.words(self.pass).iter().map(|edit| format!("edited: {edit}")));
         comments.extend(self.is_cut_off().then(|| FROM_CUT_OFF_FILE.into()));
         for (configuration, Solution { kept, trend, rules, .. }) in self.solved() {

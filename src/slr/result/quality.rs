@@ -145,7 +145,11 @@ fn of_track(pass: &Pass, returns: &Returns, solution: &Solution, large_s: f64) -
         .orbit_error
         .filter(|error| error.time_bias_s.abs() > large_s.max(LARGE_TIME_BIAS_SIGMAS * error.time_bias_sigma_s))
         .map(|error| Warning::TimeBias { time_bias_ms: error.time_bias_s * 1e3 });
-    trend.disturbances.iter().map(disturbed).chain(time_bias).collect()
+    let too_bright = Some(&solution.too_bright).filter(|spans| !spans.is_empty()).map(|spans| Warning::TooBright {
+        seconds: spans.iter().map(|span| span.length_s()).sum(),
+        events: spans.iter().map(|&span| returns.between(span).len()).sum(),
+    });
+    trend.disturbances.iter().map(disturbed).chain(time_bias).chain(too_bright).collect()
 }
 
 fn of_bins(pass: &Pass, binned: &Binned) -> Vec<Warning> {
