@@ -113,3 +113,35 @@ fn orekit_reads_back_the_same_epochs_and_flight_times() {
     }
     assert_eq!(names.len(), 171);
 }
+
+#[test]
+#[ignore = "needs a Python with skyfield in SLRNP_PYTHON"]
+fn two_line_elements_predict_what_skyfield_does_also_a_second_off() {
+    // Made up, with the checksums worked out below.
+    let lines = [
+        "1 90001U 19999C   24080.25000000  .00000100  00000-0  50000-4 0  999",
+        "2 90001  98.2000 140.0000 0012000  80.0000 280.0000 14.30000000 1000",
+    ];
+    let worth = |c: char| c.to_digit(10).unwrap_or(u32::from(c == '-'));
+    let lines = lines.map(|line| format!("{line}{}", line.chars().map(worth).sum::<u32>() % 10));
+    let folder = Folder::new();
+    folder.write("orbits/all.txt", format!("SIMULATED\n{}\n", lines.join("\n")));
+    for early_s in [0.0, 1.0, -1.0] {
+        let mut python = std::process::Command::new(std::env::var_os("SLRNP_PYTHON").unwrap_or("python3".into()));
+        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/skyfield_pass.py");
+        let output = python.arg(script).args(&lines).arg(early_s.to_string()).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        folder.write("ranges", output.stdout);
+        folder
+            .run("import ranges --date 2024-03-20 --station 9999 --target body --ilrs-id 1999903 -o s.fr2 --force")
+            .ok();
+        let pass = folder.run("process s.fr2 --orbit orbits --json --force").ok().json()["passes"][0].take();
+        let figure = |name: &str| pass["configurations"][0][name].as_f64().unwrap();
+        // UT1 was within 0.01 s of UTC that day, and 5 ms are 37 m along the track. A time bias is by custom a shift of
+        // the Earth-fixed path, on which this orbit is 1 to 2 % faster than in space.
+        let allowed_ms = 5.0 + 20.0 * f64::abs(early_s);
+        assert!((figure("time_bias_ms") - 1e3 * early_s).abs() < allowed_ms, "{pass}");
+        assert!((figure("rms_ps") - 50.0).abs() < 4.0, "{pass}");
+        assert!(figure("kept") > 1700.0 && !pass["reasons"].to_string().contains("orbit"), "{pass}");
+    }
+}

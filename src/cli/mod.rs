@@ -2,6 +2,7 @@
 //! file names, and it does no arithmetic.
 
 mod bench;
+mod calibrate;
 mod check;
 mod columns;
 mod compare;
@@ -9,6 +10,7 @@ mod fetch;
 mod files;
 mod gnss;
 mod history;
+mod import;
 mod info;
 mod process;
 mod review;
@@ -44,6 +46,8 @@ enum Command {
     Review(review::Args),
     Fetch(fetch::Args),
     History(history::Args),
+    Import(Box<import::Args>),
+    Calibrate(calibrate::Args),
     Check(check::Args),
     Compare(compare::Args),
     Info(info::Args),
@@ -128,6 +132,8 @@ fn dispatch() -> Outcome {
         Command::Review(args) => review::run(&args, own),
         Command::Fetch(args) => fetch::run(&args),
         Command::History(args) => history::run(&args, own),
+        Command::Import(args) => import::run(&args, own),
+        Command::Calibrate(args) => calibrate::run(&args, own),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Info(args) => info::run(&args),

@@ -12,7 +12,8 @@ use crate::station::review::desk::Desk;
 /// The options of `watch` that say where a pass goes.
 fn shared_with_watch() -> Vec<clap::Arg> {
     let command = <Options as clap::CommandFactory>::command();
-    let is_shared = |arg: &&clap::Arg| ["ledger", "on_delivery", "daily_full_rate"].contains(&arg.get_id().as_str());
+    let is_shared =
+        |arg: &&clap::Arg| ["ledger", "tables", "on_delivery", "daily_full_rate"].contains(&arg.get_id().as_str());
     command.get_arguments().filter(is_shared).cloned().collect()
 }
 
@@ -35,13 +36,14 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     // A file can be decided without a station's set-up. Its edits file is then the only record.
     let scratch = (!args.inputs.is_empty()).then(tempfile::tempdir).transpose()?;
-    let Setup { layers, outlet, ledger_path, .. } = Setup::new(matches, scratch.as_ref().map(tempfile::TempDir::path))?;
+    let Setup { layers, outlet, opener, ledger_path, .. } =
+        Setup::new(matches, scratch.as_ref().map(tempfile::TempDir::path))?;
     let ledger =
         if args.inputs.is_empty() { Ledger::open_existing(&ledger_path)? } else { Ledger::open(&ledger_path)? };
     let load = || settings::load(&layers);
     load()?;
     let told = |event| _ = tell(event, &layers.general.args);
-    let desk = Desk::new(ledger, outlet, &args.inputs, &load, &told)?;
+    let desk = Desk::new(ledger, outlet, opener, &args.inputs, &load, &told)?;
     let port = args.port.unwrap_or(0);
     let server = Server::bind(port).map_err(|error| format!("port {port}: {error}"))?;
     say("Open this address in a browser on this computer. Ctrl-C stops the server.");

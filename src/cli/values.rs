@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::Fault;
 use crate::geodesy::earth::Site;
-use crate::geodesy::time::Utc;
+use crate::geodesy::time::{DAYS_MJD, Utc};
 use crate::slr::{Options, TrackChoice};
 
 pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
@@ -58,4 +58,12 @@ pub(super) fn seed(text: &str) -> Result<(Utc, f64), Fault> {
 
 pub(super) fn track(text: &str) -> Result<TrackChoice, &'static str> {
     TrackChoice::parse(text).ok_or(TrackChoice::FORMS)
+}
+
+/// A date, or a modified Julian day.
+pub(super) fn day(text: &str) -> Result<i32, &'static str> {
+    let numbered = text.parse().ok().filter(|mjd| DAYS_MJD.contains(mjd));
+    numbered
+        .or_else(|| Some(Utc::parse_iso(text)?.mjd))
+        .ok_or("a date such as 2024-03-20, or a modified Julian day, is needed")
 }

@@ -8,6 +8,7 @@ pub(crate) mod fields;
 pub(crate) mod folder;
 mod lzw;
 pub(crate) mod rinex;
+pub(crate) mod rows;
 pub(crate) mod sinex;
 pub(crate) mod sp3;
 pub(crate) mod table;

@@ -187,6 +187,11 @@ impl Text {
         lines(&self.bytes)
     }
 
+    /// To read it again in blocks.
+    pub fn source(&self) -> Result<Source<'_>> {
+        Source::new(&self.name, &self.bytes[..], u64::MAX)
+    }
+
     /// Decoded, with a line feed after each line.
     pub fn joined_lines(&self) -> String {
         self.lines().map(|line| line.text().into_owned() + "\n").collect()

@@ -24,6 +24,13 @@ impl Air {
         PLAUSIBLE_HPA.contains(&self.pressure_hpa) && PLAUSIBLE_K.contains(&self.temperature_k)
     }
 
+    /// The group refractive index less one, by the closed formula that the IAG adopted in 1999.
+    pub fn group_refractivity(&self, wavelength_nm: f64) -> f64 {
+        let wavenumber2 = (1e3 / wavelength_nm).powi(2);
+        let standard = 287.6155 + wavenumber2 * (4.8866 + wavenumber2 * 0.068);
+        1e-6 * (standard * 273.15 / 1013.25 * self.pressure_hpa - 11.27 * self.vapor_hpa()) / self.temperature_k
+    }
+
     /// Water vapour pressure by CIPM-2007.
     pub fn vapor_hpa(&self) -> f64 {
         let kelvin = self.temperature_k;
@@ -89,5 +96,12 @@ mod tests {
         // From Orekit's test of the same model.
         let zenith = zenith_delay_m(latitude, 2010.344, 798.4188, air.vapor_hpa(), 532.0);
         assert!((zenith * mapping(latitude, 2010.344, 300.15, sine(38.0)) - 3.136_995).abs() < 2e-6);
+    }
+
+    /// Mendes and Pavlis (2004) give this for dry air at 15 degrees and 532 nm.
+    #[test]
+    fn the_group_refractivity_is_the_published_one() {
+        let air = Air { pressure_hpa: 1013.25, temperature_k: 288.15, humidity_percent: 0.0 };
+        assert!((1e6 * air.group_refractivity(532.0) - 289.736).abs() < 0.1);
     }
 }

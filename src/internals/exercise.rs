@@ -7,10 +7,12 @@ use clap::ValueEnum;
 
 use crate::cli::station_file::StationFile;
 use crate::format::crd::Reader;
+use crate::format::crd::record::Seconds;
 use crate::format::rinex::Observations;
 use crate::format::table::Table;
 use crate::format::text::{Source, Text};
 use crate::format::{cpf, sinex};
+use crate::geodesy::troposphere::Air;
 use crate::gnss::baseline::{self, BaselineOptions};
 use crate::gnss::ephemerides::Ephemerides;
 use crate::gnss::simulate::{self, Receiver};
@@ -19,8 +21,11 @@ use crate::report;
 use crate::series::correlated::OutlierTest;
 use crate::series::detrend::{Request, TrendKind, detrend};
 use crate::series::{Method, screen};
+use crate::slr::calibrate::{self, Calibration};
 use crate::slr::check::check_at;
 use crate::slr::compare::compare;
+use crate::slr::import::ranges::{Layout, Unit};
+use crate::slr::import::{Recipe, Subject};
 use crate::slr::result::output::OutputOptions;
 use crate::slr::simulate::{Scenario, Simulation};
 use crate::slr::{Options, Orbits, Pass, process};
@@ -28,7 +33,11 @@ use crate::station::edits_file::EditsFile;
 use crate::station::fetch::listing;
 
 /// The names that [`exercise`] takes.
-pub const PARSERS: [&str; 12] = [
+pub const PARSERS: [&str; 16] = [
+    "tle",
+    "ranges",
+    "weather",
+    "delays",
     "edits",
     "listing",
     "crd",
@@ -132,6 +141,20 @@ pub fn sample(parser: &str) -> Vec<u8> {
             bytes.extend(b"exclude = [['2024-03-20T23:59:55.5', 2024-03-21T00:00:01]]\napproved = ['step']\n");
             bytes.extend(b"seeds = [['2024-03-20T23:59:45', 0.0045], ['2024-03-21T00:00:15', 0.0046]]\n");
         }
+        "tle" => {
+            bytes.extend(b"SIMULATED\n1 90001U 99999A   24080.25000000  .00000100  00000-0  50000-4 0  9990\n");
+            bytes.extend(b"2 90001  98.2000 140.0000 0012000  80.0000 280.0000 14.30000000 10000\n");
+            bytes = with_checksums(&bytes);
+        }
+        "ranges" => {
+            bytes.extend(b"# epoch tof\n");
+            let rows = PASS.0.ranges.epochs.iter().zip(&PASS.0.ranges.flight_times);
+            rows.for_each(|(&epoch, &ticks)| {
+                bytes.extend(format!("{} {}\n", Seconds(PASS.0.time(epoch).ticks), Seconds(ticks)).bytes())
+            });
+        }
+        "weather" => bytes.extend(b"60389 86300 960.0 281.0 60\n60390 60 960.5 281.0 60\n"),
+        "delays" => bytes.extend(b"60389 86000 104990 900 30.0 0.1 0.1 1.0 120.5\n60390 400 105010\n"),
         "listing" => bytes.extend(b"<a href=\"/current/simlow_cpf_240320_08001.sim\">simlow_cpf_..</a>\n"),
         "rinex" => bytes.extend(OBSERVATIONS.bytes()),
         "hatanaka" => bytes.extend(COMPACT.bytes()),
@@ -228,6 +251,57 @@ fn table(text: &Text) -> Option<()> {
     Some(())
 }
 
+/// With each line's last digit made right, so that damage gets past the checksum.
+fn with_checksums(bytes: &[u8]) -> Vec<u8> {
+    let worth = |byte: &u8| if byte.is_ascii_digit() { u32::from(byte - b'0') } else { u32::from(*byte == b'-') };
+    let mended = |line: &[u8]| match line {
+        [body @ .., b'0'..=b'9', b'\n'] => {
+            [body, &[b'0' + (body.iter().map(worth).sum::<u32>() % 10) as u8, b'\n']].concat()
+        }
+        _ => line.to_vec(),
+    };
+    bytes.split_inclusive(|&byte| byte == b'\n').flat_map(mended).collect()
+}
+
+/// With `text` in the place of one of the three tables. What is imported must read back with all its rows.
+fn import_fully(parser: &str, text: Text, options: &Options) -> Option<()> {
+    let [ranges, weather, delays] = ["ranges", "weather", "delays"]
+        .map(|own| if own == parser { text.clone() } else { Text { name: own.into(), bytes: sample(own) } });
+    let layout = Layout {
+        epoch: "1".into(),
+        epoch_unit: Unit::S,
+        flight_time: "2".into(),
+        flight_time_unit: Unit::S,
+        flag: None,
+        signal_flag: None,
+        noise_flag: None,
+        channel: None,
+    };
+    let mut shots = Vec::new();
+    _ = layout.read(ranges.source().ok()?, 60_389, 0.0..1.0, |shot| shots.push(shot));
+    let target = calibrate::Target { distance_m: 100.0, wavelength_nm: 532.0 };
+    calibrate::runs(&shots, options)
+        .iter()
+        .for_each(|run| _ = Calibration::new(run, 60_389, &target, Air::standard(0.0), options));
+    let recipe = Recipe {
+        layout,
+        station: 9999,
+        wavelength_nm: None,
+        records: Vec::new(),
+        weather: Some(weather),
+        calibrations: Some(delays),
+        is_delay_applied: true,
+    };
+    let subject = Subject { target: "simlow".into(), ilrs_id: None, norad: None, mjd: 60_389 };
+    let imported = recipe.import(ranges.source().ok()?, &subject).ok()?;
+    let rows = imported.rows;
+    let mut file = Vec::new();
+    imported.write(&mut file).expect("memory takes it");
+    let again = Reader::from_bytes("output", file, false).ok()?.next()?.expect("an imported file reads back");
+    assert_eq!(again.ranges.epochs.len(), rows);
+    Some(())
+}
+
 /// True if the parser took the bytes.
 pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
     let source = || Source::new("fuzz", Cursor::new(bytes.to_vec()), 1 << 20);
@@ -258,6 +332,13 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
                 .is_ok()
         }
         "table" => table(&text).is_some(),
+        "tle" => {
+            let whole = Text { bytes: with_checksums(&text.bytes), ..text };
+            let mut own = pass.clone();
+            own.target.norad = Some(90_001);
+            Orbits::from_text(&whole).map(|orbits| process_fully(&own, &orbits, &options)).is_ok()
+        }
+        "ranges" | "weather" | "delays" => import_fully(parser, text, &options).is_some(),
         "edits" => EditsFile::parse(&text)
             .map(|file| {
                 file.each()

@@ -52,11 +52,15 @@
 //! # Ok::<(), slrnp::Error>(())
 //! ```
 
+#[cfg(feature = "cli")]
+pub(crate) mod calibrate;
 pub(crate) mod check;
 pub(crate) mod compare;
 pub(crate) mod edits;
 mod failure;
 pub(crate) mod fit;
+#[cfg(feature = "cli")]
+pub(crate) mod import;
 pub(crate) mod input;
 mod options;
 pub(crate) mod points;

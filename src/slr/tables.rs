@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::format::crd::Target;
+use crate::format::crd::{Station, Target};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
 use crate::geodesy::station::{Eccentricity, Solution, Stations};
@@ -137,11 +137,21 @@ pub(crate) fn listed_ids(name: &str) -> impl Iterator<Item = i64> {
     listed_targets().filter(move |(listed, _)| listed.eq_ignore_ascii_case(name)).map(|(_, ilrs_id)| ilrs_id)
 }
 
+pub(crate) fn is_lunar_name(name: &str) -> bool {
+    LUNAR.iter().any(|family| name.to_lowercase().starts_with(family))
+}
+
+/// The station's own, or else the ILRS for one of its stations.
+pub(crate) fn network(station: &Station) -> Option<&str> {
+    station.network.as_deref().or(is_listed_station(station.pad).then_some("ILRS"))
+}
+
 /// Whether a name is listed, or is that of a navigation satellite or a lunar reflector.
 pub(crate) fn is_known_name(name: &str) -> bool {
     let lower = name.to_lowercase();
-    let mut families = NAVIGATION.iter().chain(&LUNAR);
-    listed_ids(name).next().is_some() || families.any(|family| lower.starts_with(family))
+    listed_ids(name).next().is_some()
+        || is_lunar_name(name)
+        || NAVIGATION.iter().any(|family| lower.starts_with(family))
 }
 
 /// The ILRS's guide for new missions. It leaves 500 to 550 km open; those get the shorter bin.

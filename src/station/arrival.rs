@@ -7,8 +7,9 @@ use super::inbox::stamp_of;
 use super::ledger::Ledger;
 use super::ledger::inputs::Block;
 use super::plan::Inlet;
+use super::raw_tables::Opener;
 use crate::error::Result;
-use crate::format::crd::{self, Reader};
+use crate::format::crd;
 use crate::slr::Pass;
 use crate::slr::input::segments::{Extent, Group, Link};
 
@@ -70,13 +71,19 @@ pub(super) struct Shelf(HashMap<String, Vec<Pass>>);
 
 impl Shelf {
     /// The whole pass. `None` if a file has changed since the ledger saw it, or none is left.
-    pub fn pass(&mut self, ledger: &Ledger, arrival: &Arrival, verbatim: bool) -> Result<Option<Pass>> {
+    pub fn pass(
+        &mut self,
+        ledger: &Ledger,
+        opener: &Opener,
+        arrival: &Arrival,
+        verbatim: bool,
+    ) -> Result<Option<Pass>> {
         self.0.retain(|input, _| arrival.present().any(|block| block.input == *input));
 
         for block in arrival.present() {
             let path = Path::new(&block.input);
             if !self.0.contains_key(&block.input) {
-                let read = Reader::open(path, verbatim).map(|reader| reader.flatten().collect());
+                let read = opener.open(path, verbatim).map(|reader| reader.flatten().collect());
                 if stamp_of(path).map(|(stamp, _)| stamp) != ledger.stamp(&block.input)? {
                     return Ok(None);
                 }

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use super::ledger::Ledger;
 use super::ledger::inputs::{Block, Input};
 use super::plan::{Inlet, unix_s};
+use super::raw_tables::Opener;
 use super::{digest, edits_file};
 use crate::error::{Error, Result};
 use crate::format::crd::outline::for_each_outline;
-use crate::format::crd::{Reader, is_crd, is_full_rate_name};
+
 use crate::format::folder::files_below;
 use crate::slr::input::segments::{Extent, Link};
 
@@ -68,15 +69,15 @@ impl Changed {
     }
 
     /// Enters the file's blocks, and gives its faults. If it cannot be opened nothing is entered, so it is tried again.
-    pub fn enter(&self, ledger: &Ledger, now_s: f64) -> Result<Vec<Error>> {
+    pub fn enter(&self, ledger: &Ledger, opener: &Opener, now_s: f64) -> Result<Vec<Error>> {
         let name = self.path.display();
         let sha256 = digest::of_file(&self.path).map_err(|error| Error::in_file(&name, error))?;
-        let is_meant = is_full_rate_name(&self.path) || is_crd(&self.path);
+        let is_meant = opener.is_meant(&self.path);
         // The clock of a file server may be ahead.
         let written_s = self.modified_s.min(now_s);
         let (blocks, faults) = match self.path.to_str() {
             _ if !is_meant || ledger.has_written(&sha256)? => Default::default(),
-            Some(path) => blocks_in(path, written_s),
+            Some(path) => blocks_in(path, opener, written_s),
             None => (Vec::new(), vec![Error::in_file(&name, "its name is not Unicode; rename it")]),
         };
         let error = faults.first().map(ToString::to_string);
@@ -86,10 +87,10 @@ impl Changed {
     }
 }
 
-fn blocks_in(path: &str, written_s: f64) -> (Vec<Block>, Vec<Error>) {
+fn blocks_in(path: &str, opener: &Opener, written_s: f64) -> (Vec<Block>, Vec<Error>) {
     let mut blocks = Vec::new();
     let mut faults = Vec::new();
-    for block in Reader::open(Path::new(path), false).map_err(|error| faults.push(error)).into_iter().flatten() {
+    for block in opener.open(Path::new(path), false).map_err(|error| faults.push(error)).into_iter().flatten() {
         match block.map(|block| (Extent::of(&block), block)) {
             Ok((Some(extent), block)) => blocks.push(Block {
                 input: path.into(),

@@ -18,6 +18,7 @@ mod outbox;
 pub(crate) mod plan;
 pub(crate) mod product;
 pub(crate) mod program;
+pub(crate) mod raw_tables;
 pub(crate) mod review;
 pub(crate) mod settings;
 pub(crate) mod watch;

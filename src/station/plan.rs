@@ -4,6 +4,8 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use super::raw_tables::Opener;
+
 /// In the review folder. It is hidden so that clearing that folder by hand leaves it.
 const OWN_FOLDER: &str = ".slrnp";
 
@@ -21,6 +23,7 @@ pub(crate) struct Inlet {
     pub folder: PathBuf,
     /// The folders within it that slrnp writes to.
     pub own_folders: Vec<PathBuf>,
+    pub opener: Opener,
     pub settle_s: f64,
     /// By default the longest pause within a pass of the target.
     pub segment_wait_s: Option<f64>,

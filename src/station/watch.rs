@@ -91,7 +91,7 @@ impl Watch {
         if self.postponed_s.contains_key(&file.path) {
             return;
         }
-        let faults = file.enter(&self.ledger, now_s).unwrap_or_else(|error| {
+        let faults = file.enter(&self.ledger, &self.inlet.opener, now_s).unwrap_or_else(|error| {
             self.postpone(&file.path);
             vec![error]
         });
@@ -102,7 +102,7 @@ impl Watch {
         let verbatim = self.outlet.has_daily_full_rate || settings.each().any(|one| one.has_full_rate);
         let mut shelf = Shelf::default();
         for arrival in due {
-            let outcome = shelf.pass(&self.ledger, arrival, verbatim).and_then(|pass| match pass {
+            let outcome = shelf.pass(&self.ledger, &self.inlet.opener, arrival, verbatim).and_then(|pass| match pass {
                 Some(pass) if settings.selection.takes(&pass) => {
                     let own = settings.of(&pass);
                     Case::new(&self.ledger, &self.outlet, arrival)?.decide(pass, own)

@@ -96,7 +96,7 @@ pub(in crate::cli) struct Args {
     /// Probability that noise alone is taken for a track, or in one bin for a normal point
     #[arg(long, value_name = "P", default_value = "1e-4", value_parser = within(Options::FALSE_ALARMS), help_heading = "Screening")]
     pub false_alarm: f64,
-    /// A band with a larger RMS is not a track
+    /// A band with a larger RMS is not a track, unless the target may be debris
     #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
     pub max_width: f64,
     /// Leave out the stretches in which more of the shots give a return, such as 0.15 or 15%

@@ -13,7 +13,7 @@ use clap::{ArgAction, ArgMatches, CommandFactory, Parser};
 use toml::de::{DeInteger, DeTable, DeValue};
 
 use super::process::Args;
-use super::{say, watch};
+use super::{import, say, watch};
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text, line_at};
@@ -25,6 +25,8 @@ const DEFAULT_NAME: &str = "slrnp.toml";
 const TARGETS: &str = "targets";
 /// The table of the options that only `watch` has.
 const WATCH: &str = "watch";
+/// And that of `import` and `calibrate`.
+const IMPORT: &str = "import";
 /// The key by which a target's table adds a target that is not built in.
 const ILRS_ID: &str = "ilrs-id";
 /// Options of a whole run, which a target cannot have.
@@ -43,7 +45,8 @@ const RUN_WIDE: [&str; 13] = [
     "from",
     "to",
 ];
-const PATHS: [&str; 7] = ["ledger", "review-dir", "orbit", "stations", "output", "out-dir", "residuals"];
+const PATHS: [&str; 9] =
+    ["weather", "calibration", "ledger", "review-dir", "orbit", "stations", "output", "out-dir", "residuals"];
 
 /// An option's name and its words.
 type Entry = (String, Vec<OsString>);
@@ -54,6 +57,7 @@ pub(crate) struct StationFile {
     path: Option<PathBuf>,
     general: Vec<Entry>,
     watch: Vec<Entry>,
+    import: Vec<Entry>,
     targets: Vec<TargetTable>,
 }
 
@@ -112,7 +116,7 @@ impl Reader<'_> {
     fn entry(&self, key: &str, value: &DeValue, is_target: bool) -> Result<Entry, String> {
         let key = spelt(key);
         let Some((_, arg)) = settable(&self.command).find(|(long, _)| *long == key) else {
-            let known = settable(&self.command).map(|(long, _)| long).chain([TARGETS, WATCH]);
+            let known = settable(&self.command).map(|(long, _)| long).chain([TARGETS, WATCH, IMPORT]);
             return Err(format!("the key {} is not known; the nearest is '{}'", quoted(&key), nearest(&key, known)));
         };
         if is_target && RUN_WIDE.contains(&key.as_str()) {
@@ -156,7 +160,7 @@ impl Reader<'_> {
 
     fn entries(&self, table: &DeTable, is_target: bool) -> Result<Vec<Entry>> {
         let mut entries: Vec<Entry> = Vec::new();
-        let read_elsewhere: &[&str] = if is_target { &[ILRS_ID] } else { &[TARGETS, WATCH] };
+        let read_elsewhere: &[&str] = if is_target { &[ILRS_ID] } else { &[TARGETS, WATCH, IMPORT] };
         for (key, value) in table.iter().filter(|(key, _)| !read_elsewhere.contains(&&*spelt(key.get_ref()))) {
             let entry = self
                 .entry(key.get_ref(), value.get_ref(), is_target)
@@ -197,6 +201,7 @@ impl StationFile {
         let mut file = Self {
             general: reader.entries(&table, false)?,
             watch: reader.own_table(&table, WATCH, watch::options::Options::command())?,
+            import: reader.own_table(&table, IMPORT, import::Options::command())?,
             ..Self::default()
         };
         for (key, targets) in table.iter().filter(|(key, _)| key.get_ref().eq_ignore_ascii_case(TARGETS)) {
@@ -301,6 +306,19 @@ impl StationFile {
         self.parsed(&stacked(&[&self.watch, &typed(&watch::options::Options::command(), matches)]))
     }
 
+    pub(super) fn import_options(&self, matches: &ArgMatches) -> Result<import::Options> {
+        self.parsed(&stacked(&[&self.import, &typed(&import::Options::command(), matches)]))
+    }
+
+    /// For a command whose own `--station` means something else.
+    pub(super) fn stored_import_options(&self) -> Result<import::Options> {
+        self.parsed(&stacked(&[&self.import]))
+    }
+
+    pub(super) fn own_targets(&self) -> Vec<(String, i64)> {
+        self.targets.iter().filter_map(|own| Some((own.target.word.clone(), own.target.ilrs_id?))).collect()
+    }
+
     /// A flag wins over a target's table, and that over the top of the file.
     pub(super) fn layers(&self, matches: &ArgMatches) -> Result<Layers> {
         let typed = typed(&Args::command(), matches);
@@ -326,6 +344,7 @@ mod tests {
     fn every_line_of_the_template_is_valid_when_set() {
         let set = template().replace("\n#", "\n").replace("\n ", "\n# ").replace("\noutput =", "\n#output =");
         let file = parse(&set).unwrap();
+        assert_eq!(file.import.len(), settable(&import::Options::command()).count());
         assert_eq!(file.watch.len(), settable(&watch::options::Options::command()).count());
         assert_eq!((file.general.len() + 1, file.targets[0].entries.len()), (settable(&Args::command()).count(), 2));
     }

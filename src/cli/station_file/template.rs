@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use clap::CommandFactory;
 
-use super::{DEFAULT_NAME, ILRS_ID, TARGETS, WATCH, settable};
+use super::{DEFAULT_NAME, ILRS_ID, IMPORT, TARGETS, WATCH, settable};
 use crate::cli::files::Files;
 use crate::cli::process::Args;
-use crate::cli::{Outcome, Status, print_json, say, watch};
+use crate::cli::{Outcome, Status, import, print_json, say, watch};
 
 /// Write a commented station file
 #[derive(clap::Args)]
@@ -34,7 +34,7 @@ fn example(key: &str) -> &'static str {
         "wavelength" => "532",
         "accept" => "[\"second-track\"]",
         "edge-window" => "[-100, 500]",
-        "station" => "[7840]",
+        "station" => "7840",
         "target" | "fetch" => "[\"lageos1\", \"lageos2\"]",
         "from" | "to" => "2024-03-20",
         "output" => "\"all.np2\"",
@@ -82,12 +82,14 @@ pub(super) fn template() -> String {
     let head = "# A station file for slrnp. Each key is an option's name; remove the # to set one.\n\
         # A flag on the command line wins. Paths count from this file's folder. Picoseconds are two-way.\n";
     let of_process = keys(&Args::command());
+    let of_import = keys(&import::Options::command());
     let of_watch = keys(&watch::options::Options::command());
-    format!("{head}{of_process}\n# The options that only `slrnp watch` has.\n#[{WATCH}]\n{of_watch}")
-        + &format!(
-            "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n\
+    format!(
+        "{head}{of_process}\n# The options that only `slrnp watch` has.\n#[{WATCH}]\n{of_watch}\n# How raw tables are read.\n#[{IMPORT}]\n{of_import}"
+    ) + &format!(
+        "\n# A target's own options, by name or ILRS identifier, come last.\n#[{TARGETS}.ajisai]\n#screener = \"leading-edge\"\n#edge-window = [-100, 500]\n\
          \n# A target that slrnp does not know yet.\n#[{TARGETS}.newsat]\n#{ILRS_ID} = 2612301\n#bin = 15\n"
-        )
+    )
 }
 
 pub(in crate::cli) fn init(args: &InitArgs) -> Outcome {

@@ -14,6 +14,7 @@ use super::{Fault, Outcome, Status, print_json, process, say, settings};
 use crate::error::Error;
 use crate::station::ledger::Ledger;
 use crate::station::plan::{Inlet, Outlet, now_s};
+use crate::station::raw_tables::Opener;
 use crate::station::watch::{Event, RETRY_S, Watch};
 
 /// Between two looks at the inbox, at most and at least. Chosen. It is polled, since network shares send no notices.
@@ -49,6 +50,7 @@ pub(super) struct Setup {
     pub layers: Layers,
     pub options: Options,
     pub outlet: Outlet,
+    pub opener: Opener,
     pub ledger_path: PathBuf,
     out_dirs: Vec<PathBuf>,
 }
@@ -76,7 +78,11 @@ impl Setup {
         let ledger_path = std::path::absolute(options.ledger_path(Some(&review_dir))?)?;
         let outlet =
             Outlet { review_dir, program: options.on_delivery.clone(), has_daily_full_rate: options.daily_full_rate };
-        Ok(Self { layers, options, outlet, ledger_path, out_dirs })
+        let extensions: Vec<String> =
+            options.tables.iter().map(|word| word.trim_start_matches('.').to_lowercase()).collect();
+        let settings = (!extensions.is_empty()).then(|| file.stored_import_options()?.settings(&file)).transpose()?;
+        let opener = Opener { tables: settings.map(|settings| (extensions, settings)) };
+        Ok(Self { layers, options, outlet, opener, ledger_path, out_dirs })
     }
 
     fn inlet(&self, inbox: &Path) -> Result<Inlet, Fault> {
@@ -86,7 +92,13 @@ impl Setup {
         if own_folders.contains(&folder) {
             return Err("the inbox must not be the out folder or the review folder".into());
         }
-        Ok(Inlet { folder, own_folders, settle_s: self.options.settle, segment_wait_s: self.options.segment_wait })
+        Ok(Inlet {
+            folder,
+            own_folders,
+            opener: self.opener.clone(),
+            settle_s: self.options.settle,
+            segment_wait_s: self.options.segment_wait,
+        })
     }
 }
 

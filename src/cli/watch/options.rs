@@ -27,6 +27,9 @@ pub(in crate::cli) struct Options {
     /// A program to run for each delivered file, with the path as its last argument; repeat it for first arguments
     #[arg(long, value_name = "PROGRAM", allow_hyphen_values = true)]
     pub on_delivery: Vec<OsString>,
+    /// Read the files with these extensions as raw tables, by the station file's [import] table
+    #[arg(long, value_name = "EXTENSION", value_delimiter = ',')]
+    pub tables: Vec<String>,
     /// Deliver the full rate as one file for each satellite and day
     #[arg(long)]
     pub daily_full_rate: bool,

@@ -11,6 +11,8 @@ const LARGEST_DELAY_PS: f64 = 1e10;
 const LARGEST_RMS_PS: f64 = 9999.0;
 /// Calibrations further from the pass count only if there are no others. The manual's limit.
 pub(crate) const NEAR_S: f64 = 7200.0;
+/// The operations centres' limits on a system delay.
+pub(crate) const DELAYS_PS: std::ops::RangeInclusive<f64> = -1e5..=1e6;
 /// The detector channel that stands for all of them.
 pub(crate) const ALL_CHANNELS: u8 = 0;
 

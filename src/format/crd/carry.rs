@@ -1,10 +1,10 @@
 //! The station's own records, brought into the form of the version that is being written.
 
-use super::calibration::{Calibration, Delay, field};
+use super::calibration::{self, Calibration, Delay, field};
 use super::codes::CalibrationSpan;
 use super::pass::Pass;
 use super::record::{LONGEST_WORD, Record, Seconds, field_counts, is_absent, word};
-use crate::geodesy::time::ticks;
+use crate::geodesy::time::{Utc, ticks};
 
 /// Weather further from the pass is an error at the operations centres.
 const NEAR_WEATHER_S: f64 = 3600.0;
@@ -211,6 +211,23 @@ pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row>
     let mut rows: Vec<(i64, Row)> = rows.into_iter().filter_map(|(epoch, row)| Some((epoch, row?))).collect();
     rows.sort_by_key(|(epoch, row)| (row[0].clone(), *epoch));
     rows.into_iter().map(|(_, row)| row).collect()
+}
+
+/// The one 40 record for these of one channel, which come with their times and in their order.
+pub(crate) fn combined_calibration(records: &[(Utc, String)]) -> Option<String> {
+    let mjd = records.first()?.0.mjd;
+    let parsed = |(time, text): &(Utc, String)| {
+        Calibration::parse(&Record { line: 0, kind: *b"40", text: text.clone(), epoch: ticks(time.seconds_since(mjd)) })
+            .ok()?
+    };
+    let parts: Vec<Calibration> = records.iter().map(parsed).collect::<Option<_>>()?;
+    let span = [parts.first()?.epoch(), parts.last()?.epoch()];
+    let delay = calibration::delays(parts.iter(), span).pop()?;
+    let first = convert(&parts[0].record, 2, 2)?;
+    Some(
+        if parts.len() == 1 { first } else { mean_of(&delay, Utc::after(mjd, span[0].midpoint(span[1])).ticks, first) }
+            .join(" "),
+    )
 }
 
 /// A 40 record may call itself combined only if its 41 records go with it.

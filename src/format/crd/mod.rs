@@ -15,6 +15,7 @@ pub(crate) mod record;
 mod scan;
 pub(crate) mod write;
 
+pub(crate) use carry::combined_calibration;
 pub(crate) use codes::{CalibrationSpan, DataType, EpochEvent, FilterFlag, TimeScale};
 pub(crate) use join::{contradict, join};
 pub use pass::Pass;

@@ -4,8 +4,8 @@ use crate::format::cause::{Cause, quoted};
 use crate::format::fields::{Fields, real, whole};
 use crate::geodesy::time::{TICKS_PER_SECOND, ticks};
 
-/// Derived: longer than a day with its leap second, and short enough for the ticks.
-const LONGEST_S: f64 = 1e5;
+/// Derived: a day and a half, for a table that counts on past midnight, and short enough for the ticks.
+const LONGEST_S: f64 = 1.3e5;
 /// The manual's limit on the detector channels, with 0 for all.
 pub(super) const DETECTOR_CHANNELS: usize = 100;
 /// The manual's limit on a string field.
@@ -87,9 +87,14 @@ pub(crate) fn detector_channel(field: &str) -> u8 {
     number.filter(|&number| number < DETECTOR_CHANNELS as i64).map_or(0, |number| number as u8)
 }
 
-/// Decimal seconds as ticks, exactly; a 14th decimal rounds. At most 100,000 s.
+/// Decimal seconds as ticks, exactly; a 14th decimal rounds. At most 130,000 s.
 pub(crate) fn parse_ticks(field: &str, what: &str) -> Result<i64, Cause> {
-    let approximate = real(field.as_bytes(), what)?;
+    parse_scaled_ticks(field, 0, what)
+}
+
+/// The same for a time in units of 10 to the `power` seconds.
+pub(crate) fn parse_scaled_ticks(field: &str, power: i16, what: &str) -> Result<i64, Cause> {
+    let approximate = real(field.as_bytes(), what)? * 10f64.powi(power.into());
     if approximate.abs() > LONGEST_S {
         return Err(format!("the {what} {} is out of range", quoted(field)).into());
     }
@@ -100,7 +105,7 @@ pub(crate) fn parse_ticks(field: &str, what: &str) -> Result<i64, Cause> {
         .unwrap_or((mantissa.trim_start_matches(['+', '-']), ""));
     let Ok(exponent) = exponent.parse::<i16>() else { return Ok(ticks(approximate)) };
     let digits = whole.bytes().chain(fraction.bytes()).chain(std::iter::repeat(b'0'));
-    let places = (whole.len() as i64 + i64::from(exponent) + 14).max(0) as usize;
+    let places = (whole.len() as i64 + i64::from(exponent) + i64::from(power) + 14).max(0) as usize;
     let tenths = digits.take(places).fold(0u64, |number, digit| number * 10 + u64::from(digit - b'0'));
     Ok(((tenths + 5) / 10) as i64 * if approximate < 0.0 { -1 } else { 1 })
 }
@@ -118,6 +123,22 @@ impl std::fmt::Display for Seconds {
         } else {
             write!(f, "{sign}{whole}.{fraction:013}")
         }
+    }
+}
+
+impl Seconds {
+    /// As it displays, and several times faster. It must not be negative.
+    pub fn append_to(&self, text: &mut Vec<u8>) {
+        let mut digits = [b'0'; 20];
+        let mut rest = self.0.unsigned_abs();
+        for digit in digits.iter_mut().rev() {
+            *digit += (rest % 10) as u8;
+            rest /= 10;
+        }
+        let (whole, fraction) = digits.split_at(7);
+        text.extend_from_slice(&whole[whole.iter().position(|&digit| digit != b'0').unwrap_or(6)..]);
+        text.push(b'.');
+        text.extend_from_slice(fraction.strip_suffix(b"0").unwrap_or(fraction));
     }
 }
 

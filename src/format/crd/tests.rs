@@ -117,6 +117,9 @@ proptest! {
 
     #[test]
     fn written_ticks_read_back(ticks in -864_000_000_000_000_000..864_000_000_000_000_000i64) {
+        let mut fast = Vec::new();
+        Seconds(ticks.abs()).append_to(&mut fast);
+        prop_assert_eq!(fast, Seconds(ticks.abs()).to_string().into_bytes());
         prop_assert_eq!(parse_ticks(&Seconds(ticks).to_string(), "epoch"), Ok(ticks));
     }
 }

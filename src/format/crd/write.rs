@@ -160,7 +160,7 @@ impl Heading<'_> {
     }
 
     /// Everything ahead of the ranges.
-    fn opening(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
+    pub fn opening(&self, out: &mut impl Write, full_rate: bool) -> io::Result<()> {
         let pass = self.pass;
         let version = self.version;
         let span = self.span();
@@ -183,7 +183,7 @@ impl Heading<'_> {
         rows(out, [b"20", b"21"].into_iter().flat_map(|kind| carry::on_change(pass, kind, span, version)))
     }
 
-    fn closing(&self, out: &mut impl Write) -> io::Result<()> {
+    pub fn closing(&self, out: &mut impl Write) -> io::Result<()> {
         for row in &self.statistics {
             let skew = self.number(row.skew, 3);
             let kurtosis = self.number(row.kurtosis, 3);

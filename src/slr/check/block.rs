@@ -223,6 +223,9 @@ fn target(line: u64, fields: &Fields, found: &mut Findings) -> Option<Target> {
     if fields.get(1) != fields.get(1).to_lowercase() {
         found.add(line, Warning, "target-case", "the target's name is not in lower case");
     }
+    if target.ilrs_id == 0 {
+        found.add(line, ErrorInV2, "target-id", "the target has no ILRS identifier");
+    }
     let listed: Vec<i64> = tables::listed_ids(&target.name).collect();
     if let Some(ilrs_id) = listed.first().filter(|_| !listed.contains(&target.ilrs_id)) {
         found.add(

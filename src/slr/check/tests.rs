@@ -130,6 +130,7 @@ fn each_other_rule_trips() {
         ("network", "4 na\nH3", "4 MINE\nH3", Warning),
         ("station-list", "SIMU       9999", "SIMU       9998", Warning),
         ("h3", " 9999901", " x", Error),
+        ("target-id", " 9999901", " na", Error),
         ("target-case", "simlow", "SIMLOW", Warning),
         ("target-list", "simlow", "lageos1", Warning),
         ("h4", "0 0 0 0 1 0 2 0", "0 0 0 0 7 0 2 0", Error),

@@ -107,22 +107,15 @@ impl PassBuilder {
 
     /// What is wrong with the input, if anything.
     fn validate(&self, fire_times_s: &[f64], flight_times_s: &[f64]) -> Option<String> {
-        let is_allowed = |line: &str| {
-            let is_made_here =
-                matches!(kind_of(line), None | Some([b'H', b'1' | b'4' | b'8' | b'9'] | [b'1', b'0' | b'1']));
-            !is_made_here && !line.contains(['\n', '\r'])
-        };
         if fire_times_s.len() != flight_times_s.len() || fire_times_s.is_empty() {
             Some(format!("there are {} fire times and {} flight times", fire_times_s.len(), flight_times_s.len()))
         } else if !DAYS_MJD.contains(&self.mjd) {
             Some(format!("{} is not a modified Julian day", self.mjd))
         } else if let Some(at) = fire_times_s.iter().position(|time_s| !(0.0..2.0 * DAY_S).contains(time_s)) {
             Some(format!("the fire time {} at index {at} is not a second of this day or the next", fire_times_s[at]))
-        } else if let Some(at) = flight_times_s.iter().position(|time_s| !(0.0..LONGEST_FLIGHT_S).contains(time_s)) {
-            Some(format!("the flight time {} at index {at} is not one in seconds", flight_times_s[at]))
         } else {
-            let line = self.records.iter().find(|line| !is_allowed(line))?;
-            Some(format!("{} is not a record that can be added", quoted(line)))
+            let at = flight_times_s.iter().position(|time_s| !(0.0..LONGEST_FLIGHT_S).contains(time_s))?;
+            Some(format!("the flight time {} at index {at} is not one in seconds", flight_times_s[at]))
         }
     }
 
@@ -138,8 +131,13 @@ impl PassBuilder {
     }
 
     /// The pass without its ranges.
-    fn read_back(&self, start: Utc, end: Utc, is_delay_applied: bool) -> Result<Pass> {
+    pub(crate) fn read_back(&self, start: Utc, end: Utc, is_delay_applied: bool) -> Result<Pass> {
         let Self { station, target, ilrs_id, records, .. } = self;
+        let is_made_here =
+            |line: &str| matches!(kind_of(line), None | Some([b'H', b'1' | b'4' | b'8' | b'9'] | [b'1', b'0' | b'1']));
+        if let Some(line) = records.iter().find(|line| is_made_here(line) || line.contains(['\n', '\r'])) {
+            return Err(Error::in_file(NAME, format!("{} is not a record that can be added", quoted(line))));
+        }
         let [from, to] = [start, end].map(|time| time.calendar().map(|part| part.to_string()).join(" "));
         let text = format!(
             "H1 CRD 2\nH2 na {station:04} na na 4 na\nH3 {target} {ilrs_id} na na 0 1 1\n{}\n\

@@ -6,7 +6,7 @@ use crate::slr::failure::Failure;
 use crate::slr::fit::survey::ROUNDING_PS;
 use crate::slr::fit::trend::Trend;
 use crate::slr::options::Options;
-use crate::slr::track::background::band_count;
+use crate::slr::track::background::{Background, band_count};
 
 /// The screeners see this many sigma more than the limits could keep, so that a centre can move. In noise they do not,
 /// since its chance heaps would draw the centre. Chosen.
@@ -14,6 +14,17 @@ const MARGIN_SIGMAS: f64 = 3.0;
 
 /// Keeps rounding from putting the clip's own set just beyond the limits that come from it.
 const SLACK: f64 = 1.0 + 1e-9;
+
+/// Residuals with what is known of their signal and their noise. The fields are those of a [`Trend`].
+pub(crate) struct Scatter<'a> {
+    pub residuals_ps: &'a [f64],
+    pub present: &'a [std::ops::Range<usize>],
+    pub band: clip::Band,
+    pub background: Background,
+    pub is_in_noise: bool,
+    pub room_ps: f64,
+    pub freedom_factor: f64,
+}
 
 /// What the screeners get: the residuals near the track, and the limits.
 pub(crate) struct Problem {
@@ -57,20 +68,26 @@ impl Kept {
 }
 
 impl Problem {
+    pub fn new(trend: &Trend, options: &Options) -> Self {
+        let Trend { ref residuals_ps, ref present, band, background, is_in_noise, room_ps, freedom_factor, .. } =
+            *trend;
+        Self::of(&Scatter { residuals_ps, present, band, background, is_in_noise, room_ps, freedom_factor }, options)
+    }
+
     /// By default the limits are those that the converged clip just meets. The optimal solution then
     /// honours the ILRS rule, and keeps at least the returns that the clip keeps.
-    pub fn new(trend: &Trend, options: &Options) -> Self {
+    pub fn of(scatter: &Scatter, options: &Options) -> Self {
         let delta_ps = options.delta_ps.or(options.sigma_max_ps.map(|sigma_ps| options.clip * sigma_ps));
         let edge_ps = options.edge_window_ps.map_or(0.0, |[before, after]| before.max(after));
-        let residuals_ps = near_track(trend, edge_ps.max(delta_ps.unwrap_or(0.0)));
-        let band = match trend.is_in_noise {
-            true => holding_all(&residuals_ps, trend.band),
-            false => converged_clip(&residuals_ps, trend, options.clip * trend.freedom_factor),
+        let residuals_ps = near_track(scatter, edge_ps.max(delta_ps.unwrap_or(0.0)));
+        let band = match scatter.is_in_noise {
+            true => holding_all(&residuals_ps, scatter.band),
+            false => converged_clip(&residuals_ps, scatter, options.clip * scatter.freedom_factor),
         };
         let sigma_max = options.sigma_max_ps.unwrap_or(band.gross_sigma.max(ROUNDING_PS) * SLACK);
         let defaults = Limits::new(sigma_max, delta_ps.unwrap_or(band.half_width * SLACK)).with_min_kept(1);
         let edge_window = options.edge_window_ps.unwrap_or(defaults.edge_window);
-        let band = if trend.is_in_noise { trend.band } else { band };
+        let band = if scatter.is_in_noise { scatter.band } else { band };
         Self { residuals_ps, limits: Limits { clip: options.clip, edge_window, ..defaults }, band }
     }
 
@@ -107,13 +124,13 @@ impl Problem {
 }
 
 /// The residuals of the times of presence that limits of up to `asked_ps` could keep, short of a second track.
-fn near_track(trend: &Trend, asked_ps: f64) -> Vec<f64> {
-    let band = trend.band;
-    let wanted_ps = asked_ps.max(band.half_width) + if trend.is_in_noise { 0.0 } else { MARGIN_SIGMAS * band.sigma };
-    let half_width_ps = wanted_ps.min(trend.room_ps).max(band.half_width);
-    let mut near = Vec::with_capacity(trend.present.iter().map(std::ops::Range::len).sum());
-    for stretch in &trend.present {
-        gather(&trend.residuals_ps[stretch.clone()], &mut near, |residual| {
+fn near_track(scatter: &Scatter, asked_ps: f64) -> Vec<f64> {
+    let band = scatter.band;
+    let wanted_ps = asked_ps.max(band.half_width) + if scatter.is_in_noise { 0.0 } else { MARGIN_SIGMAS * band.sigma };
+    let half_width_ps = wanted_ps.min(scatter.room_ps).max(band.half_width);
+    let mut near = Vec::with_capacity(scatter.present.iter().map(std::ops::Range::len).sum());
+    for stretch in scatter.present {
+        gather(&scatter.residuals_ps[stretch.clone()], &mut near, |residual| {
             (residual - band.center).abs() <= half_width_ps
         });
     }
@@ -129,10 +146,10 @@ fn holding_all(residuals_ps: &[f64], band: clip::Band) -> clip::Band {
 }
 
 /// The k-sigma clip of all the residuals, net of the background.
-fn converged_clip(residuals_ps: &[f64], trend: &Trend, k: f64) -> clip::Band {
-    let rough = trend.band;
+fn converged_clip(residuals_ps: &[f64], scatter: &Scatter, k: f64) -> clip::Band {
+    let rough = scatter.band;
     // The background was measured on a sample; the counts in the band scale it to the whole.
     let scale = band_count(residuals_ps, rough.center, rough.half_width) as f64 / rough.count as f64;
-    let band = clip::converge(residuals_ps, k, rough.center, rough.half_width, trend.background.density() * scale);
+    let band = clip::converge(residuals_ps, k, rough.center, rough.half_width, scatter.background.density() * scale);
     band.filter(|band| band.sigma >= ROUNDING_PS).unwrap_or(rough)
 }

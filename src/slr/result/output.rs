@@ -11,7 +11,6 @@ use crate::series::{Limit, Limits};
 use crate::slr::tables;
 use crate::slr::verdict::ReasonKind;
 
-const ILRS_NETWORK: &str = "ILRS";
 /// The comment of a file that the whole input will supersede.
 pub(crate) const FROM_CUT_OFF_FILE: &str = "made from a cut-off file, and not to be submitted";
 
@@ -142,15 +141,14 @@ impl Processed<'_> {
                 quality: configuration.figures().quality,
             }
         };
-        let given_network = output.network.as_deref().or(self.pass.station.network.as_deref());
-        let is_listed = tables::is_listed_station(self.pass.station.pad);
+
         let lacking = self.configurations.iter().filter(|one| self.pass.system(one.id()).is_none());
         Heading {
             pass: self.pass,
             version: output.crd_version,
             produced: output.produced,
             release: output.release.unwrap_or(self.pass.session.release),
-            network: given_network.or(is_listed.then_some(ILRS_NETWORK)),
+            network: output.network.as_deref().or(tables::network(&self.pass.station)),
             prediction: self.solved().find_map(|(configuration, _)| configuration.orbit()?.source.header.as_ref()),
             added_configurations: lacking.filter_map(|one| Some((one.id().into(), one.wavelength_nm?))).collect(),
             comments: self.comments(),

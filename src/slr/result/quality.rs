@@ -1,7 +1,7 @@
 //! Looks over a pass and its solution for what an operator should be warned of.
 
 use super::solution::Solution;
-use crate::format::crd::calibration::Delay;
+use crate::format::crd::calibration::{DELAYS_PS, Delay};
 use crate::format::crd::{Damage, DataType, Pass};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{seconds, ticks};
@@ -17,7 +17,7 @@ use crate::slr::warning::{Interval, Warning};
 // The operations centres' own limits.
 const NEAR_WEATHER_MINUTES: f64 = 10.0;
 const NEAR_CALIBRATION_MINUTES: f64 = 120.0;
-const DELAYS_PS: std::ops::RangeInclusive<f64> = -1e5..=1e6;
+
 /// Chosen: the mean may then be 15 mm off at an end of the pass. Real shifts are mostly under 40 ps.
 const LARGE_SHIFT_PS: f64 = 200.0;
 /// A time bias is large beyond this, and beyond this many of its standard errors. Chosen: a fresh CPF is far better.

@@ -32,7 +32,7 @@ const PARTING_SAMPLE: usize = 3000;
 
 /// Another peak in the residuals.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Peak {
+pub(crate) struct Peak {
     pub offset_ps: f64,
     /// Its events above the background.
     pub excess: f64,
@@ -89,7 +89,7 @@ impl Profile {
 }
 
 /// The peaks that stand clear of a track with this many returns, the strongest first.
-pub(super) fn peaks(residuals: &[f64], center_ps: f64, sigma_ps: f64, returns: f64) -> Vec<Peak> {
+pub(crate) fn peaks(residuals: &[f64], center_ps: f64, sigma_ps: f64, returns: f64) -> Vec<Peak> {
     let side = ((SOUGHT_PS / sigma_ps) as isize).clamp(SOUGHT_SIGMAS.start, SOUGHT_SIGMAS.end);
     let profile = Profile::new(residuals, center_ps, sigma_ps, (side + FLANK_END) as usize);
     let near = (-SOUGHT_SIGMAS.start..SOUGHT_SIGMAS.start).map(|at| profile.count_at(at) as f64);

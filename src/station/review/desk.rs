@@ -8,7 +8,7 @@ use super::cloud::{Cloud, Events, Window};
 use super::draft::Draft;
 use super::view::View;
 use crate::error::{Error, Result};
-use crate::format::crd::Reader;
+
 use crate::slr::check::Findings;
 use crate::slr::input::segments::{Extent, Link};
 use crate::slr::predict::Prediction;
@@ -20,6 +20,7 @@ use crate::station::inbox::Changed;
 use crate::station::ledger::Ledger;
 use crate::station::ledger::results::State;
 use crate::station::plan::{Outlet, now_s};
+use crate::station::raw_tables::Opener;
 use crate::station::settings::AllSettings;
 use crate::station::watch::Event;
 use crate::station::{edits_file, outbox, program};
@@ -65,6 +66,7 @@ struct Open {
 pub(crate) struct Desk<'a> {
     ledger: Ledger,
     outlet: Outlet,
+    opener: Opener,
     settings: &'a (dyn Fn() -> Result<AllSettings> + Sync),
     tell: &'a (dyn Fn(Event) + Sync),
     /// The passes of the files that were given, if any were. They are listed in place of the ledger's.
@@ -93,6 +95,7 @@ impl<'a> Desk<'a> {
     pub fn new(
         ledger: Ledger,
         outlet: Outlet,
+        opener: Opener,
         files: &[PathBuf],
         settings: &'a (dyn Fn() -> Result<AllSettings> + Sync),
         tell: &'a (dyn Fn(Event) + Sync),
@@ -100,13 +103,13 @@ impl<'a> Desk<'a> {
         let mut blocks = Vec::new();
         for path in files {
             let whole = path.canonicalize().map_err(|error| Error::in_file(path.display(), error))?;
-            let own: Vec<Pass> = Reader::open(&whole, false)?.collect::<Result<_>>()?;
+            let own: Vec<Pass> = opener.open(&whole, false)?.collect::<Result<_>>()?;
             if own.iter().all(|block| Extent::of(block).is_none()) {
                 return Err(Error::in_file(path.display(), "the file has no full-rate ranges"));
             }
             blocks.extend(own.into_iter().filter(|block| Extent::of(block).is_some()));
         }
-        Ok(Self { ledger, outlet, settings, tell, given: join_segments(blocks), open: None })
+        Ok(Self { ledger, outlet, opener, settings, tell, given: join_segments(blocks), open: None })
     }
 
     /// Those that can be approved first, and the newest first among them.
@@ -149,7 +152,7 @@ impl<'a> Desk<'a> {
         let (link, extent) = self.ledger.place_of(id)?.ok_or_else(|| refusal("it is no longer in the list"))?;
         let gone = || refusal("its file has changed or has left the inbox; let slrnp watch see the inbox again");
         let arrival = self.arrival(&link, extent)?.ok_or_else(gone)?;
-        let pass = Shelf::default().pass(&self.ledger, &arrival, false)?.ok_or_else(gone)?;
+        let pass = Shelf::default().pass(&self.ledger, &self.opener, &arrival, false)?.ok_or_else(gone)?;
         Ok((arrival, pass))
     }
 
@@ -225,13 +228,15 @@ impl<'a> Desk<'a> {
         outbox::catch_up(&self.ledger)?;
         edits_file::save(&pass, &edits)?;
         for input in pass.inputs() {
-            Changed::new(Path::new(input).into()).map(|file| file.enter(&self.ledger, now_s())).transpose()?;
+            Changed::new(Path::new(input).into())
+                .map(|file| file.enter(&self.ledger, &self.opener, now_s()))
+                .transpose()?;
         }
         let changed = || refusal("its file has changed meanwhile; open it again");
         let arrival = self.arrival(&arrival.link, arrival.extent)?.ok_or_else(changed)?;
         let own = settings.of(&pass);
         let verbatim = own.has_full_rate || self.outlet.has_daily_full_rate;
-        let pass = Shelf::default().pass(&self.ledger, &arrival, verbatim)?.ok_or_else(changed)?;
+        let pass = Shelf::default().pass(&self.ledger, &self.opener, &arrival, verbatim)?.ok_or_else(changed)?;
         let account = Case::new(&self.ledger, &self.outlet, &arrival)?.decide(pass, own)?;
         let words = match account.as_ref().map(|account| account.file.as_ref().filter(|_| account.ready)) {
             None => "These normal points were delivered before.".into(),

@@ -1,0 +1,240 @@
+//! A table's rows as CRD range records.
+
+use std::collections::VecDeque;
+
+use crate::error::{Error, Result};
+use crate::format::cause::{Cause, quoted};
+use crate::format::crd::FilterFlag;
+use crate::format::fields::whole;
+use crate::format::rows::{Row, for_each_row};
+use crate::format::text::{Source, decode};
+use crate::geodesy::time::{DAY_S, TICKS_PER_SECOND, day_ticks, seconds, ticks};
+
+/// A timer with several stops writes its rows a little out of order. So many are held, and sorted. Chosen.
+const SORTED_ROWS: usize = 4096;
+/// The operations centres' limit.
+const LONGEST_FLIGHT: i64 = 3 * TICKS_PER_SECOND;
+const HIGHEST_CHANNEL: i64 = 99;
+
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(crate) enum Unit {
+    S,
+    Ms,
+    Us,
+    Ns,
+    Ps,
+}
+
+impl Unit {
+    const ALL: [(Self, &str, &str); 5] = [
+        (Self::S, "s", "seconds"),
+        (Self::Ms, "ms", "milliseconds"),
+        (Self::Us, "us", "microseconds"),
+        (Self::Ns, "ns", "nanoseconds"),
+        (Self::Ps, "ps", "picoseconds"),
+    ];
+
+    fn power(self) -> i16 {
+        -3 * self as i16
+    }
+
+    /// Why a number is none of these times in this unit, and in which it would be.
+    fn fault(self, number: f64, allowed_s: &std::ops::Range<f64>, what: &str, flag: &str) -> Cause {
+        let fitting =
+            Self::ALL.into_iter().find(|(unit, ..)| allowed_s.contains(&(number * 10f64.powi(unit.power().into()))));
+        let advice = fitting.map_or("is this the right column?".into(), |(_, word, name)| {
+            format!("if the table has {name}, give {flag} {word}")
+        });
+        format!("{what} of {number} {} cannot be right; {advice}", Self::ALL[self as usize].1).into()
+    }
+}
+
+/// Which columns hold what. Each is a name or a number from 1.
+#[derive(Debug, Clone)]
+pub(crate) struct Layout {
+    pub epoch: String,
+    pub epoch_unit: Unit,
+    pub flight_time: String,
+    pub flight_time_unit: Unit,
+    pub flag: Option<String>,
+    /// The flags that mean signal and noise. Without either they are CRD's, and with one the others mean the opposite.
+    pub signal_flag: Option<String>,
+    pub noise_flag: Option<String>,
+    pub channel: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Shot {
+    /// Ticks since 0 h of the first row's day.
+    pub epoch: i64,
+    /// Zero if there was no stop.
+    pub flight_time: i64,
+    pub flag: FilterFlag,
+    pub channel: u8,
+}
+
+/// What a table held.
+#[derive(Debug, Default)]
+pub(crate) struct Tally {
+    pub rows: usize,
+    /// The first and the last epoch.
+    pub span: Option<[i64; 2]>,
+    /// Those that were left out for a flight time that CRD does not allow.
+    pub impossible: usize,
+    /// A last row that was left out, since it has lost digits.
+    pub cut_off_line: Option<u64>,
+}
+
+struct Places {
+    epoch: usize,
+    flight_time: usize,
+    flag: Option<usize>,
+    channel: Option<usize>,
+}
+
+struct Reading<'a> {
+    layout: &'a Layout,
+    mjd: i32,
+    /// The flight times that this target can have, and the first row with another.
+    plausible_s: std::ops::Range<f64>,
+    first_implausible: Option<(u64, Cause)>,
+    implausible: usize,
+    stops: usize,
+    midnight: i64,
+    shortest_row: usize,
+    held: VecDeque<Shot>,
+    tally: Tally,
+}
+
+impl Layout {
+    fn places(&self, row: &Row) -> Result<Places, Cause> {
+        let optional = |column: &Option<String>| column.as_deref().map(|name| row.find(name)).transpose();
+        Ok(Places {
+            epoch: row.find(&self.epoch)?,
+            flight_time: row.find(&self.flight_time)?,
+            flag: optional(&self.flag)?,
+            channel: optional(&self.channel)?,
+        })
+    }
+
+    fn filter_flag(&self, cell: &[u8]) -> Result<FilterFlag, Cause> {
+        let is = |value: &Option<String>| value.as_ref().map(|value| value.as_bytes().eq_ignore_ascii_case(cell));
+        match (is(&self.signal_flag), is(&self.noise_flag)) {
+            (Some(true), _) | (None, Some(false)) => Ok(FilterFlag::Signal),
+            (_, Some(true)) | (Some(false), None) => Ok(FilterFlag::Noise),
+            (Some(false), Some(false)) => Ok(FilterFlag::Unknown),
+            (None, None) => whole(cell, "").ok().and_then(FilterFlag::from_code).ok_or_else(|| {
+                format!("the flag {} is not CRD's 0, 1 or 2; give --signal-flag or --noise-flag", quoted(&decode(cell)))
+                    .into()
+            }),
+        }
+    }
+
+    /// Hands on the rows in time order. `plausible_s` are the flight times that most of them must have.
+    pub fn read(
+        &self,
+        source: Source,
+        mjd: i32,
+        plausible_s: std::ops::Range<f64>,
+        mut take: impl FnMut(Shot),
+    ) -> Result<Tally> {
+        let name = source.name.clone();
+        let mut reading = Reading {
+            layout: self,
+            mjd,
+            plausible_s,
+            first_implausible: None,
+            implausible: 0,
+            stops: 0,
+            midnight: 0,
+            shortest_row: usize::MAX,
+            held: VecDeque::new(),
+            tally: Tally::default(),
+        };
+        let mut places = None;
+        for_each_row(source, 2, |row| {
+            let places = match &places {
+                Some(places) => places,
+                None => places.insert(self.places(row)?),
+            };
+            reading.add(row, places).map(|shot| shot.into_iter().for_each(&mut take))
+        })?;
+        reading.held.iter().copied().for_each(take);
+        match (reading.first_implausible, reading.tally.span) {
+            (Some((line, cause)), _) if 2 * reading.implausible > reading.stops => Err(Error::at(name, line, cause)),
+            (_, Some(span)) if span.iter().all(|&epoch| (0.0..2.0).contains(&(seconds(epoch) - f64::from(mjd)))) => {
+                Err(Error::in_file(name, "the epochs look like modified Julian days, and must be seconds of the day"))
+            }
+            (_, None) => Err(Error::in_file(name, "the table has no whole row")),
+            _ => Ok(reading.tally),
+        }
+    }
+}
+
+impl Reading<'_> {
+    /// Gives the earliest row once enough are held.
+    fn add(&mut self, row: &Row, places: &Places) -> Result<Option<Shot>, Cause> {
+        let length = row.cells.iter().map(|cell| cell.len() + 1).sum::<usize>();
+        if !row.is_ended && self.tally.rows > 0 && length < self.shortest_row {
+            self.tally.cut_off_line = Some(row.line);
+            return Ok(None);
+        }
+        self.shortest_row = self.shortest_row.min(length);
+        let epoch = self.epoch(row, places.epoch)?;
+        let Some(flight_time) = self.flight_time(row, places.flight_time)? else {
+            self.tally.impossible += 1;
+            return Ok(None);
+        };
+        let flag =
+            places.flag.map_or(Ok(FilterFlag::Unknown), |column| self.layout.filter_flag(row.cell(column, "flag")?))?;
+        let channel = places.channel.map_or(Ok(0), |column| whole(row.cell(column, "channel")?, "channel"))?;
+        if !(0..=HIGHEST_CHANNEL).contains(&channel) {
+            return Err(format!("the channel {channel} is not from 0 to {HIGHEST_CHANNEL}").into());
+        }
+        let later = self.held.iter().rev().take_while(|other| other.epoch > epoch).count();
+        if later == SORTED_ROWS {
+            return Err("the epoch is far earlier than those before it; sort the table".into());
+        }
+        self.held.insert(self.held.len() - later, Shot { epoch, flight_time, flag, channel: channel as u8 });
+        self.tally.rows += 1;
+        self.tally.span = Some(self.tally.span.map_or([epoch; 2], |[first, last]| [first.min(epoch), last.max(epoch)]));
+        Ok((self.held.len() > SORTED_ROWS).then(|| self.held.pop_front()).flatten())
+    }
+
+    fn epoch(&mut self, row: &Row, column: usize) -> Result<i64, Cause> {
+        let unit = self.layout.epoch_unit;
+        let of_day = row.ticks(column, unit.power(), "epoch").ok().filter(|&of_day| of_day >= 0);
+        let Some(of_day) = of_day else {
+            return Err(unit.fault(row.number(column, "epoch")?, &(0.0..DAY_S), "an epoch", "--epoch-unit"));
+        };
+        let Some([first, last]) = self.tally.span else { return Ok(of_day) };
+        let half_day = ticks(DAY_S / 2.0);
+        if self.midnight == 0 && of_day < last - half_day {
+            self.midnight = day_ticks(self.mjd);
+        }
+        // A row from just before midnight can come after the first of the next day.
+        let epoch = if of_day + self.midnight > last + half_day { of_day } else { of_day + self.midnight };
+        if epoch - first > half_day {
+            return Err("the table spans more than twelve hours; give each pass its own".into());
+        }
+        Ok(epoch)
+    }
+
+    /// `None` if CRD does not allow it.
+    fn flight_time(&mut self, row: &Row, column: usize) -> Result<Option<i64>, Cause> {
+        let unit = self.layout.flight_time_unit;
+        let flight_time = row.ticks(column, unit.power(), "flight time").ok();
+        if flight_time.is_some_and(|ticks| ticks <= 0) {
+            return Ok(Some(0));
+        }
+        self.stops += 1;
+        if flight_time.is_none_or(|ticks| !self.plausible_s.contains(&seconds(ticks))) {
+            let number = row.number(column, "flight time")?;
+            self.implausible += 1;
+            self.first_implausible.get_or_insert_with(|| {
+                (row.line, unit.fault(number, &self.plausible_s, "a flight time", "--range-unit"))
+            });
+        }
+        Ok(flight_time.filter(|&ticks| ticks <= LONGEST_FLIGHT))
+    }
+}

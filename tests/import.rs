@@ -1,0 +1,167 @@
+//! `slrnp import` and `slrnp calibrate`: a station's raw tables.
+
+mod common;
+
+use std::fmt::Write;
+
+use common::{Folder, number, records, spellings};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+const IMPORT: &str = "import ranges --date 2024-03-20 --station 9999 --target simlow --wavelength 532 -o -";
+const WEATHER: &str = "60388 100 0 0 0\n60389 86300 960.0 281.0 60\n60390 60 960.5 281.0 60\n";
+
+/// A pass across midnight as `s.fr2`, with its rows in this form as `ranges`.
+fn with_table(row: impl Fn(&str, &str) -> String) -> Folder {
+    let folder = Folder::with_pass("--midnight");
+    folder.write(
+        "ranges",
+        records(&folder.read("s.fr2"), "10").iter().map(|fields| row(fields[1], fields[2]) + "\n").collect::<String>(),
+    );
+    folder.write("weather", WEATHER);
+    folder
+}
+
+fn ranges(text: &str) -> Vec<[f64; 2]> {
+    records(text, "10").iter().map(|fields| [number(fields[1]), number(fields[2])]).collect()
+}
+
+#[test]
+fn the_three_tables_make_a_valid_file_with_the_same_normal_points() {
+    let folder = with_table(|epoch, flight_time| format!("{epoch} {:.12} ignored 7", number(flight_time) + 105e-9));
+    folder.write("delays", "60300 0 99\n60389 86000 104990 900 30.0 0.1 0.1 1.0 120.5\n60390 400 105010\n");
+    folder.write("in.fr2", folder.run(&format!("{IMPORT} --weather weather --calibration delays")).ok().stdout);
+    folder.run("check in.fr2").ends(0, "0 errors");
+    let [ours, theirs] =
+        ["in", "s"].map(|stem| folder.run(&format!("process {stem}.fr2 -o -")).ends(0, "ready to submit").stdout);
+    let points = |text: &str| records(text, "11").iter().map(|fields| fields[1..3].join(" ")).collect::<Vec<_>>();
+    assert_eq!((points(&ours), records(&ours, "41").len()), (points(&theirs), 2));
+}
+
+#[test]
+fn no_digit_is_lost_in_any_unit_or_spelling() {
+    let folder = Folder::new();
+    let table = "A title\nflag,when,tof,channel\ng,86399.1234567890123,4500123.4567,12\nb,86399.0,4.5e6,1\ng,0.5,0,1\ng,0.6,9e9,1\n";
+    let flags = "--epoch-column when --range-column 3 --range-unit ns --flag-column flag --signal-flag g --channel-column channel";
+    let expected = [
+        "10 86399.000000000000 0.004500000000 std 2 1 1 0 na na",
+        "10 86399.1234567890123 0.0045001234567 std 2 2 12 0 na na",
+        "10 0.500000000000 0.000000000000 std 2 2 1 0 na na",
+    ];
+    let semicolons = ("semicolons", table.replace(',', ";").replace('.', ",").into_bytes());
+    for (form, bytes) in spellings(table).into_iter().chain([semicolons, ("blanks", table.replace(',', "  ").into())]) {
+        folder.write("ranges", bytes);
+        let output = folder.run(&format!("{IMPORT} {flags}")).ends(0, "1 rows were left out").stdout;
+        assert_eq!(
+            records(&output, "10").iter().map(|fields| fields.join(" ")).collect::<Vec<_>>(),
+            expected,
+            "{form}"
+        );
+    }
+}
+
+#[test]
+fn a_unit_that_cannot_be_right_is_named() {
+    let folder = with_table(|epoch, flight_time| format!("{epoch} {:.9}", number(flight_time) * 1e3));
+    folder
+        .run(IMPORT)
+        .ends(2, "ranges:1: a flight time of ")
+        .ends(2, "if the table has milliseconds, give --range-unit ms");
+    let import = format!("{IMPORT} --range-unit ms --weather weather");
+    assert_eq!(ranges(&folder.run(&import).ok().stdout), ranges(&folder.read("s.fr2")));
+    for (from, to, message) in [
+        ("281.0", "7.9", "weather:2: the temperature 7.9 looks like degrees Celsius"),
+        ("960.", "96000.", "pascals"),
+        ("603", "604", "no reading is near"),
+    ] {
+        folder.write("weather", WEATHER.replace(from, to));
+        folder.run(&import).ends(2, message);
+    }
+    let cases = [
+        ("60389.1 0.005\n60389.2 0.005\n", "modified Julian days"),
+        ("7200000 0.005\n", "--epoch-unit ms"),
+        ("1 0.005\n2 x\n", "ranges:2: the flight time 'x'"),
+    ];
+    for (table, message) in cases {
+        folder.write("ranges", table);
+        folder.run(IMPORT).ends(2, message);
+    }
+    folder.write("ranges", "1.0 0.005123\n2.0 0.005");
+    assert!(!folder.run(IMPORT).ends(0, "line 2 is cut off").stdout.contains("H8"));
+}
+
+#[test]
+fn watch_takes_raw_tables_by_the_station_file() {
+    let folder = with_table(|epoch, flight_time| format!("{epoch} {flight_time}"));
+    folder.write("delays", "60389 86000 105000 900 30.0\n");
+    let import = "[import]\nstation = 9999\nwavelength = 532\nweather = 'weather'\ncalibration = 'delays'\ndelay-applied = true\n\
+        record = ['H2 SIMU 9999 1 1 4 ILRS', 'C1 0 yag Nd-YAG 1064 200 1 10 10 1']\n";
+    folder.write("slrnp.toml", format!("[watch]\ntables = ['raw']\n{import}[targets.newsat]\nilrs-id = 2612301\n"));
+    folder.write("in/.keep", "");
+    folder.arrive("newsat_2024-03-20.raw", folder.read("ranges"), 86_400);
+    folder.arrive("nameless.raw", "1 0.005\n", 86_400);
+    folder
+        .watch_once("")
+        .ends(1, "newsat from SIMU 9999")
+        .ends(1, "ready to submit")
+        .ends(1, "must hold a known target");
+    let delivered = folder.read("out/9999_newsat_crd_20240320_2359_00.np2");
+    assert_eq!((records(&delivered, "H3")[0][2], records(&delivered, "C0")[0][4]), ("2612301", "yag"));
+}
+
+/// Simulated shots at a target 100 m away, of which half are noise. Two-way, that is 667,128.2 ps and 193.3 ps of air.
+fn shots(seed: u64, from_s: f64, delay_ps: f64) -> String {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    (0..2000).fold(String::new(), |mut table, shot| {
+        let scatter_ps =
+            if rng.random() { 25.0 * rng.sample::<f64, _>(StandardNormal) } else { rng.random_range(-4e3..6e3) };
+        let _ = writeln!(table, "{:.3} {:.1}", from_s + f64::from(shot) / 100.0, 667_321.5 + delay_ps + scatter_ps);
+        table
+    })
+}
+
+#[test]
+fn a_calibration_in_half_noise_is_right_within_its_standard_error() {
+    let folder = Folder::new();
+    folder.write("shots", (0..100).map(|seed| shots(seed, 300.0 * seed as f64, 50_000.0)).collect::<String>());
+    folder
+        .write("weather", (0..10).map(|hour| format!("60389 {} 1013.25 288.15 0\n", 3600 * hour)).collect::<String>());
+    let json =
+        folder.run("calibrate shots --date 60389 --distance 100 --range-unit ps --weather weather --json").ok().json();
+    let all = json["calibrations"].as_array().unwrap();
+    let mean = |of: &dyn Fn(&serde_json::Value) -> f64| all.iter().map(of).sum::<f64>() / all.len() as f64;
+    let errors = |one: &serde_json::Value| {
+        (one["delay_ps"].as_f64().unwrap() - 50_000.0) / one["standard_error_ps"].as_f64().unwrap()
+    };
+    let [bias, rms] = [mean(&errors), mean(&|one| errors(one).powi(2)).sqrt()];
+    println!("bias {bias:.2} and RMS {rms:.2} standard errors");
+    assert!(all.len() == 100 && bias.abs() < 0.3 && (0.8..1.25).contains(&rms), "{bias} {rms}");
+    assert!((mean(&|one| one["rms_ps"].as_f64().unwrap()) - 24.6).abs() < 0.5);
+}
+
+#[test]
+fn import_takes_what_calibrate_writes_and_doubtful_shots_are_refused() {
+    let folder = with_table(|epoch, flight_time| format!("{epoch} {flight_time}"));
+    folder.write("before", shots(1, 86_000.0, 104_980.0));
+    folder.write("after", shots(2, 400.0, 105_020.0));
+    let calibrate =
+        |tables: &str| folder.run(&format!("calibrate {tables} --date 2024-03-20 --distance 100 --range-unit ps"));
+    let written = calibrate("before after").ok().stdout;
+    folder.write("delays", &written);
+    let imported = folder.run(&format!("{IMPORT} --calibration delays")).ok().stdout;
+    for text in [&written, &imported] {
+        let combined = &records(text, "40")[0];
+        assert!(
+            (number(combined[7]) - 105_000.0).abs() < 3.0
+                && (number(combined[8]) - 40.0).abs() < 5.0
+                && combined[16] == "3",
+            "{combined:?}"
+        );
+        assert_eq!(records(text, "41").iter().map(|fields| fields[16]).collect::<Vec<_>>(), ["1", "2"]);
+    }
+    folder.write("twin", shots(1, 10.0, 0.0) + &shots(2, 31.0, 3000.0));
+    calibrate("twin").ends(2, "two peaks");
+    calibrate("twin --window 666,669").ok();
+    calibrate("before --window 773,780").ends(2, "no peak stands out");
+}
