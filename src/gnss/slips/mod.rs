@@ -1,14 +1,11 @@
 //! Cycle-slip repair. A method judges the phases as they stand and gives [`Verdict`]s; those are applied, and
 //! the method runs again until it finds nothing new, so that a repaired file needs no further repair.
 
-mod clock;
-mod dual;
 mod geometry;
 mod jumps;
 mod options;
 mod outcome;
 mod phases;
-mod runs;
 mod wide_lane;
 
 use std::io::Read;
@@ -16,7 +13,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-pub(crate) use clock::ClockReport;
+pub(crate) use geometry::ClockReport;
 pub use options::{SlipMethod, SlipOptions};
 pub use outcome::{Action, Repaired, Slip};
 pub(crate) use outcome::{SystemReport, Trace};
@@ -76,7 +73,7 @@ pub(crate) fn repair(file: Observations, ephemerides: &Ephemerides, options: &Sl
     let (mut all, timeline): (Vec<Phases>, _) = (loaded.into_iter().flatten().collect(), Timeline::new(&file));
     let refusal = |cause| Error::in_file(file.name(), cause);
     let (clock, clock_jumps) = match options.method {
-        SlipMethod::MelbourneWubbena => (None, dual::run(&mut all, &timeline, options).map_err(refusal)?),
+        SlipMethod::MelbourneWubbena => (None, wide_lane::run(&mut all, &timeline, options).map_err(refusal)?),
         SlipMethod::Geometry => {
             let (clock, jumps) =
                 geometry::run(&mut all, &timeline, file.headers[0].position, ephemerides, options).map_err(refusal)?;

@@ -1,18 +1,22 @@
 //! The range-increment method of Kosarev, Antonovich and Lipatnikov: each phase on its own, against the
 //! modelled change of range, clocks, troposphere and ionosphere.
 
+mod clock;
+mod runs;
+
 use rayon::prelude::*;
 
-use super::clock::{Clock, ClockReport, raw_steps_m};
 use super::jumps::{self, Jumps, running_median};
 use super::phases::{Phases, Timeline};
-use super::runs::whole_cycles_m;
 use super::{MOST_ROUNDS, SlipOptions, Verdict};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
 use crate::gnss::ephemerides::{Ephemerides, Sight, Source};
 use crate::gnss::signals::L1_HZ;
 use crate::series::stats::median;
+pub(crate) use clock::ClockReport;
+use clock::{Clock, raw_steps_m};
+use runs::whole_cycles_m;
 
 /// The least noise of a jump.
 const FLOOR_M: f64 = 0.003;

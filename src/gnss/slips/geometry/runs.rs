@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use super::jumps::{around, is_gap};
+use crate::gnss::slips::jumps::{around, is_gap};
 use crate::series::stats::median;
 
 /// Increments on each side in the circular mean.

@@ -6,8 +6,8 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::Verdict;
-use super::jumps::{Jumps, is_gap, running_sigma};
+use crate::gnss::slips::Verdict;
+use crate::gnss::slips::jumps::{Jumps, is_gap, running_sigma};
 use crate::series::stats::{median, robust_sigma};
 use crate::series::steps::{StepRules, find_steps};
 

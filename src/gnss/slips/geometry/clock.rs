@@ -5,10 +5,10 @@
 
 use serde::Serialize;
 
-use super::jumps::running_median;
-use super::phases::Timeline;
 use crate::geodesy::LIGHT_SPEED;
 use crate::gnss::signals::L1_HZ;
+use crate::gnss::slips::jumps::running_median;
+use crate::gnss::slips::phases::Timeline;
 use crate::series::stats::{median, robust_sigma};
 use crate::series::{Limits, Method, screen};
 

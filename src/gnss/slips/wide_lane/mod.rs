@@ -1,13 +1,15 @@
 //! The Melbourne-Wübbena method on a whole file: each satellite's pair first, then its other signals
 //! against the repaired pair.
 
+mod search;
+
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
 use super::jumps::{self, is_gap};
 use super::phases::{Phases, Timeline};
-use super::{MOST_ROUNDS, SlipOptions, Verdict, wide_lane};
+use super::{MOST_ROUNDS, SlipOptions, Verdict};
 use crate::geodesy::LIGHT_SPEED;
 use crate::series::stats::median;
 use crate::series::{Limits, Method, screen};
@@ -129,14 +131,14 @@ fn check_pair(
             rows.iter().map(|&row| pair.iter().any(|&signal| phases.tracked.signals[signal].lost_lock[row])).collect(),
         );
         let geometry_free = jumps::estimate(&increments_m, &steps, FLOOR_M);
-        let arc = wide_lane::Arc {
+        let arc = search::Arc {
             wide_lane: &lanes,
             geometry_free: &geometry_free,
             steps: &steps,
             lost_lock: &lost_lock,
             wavelengths_m,
         };
-        let findings = wide_lane::search(&arc, &options.step_rules());
+        let findings = search::search(&arc, &options.step_rules());
         phases.code_outliers.extend(findings.code_outliers.iter().map(|&i| rows[i]));
         for (which, signal) in pair.into_iter().enumerate() {
             phases.note_checked(signal, &rows, &geometry_free.sigma);
