@@ -23,7 +23,7 @@ pub(crate) enum Cause {
     FileTooLarge { limit_bytes: u64 },
     #[error("the packed file is cut off")]
     PackingCutOff,
-    #[error("the file is cut off here; remove the incomplete epoch")]
+    #[error("the file is cut off here")]
     EpochCutOff,
     #[error(transparent)]
     OutOfOrder(#[from] OutOfOrder),

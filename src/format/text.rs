@@ -139,25 +139,41 @@ impl<'a> Source<'a> {
         if block.len() > start { Ok(true) } else { self.fault.take().map_or(Ok(false), Err) }
     }
 
-    pub fn into_text(mut self) -> Result<Text> {
+    pub fn into_text(self) -> Result<Text> {
+        let (text, cut_off) = self.into_whole_lines()?;
+        cut_off.map_or(Ok(text), Err)
+    }
+
+    /// Of a packed file that is cut off, the lines before the cut come with the error.
+    pub fn into_whole_lines(mut self) -> Result<(Text, Option<Error>)> {
         let mut bytes = Vec::new();
         loop {
             let start = bytes.len();
             let cause = match self.append_lines(&mut bytes, MAX_LINE_BYTES / 2) {
-                Ok(false) => return Ok(Text { name: self.name, bytes }),
-                Ok(true) => match memchr::memchr(0, &bytes[start..]) {
+                Ok(false) => return Ok((Text { name: self.name, bytes }, None)),
+                Ok(true) => match stray_zero(&bytes[start..]) {
                     None => continue,
-                    Some(at) => {
-                        bytes.truncate(start + at);
+                    Some(line_start) => {
+                        bytes.truncate(start + line_start);
                         "a zero byte: this is not a text file, or it is damaged".into()
                     }
                 },
                 Err(cause) => cause,
             };
-            bytes.push(b' ');
-            return Err(Error::at(&self.name, lines(&bytes).count() as u64, cause));
+            let error = Error::at(&self.name, lines(&bytes).count() as u64 + 1, &cause);
+            return match cause {
+                Cause::PackingCutOff => Ok((Text { name: self.name, bytes }, Some(error))),
+                _ => Err(error),
+            };
         }
     }
+}
+
+/// Where the first line with a zero byte begins. Fortran programs leave such bytes in the comments of SP3 and RINEX.
+fn stray_zero(bytes: &[u8]) -> Option<usize> {
+    memchr::memchr(0, bytes)?;
+    let is_comment = |line: &Line| line.bytes.starts_with(b"/*") || line.columns(61, 80) == b"COMMENT";
+    lines(bytes).find(|line| line.bytes.contains(&0) && !is_comment(line)).map(|line| line.offset)
 }
 
 pub(crate) const TOO_LONG: Cause = Cause::LineTooLong { limit_bytes: MAX_LINE_BYTES };

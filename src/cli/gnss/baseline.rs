@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::cli::files::{Files, one_use_of_stdout};
 use crate::cli::{Outcome, Status, counted, print_json, say, values};
+use crate::error::printable;
 use crate::format::rinex::Observations;
 use crate::gnss::baseline::{self, BaselineOptions, Solution};
 use crate::gnss::ephemerides::Ephemerides;
@@ -161,6 +162,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     let output = path.map(|path| files.create(&path)).transpose()?;
     let rover = Observations::open(&args.rover)?;
     let base = Observations::open(&args.base)?;
+    [&rover, &base].into_iter().filter_map(Observations::warning).for_each(|warning| say(printable(&warning)));
     let solutions = baseline::solve(&rover, &base, &Ephemerides::load(&args.orbit)?, &args.options())?;
     if let Some(mut output) = output {
         output.put_csv(&COLUMNS, &solutions)?;

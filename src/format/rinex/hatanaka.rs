@@ -1,4 +1,4 @@
-//! Hatanaka's compact RINEX, versions 1.0 and 3.0 (Hatanaka 2008, Bulletin of the GSI 55), to plain text.
+//! Hatanaka's compact RINEX, versions 1.0 to 3.1 (Hatanaka 2008, Bulletin of the GSI 55), to plain text.
 //!
 //! Epoch lines and flags are stored as their changes, and numbers as differences of some order.
 
@@ -12,6 +12,8 @@ use crate::format::fields::whole;
 use crate::format::text::{Line, Lines, MAX_TEXT_BYTES, Text, decode};
 
 const MAX_ORDER: usize = 5;
+/// In an epoch line, after the clock offset.
+const PICOSECONDS_AT: usize = 57;
 
 pub(super) fn is_compact(text: &Text) -> bool {
     text.lines().find(|line| !line.is_blank()).is_some_and(|line| label(&line).starts_with(b"CRINEX VERS"))
@@ -90,24 +92,37 @@ struct Decoder<'a> {
     lines: Lines<'a>,
     header: Header,
     out: Vec<u8>,
+    /// How much of that is the header and whole epochs.
+    whole_bytes: usize,
     epoch: Vec<u8>,
+    /// The five further digits of the epoch that RINEX 4.02 allows.
+    picoseconds: Vec<u8>,
     clock: Option<Differences>,
     /// The satellites of the last epoch.
     tracked: HashMap<Satellite, Tracked>,
 }
 
-pub(super) fn expand(text: &Text) -> Result<Text> {
+/// Of a file that is cut off, the whole epochs come with the error.
+pub(super) fn expand(text: &Text) -> Result<(Text, Option<Error>)> {
     let out = Vec::with_capacity(4 * text.bytes.len());
     let mut decoder = Decoder {
         lines: text.lines(),
         header: Header::default(),
         out,
+        whole_bytes: 0,
         epoch: Vec::new(),
+        picoseconds: Vec::new(),
         clock: None,
         tracked: HashMap::new(),
     };
-    decoder.run().map_err(|cause| Error::at(&text.name, decoder.lines.number, cause))?;
-    Ok(Text { name: format!("{} (unpacked)", text.name), bytes: decoder.out })
+    let placed = |decoder: &Decoder, cause| Error::at(&text.name, decoder.lines.number, cause);
+    let cut_off = match decoder.run() {
+        Ok(()) => None,
+        Err(Cause::EpochCutOff) if decoder.whole_bytes > 0 => Some(placed(&decoder, Cause::EpochCutOff)),
+        Err(cause) => return Err(placed(&decoder, cause)),
+    };
+    decoder.out.truncate(decoder.whole_bytes);
+    Ok((Text { name: format!("{} (unpacked)", text.name), bytes: decoder.out }, cut_off))
 }
 
 impl<'a> Decoder<'a> {
@@ -140,8 +155,10 @@ impl<'a> Decoder<'a> {
                 break;
             }
         }
+        self.whole_bytes = self.out.len();
         while self.lines.clone().any(|line| !line.is_blank()) {
             self.epoch()?;
+            self.whole_bytes = self.out.len();
             if self.out.len() as u64 > MAX_TEXT_BYTES {
                 return Err(Cause::FileTooLarge { limit_bytes: MAX_TEXT_BYTES });
             }
@@ -178,13 +195,18 @@ impl<'a> Decoder<'a> {
             .or((count == 0).then_some(&[]))
             .ok_or("the epoch lists fewer satellites than it counts")?;
         let clock_line = self.line()?;
-        let clock = advance(&mut self.clock, clock_line.bytes.trim_ascii())?;
+        let mut fields = clock_line.bytes.trim_ascii_end().splitn(2, |&byte| byte == b' ');
+        let clock = advance(&mut self.clock, fields.next().unwrap_or_default())?;
+        apply_changes(&mut self.picoseconds, fields.next().unwrap_or_default());
         let (listed, more) = names.split_at(if is_modern { 0 } else { names.len().min(36) });
         let mut first = [&epoch[..flag_at + 4], listed].concat();
         first.resize(80, b' ');
         clock.map_or(Ok(()), |clock| {
             if is_modern { put_fixed(&mut first[41..56], clock, 12) } else { put_fixed(&mut first[68..], clock, 9) }
         })?;
+        if is_modern {
+            first.splice(PICOSECONDS_AT.., self.picoseconds.iter().copied());
+        }
         self.copy(&first);
         more.chunks(36).filter(|_| !is_modern).for_each(|more| self.copy(&[&[b' '; 32], more].concat()));
         let mut before = std::mem::replace(&mut self.tracked, HashMap::with_capacity(count));

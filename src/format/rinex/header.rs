@@ -10,6 +10,7 @@ use crate::geodesy::Vector;
 
 /// The key of version 2's one list of types, which holds for every system.
 const ALL_SYSTEMS: char = ' ';
+const SCALE_FACTORS: [f64; 4] = [1.0, 10.0, 100.0, 1000.0];
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Header {
@@ -17,8 +18,10 @@ pub(crate) struct Header {
     /// The marker's.
     pub position: Option<Vector>,
     pub glonass_channels: BTreeMap<u8, i32>,
-    /// Whether the file stores some phases multiplied by a factor.
-    pub has_scaled_phases: bool,
+    /// What the file multiplies values by, for a system and a type. The empty type stands for all.
+    pub(super) scale_factors: BTreeMap<(char, String), f64>,
+    /// The system and the factor that a continuation line goes on with.
+    scaling: (char, f64),
     pub(super) time_scale: TimeScale,
     /// Each system's declared number of types, and the types.
     pub(super) types: BTreeMap<char, (usize, Vec<String>)>,
@@ -92,10 +95,13 @@ impl Header {
                 self.position = x.zip(y).zip(z).map(|((x, y), z)| Vector::new(x, y, z));
             }
             b"GLONASS SLOT / FRQ #" => {
-                for first in (5..60).step_by(7).filter(|&first| !line.columns(first, first + 2).is_empty()) {
-                    let channel = whole(line.columns(first + 3, first + 5), "GLONASS channel")?;
+                // Some writers are a column off, so the satellites are known by their letter.
+                let content = line.columns(1, 60).to_ascii_uppercase();
+                for entry in content.split(|&byte| byte == b'R').skip(1) {
+                    let (number, channel) = entry.split_at(entry.len().min(2));
+                    let satellite = Satellite::parse(&[b"R", number].concat())?;
                     self.glonass_channels
-                        .insert(Satellite::parse(&line.bytes[first - 1..first + 2])?.number, channel as i32);
+                        .insert(satellite.number, whole(channel.trim_ascii(), "GLONASS channel")? as i32);
                 }
             }
             b"TIME OF FIRST OBS" => match &line.columns(49, 51).to_ascii_uppercase()[..] {
@@ -104,14 +110,42 @@ impl Header {
                 b"BDT" | b"BDS" => self.time_scale = TimeScale::Beidou,
                 _ => self.time_scale = TimeScale::Gps,
             },
-            b"SYS / SCALE FACTOR" | b"OBS SCALE FACTOR" => {
-                let types = words(12, 60);
-                let is_of_ranges = types.iter().all(|word| word.parse::<u32>().is_ok())
-                    || types.iter().any(|word| word.starts_with(['L', 'C', 'P']));
-                self.has_scaled_phases |= line.columns(2, 6) != b"1" && is_of_ranges;
-            }
+            b"SYS / SCALE FACTOR" | b"OBS SCALE FACTOR" => self.read_scale_factor(line, words(2, 60))?,
             _ => {}
         }
         Ok(false)
+    }
+
+    /// The words are the factor, the number of types and the types. A continuation line has only types.
+    fn read_scale_factor(&mut self, line: &Line, words: Vec<String>) -> Result<(), Cause> {
+        let (numbers, mut types): (Vec<String>, _) = words.into_iter().partition(|word| word.parse::<u32>().is_ok());
+        if let Some(factor) = numbers.first() {
+            let factor = real(factor.as_bytes(), "scale factor")?;
+            if !SCALE_FACTORS.contains(&factor) {
+                return Err(format!("the scale factor {factor} is not 1, 10, 100 or 1000").into());
+            }
+            let system = if self.is_modern() { line.bytes[0].to_ascii_uppercase().into() } else { ALL_SYSTEMS };
+            self.scaling = (system, factor);
+            if types.is_empty() {
+                self.scale_factors.retain(|(other, _), _| *other != system);
+                types.push(String::new());
+            }
+        }
+        let (system, factor) = self.scaling;
+        self.scale_factors.extend(types.into_iter().map(|name| ((system, name), factor)));
+        Ok(())
+    }
+
+    /// What the file multiplies this column's values by.
+    pub(super) fn scale_factor(&self, system: char, column: usize) -> f64 {
+        if self.scale_factors.is_empty() {
+            return 1.0;
+        }
+        let name = self.types_of(system).ok().and_then(|types| types.get(column).cloned()).unwrap_or_default();
+        let system = if self.is_modern() { system } else { ALL_SYSTEMS };
+        [name, String::new()]
+            .into_iter()
+            .find_map(|name| self.scale_factors.get(&(system, name)).copied())
+            .unwrap_or(1.0)
     }
 }

@@ -46,14 +46,16 @@ pub(crate) fn read(text: &Text) -> Result<Vec<Message>> {
             is_wanted = head.columns(3, 5).eq_ignore_ascii_case(b"EPH")
                 && LEGACY.contains(&&head.columns(11, 14).to_ascii_uppercase()[..]);
         } else if is_wanted {
-            let name = if version < 3.0 {
-                [&[system], head.bytes.get(..2).unwrap_or_default()].concat()
-            } else {
+            // Version 2.12 may name the system, and is then laid out as the later ones.
+            let is_wide = version >= 3.0 || head.bytes[0].is_ascii_alphabetic();
+            let name = if is_wide {
                 head.bytes.iter().take(3).copied().collect()
+            } else {
+                [&[system], head.bytes.get(..2).unwrap_or_default()].concat()
             };
             let satellite = Satellite::parse(&name).map_err(|cause| placed(head, cause))?;
             messages.extend(
-                message(satellite, record, usize::from(version >= 3.0))
+                message(satellite, record, usize::from(is_wide))
                     .map_err(|(line, cause)| placed(&record[line], cause))?,
             );
         }

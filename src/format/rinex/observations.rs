@@ -10,7 +10,7 @@ use super::{Satellite, gps_time_s, hatanaka};
 use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::{real, whole};
-use crate::format::text::{Line, MAX_TEXT_BYTES, Text, decode};
+use crate::format::text::{Line, MAX_TEXT_BYTES, Source, Text, decode};
 
 /// One satellite at one epoch.
 #[derive(Debug, Clone, Copy)]
@@ -19,6 +19,7 @@ pub(crate) struct Row {
     /// Which of the file's successive headers gives its types.
     pub header: u32,
     first_line: u32,
+    system: char,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -42,10 +43,12 @@ pub(crate) struct Observations {
     text: Text,
     lines: Vec<Place>,
     end_of_header: usize,
-    /// The file's header, and what it is after each event that changes the types.
+    /// The file's header, and what it is after each event that changes the types or their scale.
     pub headers: Vec<Header>,
     pub epochs: Vec<Epoch>,
     pub satellites: BTreeMap<Satellite, Vec<Row>>,
+    /// Where the file is cut off, if it is. The text then ends with the last whole epoch.
+    pub cut_off: Option<Error>,
 }
 
 /// Where a line stands in the text.
@@ -70,11 +73,20 @@ const V2_SATELLITES_IN_A_LINE: usize = 12;
 
 impl Observations {
     pub fn open(path: &Path) -> Result<Self> {
-        Self::read(Text::open(path, MAX_TEXT_BYTES)?)
+        Self::from_source(Source::open(path, MAX_TEXT_BYTES)?)
+    }
+
+    pub fn from_source(source: Source) -> Result<Self> {
+        let (text, cut_off) = source.into_whole_lines()?;
+        match (Self::read(text), cut_off) {
+            (Ok(file), Some(cut_off)) => Ok(Self { cut_off: Some(cut_off), ..file }),
+            (Err(_), Some(cut_off)) => Err(cut_off),
+            (read, None) => read,
+        }
     }
 
     pub fn read(text: Text) -> Result<Self> {
-        let text = if hatanaka::is_compact(&text) { hatanaka::expand(&text)? } else { text };
+        let (text, cut_off) = if hatanaka::is_compact(&text) { hatanaka::expand(&text)? } else { (text, None) };
         let mut lines: Vec<Place> = text
             .lines()
             .skip_while(Line::is_blank)
@@ -95,11 +107,12 @@ impl Observations {
             headers: Vec::new(),
             epochs: Vec::new(),
             satellites: BTreeMap::new(),
+            cut_off,
         };
         let mut at = 0;
         file.index(&mut at).map_err(|cause| file.fault(at, cause))?;
         if file.satellites.is_empty() {
-            Err(Error::in_file(file.name(), "the file holds no observation"))
+            Err(file.cut_off.unwrap_or_else(|| Error::in_file(&file.text.name, "the file holds no observation")))
         } else {
             Ok(file)
         }
@@ -126,19 +139,48 @@ impl Observations {
         while !header.read(&self.line(*at).map_err(|_| "the header has no END OF HEADER")?)? {
             *at += 1;
         }
-        if header.has_scaled_phases {
-            return Err("phases or codes with a scale factor are not read; convert the file without one".into());
-        }
+
         self.end_of_header = *at;
         self.headers = vec![header];
         let mut has_moved = false;
         while *at + 1 < self.lines.len() {
             *at += 1;
-            if !self.line(*at)?.is_blank() {
-                has_moved = self.index_epoch(at, has_moved)?;
+            let first = *at;
+            if self.line(first)?.is_blank() {
+                continue;
+            }
+            match self.index_epoch(at, has_moved) {
+                Ok(starts_anew) => has_moved = starts_anew,
+                Err(cause) if matches!(cause, Cause::EpochCutOff) || self.is_unended(*at) => {
+                    self.cut_off = Some(self.fault(*at, Cause::EpochCutOff));
+                    self.text.bytes.truncate(self.lines[first].bytes().start);
+                    self.lines.truncate(first);
+                }
+                Err(cause) => return Err(cause),
             }
         }
         Ok(())
+    }
+
+    /// Whether this line is the last or beyond it, and the file has no line end there.
+    fn is_unended(&self, line: usize) -> bool {
+        self.line(line.min(self.lines.len() - 1)).is_ok_and(|line| !line.ended)
+    }
+
+    /// Whether the file ends on this line, within a value.
+    fn ends_in_a_value(&self, line: usize, is_modern: bool) -> bool {
+        let length = self.line(line).map_or(0, |line| line.bytes.trim_ascii_end().len());
+        let in_field = length.saturating_sub(if is_modern { 3 } else { 0 }) % FIELD_WIDTH;
+        self.is_unended(line) && (1..VALUE_WIDTH).contains(&in_field)
+    }
+
+    pub fn largest_scale_factor(&self) -> f64 {
+        self.headers.iter().flat_map(|header| header.scale_factors.values().copied()).fold(1.0, f64::max)
+    }
+
+    /// What to tell the user, if the file is cut off.
+    pub fn warning(&self) -> Option<String> {
+        self.cut_off.as_ref().map(|cut_off| format!("warning: {cut_off}; only its whole epochs are used"))
     }
 
     /// Leaves `at` on the epoch's last line. Returns whether the next epoch starts anew.
@@ -165,7 +207,7 @@ impl Observations {
                 *at += 1;
                 changed.read(&self.line(*at)?)?;
             }
-            if changed.types != header.types {
+            if changed.types != header.types || changed.scale_factors != header.scale_factors {
                 self.headers.push(changed);
             }
             return Ok(has_moved || flag <= b'3');
@@ -175,7 +217,7 @@ impl Observations {
         }
         let time_s = gps_time_s(line.columns(2, flag_at - 3), header.time_scale)?;
         let list_line = *at;
-        // FilterFlag 6 marks a list of slips that the receiver has already repaired.
+        // Flag 6 marks a list of slips that the receiver has already repaired.
         if flag != b'6' && self.epochs.last().is_some_and(|last| time_s < last.time_s) {
             return Err("the epoch is earlier than the one before it".into());
         }
@@ -195,12 +237,20 @@ impl Observations {
             let satellite = Satellite::parse(name.unwrap_or_default())?;
             rows.push((
                 satellite,
-                Row { epoch: self.epochs.len() as u32, header: self.headers.len() as u32 - 1, first_line: *at as u32 },
+                Row {
+                    epoch: self.epochs.len() as u32,
+                    header: self.headers.len() as u32 - 1,
+                    first_line: *at as u32,
+                    system: satellite.system,
+                },
             ));
             let types = header.types_of(satellite.system)?.len();
             // The last satellite's further lines may have been blank, and trimmed from the file.
             self.line(*at)?;
             *at += if is_modern { 0 } else { (types - 1) / V2_FIELDS_IN_A_LINE };
+        }
+        if self.ends_in_a_value((*at).min(self.lines.len() - 1), is_modern) && *at + 1 >= self.lines.len() {
+            return Err(Cause::EpochCutOff);
         }
         if flag == b'6' {
             return Ok(has_moved);
@@ -218,6 +268,10 @@ impl Observations {
         } else {
             (first + column / V2_FIELDS_IN_A_LINE, FIELD_WIDTH * (column % V2_FIELDS_IN_A_LINE))
         }
+    }
+
+    fn scale_factor(&self, row: Row, column: usize) -> f64 {
+        self.headers[row.header as usize].scale_factor(row.system, column)
     }
 
     /// A value, NaN if it is missing, and whether its loss-of-lock flag is set.
@@ -246,7 +300,7 @@ impl Observations {
             .map_or_else(|| real(number, "observation"), Ok)
             .map_err(|cause| self.fault(line, cause))?;
         Ok((
-            if value == 0.0 { f64::NAN } else { value },
+            if value == 0.0 { f64::NAN } else { value / self.scale_factor(row, column) },
             field.get(VALUE_WIDTH).is_some_and(|flag| b"1357".contains(flag)),
         ))
     }
@@ -264,7 +318,7 @@ impl Observations {
             let std::ops::Range { start: offset, end } = self.lines[line].bytes();
             out.write_all(&bytes[done..offset + start])?;
             done = offset + start + VALUE_WIDTH;
-            match edit.value.map(|value| format!("{value:14.3}")) {
+            match edit.value.map(|value| format!("{:14.3}", value * self.scale_factor(edit.row, edit.column))) {
                 Some(text) if text.len() > VALUE_WIDTH => {
                     return Err(io::Error::other(self.fault(line, "the repaired phase does not fit its field".into())));
                 }

@@ -61,8 +61,36 @@ fn no_cut_turns_a_shortened_number_into_a_phase() {
     let values = (0..text.len())
         .filter_map(|length| read(&text[..length]).and_then(|file| file.value(file.satellites[&G05][0], 0)).ok());
     assert!(values.map(|(value, _)| value).filter(|value| !value.is_nan()).all(|value| value == 100_000_000.125));
-    let error = read(&format!("{text} 24  3 20  0  0 30.0000000  0  2G05G06\n 100000000.125\n")).unwrap_err();
-    assert_eq!(error.to_string(), "x:7: the file is cut off here; remove the incomplete epoch");
+}
+
+#[test]
+fn a_file_that_is_cut_off_gives_its_whole_epochs_and_says_so() {
+    let whole = format!("{HEADER} 24  3 20  0  0  0.0000000  0  1G05\n 100000000.125 7  20000000.000\n");
+    let more = " 24  3 20  0  0 30.0000000  0  2G05G06\n 100000000.125\n 100000000.125";
+    for length in 2..more.len() {
+        let file = read(&format!("{whole}{}", &more[..length])).unwrap();
+        let mut out = Vec::new();
+        file.write(&mut out, Vec::new(), "note").unwrap();
+        // A line that is blank so far may be whole, with no values.
+        if !more[..length].ends_with("125\n ") {
+            assert!(file.epochs.len() == 1 && file.warning().unwrap().contains("is cut off here"), "{length}");
+            assert_eq!(String::from_utf8(out).unwrap().replace(&format!("{:60}COMMENT\n", "note"), ""), whole);
+        }
+    }
+    assert_eq!(read(&format!("{whole}{more}")).unwrap().warning(), None);
+}
+
+#[test]
+fn a_scale_factor_is_taken_off_on_reading_and_put_on_in_writing() {
+    let event = format!("{:>32}\n{:60}OBS SCALE FACTOR\n", "4  1", "    10     1    L1");
+    let epoch = " 24  3 20  0  0  0.0000000  0  1G05\n1000000001.250    20000000.000\n";
+    let file = read(&format!("{HEADER}{epoch}{event}{epoch}")).unwrap();
+    let rows = &file.satellites[&G05];
+    let values = [(0, 0), (1, 0), (1, 1)].map(|(row, column)| file.value(rows[row], column).unwrap().0);
+    assert_eq!(values, [1_000_000_001.25, 100_000_000.125, 2e7]);
+    let mut out = Vec::new();
+    file.write(&mut out, vec![Edit { row: rows[1], column: 0, value: Some(7.5), loses_lock: false }], "").unwrap();
+    assert!(out.ends_with(b"        75.000    20000000.000\n"));
 }
 
 #[test]
@@ -81,7 +109,7 @@ fn each_hatanaka_file_decodes_to_its_plain_twin() {
                 .map(|line| line.text().trim_end().replace(" 0.", "  .").replace("-0.", " -."))
                 .collect::<Vec<_>>()
         };
-        let ours = lines(&hatanaka::expand(&text(compact)).unwrap());
+        let ours = lines(&hatanaka::expand(&text(compact)).unwrap().0);
         let theirs = lines(&text(plain));
         assert_eq!((ours.iter().zip(&theirs).find(|(a, b)| a != b), ours.len()), (None, theirs.len()), "{compact}");
     }
