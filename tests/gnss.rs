@@ -31,7 +31,7 @@ fn both_methods_list_draw_and_repair_the_same_slips() {
         assert_eq!((folder.read("slips.csv"), &json["systems"][1]["repaired"]), (SLIPS.into(), &1.into()));
         assert!(json["satellites"][0]["signals"][0]["noise_mm"].as_f64().unwrap() < 10.0);
         assert!(
-            ["<h2>G01</h2>", "<h2>R02</h2>", ", before", ", after"]
+            ["<h2>G01</h2>", "<h2>R02</h2>", "<td>L1C +5, L2W +4</td>", "without the repair"]
                 .iter()
                 .all(|part| folder.read("out.rnx.gz.html").contains(part))
         );
@@ -65,11 +65,17 @@ fn mistakes_say_what_to_do() {
     folder.write("in.rnx", OBSERVATIONS.replace("APPROX POSITION XYZ", "COMMENT"));
     folder.run("gnss slips in.rnx --method geometry --orbit s.nav").ends(2, "--station-xyz");
     folder.run("gnss slips in.rnx --method geometry --orbit s.nav --station-xyz 4194000,1163000,4647500").ok();
+}
+
+#[test]
+fn a_cut_off_file_gives_its_whole_epochs_with_a_warning() {
+    let folder = with_sample();
     folder.write("cut.rnx", &OBSERVATIONS[..OBSERVATIONS.len() - 3]);
-    folder
-        .run("gnss slips cut.rnx -o out.rnx")
-        .ends(2, &format!("cut.rnx:{}: the value", OBSERVATIONS.lines().count()));
-    assert!(!folder.path("out.rnx").exists());
+    let place = format!("cut.rnx:{}: ", OBSERVATIONS.lines().count());
+    let json = folder.run("gnss slips cut.rnx -o out.rnx --slips slips.csv --json").ends(0, &place).json();
+    let epochs = |text: &str| text.lines().filter(|line| line.starts_with('>')).count();
+    assert_eq!(epochs(&folder.read("out.rnx")), epochs(OBSERVATIONS) - 1);
+    assert!(json["cut_off"].is_string() && folder.read("slips.csv") == SLIPS);
 }
 
 #[test]

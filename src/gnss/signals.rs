@@ -6,6 +6,8 @@ use crate::format::rinex::{Observations, Row, Satellite};
 use crate::geodesy::LIGHT_SPEED;
 
 pub(super) const L1_HZ: f64 = 1575.42e6;
+/// Derived: from a low satellite of the navigation systems to a geostationary one, with any receiver clock.
+pub(super) const PLAUSIBLE_CODES_M: std::ops::Range<f64> = 1e7..1e8;
 /// Between the upper bands, from 1561 MHz on, and the lower ones, up to 1279 MHz.
 const UPPER_BAND_HZ: f64 = 1.5e9;
 /// A code that is there for this many of 20 phases is complete enough. Chosen.
@@ -89,6 +91,14 @@ struct Observables<'a> {
 }
 
 impl<'a> Observables<'a> {
+    fn new(file: &'a Observations, rows: &'a [Row], system: char) -> Self {
+        Self {
+            file,
+            rows,
+            lists: file.headers.iter().map(|header| header.types_of(system).unwrap_or_default()).collect(),
+        }
+    }
+
     /// Each once, in the headers' order.
     fn names(&self) -> Vec<&'a String> {
         let is_name = |name: &&String| name.len() >= 2 && name.bytes().all(|byte| byte.is_ascii_alphanumeric());
@@ -144,8 +154,7 @@ impl Tracked {
     pub fn load(file: &Observations, satellite: Satellite, ephemerides: &Ephemerides) -> Result<Self> {
         let rows = file.satellites.get(&satellite).cloned().unwrap_or_default();
         let header = &file.headers[0];
-        let lists = file.headers.iter().map(|header| header.types_of(satellite.system).unwrap_or_default()).collect();
-        let observables = Observables { file, rows: &rows, lists };
+        let observables = Observables::new(file, &rows, satellite.system);
         let channel =
             header.glonass_channels.get(&satellite.number).copied().or_else(|| ephemerides.glonass_channel(satellite));
         let mut signals = Vec::new();
@@ -168,6 +177,16 @@ impl Tracked {
         }
         let times_s = rows.iter().map(|row| file.epochs[row.epoch as usize].time_s).collect();
         Ok(Self { satellite, rows, times_s, signals, unusable })
+    }
+
+    /// For each signal and row. A signal without a readable Doppler has none, since nothing depends on one.
+    pub fn dopplers_hz(&self, file: &Observations) -> Vec<Vec<f64>> {
+        let observables = Observables::new(file, &self.rows, self.satellite.system);
+        let of_signal = |signal: &Signal| match observables.read(&signal.name.replacen('L', "D", 1)) {
+            Ok((values, _)) if known(&values) > 0 => values,
+            _ => Vec::new(),
+        };
+        self.signals.iter().map(of_signal).collect()
     }
 
     /// An upper and a lower band: the most complete signal of each, the header's first among equals.

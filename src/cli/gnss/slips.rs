@@ -168,7 +168,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         let Repaired { method, satellites, clock, clock_jumps, .. } = &repaired;
         print_json(&json!({
             "method": method, "systems": systems, "satellites": satellites, "clock": clock, "clock_jumps": clock_jumps,
-            "slips": repaired.slips(),
+            "slips": repaired.slips(), "cut_off": repaired.cut_off().map(ToString::to_string),
         }))?;
     }
     Ok(if systems.iter().any(|system| system.checked > 0) { Status::Done } else { Status::Incomplete })

@@ -4,9 +4,12 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::phases::Phases;
+use super::phases::{Changes, Phases, Series};
+use super::trace::{Mark, Trace};
 use super::{ClockReport, SlipMethod};
+use crate::error::Error;
 use crate::format::rinex::{Edit, Observations, iso};
+use crate::gnss::signals::{Signal, Tracked};
 use crate::series::stats::median;
 
 /// What was done about an event.
@@ -40,6 +43,13 @@ pub struct Slip {
     pub cycles: Option<i64>,
 }
 
+impl Slip {
+    fn new(tracked: &Tracked, row: usize, signal: &str, action: Action) -> Self {
+        let satellite = tracked.satellite.to_string();
+        Self { epoch: iso(tracked.times_s[row]), satellite, signal: signal.into(), action, cycles: None }
+    }
+}
+
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct SignalReport {
     pub signal: String,
@@ -51,6 +61,44 @@ pub(crate) struct SignalReport {
     pub ragged: bool,
     /// Why no epoch was checked.
     pub unchecked: Option<&'static str>,
+}
+
+impl SignalReport {
+    fn new(signal: &Signal, changes: &mut Changes) -> Self {
+        let rows = || (0..signal.cycles.len()).filter(|&row| !signal.cycles[row].is_nan());
+        let checked = rows().filter(|&row| changes.checked[row]).count();
+        Self {
+            signal: signal.name.clone(),
+            epochs: rows().count(),
+            checked,
+            noise_mm: Some(1e3 * median(&mut changes.noise_m)).filter(|mm| mm.is_finite()),
+            ragged: changes.is_ragged && changes.slips.iter().any(|&cycles| cycles != 0),
+            unchecked: (checked == 0).then_some(changes.obstacle.unwrap_or("no arc is long enough")),
+        }
+    }
+}
+
+/// The series with its repairs and flags, if it has any.
+fn marked(Series { trace, rows, effects }: Series, changes: &[Changes]) -> Option<Trace> {
+    let mark = |(at, &row): (usize, &usize)| {
+        let slips = || effects.iter().map(|&(signal, effect)| (changes[signal].slips[row], effect));
+        if slips().any(|(cycles, _)| cycles != 0) {
+            let cycles = slips().map(|(cycles, _)| format!("{cycles:+}")).collect::<Vec<_>>().join("/");
+            Some(Mark {
+                at,
+                effect: slips().map(|(cycles, effect)| cycles as f64 * effect).sum(),
+                cycles: Some(cycles),
+            })
+        } else {
+            effects.iter().any(|&(signal, _)| changes[signal].flagged[row]).then_some(Mark {
+                at,
+                effect: 0.0,
+                cycles: None,
+            })
+        }
+    };
+    let marks: Vec<Mark> = rows.iter().enumerate().filter_map(mark).collect();
+    (!marks.is_empty()).then_some(Trace { marks, ..trace })
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -72,17 +120,6 @@ impl SatelliteReport {
             .collect::<Vec<_>>()
             .join(", ")
     }
-}
-
-/// A series of an arc with a slip, before and after the repair.
-#[derive(Debug, Clone)]
-pub(crate) struct Trace {
-    pub title: String,
-    pub times_s: Vec<f64>,
-    pub before: Vec<f64>,
-    pub after: Vec<f64>,
-    /// The slips' times.
-    pub marks_s: Vec<f64>,
 }
 
 /// One system's totals. Events count once for each satellite and epoch.
@@ -126,62 +163,48 @@ impl Repaired {
         repaired
     }
 
-    fn add(&mut self, Phases { tracked, changes, pair, code_outliers, traces }: Phases) {
-        let satellite = tracked.satellite.to_string();
-        let slip = |row: usize, signal: &str, action, cycles| Slip {
-            epoch: iso(tracked.times_s[row]),
-            satellite: satellite.clone(),
-            signal: signal.into(),
-            action,
-            cycles,
-        };
-        let (pair, mut signals) =
-            (pair.map(|pair| pair.map(|signal| tracked.signals[signal].name.clone())), Vec::new());
-        for (signal, mut changes) in tracked.signals.iter().zip(changes) {
-            let rows = || (0..tracked.rows.len()).filter(|&row| !signal.cycles[row].is_nan());
-            for row in rows().filter(|&row| changes.taken[row] != 0 || changes.flagged[row] || changes.slips[row] != 0)
-            {
-                let (value, loses_lock) =
-                    ((changes.taken[row] != 0).then_some(signal.cycles[row]), changes.flagged[row]);
-                self.edits.extend(signal.columns[tracked.rows[row].header as usize].map(|column| Edit {
-                    row: tracked.rows[row],
-                    column,
-                    value,
-                    loses_lock,
-                }));
-                self.slips.extend(
-                    (changes.slips[row] != 0)
-                        .then(|| slip(row, &signal.name, Action::Repaired, Some(changes.slips[row]))),
-                );
-                self.slips.extend(loses_lock.then(|| slip(row, &signal.name, Action::Flagged, None)));
-            }
-            self.slips.extend(changes.outliers.iter().map(|&row| slip(row, &signal.name, Action::PhaseOutlier, None)));
-            let (epochs, checked) = (rows().count(), rows().filter(|&row| changes.checked[row]).count());
-            let noise_mm = Some(1e3 * median(&mut changes.noise_m)).filter(|mm| mm.is_finite());
-            signals.push(SignalReport {
-                signal: signal.name.clone(),
-                epochs,
-                checked,
-                noise_mm,
-                ragged: changes.is_ragged && changes.slips.iter().any(|&cycles| cycles != 0),
-                unchecked: (checked == 0).then_some(changes.obstacle.unwrap_or("no arc is long enough")),
-            });
+    fn add(&mut self, Phases { tracked, mut changes, pair, code_outliers, series, .. }: Phases) {
+        let pair = pair.map(|pair| pair.map(|signal| tracked.signals[signal].name.clone()));
+        let traces = series.into_iter().filter_map(|series| marked(series, &changes)).collect();
+        let mut signals = Vec::new();
+        for (signal, changes) in tracked.signals.iter().zip(&mut changes) {
+            self.add_changes(&tracked, signal, changes);
+            signals.push(SignalReport::new(signal, changes));
         }
-        self.slips.extend(
-            code_outliers
-                .iter()
-                .map(|&row| slip(row, &pair.clone().unwrap_or_default().join("-"), Action::CodeOutlier, None)),
-        );
+        let wide_lane = pair.clone().unwrap_or_default().join("-");
+        self.slips.extend(code_outliers.iter().map(|&row| Slip::new(&tracked, row, &wide_lane, Action::CodeOutlier)));
         signals.extend(tracked.unusable.into_iter().map(|(signal, epochs, reason)| SignalReport {
             signal,
             epochs,
             checked: 0,
             noise_mm: None,
             ragged: false,
-
             unchecked: Some(reason),
         }));
-        self.satellites.push(SatelliteReport { satellite, pair, signals, traces });
+        self.satellites.push(SatelliteReport { satellite: tracked.satellite.to_string(), pair, signals, traces });
+    }
+
+    fn add_changes(&mut self, tracked: &Tracked, signal: &Signal, changes: &Changes) {
+        let slip = |row: usize, action| Slip::new(tracked, row, &signal.name, action);
+        for (row, &place) in tracked.rows.iter().enumerate().filter(|&(row, _)| !signal.cycles[row].is_nan()) {
+            let value = (changes.taken[row] != 0).then_some(signal.cycles[row]);
+            let loses_lock = changes.flagged[row];
+            if let Some(column) = signal.columns[place.header as usize].filter(|_| value.is_some() || loses_lock) {
+                self.edits.push(Edit { row: place, column, value, loses_lock });
+            }
+            if changes.slips[row] != 0 {
+                self.slips.push(Slip { cycles: Some(changes.slips[row]), ..slip(row, Action::Repaired) });
+            }
+            if loses_lock {
+                self.slips.push(slip(row, Action::Flagged));
+            }
+        }
+        self.slips.extend(changes.outliers.iter().map(|&row| slip(row, Action::PhaseOutlier)));
+    }
+
+    /// Where the file is cut off, if it is. Only its whole epochs are then repaired and written.
+    pub fn cut_off(&self) -> Option<&Error> {
+        self.file.cut_off.as_ref()
     }
 
     /// Every slip and outlier, in time order.
@@ -208,8 +231,8 @@ impl Repaired {
 
     pub(crate) fn systems(&self) -> Vec<SystemReport> {
         let of_system = |satellites: &[SatelliteReport]| {
-            let (system, signals) =
-                (&satellites[0].satellite[..1], || satellites.iter().flat_map(|satellite| &satellite.signals));
+            let system = &satellites[0].satellite[..1];
+            let signals = || satellites.iter().flat_map(|satellite| &satellite.signals);
             let events = |actions: &[Action]| {
                 let own = self
                     .slips
@@ -267,6 +290,7 @@ impl Repaired {
                 ragged.join(" ")
             )
         });
-        clock.into_iter().chain(caution).chain(jumps).chain(unchecked).collect()
+        let warning = self.file.warning();
+        warning.into_iter().chain(clock).chain(caution).chain(jumps).chain(unchecked).collect()
     }
 }

@@ -12,12 +12,26 @@ use crate::gnss::slips::phases::Timeline;
 use crate::series::stats::{median, robust_sigma};
 use crate::series::{Limits, Method, screen};
 
+// These were tuned on the files of ONSA, WTZR, MADR and ESBC.
+
 /// A clock whose steps scatter by less adds no more noise than the satellites' clocks do.
 const STABLE_M: f64 = 0.03;
-/// Satellites that must agree on a step.
+/// Satellites that must agree on a step, and within what.
 const QUORUM: usize = 4;
+const AGREEING_RMS_M: f64 = 0.03;
+const AGREEING_M: f64 = 0.07;
 /// Epochs on each side in the running median of a stable clock.
 const SMOOTHING: usize = 15;
+const FEWEST_EPOCHS: usize = 10;
+/// A step is out of line beyond both of these.
+const JUMP_SIGMAS: f64 = 6.0;
+const LEAST_JUMP_M: f64 = 0.05;
+/// Beyond this it is always the clock's doing, and never a slip of all satellites.
+const CERTAIN_JUMP_M: f64 = 10.0;
+/// A smaller one may be such a slip if it is this near whole cycles.
+const WHOLE_WITHIN_CYCLES: f64 = 0.15;
+/// A smaller jump is followed, but not reported.
+const REPORTED_JUMP_M: f64 = 1.0;
 
 #[derive(Debug, Clone, Copy, Serialize)]
 pub(crate) struct ClockReport {
@@ -32,100 +46,137 @@ pub(crate) struct ClockReport {
     pub epochs_without: usize,
 }
 
-pub(super) struct Clock {
-    pub report: ClockReport,
-    pub jumps: Vec<usize>,
-    /// Running totals of the steps in metres, and of the steps that are not known.
-    totals: Vec<(f64, usize)>,
+/// The steps up to an epoch.
+#[derive(Clone, Copy, Default)]
+struct Total {
+    known_m: f64,
+    unknown: usize,
 }
 
-/// One epoch's step, and whether enough satellites agree on it.
-fn common_step(votes_m: &[f64]) -> (f64, bool) {
-    match screen(votes_m, &Limits::new(0.03, 0.07).with_min_kept(1), Method::Optimal) {
-        Ok(agreed) if 2 * agreed.count > votes_m.len() => {
-            let kept = votes_m.iter().zip(&agreed.kept).filter(|(_, kept)| **kept);
-            (
-                median(&mut kept.map(|(vote_m, _)| *vote_m).collect::<Vec<_>>()).midpoint(agreed.center),
-                agreed.count >= QUORUM,
-            )
+pub(in crate::gnss::slips) struct Clock {
+    pub report: ClockReport,
+    /// Their epochs, in order.
+    pub jumps: Vec<usize>,
+    /// The epochs of those, and the ones at which many satellites disagree on the step. A jump moves the instant of
+    /// sampling too, and so each range by its own rate.
+    upsets: Vec<usize>,
+    totals: Vec<Total>,
+}
+
+/// One epoch's step.
+struct Step {
+    /// NaN where most satellites do not agree.
+    common_m: f64,
+    has_quorum: bool,
+}
+
+impl Step {
+    fn new(votes_m: &[f64]) -> Self {
+        match screen(votes_m, &Limits::new(AGREEING_RMS_M, AGREEING_M).with_min_kept(1), Method::Optimal) {
+            Ok(agreed) if 2 * agreed.count > votes_m.len() => {
+                let kept = votes_m.iter().zip(&agreed.kept).filter(|(_, kept)| **kept);
+                let middle_m = median(&mut kept.map(|(vote_m, _)| *vote_m).collect::<Vec<_>>());
+                Self { common_m: middle_m.midpoint(agreed.center), has_quorum: agreed.count >= QUORUM }
+            }
+            _ => Self { common_m: f64::NAN, has_quorum: false },
         }
-        _ => (f64::NAN, false),
     }
 }
 
 /// Each epoch's step, NaN where the satellites do not agree.
 pub(super) fn raw_steps_m(votes_m: &[Vec<f64>]) -> Vec<f64> {
-    votes_m.iter().map(|votes_m| common_step(votes_m).0).collect()
+    votes_m.iter().map(|votes_m| Step::new(votes_m).common_m).collect()
+}
+
+/// What the steps around each epoch foretell for it.
+fn smooth_steps_m(steps: &[Step], timeline: &Timeline) -> Vec<f64> {
+    let length_s = |epoch: usize| timeline.times_s[epoch] - timeline.times_s[epoch.saturating_sub(1)];
+    let rate = |epoch: usize| if length_s(epoch) > 0.0 { steps[epoch].common_m / length_s(epoch) } else { f64::NAN };
+    let rates: Vec<f64> = (0..steps.len()).map(rate).collect();
+    let mut scratch = Vec::new();
+    (0..steps.len()).map(|epoch| running_median(&rates, epoch, SMOOTHING, &mut scratch) * length_s(epoch)).collect()
+}
+
+fn is_jump(deviation_m: f64, noise_m: f64, is_stable: bool) -> bool {
+    // Every satellite slipping by the same few cycles is likelier than a maser jumping by just that.
+    let cycles = deviation_m * L1_HZ / LIGHT_SPEED;
+    let may_be_slip = cycles.round() != 0.0 && (cycles - cycles.round()).abs() <= WHOLE_WITHIN_CYCLES;
+    deviation_m.abs() > (JUMP_SIGMAS * noise_m).max(LEAST_JUMP_M)
+        && (deviation_m.abs() > CERTAIN_JUMP_M || is_stable && !may_be_slip)
 }
 
 impl Clock {
     /// `votes_m` has, for each epoch, what each satellite's phase gained over its model since the last one.
-    pub fn new(votes_m: &[Vec<f64>], timeline: &Timeline) -> Result<Self, String> {
-        let (steps, count): (Vec<(f64, bool)>, _) =
-            (votes_m.iter().map(|votes_m| common_step(votes_m)).collect(), votes_m.len());
-        let lengths: Vec<f64> = (0..count)
-            .map(|epoch| (timeline.times_s[epoch] - timeline.times_s[epoch.saturating_sub(1)]) / timeline.interval_s)
-            .collect();
-        let (rates_m, mut scratch): (Vec<f64>, _) = (
-            (0..count)
-                .map(|epoch| if lengths[epoch] > 0.0 { steps[epoch].0 / lengths[epoch] } else { f64::NAN })
-                .collect(),
-            Vec::new(),
-        );
-        let smooth_m: Vec<f64> =
-            (0..count).map(|epoch| running_median(&rates_m, epoch, SMOOTHING, &mut scratch) * lengths[epoch]).collect();
-        let deviations_m: Vec<f64> = (0..count).map(|epoch| steps[epoch].0 - smooth_m[epoch]).collect();
-        let known: Vec<f64> = deviations_m.iter().copied().filter(|deviation_m| !deviation_m.is_nan()).collect();
+    pub(super) fn new(votes_m: &[Vec<f64>], timeline: &Timeline) -> Result<Self, String> {
         let observed = votes_m.iter().filter(|votes_m| !votes_m.is_empty()).count();
-        if observed < 10 {
-            return Err("the orbits cover fewer than ten epochs of these satellites; are they of this day?".into());
+        if observed < FEWEST_EPOCHS {
+            return Err("the orbits cover fewer than ten epochs of these satellites, or disagree with their codes; \
+                is the position right, and are they of this day?"
+                .into());
         }
-        let (noise_m, quorate) = (robust_sigma(known.iter().copied()), steps.iter().filter(|step| step.1).count());
-        let is_stable = noise_m <= STABLE_M && 2 * known.len() > observed;
-        if !is_stable && 2 * quorate <= observed {
-            return Err(match 2 * votes_m.iter().filter(|votes_m| votes_m.len() >= QUORUM).count() > observed {
-                true => "the satellites do not agree on the receiver clock's steps; is the position right, and did the receiver stand still?".into(),
-                false => format!("the receiver's clock is not stable ({:.0} mm a step), and fewer than {QUORUM} satellites are there to estimate it", noise_m * 1e3),
-            });
+        let steps: Vec<Step> = votes_m.iter().map(|votes_m| Step::new(votes_m)).collect();
+        let smooth_m = smooth_steps_m(&steps, timeline);
+        let deviation_m = |epoch: usize| steps[epoch].common_m - smooth_m[epoch];
+        let known_m: Vec<f64> = (0..steps.len()).map(deviation_m).filter(|meters| !meters.is_nan()).collect();
+        let noise_m = robust_sigma(known_m.iter().copied());
+        let is_stable = noise_m <= STABLE_M && 2 * known_m.len() > observed;
+        if !is_stable && 2 * steps.iter().filter(|step| step.has_quorum).count() <= observed {
+            let has_satellites = 2 * votes_m.iter().filter(|votes_m| votes_m.len() >= QUORUM).count() > observed;
+            return Err(refusal(has_satellites, noise_m));
         }
-        let (mut jumps, mut totals) = (Vec::new(), vec![(0.0, 0)]);
-        for epoch in 1..count {
-            // Every satellite slipping by the same few cycles is likelier than a maser jumping by just that.
-            let (deviation_m, cycles) = (deviations_m[epoch].abs(), deviations_m[epoch] * L1_HZ / LIGHT_SPEED);
-            let is_jump = steps[epoch].1
-                && deviation_m > (6.0 * noise_m).max(0.05)
-                && (deviation_m > 10.0
-                    || is_stable && (cycles - cycles.round()).abs() > 0.15
-                    || is_stable && cycles.abs() < 0.5);
-            jumps.extend((is_jump && deviation_m > 1.0).then_some(epoch));
-            let step_m = match is_stable && !is_jump {
-                _ if lengths[epoch] == 0.0 => 0.0,
-                true => smooth_m[epoch],
-                false => {
-                    if steps[epoch].1 {
-                        steps[epoch].0
-                    } else {
-                        f64::NAN
-                    }
-                }
+        let mut jumps = Vec::new();
+        let mut upsets = Vec::new();
+        let mut total = Total::default();
+        let mut totals = vec![total];
+        for (epoch, step) in steps.iter().enumerate().skip(1) {
+            let is_jump = step.has_quorum && is_jump(deviation_m(epoch), noise_m, is_stable);
+            if is_jump && deviation_m(epoch).abs() > REPORTED_JUMP_M {
+                jumps.push(epoch);
+            }
+            if jumps.last() == Some(&epoch) || step.common_m.is_nan() && votes_m[epoch].len() >= QUORUM {
+                upsets.push(epoch);
+            }
+            let step_m = match step {
+                _ if timeline.times_s[epoch] == timeline.times_s[epoch - 1] => 0.0,
+                _ if is_stable && !is_jump => smooth_m[epoch],
+                Step { has_quorum: true, common_m } => *common_m,
+                Step { has_quorum: false, .. } => f64::NAN,
             };
-            let (total_m, unknown) = totals[epoch - 1];
-            totals.push(if step_m.is_nan() { (total_m, unknown + 1) } else { (total_m + step_m, unknown) });
+            if step_m.is_nan() {
+                total.unknown += 1;
+            } else {
+                total.known_m += step_m;
+            }
+            totals.push(total);
         }
-        let (mode, instability) =
-            (if is_stable { "stable" } else { "estimated" }, noise_m / LIGHT_SPEED / timeline.interval_s);
         let report = ClockReport {
-            mode,
+            mode: if is_stable { "stable" } else { "estimated" },
             step_noise_mm: noise_m * 1e3,
             interval_s: timeline.interval_s,
-            instability,
-            epochs_without: totals[count - 1].1,
+            instability: noise_m / LIGHT_SPEED / timeline.interval_s,
+            epochs_without: total.unknown,
         };
-        Ok(Self { report, jumps, totals })
+        Ok(Self { report, jumps, upsets, totals })
     }
 
     /// From one epoch to a later one; NaN if a step between them is not known.
-    pub fn change_m(&self, from: usize, to: usize) -> f64 {
-        if self.totals[from].1 == self.totals[to].1 { self.totals[to].0 - self.totals[from].0 } else { f64::NAN }
+    pub(super) fn change_m(&self, from: usize, to: usize) -> f64 {
+        let [from, to] = [from, to].map(|epoch| self.totals[epoch]);
+        if from.unknown == to.unknown { to.known_m - from.known_m } else { f64::NAN }
+    }
+
+    pub(super) fn is_upset_between(&self, from: usize, to: usize) -> bool {
+        self.upsets.get(self.upsets.partition_point(|&epoch| epoch <= from)).is_some_and(|&epoch| epoch <= to)
+    }
+}
+
+fn refusal(has_satellites: bool, noise_m: f64) -> String {
+    if has_satellites {
+        "the satellites do not agree on the receiver clock's steps; is the position right, and did the receiver stand still?".into()
+    } else {
+        format!(
+            "the receiver's clock is not stable ({:.0} mm a step), and fewer than {QUORUM} satellites are there to estimate it",
+            noise_m * 1e3
+        )
     }
 }

@@ -2,292 +2,270 @@
 //! modelled change of range, clocks, troposphere and ionosphere.
 
 mod clock;
+mod path;
 mod runs;
+
+use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::jumps::{self, Jumps, running_median};
-use super::phases::{Phases, Timeline};
-use super::{MOST_ROUNDS, SlipOptions, Verdict};
+use super::jumps::{self, Finding, Jumps, running_median};
+use super::phases::{Jump, Phases, Proposal, Suspect, Timeline};
+use super::{MOST_ROUNDS, SlipOptions, Trace, proof};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
-use crate::gnss::ephemerides::{Ephemerides, Sight, Source};
+use crate::gnss::ephemerides::Ephemerides;
 use crate::gnss::signals::L1_HZ;
 use crate::series::stats::median;
 pub(crate) use clock::ClockReport;
 use clock::{Clock, raw_steps_m};
-use runs::whole_cycles_m;
+use path::Path;
+
+// These were tuned on slips added to the files of ONSA, WTZR, MADR and ESBC.
 
 /// The least noise of a jump.
 const FLOOR_M: f64 = 0.003;
-/// Below this size, slips on two bands cannot be equal in length: they differ by 4 cm or more.
-const CLOCK_TWITCH_M: f64 = 0.5;
-const SHARED_M: f64 = 0.028;
-/// The ionosphere seldom jumps by more, and a slip that it could mimic, such as (3, 4) cycles, is larger.
-const IONOSPHERE_BURST_M: f64 = 0.55;
-/// What one cycle on both bands does to the ionosphere-free combination.
-const BOTH_BANDS_M: f64 = 0.107;
 /// Below this the troposphere model is too poor for a satellite to vote on the clock: about 7 degrees.
 const SIN_LOW: f64 = 0.12;
+/// What the model leaves of a satellite's steps is the median of this many on each side, if that is no larger than this.
+const SLOW_SIDE: usize = 6;
+const LARGEST_SLOW_M: f64 = 0.09;
+/// Code and phase diverge by more in one step only through a slip or an outlier.
+const LARGEST_DIVERGENCE_M: f64 = 5.0;
+/// An arc tells the ionosphere if its obliquity changes by this much.
+const LEAST_OBLIQUITY_CHANGE: f64 = 0.3;
+/// The vertical delay at L1.
+const USUAL_IONOSPHERE_M: f64 = 2.0;
+const LARGEST_IONOSPHERE_M: f64 = 15.0;
 
-/// A satellite's modelled path at each row; NaN where it has no code or no orbit.
-struct Path {
-    /// Continuous across changes of ephemeris.
-    path_m: Vec<f64>,
-    sin_elevation: Vec<f64>,
-    /// Whether the row is the first after an epoch of a precise orbit, where the satellite's clock is known.
-    is_pinned: Vec<bool>,
+/// One satellite's path, with what holds for all.
+#[derive(Clone, Copy)]
+struct Model<'a> {
+    path: &'a Path,
+    timeline: &'a Timeline,
+    ionosphere_m: f64,
 }
 
-impl Path {
-    fn new(phases: &Phases, site: &Site, ephemerides: &Ephemerides) -> Self {
-        /// The last row that had a path.
-        #[derive(Clone, Copy)]
-        struct Last<'a> {
-            source: Source<'a>,
-            sight: Sight,
-            time_s: f64,
-            code_m: f64,
-            path_m: f64,
-        }
-        let (tracked, mut last): (_, Option<Last>) = (&phases.tracked, None);
-        let at = |(row, &time_s): (usize, &f64)| {
-            let code_m =
-                tracked.signals.iter().map(|signal| signal.code_m[row]).find(|code_m| (1e7..1e8).contains(code_m));
-            let Some((code_m, source)) = code_m.zip(ephemerides.source(tracked.satellite, time_s)) else {
-                return (f64::NAN, f64::NAN, false);
-            };
-            let sight = source.sight(site, time_s, code_m);
-            // The new source does not reach back over a long gap; no arc does either.
-            let path_m = last.filter(|last| time_s - last.time_s < 3600.0).map_or(0.0, |last| {
-                let before = if last.source.is_same(&source) {
-                    last.sight
-                } else {
-                    source.sight(site, last.time_s, last.code_m)
-                };
-                last.path_m + sight.path_m - before.path_m
-            });
-            let is_pinned =
-                matches!(source, Source::Precise(..)) && last.is_some_and(|last| !last.source.is_same(&source));
-            last = Some(Last { source, sight, time_s, code_m, path_m }).filter(|_| path_m.is_finite());
-            (path_m, sight.sin_elevation, is_pinned)
-        };
-        let (path_m, sin_elevation, is_pinned) = tracked.times_s.iter().enumerate().map(at).collect();
-        Self { path_m, sin_elevation, is_pinned }
-    }
-
-    /// Slant over vertical ionospheric delay, for a thin shell 350 km up.
-    fn obliquity(&self, row: usize) -> f64 {
-        (1.0 - 0.899 * (1.0 - self.sin_elevation[row].powi(2))).powf(-0.5)
-    }
+/// What the method found in one step of one signal.
+#[derive(Clone, Copy)]
+struct Reading {
+    suspect: Suspect,
+    is_certain: bool,
 }
 
-/// A satellite's phases with their model.
-struct Modelled<'a> {
-    phases: &'a mut Phases,
-    path: Path,
+/// One signal's arcs and their jumps.
+struct Checked {
+    signal: usize,
+    arcs: Vec<CheckedArc>,
 }
 
-impl Modelled<'_> {
-    fn arcs(&self, signal: usize, timeline: &Timeline) -> Vec<Vec<usize>> {
-        self.phases.arcs(timeline, |row| self.phases.has(signal, row) && self.path.sin_elevation[row] > 0.0)
+struct CheckedArc {
+    rows: Vec<usize>,
+    jumps: Jumps,
+    findings: BTreeMap<usize, Finding>,
+    is_ragged: bool,
+}
+
+impl Model<'_> {
+    fn arcs(&self, phases: &Phases, signal: usize) -> Vec<Vec<usize>> {
+        phases.arcs(self.timeline, |row| phases.has(signal, row) && self.path.sin_elevation[row] > 0.0)
     }
 
     /// What a phase gained over its model between two rows: the receiver's clock, slips and noise.
-    fn gain_m(&self, signal: usize, [from, to]: [usize; 2], ionosphere_m: f64) -> f64 {
-        let advance_m = ionosphere_m * (L1_HZ / self.phases.tracked.signals[signal].frequency_hz).powi(2);
-        let excess_m = |row: usize| {
-            self.phases.phase_m(signal, row) - self.path.path_m[row] + advance_m * self.path.obliquity(row)
-        };
+    fn gain_m(&self, phases: &Phases, signal: usize, [from, to]: [usize; 2]) -> f64 {
+        let advance_m = self.ionosphere_m * (L1_HZ / phases.signal(signal).frequency_hz).powi(2);
+        let excess_m =
+            |row: usize| phases.phase_m(signal, row) - self.path.path_m[row] + advance_m * self.path.obliquity(row);
         excess_m(to) - excess_m(from)
     }
 
-    fn fullest_signal(&self) -> Option<usize> {
-        let [upper, lower] = self.phases.tracked.best_pair();
-        upper.or(lower)
-    }
-
     /// The vertical delay at L1 that each arc's divergence of code and phase implies. One frequency suffices.
-    fn ionospheres_m(&self, timeline: &Timeline) -> Vec<f64> {
-        let Some(signal) = self.fullest_signal() else { return Vec::new() };
-        let own = &self.phases.tracked.signals[signal];
+    fn ionospheres_m(&self, phases: &Phases) -> Vec<f64> {
+        let Some(&signal) = phases.main_signals.first() else { return Vec::new() };
+        let own = phases.signal(signal);
+        let divergence_m = |row: usize| own.code_m[row] - phases.phase_m(signal, row);
         let of_arc = |arc: Vec<usize>| {
-            let divergence_m = |row: usize| own.code_m[row] - self.phases.phase_m(signal, row);
-            let changes = arc.windows(2).map(|rows| {
-                (
-                    divergence_m(rows[1]) - divergence_m(rows[0]),
-                    self.path.obliquity(rows[1]) - self.path.obliquity(rows[0]),
-                )
-            });
-            let (product, square, span) =
-                changes.filter(|change| change.0.abs() < 5.0).fold((0.0, 0.0, 0.0), |sums, (meters, slant)| {
-                    (sums.0 + meters * slant, sums.1 + slant * slant, sums.2 + slant.abs())
-                });
-            (span > 0.3).then(|| product / square / 2.0 * (own.frequency_hz / L1_HZ).powi(2))
+            let mut products = 0.0;
+            let mut squares = 0.0;
+            let mut travel = 0.0;
+            for &[from, to] in arc.array_windows() {
+                let change_m = divergence_m(to) - divergence_m(from);
+                let slant = self.path.obliquity(to) - self.path.obliquity(from);
+                if change_m.abs() < LARGEST_DIVERGENCE_M {
+                    products += change_m * slant;
+                    squares += slant * slant;
+                    travel += slant.abs();
+                }
+            }
+            (travel > LEAST_OBLIQUITY_CHANGE).then(|| products / squares / 2.0 * (own.frequency_hz / L1_HZ).powi(2))
         };
-        self.arcs(signal, timeline).into_iter().filter_map(of_arc).collect()
+        self.arcs(phases, signal).into_iter().filter_map(of_arc).collect()
     }
 
     /// The epochs and gains with which this satellite votes on the clock, less its own slow part if the
     /// clock's steps are roughly known.
-    fn votes_m(&self, timeline: &Timeline, ionosphere_m: f64, steps_m: Option<&[f64]>) -> Vec<(usize, f64)> {
-        let Some(signal) = self.fullest_signal() else { return Vec::new() };
-        let (mut votes, mut scratch) = (Vec::new(), Vec::new());
-        for arc in self.arcs(signal, timeline) {
-            let adjacent = arc.windows(2).filter(|rows| {
-                self.phases.epoch(rows[1]) == self.phases.epoch(rows[0]) + 1
-                    && self.path.sin_elevation[rows[1]] > SIN_LOW
-            });
-            let own: Vec<(usize, f64)> = adjacent
-                .map(|rows| (self.phases.epoch(rows[1]), self.gain_m(signal, [rows[0], rows[1]], ionosphere_m)))
-                .collect();
-            let rests_m: Vec<f64> = own
-                .iter()
-                .map(|&(epoch, gain_m)| steps_m.map_or(f64::NAN, |steps_m| gain_m - steps_m[epoch]))
-                .collect();
-            let mut slow_m = |i: usize| {
-                Some(running_median(&rests_m, i, 6, &mut scratch)).filter(|slow_m| slow_m.abs() < 0.09).unwrap_or(0.0)
-            };
-            votes.extend(
-                own.iter()
-                    .enumerate()
-                    .map(|(i, &(epoch, gain_m))| (epoch, gain_m - slow_m(i)))
-                    .filter(|vote| vote.1.is_finite()),
-            );
+    fn votes_m(&self, phases: &Phases, steps_m: Option<&[f64]>) -> Vec<(usize, f64)> {
+        let Some(&signal) = phases.main_signals.first() else { return Vec::new() };
+        let may_vote = |&&[from, to]: &&[usize; 2]| {
+            phases.epoch(to) == phases.epoch(from) + 1 && self.path.sin_elevation[to] > SIN_LOW
+        };
+        let mut votes = Vec::new();
+        let mut scratch = Vec::new();
+        for arc in self.arcs(phases, signal) {
+            let gain = |&rows: &[usize; 2]| (phases.epoch(rows[1]), self.gain_m(phases, signal, rows));
+            let own: Vec<(usize, f64)> = arc.array_windows().filter(may_vote).map(gain).collect();
+            let rest_m = |&(epoch, gain_m): &(usize, f64)| steps_m.map_or(f64::NAN, |steps_m| gain_m - steps_m[epoch]);
+            let rests_m: Vec<f64> = own.iter().map(rest_m).collect();
+            for (i, &(epoch, gain_m)) in own.iter().enumerate().filter(|(_, (_, gain_m))| gain_m.is_finite()) {
+                let slow_m = running_median(&rests_m, i, SLOW_SIDE, &mut scratch);
+                votes.push((epoch, if slow_m.abs() < LARGEST_SLOW_M { gain_m - slow_m } else { gain_m }));
+            }
         }
         votes
     }
 
-    /// One round on one signal. Returns whether anything changed.
-    fn check(&mut self, signal: usize, timeline: &Timeline, clock: &Clock, ionosphere_m: f64, traces: bool) -> bool {
-        self.phases.begin_round(signal);
-        let (own, mut has_changed) = (&self.phases.tracked.signals[signal], false);
-        let (wavelength_m, title) = (own.wavelength_m(), format!("jumps of {} from the model, m", own.name));
-        for rows in self.arcs(signal, timeline) {
-            let discrepancy_m = |rows: &[usize]| {
-                self.gain_m(signal, [rows[0], rows[1]], ionosphere_m)
-                    - clock.change_m(self.phases.epoch(rows[0]), self.phases.epoch(rows[1]))
-            };
-            let (increments_m, steps): (Vec<f64>, _) = (
-                [f64::NAN].into_iter().chain(rows.windows(2).map(discrepancy_m)).collect(),
-                self.phases.steps(&rows, timeline),
-            );
-            let sin_elevations: Vec<f64> = rows.iter().map(|&row| self.path.sin_elevation[row]).collect();
-            let whole_m = whole_cycles_m(&increments_m, &steps, &sin_elevations, wavelength_m);
-            let rests_m: Vec<f64> = increments_m.iter().zip(&whole_m).map(|(all_m, whole_m)| all_m - whole_m).collect();
-            let mut jumps = jumps::estimate(&rests_m, &steps, FLOOR_M);
-            jumps.size.iter_mut().zip(&whole_m).for_each(|(size_m, whole_m)| *size_m += whole_m);
-            let pins: Vec<usize> = (0..rows.len()).filter(|&i| self.path.is_pinned[rows[i]]).collect();
-            jumps.sharpen(&increments_m, &pins, wavelength_m);
-            let known: Vec<usize> =
-                (0..rows.len()).filter(|&i| i == 0 || jumps.sigma[i].is_finite()).map(|i| rows[i]).collect();
-            self.phases.note_checked(signal, &known, &jumps.sigma);
-            let mut verdicts = jumps.verdicts(wavelength_m, &steps);
-            self.phases.changes[signal].is_ragged |= jumps.doubt_where_ragged(wavelength_m, &mut verdicts);
-            if verdicts.iter().any(|&(i, _)| jumps.size[i].abs() < IONOSPHERE_BURST_M) {
-                self.consult_other_band(signal, &rows, &steps, (&increments_m, &jumps), &mut verdicts);
-            }
-            for (i, verdict) in verdicts {
-                has_changed |= self.phases.apply(signal, [rows[i - 1], rows[i]], verdict);
-            }
-            if traces {
-                self.phases.trace(title.clone(), &[signal], &rows, &jumps.size, |phases, row| {
-                    wavelength_m * phases.changes[signal].slips[row] as f64
-                });
-            }
-        }
-        has_changed
+    fn check_arc(&self, phases: &Phases, signal: usize, rows: Vec<usize>, clock: &Clock) -> CheckedArc {
+        let wavelength_m = phases.signal(signal).wavelength_m();
+        let discrepancy_m = |&[from, to]: &[usize; 2]| {
+            self.gain_m(phases, signal, [from, to]) - clock.change_m(phases.epoch(from), phases.epoch(to))
+        };
+        let increments_m: Vec<f64> = [f64::NAN].into_iter().chain(rows.array_windows().map(discrepancy_m)).collect();
+        let steps = phases.steps(&rows, self.timeline);
+        let sin_elevations: Vec<f64> = rows.iter().map(|&row| self.path.sin_elevation[row]).collect();
+        let whole_m = runs::whole_cycles_m(&increments_m, &steps, &sin_elevations, wavelength_m);
+        let rests_m: Vec<f64> = increments_m.iter().zip(&whole_m).map(|(all_m, whole_m)| all_m - whole_m).collect();
+        let mut jumps = jumps::estimate(&rests_m, &steps, FLOOR_M);
+        jumps.size.iter_mut().zip(&whole_m).for_each(|(size_m, whole_m)| *size_m += whole_m);
+        let pins: Vec<usize> = (0..rows.len()).filter(|&i| self.path.is_pinned[rows[i]]).collect();
+        jumps.sharpen(&increments_m, &pins, wavelength_m);
+        let findings = jumps.findings(wavelength_m, &steps).into_iter().collect();
+        CheckedArc { is_ragged: jumps.is_ragged(wavelength_m), rows, jumps, findings }
     }
 
-    /// A satellite's clock can twitch by most of a cycle, but it moves both bands alike. Where there is a
-    /// second band, its difference from this one drops such a jump, or settles a doubtful slip. A burst in
-    /// the ionosphere is dropped because it leaves their ionosphere-free combination alone.
-    fn consult_other_band(
-        &self,
-        signal: usize,
-        rows: &[usize],
-        steps: &[f64],
-        (increments_m, jumps): (&[f64], &Jumps),
+    /// `None` if the signal has no such step.
+    fn reading(&self, phases: &Phases, checked: &Checked, step: [usize; 2], clock: &Clock) -> Option<Reading> {
+        let (arc, i) = checked.arcs.iter().find_map(|arc| Some((arc, arc.rows.binary_search(&step[1]).ok()?)))?;
+        if i == 0 || arc.rows[i - 1] != step[0] {
+            return None;
+        }
+        let jump = Jump { size_m: arc.jumps.size[i], sigma_m: arc.jumps.sigma[i] };
+        let is_trusted = self.path.is_trusted[step[1]]
+            && !arc.is_ragged
+            && jump.sigma_m.is_finite()
+            && !clock.is_upset_between(phases.epoch(step[0]), phases.epoch(step[1]));
+        let finding = arc.findings.get(&i).filter(|&&finding| finding != Finding::Outlier);
+        let cycles = if finding.is_some() { jump.size_m / phases.signal(checked.signal).wavelength_m() } else { 0.0 };
+        let suspect = Suspect {
+            is_accused: finding.is_some(),
+            modelled: is_trusted.then_some(jump),
+            ..Suspect::new(checked.signal, cycles)
+        };
+        Some(Reading { suspect, is_certain: is_trusted && finding != Some(&Finding::Doubtful) })
+    }
 
-        verdicts: &mut Vec<(usize, Verdict)>,
-    ) {
-        let own = &self.phases.tracked.signals[signal];
-        let Some(other) = self.phases.tracked.best_pair()[usize::from(own.is_upper_band())] else { return };
-        let apart_m = self.phases.increments_m([signal, other], rows);
-        let share = 1.0 / ((own.frequency_hz / self.phases.tracked.signals[other].frequency_hz).powi(2) - 1.0);
-        let free_m: Vec<f64> =
-            increments_m.iter().zip(&apart_m).map(|(own_m, apart_m)| own_m + share * apart_m).collect();
-        let [apart, free] = [&apart_m, &free_m].map(|increments_m| jumps::estimate(increments_m, steps, FLOOR_M));
-        verdicts.retain_mut(|(i, verdict)| {
-            // A running median follows a run of slips, so the increment itself must be small too.
-            let free_size_m = free.size[*i].abs().max(free_m[*i].abs() - 0.1);
-            if jumps.size[*i].abs() < IONOSPHERE_BURST_M && free.sigma[*i].is_finite() && !jumps::is_gap(steps[*i]) {
-                if free_size_m.max(2.0 * free.sigma[*i]) < 0.5 * BOTH_BANDS_M {
-                    return false;
-                }
-                if free_size_m < (2.5 * free.sigma[*i]).clamp(0.5 * BOTH_BANDS_M, 2.0 * BOTH_BANDS_M) {
-                    *verdict = Verdict::Flag;
-                    return (apart.size[*i].abs()).max(2.0 * apart.sigma[*i]) >= SHARED_M;
-                }
-            }
-
-            let (cycles, size_m) = ((apart.size[*i] / own.wavelength_m()).round(), jumps.size[*i]);
-            let is_clear = size_m.abs() < CLOCK_TWITCH_M
-                && (apart.size[*i] - cycles * own.wavelength_m()).abs().max(2.0 * apart.sigma[*i]) < SHARED_M;
-            // The difference is whole cycles of this band, and the other band itself has not moved by one.
-            if is_clear
-                && *verdict == Verdict::Flag
-                && (size_m - apart.size[*i]).abs() < (4.0 * jumps.sigma[*i]).min(0.65 * own.wavelength_m())
-            {
-                *verdict = Verdict::Repair(cycles as i64);
-            }
-            !(is_clear && cycles == 0.0)
-        });
+    /// One proposal for each step at which one of these signals jumps, for all of them that have this step.
+    fn propose(&self, phases: &mut Phases, signals: &[usize], clock: &Clock, keeps_series: bool) {
+        let check = |&signal: &usize| {
+            let arcs = self.arcs(phases, signal).into_iter().map(|rows| self.check_arc(phases, signal, rows, clock));
+            Checked { signal, arcs: arcs.collect() }
+        };
+        let all: Vec<Checked> = signals.iter().map(check).collect();
+        let mut steps = std::collections::BTreeSet::new();
+        for arc in all.iter().flat_map(|checked| &checked.arcs) {
+            let slips = arc.findings.iter().filter(|(_, finding)| **finding != Finding::Outlier);
+            steps.extend(slips.map(|(&i, _)| [arc.rows[i - 1], arc.rows[i]]));
+        }
+        for rows in steps {
+            let readings: Vec<Reading> =
+                all.iter().filter_map(|checked| self.reading(phases, checked, rows, clock)).collect();
+            let suspects = readings.iter().map(|reading| reading.suspect).collect();
+            phases.proposals.push(Proposal {
+                rows,
+                suspects,
+                is_certain: readings.iter().all(|reading| reading.is_certain),
+            });
+        }
+        all.into_iter().for_each(|checked| note(phases, checked, keeps_series));
     }
 }
 
-fn clock(all: &[Modelled], timeline: &Timeline, ionosphere_m: f64) -> Result<Clock, String> {
+fn note(phases: &mut Phases, Checked { signal, arcs }: Checked, keeps_series: bool) {
+    for CheckedArc { rows, jumps, findings, is_ragged } in arcs {
+        let known: Vec<usize> =
+            (0..rows.len()).filter(|&i| i == 0 || jumps.sigma[i].is_finite()).map(|i| rows[i]).collect();
+        phases.note_checked(signal, &known, &jumps.sigma);
+        let outliers = findings.into_iter().filter(|(_, finding)| *finding == Finding::Outlier);
+        phases.changes[signal].outliers.extend(outliers.map(|(i, _)| rows[i]));
+        phases.changes[signal].is_ragged |= is_ragged;
+        if keeps_series {
+            let trace = Trace::jumps(format!("jumps of {} from the model", phases.signal(signal).name), jumps.size);
+            phases.note_series(trace, &rows, &[(signal, phases.signal(signal).wavelength_m())]);
+        }
+    }
+}
+
+fn clock(all: &[Phases], models: &[Model], timeline: &Timeline) -> Result<Clock, String> {
     let by_epoch = |steps_m: Option<&[f64]>| {
         let mut votes_m = vec![Vec::new(); timeline.times_s.len()];
-        let votes: Vec<_> = all.par_iter().map(|one| one.votes_m(timeline, ionosphere_m, steps_m)).collect();
+        let votes: Vec<_> = all.par_iter().zip(models).map(|(phases, model)| model.votes_m(phases, steps_m)).collect();
         votes.into_iter().flatten().for_each(|(epoch, vote_m)| votes_m[epoch].push(vote_m));
         votes_m
     };
     Clock::new(&by_epoch(Some(&raw_steps_m(&by_epoch(None)))), timeline)
 }
 
-/// Returns the clock's stability, and the epochs at which it jumped.
+fn paths(all: &mut [Phases], timeline: &Timeline, site: &Site, ephemerides: &Ephemerides) -> Vec<Path> {
+    let mut paths: Vec<Path> = all.par_iter().map(|phases| Path::new(phases, site, ephemerides)).collect();
+    let had_orbits: Vec<bool> = paths.iter().map(Path::is_known).collect();
+    path::test_against_codes(all, &mut paths, timeline.times_s.len());
+    for ((phases, _), had_orbit) in all.iter_mut().zip(&paths).zip(had_orbits).filter(|((_, path), _)| !path.is_known())
+    {
+        let obstacle = if had_orbit { "its orbit disagrees with its codes" } else { "no orbit or no code" };
+        phases.changes.iter_mut().for_each(|changes| changes.obstacle = Some(obstacle));
+    }
+    paths
+}
+
+/// Rounded, so that a second run on the repaired file has the same model.
+fn ionosphere_m(all: &[Phases], models: &[Model]) -> f64 {
+    let of_arcs = all.iter().zip(models).flat_map(|(phases, model)| model.ionospheres_m(phases));
+    let middle_m = median(&mut of_arcs.collect::<Vec<_>>());
+    if middle_m.is_finite() { middle_m.clamp(0.0, LARGEST_IONOSPHERE_M).round() } else { USUAL_IONOSPHERE_M }
+}
+
 pub(super) fn run(
     all: &mut [Phases],
     timeline: &Timeline,
     header_position: Option<Vector>,
     ephemerides: &Ephemerides,
     options: &SlipOptions,
-) -> Result<(ClockReport, Vec<usize>), String> {
+) -> Result<Clock, String> {
     let site = options.station_xyz_m.map(Vector::from).or(header_position).and_then(Site::new);
     let site = site.ok_or("the header has no position on the Earth's surface; give --station-xyz")?;
-    let mut all: Vec<Modelled> =
-        all.par_iter_mut().map(|phases| Modelled { path: Path::new(phases, &site, ephemerides), phases }).collect();
-    for one in all.iter_mut().filter(|one| one.path.path_m.iter().all(|path_m| path_m.is_nan())) {
-        one.phases.changes.iter_mut().for_each(|changes| changes.obstacle = Some("no orbit or no code"));
-    }
+    let paths = paths(all, timeline, &site, ephemerides);
+    let mut models: Vec<Model> = paths.iter().map(|path| Model { path, timeline, ionosphere_m: 0.0 }).collect();
     let mut round = 0;
     loop {
-        let ionosphere_m =
-            Some(median(&mut all.iter().flat_map(|one| one.ionospheres_m(timeline)).collect::<Vec<_>>()))
-                .filter(|meters| meters.is_finite());
-        // Rounded, so that a second run on the repaired file has the same model.
-        let ionosphere_m = ionosphere_m.map_or(2.0, |meters| meters.clamp(0.0, 15.0).round());
-        let clock = clock(&all, timeline, ionosphere_m)?;
-        let check = |one: &mut Modelled| {
-            one.phases.traces.clear();
-            (0..one.phases.changes.len())
-                .filter(|&signal| one.check(signal, timeline, &clock, ionosphere_m, options.traces))
-                .count()
-        };
+        let ionosphere_m = ionosphere_m(all, &models);
+        models.iter_mut().for_each(|model| model.ionosphere_m = ionosphere_m);
+        let clock = clock(all, &models, timeline)?;
+        all.par_iter_mut().zip(&models).for_each(|(phases, model)| {
+            let signals = phases.main_signals.clone();
+            phases.begin_round(&signals);
+            model.propose(phases, &signals, &clock, options.traces);
+            phases.end_round();
+        });
+        let mut have_changed = proof::settle(all, timeline);
+        all.par_iter_mut().zip(&models).for_each(|(phases, model)| {
+            let signals = phases.further_signals();
+            phases.begin_round(&signals);
+            signals.into_iter().for_each(|signal| model.propose(phases, &[signal], &clock, options.traces));
+            phases.end_round();
+        });
+        have_changed.extend(proof::settle(all, timeline));
         round += 1;
-        if all.par_iter_mut().map(check).sum::<usize>() == 0 || round == MOST_ROUNDS {
-            return Ok((clock.report, clock.jumps));
+        if !have_changed.contains(&true) || round == MOST_ROUNDS {
+            return Ok(clock);
         }
     }
 }

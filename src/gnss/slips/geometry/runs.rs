@@ -5,8 +5,12 @@
 
 use std::f64::consts::TAU;
 
+use nalgebra::Vector3;
+
 use crate::gnss::slips::jumps::{around, is_gap};
 use crate::series::stats::median;
+
+// These were tuned on runs added to the file of ONSA.
 
 /// Increments on each side in the circular mean.
 const SIDE: usize = 10;
@@ -16,6 +20,13 @@ const CONCENTRATION: f64 = 0.5;
 const SHORTEST: usize = 40;
 /// About 10 degrees.
 const SIN_HIGH: f64 = 0.17;
+/// Where increments are usually below the first of these, one beyond the second is a slip.
+const CALM_CYCLES: f64 = 0.3;
+const PLAIN_CYCLES: f64 = 0.62;
+/// Slips that are no further apart are one run.
+const RUN_SPACING: usize = 3;
+/// What taking a run off must gain at its two edges.
+const LEAST_EDGE_CYCLES: f64 = 0.5;
 
 /// The whole cycles in each increment, in metres; zero where they cannot be told this way.
 pub(super) fn whole_cycles_m(
@@ -24,50 +35,62 @@ pub(super) fn whole_cycles_m(
     sin_elevations: &[f64],
     wavelength_m: f64,
 ) -> Vec<f64> {
-    let count = increments_m.len();
-    let is_usable = |i: usize| increments_m[i].is_finite() && !is_gap(steps[i]);
-    let mut totals = vec![[0.0; 3]];
-    for i in 0..count {
-        let ((sin, cos), [sines, cosines, number]) = ((TAU * increments_m[i] / wavelength_m).sin_cos(), totals[i]);
-        totals.push(if is_usable(i) { [sines + sin, cosines + cos, number + 1.0] } else { totals[i] });
+    let cycles: Vec<f64> = increments_m.iter().map(|meters| meters / wavelength_m).collect();
+    let is_usable = |i: usize| cycles[i].is_finite() && !is_gap(steps[i]);
+    let mut whole = against_model(&cycles, |i| is_usable(i) && sin_elevations[i] > SIN_HIGH);
+    let fractions: Vec<(usize, f64)> = slow_fractions(&cycles, is_usable).into_iter().enumerate().collect();
+    for stretch in fractions.split(|(_, fraction)| fraction.is_nan()).filter(|stretch| stretch.len() >= SHORTEST) {
+        let mut slow = 0.0;
+        let against_slow = |&(i, fraction): &(usize, f64)| {
+            let change = fraction - slow;
+            slow += change - change.round();
+            (cycles[i] - slow).round()
+        };
+        let own: Vec<f64> = stretch.iter().map(against_slow).collect();
+        let usual = median(&mut own.clone()).round();
+        stretch.iter().zip(own).for_each(|(&(i, _), own)| whole[i] = own - usual);
+    }
+    drop_swells(&cycles, &mut whole);
+    whole.into_iter().map(|cycles| cycles * wavelength_m).collect()
+}
+
+/// A noisy satellite clock hides the slow part; but well above the horizon the model leaves little of it.
+fn against_model(cycles: &[f64], is_high: impl Fn(usize) -> bool) -> Vec<f64> {
+    let usual = median(&mut (0..cycles.len()).filter(|&i| is_high(i)).map(|i| cycles[i].abs()).collect::<Vec<_>>());
+    let is_plain = |i: usize| is_high(i) && usual < CALM_CYCLES && cycles[i].abs() > PLAIN_CYCLES;
+    (0..cycles.len()).map(|i| if is_plain(i) { cycles[i].round() } else { 0.0 }).collect()
+}
+
+/// The circular mean of the fractions about each increment; NaN where there is none.
+fn slow_fractions(cycles: &[f64], is_usable: impl Fn(usize) -> bool) -> Vec<f64> {
+    // Cosines, sines and their number.
+    let mut totals = vec![Vector3::zeros()];
+    for (i, cycles) in cycles.iter().enumerate() {
+        let (sin, cos) = (TAU * cycles).sin_cos();
+        totals.push(if is_usable(i) { totals[i] + Vector3::new(cos, sin, 1.0) } else { totals[i] });
     }
     let fraction = |i: usize| {
-        let window = around(i, SIDE, count);
-        let [sines, cosines, number] = [0, 1, 2].map(|k| totals[window.end][k] - totals[window.start][k]);
-        (i, (is_usable(i) && sines.hypot(cosines) > CONCENTRATION * number).then(|| sines.atan2(cosines) / TAU))
+        let window = around(i, SIDE, cycles.len());
+        let sums = totals[window.end] - totals[window.start];
+        if is_usable(i) && sums.xy().norm() > CONCENTRATION * sums.z { sums.y.atan2(sums.x) / TAU } else { f64::NAN }
     };
-    // A noisy satellite clock hides the slow part; but well above the horizon the model leaves little of it.
-    let is_high = |i: &usize| is_usable(*i) && sin_elevations[*i] > SIN_HIGH;
-    let usual_m = median(&mut (0..count).filter(is_high).map(|i| increments_m[i].abs()).collect::<Vec<_>>());
-    let against_model = |i: usize| {
-        let is_plain = is_high(&i) && usual_m < 0.3 * wavelength_m && increments_m[i].abs() > 0.62 * wavelength_m;
-        if is_plain { (increments_m[i] / wavelength_m).round() * wavelength_m } else { 0.0 }
-    };
-    let (fractions, mut whole_m): (Vec<_>, Vec<f64>) =
-        ((0..count).map(fraction).collect(), (0..count).map(against_model).collect());
-    for stretch in fractions.split(|(_, fraction)| fraction.is_none()).filter(|stretch| stretch.len() >= SHORTEST) {
-        let mut slow = 0.0;
-        let against_slow = |&(i, fraction): &(usize, Option<f64>)| {
-            let change = fraction.unwrap_or_default() - slow;
-            slow += change - change.round();
-            (increments_m[i] / wavelength_m - slow).round()
+    (0..cycles.len()).map(fraction).collect()
+}
+
+/// What the model lacks reaches a cycle by degrees, and a run of slips at once.
+fn drop_swells(cycles: &[f64], whole: &mut [f64]) {
+    let slipped: Vec<usize> = (0..whole.len()).filter(|&i| whole[i] != 0.0).collect();
+    for run in slipped.chunk_by(|a, b| b - a <= RUN_SPACING) {
+        let first = run[0];
+        let last = run[run.len() - 1];
+        let gain = |[inner, outer]: [usize; 2]| {
+            let change = cycles[inner] - cycles.get(outer)?;
+            Some(change.abs() - (change - whole[inner]).abs()).filter(|gain| gain.is_finite())
         };
-        let cycles: Vec<f64> = stretch.iter().map(against_slow).collect();
-        let usual = median(&mut cycles.clone()).round();
-        stretch.iter().zip(cycles).for_each(|((i, _), cycles)| whole_m[*i] = (cycles - usual) * wavelength_m);
-    }
-    // A swell of the ionosphere reaches a cycle by degrees, and a run of slips at once.
-    let slipped: Vec<usize> = (0..count).filter(|&i| whole_m[i] != 0.0).collect();
-    for run in slipped.chunk_by(|a, b| b - a <= 3) {
-        let (first, last) = (run[0], run[run.len() - 1]);
-        let gain_m = |[inner, outer]: [usize; 2]| {
-            let change_m = increments_m[inner] - increments_m.get(outer)?;
-            Some(change_m.abs() - (change_m - whole_m[inner]).abs()).filter(|gain_m| gain_m.is_finite())
-        };
-        let edges = [[first, first.wrapping_sub(1)], [last, last + 1]];
-        if edges.into_iter().filter_map(gain_m).sum::<f64>() < 0.5 * wavelength_m {
-            whole_m[first..=last].fill(0.0);
+        if [[first, first.wrapping_sub(1)], [last, last + 1]].into_iter().filter_map(gain).sum::<f64>()
+            < LEAST_EDGE_CYCLES
+        {
+            whole[first..=last].fill(0.0);
         }
     }
-    whole_m
 }

@@ -1,0 +1,74 @@
+//! GNSS files that are easy to make worse, or to misread.
+
+mod common;
+
+use common::{Folder, number};
+
+fn slips(words: &str) -> Vec<String> {
+    let listed = Folder::new().run(&format!("gnss slips @faults/gnss/{words} --slips -")).ok().stdout;
+    listed.lines().skip(1).map(String::from).collect()
+}
+
+fn repairs(words: &str) -> Vec<String> {
+    slips(words).into_iter().filter(|row| row.contains(",repaired,")).collect()
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn what_only_the_codes_or_the_ionosphere_show_is_not_repaired() {
+    for name in ["mw_9_7_ublox_1hz.rnx", "mw_4_3_eijs.21o", "mw_code_ms_one_satellite.rnx", "mw_1_1_delf.21o"] {
+        assert_eq!(repairs(&format!("{name}.gz")), [""; 0], "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_model_is_not_trusted_at_the_horizon() {
+    let orbit = "--orbit @faults/gnss/CBW100NLD_R_20210010000_01D_MN.rnx.gz";
+    assert_eq!(repairs(&format!("geometry_horizon_eijs.21o.gz --method geometry {orbit}")), [""; 0]);
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn an_orbit_that_the_codes_refute_is_not_used() {
+    let orbit = |system| format!("--orbit @faults/gnss/OPEC00NOR_S_20220010000_01D_{system}N.rnx.gz");
+    let words = format!("@faults/gnss/geometry_bad_nav_opec.rnx.gz --method geometry {} {}", orbit('C'), orbit('G'));
+    let run = Folder::new().run(&format!("gnss slips {words} --slips -")).ends(0, "disagrees with its codes): C05");
+    assert!(!run.stdout.contains(",C") && run.stdout.contains("01:13:00.000,G23,L1C,repaired,-285"));
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn nothing_is_repaired_at_a_jump_of_the_receivers_clock() {
+    assert_eq!(repairs("clock_jump_irkm.16o.gz"), [""; 0]);
+    let by_model = repairs("clock_jump_irkm.16o.gz --method geometry --orbit @faults/gnss/esa18836_without_nul.sp3.gz");
+    // What is left are the slips of L2 alone, by many kilometres, where the receiver found that signal again.
+    let is_of_l2_alone = |row: &String| row.contains(",L2,") && number(row.rsplit(',').next().unwrap()).abs() > 1e4;
+    assert!(by_model.iter().all(is_of_l2_alone), "{by_model:#?}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn wraps_scale_factors_and_picoseconds_are_no_slips() {
+    let names = [
+        "phase_wraps_1e9.rnx",
+        "scale_factor_1_continued.rnx",
+        "scale_factor_in_event.rnx",
+        "crinex31_picoseconds.crx",
+    ];
+    for name in names {
+        let json = Folder::new().run(&format!("gnss slips @faults/gnss/{name}.gz -o out.rnx --json")).ok().json();
+        assert_eq!(["checked", "repaired", "flagged"].map(|count| &json["systems"][0][count]), [720, 0, 0], "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn files_of_less_usual_writers_are_read() {
+    let folder = Folder::new();
+    let json = folder.run("gnss slips @faults/gnss/gnsslogger_pixel6.23o.gz --json").ok().json();
+    let phases: Vec<_> = json["systems"].as_array().unwrap().iter().map(|system| &system["phases"]).collect();
+    assert_eq!(phases, [349, 740, 288]);
+    folder.run("info @faults/gnss/nul_in_comment_head.sp3").ok();
+    folder.run("gnss slips @faults/gnss/phase_wraps_1e9.rnx.gz --orbit @faults/gnss/rinex212_galileo.lnav").ok();
+}
