@@ -33,6 +33,14 @@ const WETTZELL: Pair = (
     [-0.9864, -0.6530, 1.0689],
 );
 
+/// Two low-cost receivers.
+const GEOFIS: Pair = (
+    "geofis",
+    ["../faults/gnss/geofis_rover.obs.gz", "../faults/gnss/geofis_base.obs.gz", "../faults/gnss/geofis.nav.gz"],
+    "G,R,E",
+    [-749.337, -533.381, -818.923],
+);
+
 fn unpacked(name: &str) -> String {
     let mut bytes = Vec::new();
     flate2::read::GzDecoder::new(std::fs::File::open(real(&format!("gnss/{name}"))).unwrap())
@@ -52,7 +60,12 @@ fn with_pair(pair: &Pair) -> Folder {
 
 /// The fixed vectors of RTKLIB's kinematic mode.
 fn rtklib(folder: &Folder, systems: &str, options: &str) -> Vec<[f64; 3]> {
-    folder.write("rtk.conf", format!("pos1-navsys={}\n", if systems == "G" { 1 } else { 5 }));
+    let settings = match systems {
+        "G" => "pos1-navsys=1\n",
+        "G,R" => "pos1-navsys=5\n",
+        _ => "pos1-navsys=13\npos2-gloarmode=on\n",
+    };
+    folder.write("rtk.conf", settings);
     let header = folder.read("base.obs");
     let base: Vec<&str> =
         header.lines().find(|line| line.contains("APPROX POSITION XYZ")).unwrap().split_whitespace().take(3).collect();
@@ -158,11 +171,42 @@ fn the_seven_cycle_pair_is_repaired_exactly() {
     let output = Folder::new().run("gnss slips @gnss/formats/WithCycleSlip.16o.gz -o -").ok().stdout;
     let [slipped, clean] = ["With", "Without"].map(|which| unpacked(&format!("formats/{which}CycleSlip.16o.gz")));
     let lines: Vec<&str> = output.lines().filter(|line| !line.starts_with("Cycle slips")).collect();
-    // The pair has a break of its own at 02:00, which must be flagged; no value may differ.
+    // The pair has a break of its own at 02:00, and the slipped file one more cycle in that one value. A lone value has
+    // no level to prove anything against, so it stands between two flags. No other value may differ.
     let differing: Vec<_> = lines.iter().zip(clean.lines()).filter(|(ours, theirs)| **ours != *theirs).collect();
     assert!(slipped != clean && lines.len() == clean.lines().count());
     assert_eq!(
         differing,
-        [(&" 130852582.99416 101963070.47454  24900416.100", " 130852582.994 6 101963070.47444  24900416.100")]
+        [
+            (&" 130852582.99416 101963071.47454  24900416.100", " 130852582.994 6 101963070.47444  24900416.100"),
+            (&" 130777525.98916 101904584.60654  24886133.300", " 130777525.989 6 101904584.60644  24886133.300")
+        ]
     );
+}
+
+#[test]
+#[ignore = "needs the real data and RTKLIB"]
+fn rtklib_fixes_a_low_cost_pair_as_often_after_repair() {
+    let folder = with_pair(&GEOFIS);
+    folder.run("gnss slips rover.obs -o rover-repaired.obs").ok();
+    folder.run("gnss slips base.obs -o base-repaired.obs").ok();
+    for mask in [10, 15] {
+        let [before, after] = ["rover.obs base.obs", "rover-repaired.obs base-repaired.obs"]
+            .map(|files| rtklib(&folder, GEOFIS.2, &format!("-m {mask} {files}")).len());
+        println!("above {mask} degrees RTKLIB fixes {before} epochs before the repair and {after} after it");
+        assert!(before > 500 && after * 100 >= before * 98);
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn outlier_removal_gives_no_wrong_fix_on_a_low_cost_pair() {
+    let folder = with_pair(&GEOFIS);
+    for options in ["--mask 30", "--mask 30 --no-hold", "--mask 15", "--mask 30 --outliers snooping"] {
+        let (vectors, epochs) = ours(&folder, &format!("--frequencies 1 {options}"));
+        let miss_m = |vector: &[f64; 3]| (0..3).map(|axis| (vector[axis] - GEOFIS.3[axis]).powi(2)).sum::<f64>().sqrt();
+        let worst_m = vectors.iter().map(miss_m).fold(0.0, f64::max);
+        println!("{options}: {} of {epochs} epochs fixed, the worst {worst_m:.3} m off", vectors.len());
+        assert!(worst_m < 0.3 && 2 * vectors.len() > epochs, "{options}");
+    }
 }

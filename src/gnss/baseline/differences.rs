@@ -8,13 +8,11 @@ use crate::format::rinex::{Observations, Satellite};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
 use crate::gnss::ephemerides::{Ephemerides, Sight, Source};
-use crate::gnss::signals::{Signal, Tracked};
+use crate::gnss::signals::{PLAUSIBLE_CODES_M, Signal, Tracked};
 
 /// Receivers that do not steer their clocks tag the same epoch some milliseconds apart. Chosen.
 const SAME_EPOCH_S: f64 = 0.025;
 
-/// Derived: from a low satellite of the navigation systems to a geostationary one, with any receiver clock.
-const PLAUSIBLE_CODES_M: std::ops::Range<f64> = 1e7..1e8;
 /// Signals of the same name at both receivers win unless another pair is more complete by one part in this. Chosen.
 const SAME_NAME_BONUS: usize = 20;
 

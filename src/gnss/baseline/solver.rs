@@ -33,8 +33,10 @@ const IONOSPHERE_JUMP_M: f64 = 0.05;
 const WORST_SIGMA_M: f64 = 0.05;
 /// After a longer gap, what was learnt is forgotten.
 const MEMORY_S: f64 = 300.0;
-/// Each removal is another chance for wrong integers, so it raises `DIFFERENCE` by this share.
-const REMOVAL_SHARE: f64 = 0.5;
+/// If the codes of more than this share of the satellites seem bad, it is the noise that is larger than assumed. Chosen.
+const MOST_BAD_CODES: f64 = 0.2;
+/// Held integers outweigh an epoch that contradicts them once this many epochs have found them too. Chosen.
+const CONFIRMATIONS: usize = 3;
 /// Two sets of integers can agree only if they share this many signals.
 const FEWEST_SHARED: usize = 5;
 /// A new signal gets its integer from a position that is better than this, if it is this near to one.
@@ -78,6 +80,8 @@ struct Attempt {
     fix: Fix,
     best_chi_square: f64,
     second_chi_square: f64,
+    /// What its removals are worth in chi-square.
+    freedom: f64,
     is_valid: bool,
     suspect: Option<Satellite>,
 }
@@ -88,6 +92,8 @@ pub(super) struct Solver<'a> {
     rover: Site,
     history: History,
     held: Integers,
+    /// The epochs that found the held integers by themselves; halved by each that found others.
+    confirmations: usize,
     favorite: Favorite,
     /// Each satellite's upper phase less its lower, net of the integers, at the last fix.
     ionospheres_m: BTreeMap<Satellite, f64>,
@@ -99,6 +105,15 @@ pub(super) struct Solver<'a> {
 
 fn without(differences: &[Difference], removed: &[Satellite]) -> Vec<Difference> {
     differences.iter().filter(|own| !removed.contains(&own.key.satellite)).copied().collect()
+}
+
+fn satellites(differences: &[Difference]) -> BTreeSet<Satellite> {
+    differences.iter().map(|own| own.key.satellite).collect()
+}
+
+/// What the choice of these many among all is worth in chi-square. Each choice is another chance for wrong integers.
+fn freedom(removed: usize, all: usize) -> f64 {
+    2.0 * (0..removed).map(|i| ((all - i) as f64 / (i + 1) as f64).ln()).sum::<f64>().max(0.0)
 }
 
 fn rounded(value: f64, per_unit: f64) -> Option<f64> {
@@ -130,6 +145,7 @@ impl<'a> Solver<'a> {
             rover: receivers.base,
             history: History::default(),
             held: Integers::new(),
+            confirmations: 0,
             favorite: Favorite::default(),
             ionospheres_m: BTreeMap::new(),
             glonass_fits: false,
@@ -139,7 +155,11 @@ impl<'a> Solver<'a> {
     }
 
     fn equations(&self, differences: Vec<Difference>) -> Equations {
-        Equations::new(differences, &self.history, (self.rover.position - self.receivers.base.position).norm())
+        Equations::new(differences, &self.history, self.length_m())
+    }
+
+    fn length_m(&self) -> f64 {
+        (self.rover.position - self.receivers.base.position).norm()
     }
 
     /// Step 1: the codes alone, without their outliers. The rover is moved there if it is far off.
@@ -148,11 +168,13 @@ impl<'a> Solver<'a> {
             let differences = self.receivers.at(time_s, &self.rover);
             let equations = self.equations(differences.clone());
             let codes = equations.codes();
-            let (adjustment, removed) = match self.options.test.and_then(|test| codes.locate(test, LEVEL)) {
-                Some(located) => (
-                    located.adjustment,
-                    located.outliers.iter().map(|outlier| equations.differences[outlier.row].key.satellite).collect(),
-                ),
+            let located = self.options.test.and_then(|test| codes.locate(test, LEVEL)).map(|located| {
+                let bad = located.outliers.iter().map(|outlier| equations.differences[outlier.row].key.satellite);
+                (located.adjustment, Vec::from_iter(bad.collect::<BTreeSet<_>>()))
+            });
+            let most = (MOST_BAD_CODES * satellites(&differences).len() as f64).max(1.0);
+            let (adjustment, removed) = match located.filter(|(_, removed)| removed.len() as f64 <= most) {
+                Some(located) => located,
                 None => (codes.adjust()?, Vec::new()),
             };
             let shift = shift(&adjustment);
@@ -194,7 +216,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Step 2, without some satellites.
-    fn attempt(&self, differences: &[Difference], removed: Vec<Satellite>, removals: usize) -> Option<Attempt> {
+    fn attempt(&self, differences: &[Difference], removed: Vec<Satellite>) -> Option<Attempt> {
         let equations = self.equations(without(differences, &removed));
         let (float, covariance) = equations.float()?;
         let [(best, near), (_, far)] = lambda::two_best(&float, &covariance)?;
@@ -204,7 +226,8 @@ impl<'a> Solver<'a> {
         let is_unproven = !self.glonass_fits && integers.keys().any(|key| key.is_glonass());
         let ratio = if is_unproven { FIRST_GLONASS_RATIO } else { RATIO };
 
-        let is_distinct = far >= ratio * near && far - near >= DIFFERENCE * (1.0 + REMOVAL_SHARE * removals as f64);
+        let freedom = freedom(removed.len(), satellites(differences).len());
+        let is_distinct = far >= ratio * near && far - near >= DIFFERENCE + freedom;
         let is_valid = is_distinct
             && adjustment.passes(LEVEL)
             && sigma_m(&adjustment) <= WORST_SIGMA_M
@@ -214,14 +237,44 @@ impl<'a> Solver<'a> {
             fix: Fix { equations, integers, adjustment, removed },
             best_chi_square: near,
             second_chi_square: far,
+            freedom,
             is_valid,
             suspect,
         })
     }
 
-    /// Steps 2 and 3: the valid attempt with the fewest removals, or else the first.
+    /// Steps 2 and 3. An attempt with removals is valid only if no other choice of satellites fits as well elsewhere.
     fn instantaneous(&self, differences: &[Difference], bad_codes: &[Satellite]) -> Option<Attempt> {
-        let attempt = |removed: &[Satellite]| self.attempt(differences, [bad_codes, removed].concat(), removed.len());
+        let mut attempt = self.with_fewest_removals(differences, bad_codes)?;
+        attempt.is_valid =
+            attempt.is_valid && self.is_best_unlearnt(&attempt.fix) && !self.has_rival(differences, &attempt.fix);
+        Some(attempt)
+    }
+
+    /// A covariance that was learnt from ten epochs can be too sure of a signal, so the default one must find the same
+    /// integers.
+    fn is_best_unlearnt(&self, fix: &Fix) -> bool {
+        let equations = Equations::new(fix.equations.differences.clone(), &History::default(), self.length_m());
+        let best = equations.float().and_then(|(float, covariance)| lambda::two_best(&float, &covariance));
+        best.is_some_and(|[(best, _), _]| agree(&equations.integers(&best), &fix.integers))
+    }
+
+    /// Each removed satellite is put back in turn, and each other one, or none, is removed in its place.
+    fn has_rival(&self, differences: &[Difference], fix: &Fix) -> bool {
+        let all = satellites(differences);
+        let cost = |fix: &Fix| fix.adjustment.chi_square + freedom(fix.removed.len(), all.len());
+        let instead =
+            || all.iter().copied().filter(|satellite| !fix.removed.contains(satellite)).map(Some).chain([None]);
+        fix.removed.iter().any(|back| {
+            let still = || fix.removed.iter().copied().filter(move |satellite| satellite != back);
+            let mut rivals = instead().filter_map(|other| self.attempt(differences, still().chain(other).collect()));
+            rivals.any(|rival| !agree(&rival.fix.integers, &fix.integers) && cost(&rival.fix) < cost(fix) + DIFFERENCE)
+        })
+    }
+
+    /// The valid attempt with the fewest removals, or else the first.
+    fn with_fewest_removals(&self, differences: &[Difference], bad_codes: &[Satellite]) -> Option<Attempt> {
+        let attempt = |removed: &[Satellite]| self.attempt(differences, [bad_codes, removed].concat());
         let valid = |removed: &[Satellite]| attempt(removed).filter(|attempt| attempt.is_valid);
         let first = attempt(&[])?;
         // Among channels with unknown biases, removals would sooner or later leave wrong integers that fit.
@@ -290,7 +343,8 @@ impl<'a> Solver<'a> {
     fn weigh_favorite(&mut self, best: Option<&Attempt>, elapsed_s: f64) {
         let old = std::mem::take(&mut self.favorite);
         let Some(best) = best else { return };
-        let gained = (best.second_chi_square - best.best_chi_square) * (elapsed_s / INDEPENDENT_S).min(1.0);
+        let lead = (best.second_chi_square - best.best_chi_square - best.freedom).max(0.0);
+        let gained = lead * (elapsed_s / INDEPENDENT_S).min(1.0);
         let so_far = if agree(&old.integers, &best.fix.integers) { old } else { Favorite::default() };
         let integers = best.fix.integers.clone();
         self.favorite = Favorite { integers, evidence: so_far.evidence + gained, epochs: so_far.epochs + 1 };
@@ -323,13 +377,15 @@ impl<'a> Solver<'a> {
             own.is_some(),
             held.is_some()
         );
-        let (status, fix) = decide(own, held);
+        let is_doubtful = held.is_none() && own.as_ref().is_some_and(|own| !own.removed.is_empty());
+        let (status, fix) = self.decide(own, held);
         let solution = Solution {
             status,
             ratio: ratio.and_then(|ratio| rounded(ratio, 100.0)),
             ..self.describe(&codes, fix.as_ref())
         };
-        if let Some(fix) = fix {
+        // New integers that needed a removal stand for this epoch alone.
+        if let Some(fix) = fix.filter(|_| !is_doubtful) {
             self.glonass_fits |= solution.systems.contains('R');
             self.remember(&fix, &codes.differences, time_s);
         }
@@ -344,7 +400,14 @@ impl<'a> Solver<'a> {
         if best.as_ref().is_some_and(|best| best.is_valid) || others.len() == codes.differences.len() {
             return best;
         }
-        self.instantaneous(&others, &codes.removed).or(best)
+        let Some(mut fallback) = self.instantaneous(&others, &codes.removed) else { return best };
+        // Once GLONASS has fitted, leaving it out is a removal like any other.
+        if self.glonass_fits {
+            let all = satellites(&codes.differences).len();
+            fallback.freedom += freedom(all - satellites(&others).len(), all);
+            fallback.is_valid &= fallback.second_chi_square - fallback.best_chi_square >= DIFFERENCE + fallback.freedom;
+        }
+        Some(fallback)
     }
 
     /// With the held integers, or else with a favourite that has proved itself.
@@ -388,15 +451,31 @@ impl<'a> Solver<'a> {
         self.rover = Site::new(self.rover.position + shift(&fix.adjustment)).unwrap_or(self.rover);
         self.last_fix_s = time_s;
     }
-}
 
-/// Integers that have stood many epochs outweigh different ones from a single epoch.
-fn decide(own: Option<Fix>, held: Option<Fix>) -> (Status, Option<Fix>) {
-    let contradicts = |own: &Fix, held: &Fix| held.removed.is_empty() && !agree(&own.integers, &held.integers);
-    match (own, held) {
-        (Some(own), Some(held)) if contradicts(&own, &held) => (Status::Held, Some(held)),
-        (Some(own), _) => (Status::Fixed, Some(own)),
-        (None, Some(held)) => (Status::Held, Some(held)),
-        (None, None) => (Status::Float, None),
+    /// Where this epoch's integers contradict the held ones, only well confirmed ones that fit whole stand.
+    fn decide(&mut self, own: Option<Fix>, held: Option<Fix>) -> (Status, Option<Fix>) {
+        match (own, held) {
+            (Some(own), Some(held)) if agree(&own.integers, &held.integers) => {
+                self.confirmations += 1;
+                (Status::Fixed, Some(own))
+            }
+            (Some(own), Some(held))
+                if self.confirmations >= CONFIRMATIONS && held.removed.len() <= own.removed.len() =>
+            {
+                self.confirmations /= 2;
+                (Status::Held, Some(held))
+            }
+            (Some(own), Some(held)) if own.removed.len() >= held.removed.len() => {
+                self.held.clear();
+                self.confirmations = 0;
+                (Status::Float, None)
+            }
+            (Some(own), _) => {
+                self.confirmations = 0;
+                (Status::Fixed, Some(own))
+            }
+            (None, Some(held)) => (Status::Held, Some(held)),
+            (None, None) => (Status::Float, None),
+        }
     }
 }
