@@ -16,6 +16,7 @@
 mod bounds;
 pub(crate) mod clip;
 pub(crate) mod correlated;
+mod crowds;
 pub(crate) mod detrend;
 mod histogram;
 mod legacy;

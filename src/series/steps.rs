@@ -6,14 +6,14 @@
 use std::ops::Range;
 
 use super::clip::USUAL_CLIP;
+use super::crowds::Crowds;
 use super::limits::Limits;
 use super::screening::{Method, screen};
 use super::stats::{median, robust_sigma};
 
 /// Values on each side of a step that give its size.
 const SIDE: usize = 30;
-/// Rounds of the cluster search; each takes at least one level.
-const MOST_LEVELS: usize = 2000;
+
 // These were tuned on the wide lanes of the real GNSS files. Sizes are in units of the step.
 /// A cluster's values lie within this many `sigma_max` of its level.
 const CLUSTER_SIGMAS: f64 = 2.0;
@@ -105,31 +105,28 @@ fn clusters(values: &[f64], rules: &StepRules) -> Vec<Cluster> {
     let reach = CLUSTER_SIGMAS * rules.sigma_max;
     let mut taken = vec![false; values.len()];
     let mut found = Vec::new();
-    let mut open: Vec<usize> = (0..values.len()).collect();
-    open.sort_unstable_by(|&a, &b| values[a].total_cmp(&values[b]));
-    for _ in 0..MOST_LEVELS {
-        let mut densest = 0..0;
-        let mut end = 0;
-        for start in 0..open.len() {
-            end += open[end..].iter().take_while(|&&i| values[i] - values[open[start]] <= reach).count();
-            if end - start > densest.len() {
-                densest = start..end;
-            }
-        }
-        if densest.len() < rules.min_cluster.div_ceil(2) {
-            break;
-        }
-        let level = open[densest.clone()].iter().map(|&i| values[i]).sum::<f64>() / densest.len() as f64;
-        let near: Vec<usize> = (0..values.len()).filter(|&i| !taken[i] && (values[i] - level).abs() <= reach).collect();
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_unstable_by(|&a, &b| values[a].total_cmp(&values[b]));
+    let ascending: Vec<f64> = order.iter().map(|&i| values[i]).collect();
+    let mut places = vec![0; values.len()];
+    order.iter().enumerate().for_each(|(place, &i)| places[i] = place);
+    let mut crowds = Crowds::new(&ascending, reach);
+    while let Some(densest) = crowds.take_densest(rules.min_cluster.div_ceil(2)) {
+        let level = densest.iter().map(|&place| ascending[place]).sum::<f64>() / densest.len() as f64;
+        let start = ascending.partition_point(|value| level - value > reach);
+        let end = ascending.partition_point(|value| value - level <= reach);
+        let mut near: Vec<usize> = order[start..end].iter().copied().filter(|&i| !taken[i]).collect();
+        near.sort_unstable();
         let runs = near.chunk_by(|&a, &b| b - a <= rules.max_gap + 1 && !taken[a..b].contains(&true));
         let new: Vec<_> = runs
             .filter(|run| run.len() >= rules.min_cluster)
             .map(|run| Cluster { values: run[0]..run[run.len() - 1] + 1, level })
             .collect();
-        new.iter().for_each(|cluster| taken[cluster.values.clone()].fill(true));
+        for i in new.iter().flat_map(|cluster| cluster.values.clone()) {
+            taken[i] = true;
+            crowds.close(places[i]);
+        }
         found.extend(new);
-        open.drain(densest);
-        open.retain(|&i| !taken[i]);
     }
     found.sort_by_key(|cluster| cluster.values.start);
     found
@@ -195,6 +192,13 @@ mod tests {
             assert_eq!(found.steps, truth.map(|(at, size)| Step { at, size }), "seed {seed}");
             assert_eq!((0..220).filter(|&i| !found.kept[i]).collect::<Vec<_>>(), outliers);
         }
+    }
+
+    #[test]
+    fn every_step_of_a_long_staircase_is_found() {
+        let values: Vec<f64> = (0..200_000).map(|i| f64::from(5 * (i / 20)) + 0.1 * f64::from(i).sin()).collect();
+        let truth: Vec<Step> = (1..10_000).map(|k| Step { at: 20 * k, size: 5.0 }).collect();
+        assert!(find_steps(&values, &StepRules::default()).steps == truth);
     }
 
     #[test]
