@@ -36,6 +36,31 @@ fn is_missing(cell: &str) -> bool {
     ["", "na", "n/a", "#n/a", "null", "none", "-"].iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
+/// Whether a cell can stand in a row of units below the header.
+fn is_unit(cell: &str) -> bool {
+    const UNITS: &str = "s sec ms us µs ns ps m mm cm km hz deg rad cycles % utc mjd";
+    is_missing(cell)
+        || cell.starts_with(['[', '(']) && cell.ends_with([']', ')'])
+        || UNITS.split(' ').any(|unit| cell.eq_ignore_ascii_case(unit))
+}
+
+/// An ISO date, or one with the month's English name: `1 Jan 2024`, `01-Jan-2024 12:30` or `January 1, 2024`.
+fn parse_date(cell: &str) -> Option<Utc> {
+    const MONTHS: &str = "january february march april may june july august september october november december";
+    let month_of =
+        |word: &str| MONTHS.split(' ').position(|month| word.len() >= 3 && month.starts_with(&word.to_lowercase()));
+    let with_name = || {
+        let words: Vec<&str> =
+            cell.split(':').next()?.split([' ', '-', ',', '.', '/']).filter(|word| !word.is_empty()).collect();
+        let (day, month) =
+            month_of(words.first()?).map(|month| (1, month)).or_else(|| Some((0, month_of(words.get(1)?)?)))?;
+        let year = words.get(2).filter(|year| year.len() == 4)?;
+        let time = cell.split_once(year)?.1.trim_start_matches([' ', ',']);
+        Utc::parse_iso(format!("{year}-{}-{} {time}", month + 1, words[day]).trim_end())
+    };
+    Utc::parse_iso(cell).or_else(with_name)
+}
+
 /// Whether a cell is data and not a name: it begins as a number or a date does.
 fn is_data(cell: &str) -> bool {
     let numeric = |c: char| c.is_ascii_digit() || ".,:/+-\u{2212} \u{a0}\u{202f}'eEdDTZ".contains(c);
@@ -129,15 +154,20 @@ impl Table {
         widths.sort_unstable();
         let width = widths.get(widths.len() / 2).copied().unwrap_or(0);
         let first = first_data_row(&text.name, &rows, width)?;
+        let names_in = |row: usize| match delimiter {
+            None if width == 1 => Some([lines[row].1.trim().trim_matches('"')].into_iter().collect()),
+            _ => Some(rows[row].1.clone())
+                .filter(|names| names.len() >= width && (delimiter.is_some() || names.len() == width)),
+        };
+        let above_units = || {
+            let is_filled = |names: &csv::StringRecord| names.iter().take(width).all(|name| !name.is_empty());
+            names_in(first.checked_sub(2)?).filter(|names| is_filled(names) && rows[first - 1].1.iter().all(is_unit))
+        };
         let names = match first {
             0 => comment
                 .map(|(_, text)| split(text.trim_start_matches(['#', ' ']), delimiter))
                 .filter(|names| names.len() == width),
-            _ if width == 1 && delimiter.is_none() => {
-                Some([lines[first - 1].1.trim().trim_matches('"')].into_iter().collect())
-            }
-            _ => Some(rows[first - 1].1.clone())
-                .filter(|names| names.len() >= width && (delimiter.is_some() || names.len() == width)),
+            _ => above_units().or_else(|| names_in(first - 1)),
         };
         rows.drain(..first);
         let width = names.as_ref().map_or(width, csv::StringRecord::len);
@@ -239,18 +269,19 @@ impl Table {
         })
     }
 
-    /// Numbers, or ISO dates as seconds since 0 h of the first one's day.
+    /// Numbers, or dates as seconds since 0 h of the first one's day.
     pub fn times(&self, column: usize) -> Result<Vec<Option<f64>>> {
         match self.cells(column).find(|(_, cell)| !is_missing(cell)) {
             Some((line, cell))
                 if cell.contains(['/', ':'])
+                    || parse_date(cell).is_some()
                     || cell.matches(['-', '.']).count() > 1 && cell.parse::<f64>().is_err() && !cell.contains(',') =>
             {
                 let cause = || {
                     format!("the time {} is neither a number nor an ISO date such as 2024-03-01T12:30:00", quoted(cell))
                 };
-                let first = Utc::parse_iso(cell).ok_or_else(|| Error::at(&self.name, line, cause()))?;
-                self.parse(column, "an ISO date", |cell| Utc::parse_iso(cell).map(|time| time.seconds_since(first.mjd)))
+                let first = parse_date(cell).ok_or_else(|| Error::at(&self.name, line, cause()))?;
+                self.parse(column, "a date", |cell| parse_date(cell).map(|time| time.seconds_since(first.mjd)))
             }
             _ => self.numbers(column),
         }
@@ -293,6 +324,9 @@ mod tests {
             ("1\t1.5\n2\t\u{2212}2.25\n\n3\t3e1\n", "2"),
             ("# t y\n 1  1.5\n 2 -2.25\n 3 +30\n", "y"),
             ("range error\n1,5\n-2,25\n30\n", "range error"),
+            ("t,y\n,-\n1,1.5\n2,-2.25\n3,30\n", "y"),
+            ("t y\n[s] [ns]\n1 1.5\n2 -2.25\n3 30\n", "y"),
+            ("y\nps\n1.5\n-2.25\n30\n", "y"),
             ("sep=;\n\"t\";\"y\"\n\"1\";\"1.5\"\n\"2\";\"-2.25\"\n\"3\";\"30\"\n", "y"),
         ];
         for (text, name) in forms {
@@ -307,6 +341,15 @@ mod tests {
             column("t,y\n2024-02-29 23:59:00,1\n2024-03-01T00:00:30Z,2\n", "t"),
             Ok(vec![Some(86_340.0), Some(86_430.0)])
         );
+    }
+
+    #[test]
+    fn dates_with_a_months_name_are_read() {
+        for later in ["1 Mar 2024 00:00:30", "01-MAR-2024 0:00:30", "\"March 1, 2024, 00:00:30\""] {
+            assert_eq!(column(&format!("t,y\n29 Feb 2024,1\n{later},2\n"), "t"), Ok(vec![Some(0.0), Some(86_430.0)]));
+        }
+        let error = column("t,y\n29 Feb 2024,1\n30 Feb 2024,2\n", "t").unwrap_err().to_string();
+        assert_eq!(error, "t:3: '30 Feb 2024' in column 1 is not a date");
     }
 
     #[test]
