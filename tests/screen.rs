@@ -72,3 +72,54 @@ fn tables_as_people_save_them_give_the_same_result() {
         assert_eq!(result(bytes), expected, "{form}");
     }
 }
+
+#[test]
+fn two_groups_get_a_warning_and_a_spread_beyond_the_floats_is_refused() {
+    let folder = Folder::new();
+    let values = |scale: f64| {
+        (0..60)
+            .map(|i| format!("{:e}\n", scale * (f64::from(i * i).sin() + 90.0 * f64::from(i % 2))))
+            .collect::<String>()
+    };
+    let json =
+        folder.run_with_input("screen --json", &values(1.0)).ends(0, "warning: the data have no clear core").json();
+    assert!(json["kept"] == 30 && json["warning"].as_str().unwrap().starts_with("30 rejected values"));
+    for scale in [1e-200, 1e200] {
+        folder.run_with_input("screen", &values(scale)).ends(2, "another unit");
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_defaults_keep_what_anyone_would() {
+    let screened = |words: &str| Folder::new().run(&format!("screen @faults/tables/{words} --json")).ok();
+    for (words, kept) in [
+        ("twelve.csv", 10..=10),
+        ("outliers_70_percent.csv", 3300..=3500),
+        ("constant_and_one.csv", 50..=50),
+        ("ties.csv", 990..=1000),
+        ("integers.csv", 1000..=1000),
+        ("units_row.csv --column offset --time-column t", 38..=40),
+        ("month_name.csv --column offset --time-column t", 38..=40),
+    ] {
+        let json = screened(words).json();
+        assert!(kept.contains(&json["kept"].as_u64().unwrap()) && json["warning"].is_null(), "{words}: {json}");
+    }
+    let summary = screened("tiny.csv").stderr;
+    assert!(summary.contains("centre 3.") && summary.contains("e-10, RMS"), "{summary}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_fast_mean_centered_method_limits_only_the_width() {
+    let farthest = |method: &str| {
+        let words =
+            format!("screen @faults/tables/mean_centered_fast.csv --sigma-max 2 --delta 3 --method {method} -o -");
+        let table = Folder::new().run(&words).ok().stdout;
+        let kept = table.lines().filter(|row| row.ends_with(",1")).map(|row| number(row.split(',').nth(1).unwrap()));
+        kept.fold([0.0f64; 2], |[low, high], residual| [low.min(residual), high.max(residual)])
+    };
+    let [low, high] = farthest("mean-centered-fast");
+    assert!(high - low <= 6.0 && high.max(-low) > 4.0);
+    assert!(farthest("mean-centered").iter().all(|residual| residual.abs() <= 3.0));
+}

@@ -49,15 +49,15 @@ pub(super) struct SeriesArgs {
     /// The column of times, as numbers or ISO dates [default: the row number]
     #[arg(long, value_name = "COLUMN")]
     time_column: Option<String>,
-    /// Largest RMS of the kept values [default: that of a 3-sigma clip]
+    /// Largest RMS of the kept values [default: that of a 3-sigma clip about the densest values]
     #[arg(long, value_name = "RMS", value_parser = values::positive)]
     pub sigma_max: Option<f64>,
     /// Largest distance of a kept value from the centre [default: 3 times --sigma-max]
     #[arg(long, value_name = "DISTANCE", value_parser = values::positive)]
     pub delta: Option<f64>,
-    /// Fewest values that make a solution, or a cluster between steps
-    #[arg(long, value_name = "N", default_value = "10", value_parser = values::count)]
-    min_kept: usize,
+    /// Fewest values that make a solution, or a cluster between steps [default: 10, or fewer in a short series]
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    min_kept: Option<usize>,
     /// What to take off before screening [default: none, or polynomial with --degree or --length]
     #[arg(long)]
     trend: Option<TrendKind>,
@@ -161,12 +161,13 @@ impl Series {
     }
 
     fn tell(&self, outcome: &Result<Screening, ScreenError>, args: &Args) {
-        let Detrended { residuals, limits, degree, steps } = &self.detrended;
+        let Detrended { residuals, limits, degree, steps, doubt } = &self.detrended;
         match outcome {
             Ok(Screening { count, center, sigma, .. }) => say(format!(
-                "{count} of {} values kept, {} rejected; centre {center:.9}, RMS {sigma:.6e}",
+                "{count} of {} values kept, {} rejected; centre {}, RMS {sigma:.6e}",
                 residuals.len(),
-                residuals.len() - count
+                residuals.len() - count,
+                significant(*center, *sigma)
             )),
             Err(error) => say(format!(
                 "{}: {error}; loosen --sigma-max or --delta, lower --min-kept, or take off a --trend",
@@ -180,6 +181,11 @@ impl Series {
             limits.sigma_max,
             limits.delta
         ));
+        if let Some(doubt) = doubt {
+            say(format!(
+                "warning: the data have no clear core: {doubt}; look at them, and give --sigma-max or take off a --trend"
+            ));
+        }
         steps.iter().for_each(|step| say(format!("step of {:+} at line {}", step.size, self.line_of(step))));
         if self.empty_cells() + self.table.empty_rows > 0 {
             say(format!("left out: {} with an empty cell, {} empty rows", self.empty_cells(), self.table.empty_rows));
@@ -187,7 +193,7 @@ impl Series {
     }
 
     fn json(&self, outcome: &Result<Screening, ScreenError>, method: Method) -> serde_json::Value {
-        let Detrended { residuals, limits, degree, steps } = &self.detrended;
+        let Detrended { residuals, limits, degree, steps, doubt } = &self.detrended;
         let result = outcome.as_ref().ok();
         json!({
             "n": residuals.len(),
@@ -199,10 +205,28 @@ impl Series {
             "method": method,
             "degree": degree,
             "steps": steps.iter().map(|step| json!({"line": self.line_of(step), "size": step.size})).collect::<Vec<_>>(),
+            "warning": doubt.map(|doubt| doubt.to_string()),
             "empty_cells": self.empty_cells(),
             "empty_rows": self.table.empty_rows,
             "failure": outcome.as_ref().err().map(ToString::to_string),
         })
+    }
+}
+
+/// With the digits that its spread makes meaningful.
+fn significant(value: f64, spread: f64) -> String {
+    const SPREAD_DIGITS: f64 = 4.0;
+    const MOST_DIGITS: f64 = 15.0;
+    const PLAIN: std::ops::Range<f64> = 1e-4..1e15;
+    if spread == 0.0 || value == 0.0 {
+        return format!("{value:?}");
+    }
+    let magnitude = value.abs().log10().floor();
+    let digits = (magnitude - spread.log10().floor() + SPREAD_DIGITS).clamp(SPREAD_DIGITS, MOST_DIGITS);
+    if PLAIN.contains(&value.abs()) {
+        format!("{value:.*}", (digits - magnitude).max(0.0) as usize)
+    } else {
+        format!("{value:.*e}", digits as usize)
     }
 }
 

@@ -241,7 +241,7 @@ fn table(text: &Text) -> Option<()> {
         length: None,
         sigma_max: None,
         delta: None,
-        min_kept: 2,
+        min_kept: None,
         step_unit: 1.0,
         max_gap: 5,
         screener: Method::Optimal,

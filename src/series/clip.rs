@@ -73,9 +73,7 @@ pub(crate) fn converge(values: &[f64], k: f64, mut center: f64, mut half_width: 
             stale => stale.insert(Split::new(values, center, half_width)),
         };
         let all = (split.core + Sums::within(&split.rim, low, high, split.origin)).shifted(center - split.origin);
-        let noise = density * 2.0 * half_width;
-        let signal =
-            Sums { count: all.count - noise, first: all.first, second: all.second - noise * half_width.powi(2) / 3.0 };
+        let signal = all.less_even(density * 2.0 * half_width, half_width);
         if signal.count < 1.0 || !signal.second.is_finite() {
             return None;
         }

@@ -1,6 +1,7 @@
 //! Prepares a series for screening: takes off its trend and settles the limits that the user left open.
 
-use super::clip::{self, USUAL_CLIP};
+use super::clip::USUAL_CLIP;
+use super::core::{Core, Doubt, core};
 use super::limits::Limits;
 use super::polynomial::{Degrees, Polynomial, Samples};
 use super::screening::Method;
@@ -22,7 +23,7 @@ pub(crate) struct Request {
     pub length: Option<usize>,
     pub sigma_max: Option<f64>,
     pub delta: Option<f64>,
-    pub min_kept: usize,
+    pub min_kept: Option<usize>,
     /// Steps are whole multiples of this.
     pub step_unit: f64,
     pub max_gap: usize,
@@ -34,6 +35,8 @@ pub(crate) struct Detrended {
     pub limits: Limits,
     pub degree: Option<usize>,
     pub steps: Vec<Step>,
+    /// About limits that were estimated.
+    pub doubt: Option<Doubt>,
 }
 
 /// Why a series cannot be prepared.
@@ -47,9 +50,13 @@ pub(crate) enum DetrendError {
     BadLength { needed: usize, values: usize },
     #[error("no polynomial can be fitted to these values")]
     NoPolynomial,
-    #[error("the spread cannot be estimated; give --sigma-max")]
-    NoSpread,
+
+    #[error("the spread is outside 1e-100 to 1e99; give the values in another unit")]
+    OutOfRange,
 }
+
+/// The fewest values in a solution, as in Bezmenov (2021).
+const USUAL_MIN_KEPT: usize = 10;
 
 /// Values that the trend is fitted on. Chosen: they fix it to a few hundredths of the scatter.
 const MOST_FITTED: usize = 20_000;
@@ -78,10 +85,10 @@ pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Res
             polynomial.residuals(&samples)
         }
     };
-    let limits = limits(&residuals, request)?;
-    let source = if request.sigma_max.is_some() { "as given" } else { "from a 3-sigma clip of the densest values" };
+    let (limits, doubt) = limits(&residuals, request)?;
+    let source = if request.sigma_max.is_some() { "as given" } else { "from a 3-sigma clip about the minimizing set" };
     log::debug!("trend: {:?}; the limits are {:e} and {:e}, {source}", request.trend, limits.sigma_max, limits.delta);
-    Ok(Detrended { residuals, limits, degree, steps })
+    Ok(Detrended { residuals, limits, degree, steps, doubt })
 }
 
 fn steps_of(values: &[f64], request: &Request) -> Vec<Step> {
@@ -89,7 +96,8 @@ fn steps_of(values: &[f64], request: &Request) -> Vec<Step> {
     let sigma_max = request.sigma_max.map_or(StepRules::default().sigma_max, |sigma_max| sigma_max / step_unit);
     let in_units: Vec<f64> =
         values.iter().map(|value| (value / step_unit).clamp(-LARGEST_VALUE, LARGEST_VALUE)).collect();
-    let steps = find_steps(&in_units, &StepRules { sigma_max, min_cluster: request.min_kept, max_gap, screener }).steps;
+    let min_cluster = request.min_kept.unwrap_or(USUAL_MIN_KEPT);
+    let steps = find_steps(&in_units, &StepRules { sigma_max, min_cluster, max_gap, screener }).steps;
     steps.into_iter().map(|step| Step { size: step.size * step_unit, ..step }).collect()
 }
 
@@ -115,15 +123,22 @@ fn polynomial_of(samples: &Samples, request: &Request) -> Result<Polynomial, Det
     trend::automatic(&fitted, degrees, request.length).ok_or(DetrendError::NoPolynomial)
 }
 
-/// Without a given RMS, the limits are those that a 3-sigma clip just meets.
-fn limits(residuals: &[f64], request: &Request) -> Result<Limits, DetrendError> {
-    let own = match request.sigma_max {
-        Some(sigma_max) => Limits::new(sigma_max, USUAL_CLIP * sigma_max),
+/// Without a given RMS, the limits are those that the series' core just meets.
+fn limits(residuals: &[f64], request: &Request) -> Result<(Limits, Option<Doubt>), DetrendError> {
+    let (own, doubt) = match request.sigma_max {
+        Some(sigma_max) => (Limits::new(sigma_max, USUAL_CLIP * sigma_max).with_min_kept(USUAL_MIN_KEPT), None),
         None => {
-            let band = clip::from_densest(residuals, USUAL_CLIP).ok_or(DetrendError::NoSpread)?;
-            Limits::new(band.gross_sigma.max(LEAST_LIMIT) * SLACK, band.half_width.max(LEAST_LIMIT) * SLACK)
+            let Core { band, doubt } = core(residuals).ok_or(DetrendError::OutOfRange)?;
+            let ties = residuals.iter().filter(|&&value| value == band.center).count();
+            let is_constant = band.count == ties && (ties > 1 || residuals.len() == 1);
+            if !is_constant && !(LEAST_LIMIT..=LARGEST_LIMIT).contains(&band.gross_sigma) {
+                return Err(DetrendError::OutOfRange);
+            }
+            let least = (f64::EPSILON * band.center.abs()).clamp(LEAST_LIMIT, LARGEST_LIMIT);
+            let limits = Limits::new(band.gross_sigma.max(least) * SLACK, band.half_width.max(least) * SLACK);
+            (limits.with_min_kept(USUAL_MIN_KEPT.min(band.count)), doubt)
         }
     };
     let delta = request.delta.unwrap_or(own.delta).min(LARGEST_LIMIT);
-    Ok(Limits::new(own.sigma_max, delta).with_min_kept(request.min_kept))
+    Ok((Limits::new(own.sigma_max, delta).with_min_kept(request.min_kept.unwrap_or(own.min_kept)), doubt))
 }

@@ -15,6 +15,7 @@
 
 mod bounds;
 pub(crate) mod clip;
+pub(crate) mod core;
 pub(crate) mod correlated;
 mod crowds;
 pub(crate) mod detrend;

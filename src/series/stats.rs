@@ -58,6 +58,11 @@ impl Sums {
         Self { count: self.count, first: self.first - self.count * shift, second }
     }
 
+    /// Without this many values that lie evenly within `half_width` of the origin.
+    pub fn less_even(self, count: f64, half_width: f64) -> Self {
+        Self { count: self.count - count, first: self.first, second: self.second - count * half_width.powi(2) / 3.0 }
+    }
+
     pub fn mean(&self) -> f64 {
         self.first / self.count
     }

@@ -1,0 +1,59 @@
+//! The core of a series: the band about its main peak, from which the default limits come.
+//!
+//! A 3-sigma clip starts from the minimizing set, so that far outliers cannot widen it. Where outliers lie all around,
+//! that clip still creeps outward. So a second one takes out their density, as measured beside its band, and it wins if
+//! it finds a far narrower peak.
+
+mod ascending;
+mod peak;
+mod plain;
+
+use super::clip::Band;
+use super::window::sorted;
+use ascending::{Ascending, FEWEST_IN_A_PEAK, FEWEST_IN_A_SET, FLAT, MANY};
+
+/// Below this kurtosis, a peak is sought from smaller sets too. Chosen.
+const PEAKED: f64 = 2.5;
+
+/// Why the limits of a core may not be what the user wants.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Doubt {
+    #[error("the values form no single peak")]
+    NoPeak,
+    #[error("{0} rejected values lie as close together as the kept ones")]
+    SecondGroup(usize),
+    #[error("the kept values hardly stand out from those beside them")]
+    Faint,
+}
+
+pub(crate) struct Core {
+    pub band: Band,
+    pub doubt: Option<Doubt>,
+}
+
+pub(crate) fn core(values: &[f64]) -> Option<Core> {
+    let values = Ascending(sorted(values.to_vec()));
+    let count = values.0.len();
+    let first_length = (count / 4).max(FEWEST_IN_A_SET.min(count / 2 + 1));
+    let plain = values.plain_band(first_length)?;
+    // Where the outliers are more than three quarters, the first set is mostly outliers.
+    let may_shrink = count < MANY || values.kurtosis(&plain) < PEAKED;
+    let lengths = std::iter::successors(Some(first_length), |length| may_shrink.then_some(length / 2));
+    let peak = lengths.take_while(|&length| length >= FEWEST_IN_A_PEAK).find_map(|length| values.peak(length, &plain));
+    let band = peak.or_else(|| values.before_a_gap(&plain)).unwrap_or(plain);
+    Some(Core { band, doubt: doubt(&values, &band) })
+}
+
+fn doubt(values: &Ascending, band: &Band) -> Option<Doubt> {
+    let other = values.largest_other_group(band);
+    if 2.0 * values.beside(band.center, band.half_width) > band.count as f64 {
+        Some(Doubt::Faint)
+    } else if 2 * other >= band.count && other > 1 {
+        Some(Doubt::SecondGroup(other))
+    } else {
+        (band.count >= MANY && values.kurtosis(band) < FLAT).then_some(Doubt::NoPeak)
+    }
+}
+
+#[cfg(test)]
+mod tests;
