@@ -1,15 +1,14 @@
 //! `slrnp check`: the operations centres' rules on any CRD file.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
 use super::{Outcome, Status, counted, print, print_json, say};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::crd::{Reader, is_meant_as_crd};
 use crate::format::folder::expanded;
-use crate::format::text::{self, MAX_STREAM_BYTES, MAX_TEXT_BYTES, Source};
+use crate::format::text::{self, MAX_STREAM_BYTES, Source};
 use crate::geodesy::time::Utc;
 use crate::slr::check::{Finding, Findings, Severity, check_at};
 use crate::slr::wording::Audience;
@@ -40,7 +39,7 @@ pub(super) fn describe(finding: &Finding) -> String {
 fn findings(path: &Path, orbits: Option<&Orbits>) -> Result<Findings> {
     let Some(orbits) = orbits else { return check_at(Source::open(path, MAX_STREAM_BYTES)?, Utc::now()) };
     // The file is read twice, which a pipe does not allow.
-    let piped = (!path.is_file()).then(|| held(path)).transpose()?;
+    let piped = (!path.is_file()).then(|| text::read_raw(path)).transpose()?;
     let open = || match &piped {
         Some((name, bytes)) => Source::new(name, &bytes[..], MAX_STREAM_BYTES),
         None => Source::open(path, MAX_STREAM_BYTES),
@@ -50,14 +49,6 @@ fn findings(path: &Path, orbits: Option<&Orbits>) -> Result<Findings> {
         found.test_against_orbit(&pass, orbits, &Options::default(), Audience::Command);
     }
     Ok(found)
-}
-
-/// A pipe's name and its bytes as they came, since their encoding is checked too.
-fn held(path: &Path) -> Result<(String, Vec<u8>)> {
-    let (name, reader) = text::open_raw(path)?;
-    let mut bytes = Vec::new();
-    reader.take(MAX_TEXT_BYTES).read_to_end(&mut bytes).map_err(|error| Error::in_file(&name, error))?;
-    Ok((name, bytes))
 }
 
 pub(super) fn run(args: &Args) -> Outcome {

@@ -12,6 +12,7 @@ mod gnss;
 mod history;
 mod import;
 mod info;
+mod memory;
 mod process;
 mod review;
 mod screen;
@@ -37,6 +38,8 @@ struct Cli {
     command: Command,
     #[command(flatten)]
     verbose: verbose::Verbose,
+    #[command(flatten)]
+    memory: memory::Memory,
 }
 
 #[derive(Subcommand)]
@@ -125,6 +128,7 @@ fn dispatch() -> Outcome {
     let matches = Cli::command().get_matches();
     let cli = Cli::from_arg_matches(&matches)?;
     cli.verbose.start();
+    cli.memory.start()?;
     let own = matches.subcommand().map_or(&matches, |(_, own)| own);
     match cli.command {
         Command::Process(args) => process::run(*args, own),

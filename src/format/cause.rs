@@ -21,6 +21,8 @@ pub(crate) enum Cause {
     LineTooLong { limit_bytes: usize },
     #[error("the file is larger than the limit of {} MiB, unpacked", .limit_bytes >> 20)]
     FileTooLarge { limit_bytes: u64 },
+    #[error("this needs more than the memory limit of {} MiB; split it, or allow more with --max-memory", .limit_bytes >> 20)]
+    OverMemory { limit_bytes: u64 },
     #[error("the packed file is cut off")]
     PackingCutOff,
     #[error("the file is cut off here")]

@@ -7,6 +7,7 @@ pub(crate) mod crd;
 pub(crate) mod fields;
 pub(crate) mod folder;
 mod lzw;
+pub(crate) mod memory;
 pub(crate) mod rinex;
 pub(crate) mod rows;
 pub(crate) mod sinex;

@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 
+use super::memory::{self, BYTES_FOR_A_TABLE_ROW};
 use super::text::{Line, Text};
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
@@ -141,6 +142,8 @@ fn first_data_row(file: &str, rows: &[(u64, csv::StringRecord)], width: usize) -
 
 impl Table {
     pub fn read(text: &Text, mark: Option<DecimalMark>) -> Result<Self> {
+        memory::allow(text.lines().count(), BYTES_FOR_A_TABLE_ROW)
+            .map_err(|cause| Error::in_file(&text.name, cause))?;
         let is_empty = |line: &Line| line.is_blank() || line.bytes.iter().all(|byte| b",;\t\" ".contains(byte));
         let all = text.lines().filter(|line| !is_empty(line)).map(|line| (line.number, line.text()));
         let mut lines: Vec<_> = all.filter(|(_, text)| !text.starts_with("sep=")).collect();

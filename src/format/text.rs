@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
+use super::memory::{self, BYTES_FOR_TEXT};
 use crate::error::{Error, Result};
 use crate::format::cause::Cause;
 
@@ -81,6 +82,25 @@ pub(crate) fn open_raw(path: &Path) -> Result<(String, Reader<'static>)> {
     Ok((name, Box::new(file)))
 }
 
+/// The same with all of the bytes, for a pipe that must be read twice.
+pub(crate) fn read_raw(path: &Path) -> Result<(String, Vec<u8>)> {
+    let (name, mut reader) = open_raw(path)?;
+    let mut bytes = Vec::new();
+    while reader
+        .by_ref()
+        .take(MAX_LINE_BYTES as u64)
+        .read_to_end(&mut bytes)
+        .map_err(|error| Error::in_file(&name, error))?
+        > 0
+    {
+        memory::allow(bytes.len(), BYTES_FOR_TEXT).map_err(|cause| Error::in_file(&name, cause))?;
+        if bytes.len() as u64 > MAX_TEXT_BYTES {
+            return Err(Error::in_file(&name, Cause::FileTooLarge { limit_bytes: MAX_TEXT_BYTES }));
+        }
+    }
+    Ok((name, bytes))
+}
+
 impl<'a> Source<'a> {
     /// `-` is standard input.
     pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
@@ -152,7 +172,10 @@ impl<'a> Source<'a> {
             let cause = match self.append_lines(&mut bytes, MAX_LINE_BYTES / 2) {
                 Ok(false) => return Ok((Text { name: self.name, bytes }, None)),
                 Ok(true) => match stray_zero(&bytes[start..]) {
-                    None => continue,
+                    None => match memory::allow(bytes.len(), BYTES_FOR_TEXT) {
+                        Ok(()) => continue,
+                        Err(cause) => cause,
+                    },
                     Some(line_start) => {
                         bytes.truncate(start + line_start);
                         "a zero byte: this is not a text file, or it is damaged".into()

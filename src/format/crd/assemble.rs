@@ -9,6 +9,7 @@ use super::scan::{Block, Extent, LAST_EPOCH, tag_of};
 use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::Fields;
+use crate::format::memory::{self, BYTES_FOR_A_RETURN};
 use crate::format::text::{BYTE_ORDER_MARK, decode};
 
 pub(super) const MAX_RETURNS: usize = 200_000_000;
@@ -158,6 +159,9 @@ impl Assembler {
         let into = &mut pass.ranges;
         if into.epochs.len() + rows.len() > self.max_returns {
             return self.fail(line, format!("the pass has more than the limit of {} returns", self.max_returns));
+        }
+        if let Err(cause) = memory::allow(into.epochs.len() + rows.len(), BYTES_FOR_A_RETURN) {
+            return self.fail(line, cause);
         }
         let mut tags = vec![None; from.channels.len()];
         for run in from.tags[rows.clone()].chunk_by(|a, b| a == b) {

@@ -9,6 +9,7 @@ use super::header::{Header, label};
 use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::whole;
+use crate::format::memory::{self, BYTES_FOR_TEXT};
 use crate::format::text::{Line, Lines, MAX_TEXT_BYTES, Text, decode};
 
 const MAX_ORDER: usize = 5;
@@ -159,6 +160,7 @@ impl<'a> Decoder<'a> {
         while self.lines.clone().any(|line| !line.is_blank()) {
             self.epoch()?;
             self.whole_bytes = self.out.len();
+            memory::allow(self.out.len(), BYTES_FOR_TEXT)?;
             if self.out.len() as u64 > MAX_TEXT_BYTES {
                 return Err(Cause::FileTooLarge { limit_bytes: MAX_TEXT_BYTES });
             }

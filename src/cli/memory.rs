@@ -1,0 +1,46 @@
+//! `--max-memory`, and a clean end where memory runs out all the same.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::{Fault, Status};
+use crate::format::memory::set_limit;
+
+#[derive(clap::Args)]
+pub(super) struct Memory {
+    /// Refuse an input that would need more memory, such as 500M or 4G [default: the limit of ulimit -v]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size, display_order = 901)]
+    max_memory: Option<u64>,
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let shift = match &*unit.to_uppercase() {
+        "M" | "MB" | "MIB" => Some(20),
+        "G" | "GB" | "GIB" => Some(30),
+        _ => None,
+    };
+    let bytes =
+        number.trim().parse::<f64>().ok().zip(shift).map(|(number, shift)| (number * f64::from(1 << shift)) as u64);
+    bytes.filter(|&bytes| bytes >= 1 << 20).ok_or("a size such as 500M or 4G is needed")
+}
+
+/// Where the system tells it, as Linux does.
+fn address_space_bytes() -> Option<u64> {
+    let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
+    limits.lines().find_map(|line| line.strip_prefix("Max address space"))?.split_whitespace().next()?.parse().ok()
+}
+
+impl Memory {
+    pub fn start(&self) -> Result<(), Fault> {
+        set_limit(self.max_memory.or_else(address_space_bytes).unwrap_or(u64::MAX));
+        // Rust says that an allocation failed, and aborts. Nothing but a handler of that signal can set the status.
+        let always = Arc::new(AtomicBool::new(true));
+        signal_hook::flag::register_conditional_shutdown(
+            signal_hook::consts::SIGABRT,
+            Status::Unusable as i32,
+            always,
+        )?;
+        Ok(())
+    }
+}
