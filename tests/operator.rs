@@ -170,7 +170,7 @@ fn verbose_tells_each_stages_decision_and_changes_no_result() {
     folder.run("check s.fr2 -v").ends(0, "[check] ");
     folder.run_with_input("screen -v --min-kept 2", "1\n2\n3\n").ends(0, "[detrend] ");
     folder.write("in.rnx", include_str!("../data/simulated.rnx"));
-    folder.run("gnss slips in.rnx -v").ends(0, "G01 L1C: Repaired");
+    folder.run("gnss slips in.rnx -v").ends(0, "G01 L1C +5 L2W +4, proposed as certain: repaired; ");
 }
 
 #[test]

@@ -2,18 +2,24 @@
 
 use std::path::{Path, PathBuf};
 
+use clap::ArgMatches;
+use clap::parser::ValueSource;
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::columns::aligned;
 use super::screen::SeriesArgs;
 use super::{Fault, Outcome, Status, print, print_json, say, values};
+use crate::format::crd;
 use crate::format::table::inert;
+use crate::format::text::{self, MAX_TEXT_BYTES, Source, Text};
+use crate::series::Method;
 use crate::slr::result::processed::Configuration;
 use crate::slr::simulate::Scenario;
-use crate::slr::trial::{ScreenerRow, noise_sweep, screeners, screeners_on_pass};
+use crate::slr::trial::screeners::{self, ScreenerRow};
+use crate::slr::trial::{noise, truth};
 use crate::slr::wording::Audience;
-use crate::slr::{Options, Orbits, Pass, process, read_passes};
+use crate::slr::{Options, Orbits, Pass, Passes, process, read_passes, read_passes_from};
 
 /// Run every screener on a pass or a series, at the same limits
 #[derive(clap::Args)]
@@ -22,7 +28,7 @@ use crate::slr::{Options, Orbits, Pass, process, read_passes};
     after_help = "Example:\n  slrnp bench pass.fr2 --csv\n\nFor a pass, --sigma-max, --delta and the spread are in two-way ps."
 )]
 pub(super) struct Args {
-    /// A CRD full-rate file or a table [default: a simulated pass]
+    /// A CRD full-rate file or a table; - is standard input [default: a simulated pass]
     file: Option<PathBuf>,
     /// A CPF or SP3 file, or a folder of them, for a pass
     #[arg(long, value_name = "PATH")]
@@ -35,6 +41,9 @@ pub(super) struct Args {
     /// Instead, measure the track finder against the noise share, on this many simulated passes a row
     #[arg(long, value_name = "PASSES", conflicts_with = "file", value_parser = values::count)]
     noise: Option<usize>,
+    /// Instead, measure each screener against the truth, on this many simulated series a row
+    #[arg(long, value_name = "SERIES", conflicts_with_all = ["file", "noise"], value_parser = values::count)]
+    truth: Option<usize>,
     /// Print CSV
     #[arg(long, conflicts_with = "json")]
     csv: bool,
@@ -57,22 +66,78 @@ fn of_pass(pass: &Pass, orbits: &Orbits, args: &Args, status: &mut Status) -> Ve
         *status = Status::Incomplete;
     }
     let rows = |configuration: &Configuration| {
-        screeners_on_pass(&format!("{title} {}", configuration.id()), pass, configuration, &options)
+        screeners::on_pass(&format!("{title} {}", configuration.id()), pass, configuration, &options)
     };
     processed.configurations.iter().filter_map(rows).flatten().collect()
 }
 
-fn of_file(path: &Path, args: &Args, status: &mut Status) -> Result<Vec<ScreenerRow>, Fault> {
-    if crate::format::crd::is_crd(path) {
-        let orbits = Orbits::load(&args.orbit)?;
-        let mut rows = Vec::new();
-        for pass in read_passes(path)? {
-            rows.extend(of_pass(&pass?, &orbits, args, status));
+/// What is compared on, and the options that apply to it.
+struct Subject {
+    name: &'static str,
+    options: &'static [&'static str],
+}
+
+const PASS: Subject = Subject { name: "a pass", options: &["orbit", "clip", "sigma_max", "delta"] };
+const TABLE: Subject = Subject {
+    name: "a table",
+    options: &[
+        "column",
+        "time_column",
+        "sigma_max",
+        "delta",
+        "min_kept",
+        "trend",
+        "degree",
+        "length",
+        "step_unit",
+        "max_gap",
+        "decimal",
+    ],
+};
+const SIMULATED_PASS: Subject = Subject { name: "the simulated pass", options: &["clip", "sigma_max", "delta"] };
+const TRIAL: Subject = Subject { name: "--noise or --truth", options: &[] };
+
+impl Subject {
+    /// An option that is passed over would make a comparison look like what it is not.
+    fn refuse_others(&self, matches: &ArgMatches) -> Result<(), Fault> {
+        let is_given = |id: &&&str| matches.value_source(id) == Some(ValueSource::CommandLine);
+        match PASS.options.iter().chain(TABLE.options).filter(is_given).find(|id| !self.options.contains(id)) {
+            Some(id) => Err(format!("--{} does not apply to {}", id.replace('_', "-"), self.name).into()),
+            None => Ok(()),
         }
-        return Ok(rows);
     }
-    let series = args.series.read(path, crate::series::Method::Optimal)?.detrended;
-    Ok(screeners(&path.display().to_string(), &series.residuals, &series.limits))
+}
+
+fn of_passes(
+    passes: Passes,
+    args: &Args,
+    matches: &ArgMatches,
+    status: &mut Status,
+) -> Result<Vec<ScreenerRow>, Fault> {
+    PASS.refuse_others(matches)?;
+    let orbits = Orbits::load(&args.orbit)?;
+    let mut rows = Vec::new();
+    for pass in passes {
+        rows.extend(of_pass(&pass?, &orbits, args, status));
+    }
+    Ok(rows)
+}
+
+fn of_file(path: &Path, args: &Args, matches: &ArgMatches, status: &mut Status) -> Result<Vec<ScreenerRow>, Fault> {
+    if crd::is_crd(path) {
+        return of_passes(read_passes(path)?, args, matches, status);
+    }
+    let (name, bytes) = text::read_raw(path)?;
+    if crd::begins_as_crd(Source::new(&name, &bytes[..], u64::MAX)?) {
+        return of_passes(read_passes_from(&name, &bytes[..])?, args, matches, status);
+    }
+    TABLE.refuse_others(matches)?;
+    let series = args.series.read(&Text::read(&name, &bytes[..], MAX_TEXT_BYTES)?, Method::Optimal)?.detrended;
+    series
+        .doubt
+        .iter()
+        .for_each(|doubt| say(format!("warning: the data have no clear core: {doubt}; give --sigma-max")));
+    Ok(screeners::on_series(&name, &series.residuals, &series.limits))
 }
 
 /// As aligned text, CSV or JSON. In text, a first column named `series` becomes a heading.
@@ -81,16 +146,20 @@ fn show(rows: &[impl Serialize], args: &Args) -> Result<(), Fault> {
     if args.json {
         return print_json(&json!({"rows": rows}));
     }
-    let cell = |value: &Value| match value {
+    let cell = |(name, value): (&String, &Value)| match value {
         Value::Null => String::new(),
         Value::String(text) => inert(text).into_owned(),
         Value::Number(number) if number.is_f64() && !args.csv => {
-            number.as_f64().map_or(String::new(), |number| format!("{number:.3}"))
+            // A table's spread may be of any size.
+            let shown = |number: f64| {
+                if name == "sigma" && number < 0.1 { format!("{number:.3e}") } else { format!("{number:.3}") }
+            };
+            number.as_f64().map_or(String::new(), shown)
         }
         _ => value.to_string(),
     };
     let head = rows.iter().take(1).map(|row| row.keys().cloned().collect());
-    let table: Vec<Vec<String>> = head.chain(rows.iter().map(|row| row.values().map(cell).collect())).collect();
+    let table: Vec<Vec<String>> = head.chain(rows.iter().map(|row| row.iter().map(cell).collect())).collect();
     if args.csv {
         let mut writer = csv::Writer::from_writer(Vec::new());
         table.iter().try_for_each(|row| writer.write_record(row))?;
@@ -104,7 +173,7 @@ fn print_aligned(table: &[Vec<String>]) -> Result<(), Fault> {
     let Some((head, body)) = table.split_first() else { return Ok(()) };
     let first = usize::from(head[0] == "series");
     let shown: Vec<Vec<String>> = table.iter().map(|row| row[first..].to_vec()).collect();
-    let lines = aligned(&shown, |column| ["method", "note"].contains(&&*shown[0][column]));
+    let lines = aligned(&shown, |column| ["method", "note", "honours"].contains(&&*shown[0][column]));
     let mut rows = lines[1..].iter().map(String::as_str);
     body.chunk_by(|a, b| a[..first] == b[..first]).try_for_each(|group| {
         let title: String = group[0][..first].iter().map(|title| format!("{title}\n")).collect();
@@ -112,12 +181,17 @@ fn print_aligned(table: &[Vec<String>]) -> Result<(), Fault> {
     })
 }
 
-pub(super) fn run(args: &Args) -> Outcome {
+pub(super) fn run(args: &Args, matches: &ArgMatches) -> Outcome {
     let mut status = Status::Done;
-    match (&args.file, args.noise) {
-        (_, Some(passes)) => show(&noise_sweep(passes), args)?,
-        (Some(path), _) => show(&of_file(path, args, &mut status)?, args)?,
-        (None, None) => {
+    if args.noise.is_some() || args.truth.is_some() {
+        TRIAL.refuse_others(matches)?;
+    }
+    match (&args.file, args.noise, args.truth) {
+        (_, Some(passes), _) => show(&noise::noise_sweep(passes), args)?,
+        (_, _, Some(runs)) => show(&truth::against_truth(runs), args)?,
+        (Some(path), ..) => show(&of_file(path, args, matches, &mut status)?, args)?,
+        (None, None, None) => {
+            SIMULATED_PASS.refuse_others(matches)?;
             let (pass, orbits) =
                 Scenario { return_rate: 0.15, signature_ps: 60.0, ..Scenario::default() }.simulate()?.read()?;
             show(&of_pass(&pass, &orbits, args, &mut status), args)?;

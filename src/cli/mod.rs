@@ -145,7 +145,7 @@ fn dispatch() -> Outcome {
         Command::Screen(args) => screen::run(&args),
         Command::Gnss(args) => gnss::run(&args),
         Command::Simulate(args) => simulate::run(&args),
-        Command::Bench(args) => bench::run(&args),
+        Command::Bench(args) => bench::run(&args, own),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "slrnp", &mut script);

@@ -1,6 +1,6 @@
 //! `slrnp screen`: the screening core on a column of a table.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::json;
 
@@ -86,9 +86,8 @@ pub(super) struct Series {
 }
 
 impl SeriesArgs {
-    pub fn read(&self, path: &Path, screener: Method) -> Result<Series, Fault> {
-        let text = Text::open(path, MAX_TEXT_BYTES)?;
-        let table = Table::read(&text, self.decimal)?;
+    pub fn read(&self, text: &Text, screener: Method) -> Result<Series, Fault> {
+        let table = Table::read(text, self.decimal)?;
         let time_column = self.time_column.as_deref().map(|name| table.find(name)).transpose()?;
         let column = self.value_column(&text.name, &table, time_column)?;
         let times = time_column.map_or_else(
@@ -232,7 +231,7 @@ fn significant(value: f64, spread: f64) -> String {
 
 pub(super) fn run(args: &Args) -> Outcome {
     one_use_of_stdout(args.json, [&args.output])?;
-    let series = args.series.read(&args.file, args.method)?;
+    let series = args.series.read(&Text::open(&args.file, MAX_TEXT_BYTES)?, args.method)?;
     let outcome = screen(&series.detrended.residuals, &series.detrended.limits, args.method);
     if let (Some(path), Ok(result)) = (&args.output, &outcome) {
         let mut output = Files::new(args.force, [&args.file]).create(path)?;

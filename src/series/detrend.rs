@@ -123,22 +123,24 @@ fn polynomial_of(samples: &Samples, request: &Request) -> Result<Polynomial, Det
     trend::automatic(&fitted, degrees, request.length).ok_or(DetrendError::NoPolynomial)
 }
 
-/// Without a given RMS, the limits are those that the series' core just meets.
 fn limits(residuals: &[f64], request: &Request) -> Result<(Limits, Option<Doubt>), DetrendError> {
     let (own, doubt) = match request.sigma_max {
         Some(sigma_max) => (Limits::new(sigma_max, USUAL_CLIP * sigma_max).with_min_kept(USUAL_MIN_KEPT), None),
-        None => {
-            let Core { band, doubt } = core(residuals).ok_or(DetrendError::OutOfRange)?;
-            let ties = residuals.iter().filter(|&&value| value == band.center).count();
-            let is_constant = band.count == ties && (ties > 1 || residuals.len() == 1);
-            if !is_constant && !(LEAST_LIMIT..=LARGEST_LIMIT).contains(&band.gross_sigma) {
-                return Err(DetrendError::OutOfRange);
-            }
-            let least = (f64::EPSILON * band.center.abs()).clamp(LEAST_LIMIT, LARGEST_LIMIT);
-            let limits = Limits::new(band.gross_sigma.max(least) * SLACK, band.half_width.max(least) * SLACK);
-            (limits.with_min_kept(USUAL_MIN_KEPT.min(band.count)), doubt)
-        }
+        None => estimated_limits(residuals)?,
     };
     let delta = request.delta.unwrap_or(own.delta).min(LARGEST_LIMIT);
     Ok((Limits::new(own.sigma_max, delta).with_min_kept(request.min_kept.unwrap_or(own.min_kept)), doubt))
+}
+
+/// The limits that the series' core just meets.
+pub(crate) fn estimated_limits(residuals: &[f64]) -> Result<(Limits, Option<Doubt>), DetrendError> {
+    let Core { band, doubt } = core(residuals).ok_or(DetrendError::OutOfRange)?;
+    let ties = residuals.iter().filter(|&&value| value == band.center).count();
+    let is_constant = band.count == ties && (ties > 1 || residuals.len() == 1);
+    if !is_constant && !(LEAST_LIMIT..=LARGEST_LIMIT).contains(&band.gross_sigma) {
+        return Err(DetrendError::OutOfRange);
+    }
+    let least = (f64::EPSILON * band.center.abs()).clamp(LEAST_LIMIT, LARGEST_LIMIT);
+    let limits = Limits::new(band.gross_sigma.max(least) * SLACK, band.half_width.max(least) * SLACK);
+    Ok((limits.with_min_kept(USUAL_MIN_KEPT.min(band.count)), doubt))
 }

@@ -229,6 +229,11 @@ pub(crate) fn median(values: &mut [f64]) -> f64 {
     }
 }
 
+#[cfg(feature = "cli")]
+pub(crate) fn rms(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
 /// The standard deviation that the median size of these errors implies for a Gaussian.
 pub(crate) fn robust_sigma(errors: impl IntoIterator<Item = f64>) -> f64 {
     SIGMA_OVER_MEDIAN * median(&mut errors.into_iter().map(f64::abs).collect::<Vec<_>>())

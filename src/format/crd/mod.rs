@@ -27,12 +27,14 @@ mod tests;
 
 /// Whether a file begins as CRD does.
 pub(crate) fn is_crd(path: &std::path::Path) -> bool {
+    path.is_file() && super::text::Source::open(path, u64::MAX).is_ok_and(begins_as_crd)
+}
+
+pub(crate) fn begins_as_crd(mut source: super::text::Source) -> bool {
     let mut head = Vec::new();
-    let opened = path.is_file()
-        && super::text::Source::open(path, u64::MAX)
-            .is_ok_and(|mut source| source.append_lines(&mut head, 1 << 16).is_ok());
+    let is_read = source.append_lines(&mut head, 1 << 16).is_ok();
     let mut kinds = super::text::lines(&head).filter(|line| !line.is_blank()).map(|line| record::kind_of(&line.text()));
-    opened && kinds.find(|kind| *kind != Some(*b"00")) == Some(Some(*b"H1"))
+    is_read && kinds.find(|kind| *kind != Some(*b"00")) == Some(Some(*b"H1"))
 }
 
 /// Whether a file's name is that of full-rate or sampled data.

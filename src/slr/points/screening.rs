@@ -30,8 +30,33 @@ pub(crate) struct Scatter<'a> {
 pub(crate) struct Problem {
     pub residuals_ps: Vec<f64>,
     pub limits: Limits,
-    /// The converged clip, net of the background.
-    band: clip::Band,
+    clip: Clip,
+}
+
+/// The k-sigma clip of a pass. It starts from the track and is net of the background, or noise would widen it.
+struct Clip {
+    start: clip::Band,
+    k: f64,
+    density: f64,
+    /// In noise the trend's fit has settled the band already, and chance heaps would move it.
+    is_settled: bool,
+}
+
+impl Clip {
+    fn new(residuals_ps: &[f64], scatter: &Scatter, k: f64) -> Self {
+        let start = scatter.band;
+        // The background was measured on a sample; the counts in the band scale it to the whole.
+        let scale = band_count(residuals_ps, start.center, start.half_width) as f64 / start.count as f64;
+        Self { start, k, density: scatter.background.density() * scale, is_settled: scatter.is_in_noise }
+    }
+
+    fn converged(&self, residuals_ps: &[f64]) -> clip::Band {
+        if self.is_settled {
+            return self.start;
+        }
+        let band = clip::converge(residuals_ps, self.k, self.start.center, self.start.half_width, self.density);
+        band.filter(|band| band.sigma >= ROUNDING_PS).unwrap_or(self.start)
+    }
 }
 
 /// A return of a time of presence is kept if its residual lies from `low_ps` to `high_ps`.
@@ -80,20 +105,19 @@ impl Problem {
         let delta_ps = options.delta_ps.or(options.sigma_max_ps.map(|sigma_ps| options.clip * sigma_ps));
         let edge_ps = options.edge_window_ps.map_or(0.0, |[before, after]| before.max(after));
         let residuals_ps = near_track(scatter, edge_ps.max(delta_ps.unwrap_or(0.0)));
-        let band = match scatter.is_in_noise {
-            true => holding_all(&residuals_ps, scatter.band),
-            false => converged_clip(&residuals_ps, scatter, options.clip * scatter.freedom_factor),
-        };
+        let clip = Clip::new(&residuals_ps, scatter, options.clip * scatter.freedom_factor);
+        let band = clip.converged(&residuals_ps);
+        let band = if scatter.is_in_noise { holding_all(&residuals_ps, band) } else { band };
         let sigma_max = options.sigma_max_ps.unwrap_or(band.gross_sigma.max(ROUNDING_PS) * SLACK);
         let defaults = Limits::new(sigma_max, delta_ps.unwrap_or(band.half_width * SLACK)).with_min_kept(1);
         let edge_window = options.edge_window_ps.unwrap_or(defaults.edge_window);
-        let band = if scatter.is_in_noise { scatter.band } else { band };
-        Self { residuals_ps, limits: Limits { clip: options.clip, edge_window, ..defaults }, band }
+
+        Self { residuals_ps, limits: Limits { clip: options.clip, edge_window, ..defaults }, clip }
     }
 
     pub fn screen(&self, screener: Method) -> Result<Kept, Failure> {
         let selection = match screener {
-            Method::SigmaClip => self.band.selection(),
+            Method::SigmaClip => self.clip.converged(&self.residuals_ps).selection(),
             _ => select(&self.residuals_ps, &self.limits, screener).ok_or(Failure::NothingKept { screener })?,
         };
         log::debug!(
@@ -143,13 +167,4 @@ fn holding_all(residuals_ps: &[f64], band: clip::Band) -> clip::Band {
     let half_width = band.half_width + (sums.mean() - band.center).abs();
     let holding = clip::Band { center: sums.mean(), half_width, gross_sigma: sums.variance().sqrt(), ..band };
     if sums.count > 0.0 { holding } else { band }
-}
-
-/// The k-sigma clip of all the residuals, net of the background.
-fn converged_clip(residuals_ps: &[f64], scatter: &Scatter, k: f64) -> clip::Band {
-    let rough = scatter.band;
-    // The background was measured on a sample; the counts in the band scale it to the whole.
-    let scale = band_count(residuals_ps, rough.center, rough.half_width) as f64 / rough.count as f64;
-    let band = clip::converge(residuals_ps, k, rough.center, rough.half_width, scatter.background.density() * scale);
-    band.filter(|band| band.sigma >= ROUNDING_PS).unwrap_or(rough)
 }

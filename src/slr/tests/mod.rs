@@ -6,9 +6,10 @@ use rayon::prelude::*;
 
 use crate::geodesy::time::seconds;
 use crate::series::Method;
+use crate::series::stats::rms;
 use crate::slr::result::summary::ConfigurationSummary;
 use crate::slr::simulate::{OrbitClass, Scenario, SecondTrack, Simulation};
-use crate::slr::trial::{errors_mm, rms};
+use crate::slr::trial::noise::errors_mm;
 use crate::slr::warning::Kind;
 use crate::slr::{Options, Orbits, process};
 
