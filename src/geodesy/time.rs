@@ -149,6 +149,9 @@ impl Utc {
             (Ok(hhmm), _) => i64::from(hhmm / 100 * 60 + hhmm % 100),
             _ => return None,
         };
+        if zone_minutes.abs() > 24 * 60 {
+            return None;
+        }
         let whole = Self::from_calendar([year, month, day, hour as i64, minute as i64, 0])?;
         Some(Self::after(whole.mjd, whole.ticks + ticks(second) - zone_minutes * 60 * TICKS_PER_SECOND))
     }
@@ -190,6 +193,12 @@ mod tests {
     fn calendar_matches_known_days() {
         assert_eq!((mjd(2000, 1, 1), mjd(2012, 6, 26), date(60_634)), (Some(51_544), Some(56_104), (2024, 11, 20)));
         assert_eq!([mjd(2023, 2, 29), mjd(2024, 2, 30), mjd(2024, 13, 1), mjd(2024, 1, 0)], [None; 4]);
+    }
+
+    #[test]
+    fn a_zone_of_more_than_a_day_is_no_time() {
+        assert_eq!(Utc::parse_iso("2024-03-20T12:00+02:00"), Utc::parse_iso("2024-03-20T10:00"));
+        assert_eq!(Utc::parse_iso("2024-03-20T12:00+32000"), None);
     }
 
     #[test]
