@@ -9,8 +9,10 @@ use toml::{Spanned, Value};
 use super::{digest, durable};
 use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
+use crate::format::crd::outline::{Outline, for_each_outline};
+use crate::format::crd::{Station, Target};
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
-use crate::geodesy::time::Utc;
+use crate::geodesy::time::{Utc, seconds};
 use crate::series::polynomial::MAX_DEGREE;
 use crate::slr::{Edits, Options, Pass, ReasonKind, TrackChoice};
 
@@ -101,12 +103,21 @@ impl Entry {
         Ok(Self { start: table.start.as_ref().map(time).transpose()?, edits, table })
     }
 
+    fn names(&self, station: &Station, target: &Target) -> bool {
+        self.table.station.is_none_or(|pad| pad == station.pad)
+            && self.table.target.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&target.name))
+    }
+
+    fn may_be_of(&self, block: &Outline) -> bool {
+        let [first_s, last_s] = block.session.span().map(seconds);
+        let is_during = |start: Utc| (first_s..=last_s + 1.0).contains(&start.seconds_since(block.session.start.mjd));
+        self.names(block.station, block.target) && self.start.is_none_or(is_during)
+    }
+
     fn is_of(&self, pass: &Pass) -> bool {
         let is_during =
             |start: Utc| (pass.session.start..=pass.time(pass.data_span()[1]).max(pass.session.start)).contains(&start);
-        self.table.station.is_none_or(|station| station == pass.station.pad)
-            && self.table.target.as_ref().is_none_or(|target| target.eq_ignore_ascii_case(&pass.target.name))
-            && self.start.is_none_or(is_during)
+        self.names(&pass.station, &pass.target) && self.start.is_none_or(is_during)
     }
 }
 
@@ -155,6 +166,25 @@ impl EditsFile {
         self.0.iter().map(|entry| &entry.edits)
     }
 
+    /// A table that is of no block of its input is misspelt, and may be meant for the pass at hand. One that the review
+    /// page wrote is not: it is of what the file held before.
+    fn refuse_strays(&self, input: &Path) -> Result<()> {
+        let mut strays: Vec<&Entry> = self.0.iter().filter(|entry| entry.table.data.is_none()).collect();
+        let mut has_blocks = false;
+        if !strays.is_empty() {
+            for_each_outline(input, |block| {
+                has_blocks = true;
+                strays.retain(|entry| !entry.may_be_of(&block));
+            });
+        }
+        if has_blocks && !strays.is_empty() {
+            let cause =
+                format!("a [[pass]] is of no pass in {}; correct its station, target or start", input.display());
+            return Err(Error::in_file(beside(input).display(), cause));
+        }
+        Ok(())
+    }
+
     /// Empty if there is none.
     fn open(path: &Path) -> Result<Self> {
         if path.exists() { Self::parse(&Text::open(path, MAX_AUXILIARY_BYTES)?) } else { Ok(Self::default()) }
@@ -163,11 +193,13 @@ impl EditsFile {
 
 /// `given` with what the pass's edits file says on top. An approval or a rejection lapses when the data change.
 pub(crate) fn edits_of(pass: &Pass, given: &Edits) -> Result<Edits> {
-    for path in pass.inputs().into_iter().map(|input| beside(Path::new(input))) {
-        let Some(Entry { table, edits, .. }) = EditsFile::open(&path)?.0.into_iter().find(|entry| entry.is_of(pass))
-        else {
+    for input in pass.inputs().into_iter().map(Path::new) {
+        let mut file = EditsFile::open(&beside(input))?;
+        let Some(own) = file.0.iter().position(|entry| entry.is_of(pass)) else {
+            file.refuse_strays(input)?;
             continue;
         };
+        let Entry { table, edits, .. } = file.0.swap_remove(own);
         let is_same_data = table.data.is_none_or(|data| data == digest::of_pass(pass));
         let approved = edits.approved.clone().filter(|_| is_same_data);
         return Ok(Edits { approved, is_rejected: edits.is_rejected && is_same_data, ..edits }.over(given));
