@@ -66,7 +66,7 @@ fn parse_date(cell: &str) -> Option<Utc> {
 fn is_data(cell: &str) -> bool {
     let numeric = |c: char| c.is_ascii_digit() || ".,:/+-\u{2212} \u{a0}\u{202f}'eEdDTZ".contains(c);
     let starts = cell.trim_start_matches(['+', '-', '\u{2212}', '.', ',']).starts_with(|c: char| c.is_ascii_digit());
-    starts && cell.chars().all(numeric) || cell.parse::<f64>().is_ok()
+    starts && cell.chars().all(numeric) || cell.parse::<f64>().is_ok() || parse_date(cell).is_some()
 }
 
 fn split(text: &str, delimiter: Option<u8>) -> csv::StringRecord {
@@ -163,8 +163,11 @@ impl Table {
                 .filter(|names| names.len() >= width && (delimiter.is_some() || names.len() == width)),
         };
         let above_units = || {
-            let is_filled = |names: &csv::StringRecord| names.iter().take(width).all(|name| !name.is_empty());
-            names_in(first.checked_sub(2)?).filter(|names| is_filled(names) && rows[first - 1].1.iter().all(is_unit))
+            let is_mostly = |cells: &csv::StringRecord, test: fn(&str) -> bool| {
+                2 * cells.iter().filter(|cell| test(cell)).count() > cells.len()
+            };
+            names_in(first.checked_sub(2)?)
+                .filter(|names| is_mostly(names, |name| !name.is_empty()) && is_mostly(&rows[first - 1].1, is_unit))
         };
         let names = match first {
             0 => comment
@@ -329,6 +332,7 @@ mod tests {
             ("range error\n1,5\n-2,25\n30\n", "range error"),
             ("t,y\n,-\n1,1.5\n2,-2.25\n3,30\n", "y"),
             ("t y\n[s] [ns]\n1 1.5\n2 -2.25\n3 30\n", "y"),
+            ("t,y,\n,-,\n1,1.5,\n2,-2.25,\n3,30,\n", "y"),
             ("y\nps\n1.5\n-2.25\n30\n", "y"),
             ("sep=;\n\"t\";\"y\"\n\"1\";\"1.5\"\n\"2\";\"-2.25\"\n\"3\";\"30\"\n", "y"),
         ];
@@ -351,6 +355,7 @@ mod tests {
         for later in ["1 Mar 2024 00:00:30", "01-MAR-2024 0:00:30", "\"March 1, 2024, 00:00:30\""] {
             assert_eq!(column(&format!("t,y\n29 Feb 2024,1\n{later},2\n"), "t"), Ok(vec![Some(0.0), Some(86_430.0)]));
         }
+        assert_eq!(column("t,y\n1 Jan 2024,\n2 Jan 2024,4\n3 Jan 2024,5\n", "y"), Ok(vec![None, Some(4.0), Some(5.0)]));
         let error = column("t,y\n29 Feb 2024,1\n30 Feb 2024,2\n", "t").unwrap_err().to_string();
         assert_eq!(error, "t:3: '30 Feb 2024' in column 1 is not a date");
     }
