@@ -34,6 +34,7 @@ fn periods_from_3_to_200_s_are_recovered_and_the_points_follow_the_swing() {
         (10.7, "--seed 2"),
         (45.0, "--seed 3"),
         (120.0, "--seed 4"),
+        (135.0, "--seed 12"),
         (200.0, "--orbit lageos --duration 620"),
     ];
     for (period_s, options) in cases {

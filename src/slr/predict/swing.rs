@@ -13,6 +13,9 @@ const HELD_BEYOND: f64 = 1.02;
 pub(crate) struct Waves {
     pub span: Span,
     pub frequency_hz: f64,
+    /// How far the phase is ahead of a steady turn at both ends. The envelopes could say the same, but only with terms
+    /// that a slow swing shares with the orbit.
+    pub bend_rad: f64,
     pub harmonics: usize,
     pub envelope_degree: usize,
 }
@@ -41,8 +44,10 @@ impl Waves {
 
     /// By harmonic, then by the envelope's degree, and the cosine before the sine.
     pub fn terms(&self, time_s: f64) -> impl Iterator<Item = f64> {
-        let envelopes = chebyshev(self.along(time_s).clamp(-HELD_BEYOND, HELD_BEYOND)).take(self.envelope_degree + 1);
-        let (sin, cos) = (TAU * self.frequency_hz * (time_s - self.span.middle_s())).sin_cos();
+        let along = self.along(time_s).clamp(-HELD_BEYOND, HELD_BEYOND);
+        let envelopes = chebyshev(along).take(self.envelope_degree + 1);
+        let (sin, cos) =
+            (TAU * self.frequency_hz * (time_s - self.span.middle_s()) + self.bend_rad * along * along).sin_cos();
         let turns =
             std::iter::successors(Some([cos, sin]), move |&[c, s]| Some([c * cos - s * sin, s * cos + c * sin]));
         turns

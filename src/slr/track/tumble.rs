@@ -28,6 +28,10 @@ const FEWEST_TURNS: f64 = 1.25;
 /// Up to this many turns the polynomial takes a part of the swing, and so moves the peak.
 const FEW_TURNS: f64 = 8.0;
 const MOST_ROUNDS: usize = 16;
+const BENDING_ROUNDS: usize = 4;
+const BEND_STEP_RAD: f64 = 0.05;
+const MOST_BEND_STEPS: f64 = 8.0;
+const NEARBY_TURNS: [f64; 5] = [-0.8, -0.4, 0.0, 0.4, 0.8];
 const MOST_HARMONICS: usize = 6;
 const HIGHEST_ENVELOPE: usize = 12;
 /// There must be this many events for each parameter.
@@ -122,7 +126,10 @@ impl Band {
         let slow = (FEW_TURNS * OVERSAMPLING) as usize;
         let tried = if peak > slow { peak..=peak } else { fewest..=slow };
         self.best(tried.map(|steps| {
-            self.fit(Waves { span, frequency_hz: steps as f64 * step_hz, harmonics: 1, envelope_degree: 0 }, degree)
+            self.fit(
+                Waves { span, frequency_hz: steps as f64 * step_hz, bend_rad: 0.0, harmonics: 1, envelope_degree: 0 },
+                degree,
+            )
         }))
     }
 
@@ -133,6 +140,46 @@ impl Band {
         let frequency_hz = waves.frequency_hz + phase_slope(&loose.swing) / (PI * waves.span.length_s());
         self.fit(Waves { frequency_hz, ..waves }, fit.degree)
             .filter(|_| frequency_hz * waves.span.length_s() >= FEWEST_TURNS)
+    }
+
+    /// With only a slope in its envelope, and the phase's bend fitted in its place.
+    fn lean_fit(&self, start: Waves, degree: usize) -> Option<Fit> {
+        let mut fit = self.fit(Waves { envelope_degree: 1, ..start }, degree)?;
+        for _ in 0..BENDING_ROUNDS {
+            fit = self.retuned(&fit)?;
+            // The least squares lie at the vertex of the parabola through three bends.
+            let waves = fit.swing.waves;
+            let bent =
+                |steps: f64| self.fit(Waves { bend_rad: waves.bend_rad + steps * BEND_STEP_RAD, ..waves }, degree);
+            let [less, own, more] = [&bent(-1.0)?, &fit, &bent(1.0)?].map(|fit| self.rms_ps(fit).powi(2));
+            let steps = (less - more) / (2.0 * (less - 2.0 * own + more).abs());
+            fit = bent(steps.clamp(-MOST_BEND_STEPS, MOST_BEND_STEPS))?;
+        }
+        Some(fit)
+    }
+
+    /// Whether its terms are well known against the amplitude of an `earlier` fit.
+    fn is_determined(&self, fit: &Fit, earlier: &Fit) -> bool {
+        fit.looseness * self.rms_ps(fit) <= LOOSEST_SHARE * earlier.swing.first_harmonic(0.0).0
+    }
+
+    /// With few turns, adding terms one by one can end at a wrong period that the polynomial makes up for. So once the
+    /// returns are known, lean fits are tried afresh from the periods nearby.
+    fn afresh(&self, fit: Fit, lowest_degree: usize) -> Option<Fit> {
+        let waves = fit.swing.waves;
+        if waves.frequency_hz * waves.span.length_s() > FEW_TURNS {
+            return Some(fit);
+        }
+        let start = |turns: f64| Waves {
+            frequency_hz: waves.frequency_hz + turns / waves.span.length_s(),
+            bend_rad: 0.0,
+            harmonics: 2,
+            ..waves
+        };
+        let degrees = lowest_degree..=self.highest_degree;
+        let others = degrees.flat_map(|degree| NEARBY_TURNS.map(|turns| self.lean_fit(start(turns), degree)));
+        let others: Vec<_> = others.map(|other| other.filter(|other| self.is_determined(other, &fit))).collect();
+        self.best(others.into_iter().chain([Some(fit)]))
     }
 
     /// The best of the fits that have a few terms more. Half the frequency is one, since a harmonic may be the strongest.
@@ -155,8 +202,7 @@ impl Band {
                 && waves.envelope_degree <= HIGHEST_ENVELOPE.min(2 * turns as usize)
                 && (waves.count() + degree) * EVENTS_FOR_A_TERM <= self.weights.len()
         };
-        let (amplitude_ps, _) = fit.swing.first_harmonic(0.0);
-        let is_determined = |richer: &Fit| richer.looseness * self.rms_ps(richer) <= LOOSEST_SHARE * amplitude_ps;
+        let is_determined = |richer: &Fit| self.is_determined(richer, fit);
         self.best(
             choices.into_iter().filter(is_allowed).map(|(waves, degree)| self.fit(waves, degree).filter(is_determined)),
         )
@@ -216,6 +262,10 @@ pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize]) -> Opti
         while let Some(richer) = band.richer(&fit).filter(|richer| band.cost(richer) < band.cost(&fit)) {
             fit = richer;
         }
+        if fit.swing.waves.envelope_degree > 1 {
+            let lean = band.lean_fit(fit.swing.waves, fit.degree).filter(|lean| band.is_determined(lean, &fit));
+            fit = band.best([lean, Some(fit)])?;
+        }
         let wider_ps = std::mem::replace(&mut sigma_ps, band.rms_ps(&fit));
         sigma_ps = sigma_ps.max(wider_ps / FASTEST_NARROWING);
         log::debug!(
@@ -229,6 +279,7 @@ pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize]) -> Opti
         }
         band.reweigh(&fit, sigma_ps);
     }
+    let fit = band.afresh(fit, degree)?;
     let swing = band
         .retuned(&fit)
         .filter(|tuned| band.rms_ps(tuned) < (1.0 + SETTLED_SHARE) * band.rms_ps(&fit))
