@@ -37,13 +37,13 @@ fn each_fault_of_a_file_has_its_reason() {
     let cases = [
         (text.clone(), "ready"),
         (text[..text.len() / 2].into(), "review cut-off"),
-        (text.replace("\n40 ", "\n00 "), "review calibration"),
-        (text.replace(" 281.00 ", " 8.00 "), "review weather"),
+        (text.replace("\n40 ", "\n00 "), "review calibration check"),
+        (text.replace(" 281.00 ", " 8.00 "), "review weather check"),
         (text.replace(" 0.0 30.0 ", " 0.0 300.0 "), "review width"),
         (text.replace("simlow 9999901", "simnav 9999903"), "review wrong-range"),
-        (text.replace(" 105000.0 ", " 9e9 "), "review calibration"),
-        (text.replace(" 105000.0 ", " 5000000.0 "), "review calibration"),
-        (text.replacen(" 281.00 ", " 8.00 ", 1), "review weather"),
+        (text.replace(" 105000.0 ", " 9e9 "), "review calibration check"),
+        (text.replace(" 105000.0 ", " 5000000.0 "), "review calibration check"),
+        (text.replacen(" 281.00 ", " 8.00 ", 1), "review weather check"),
         (text.replace("\n20 7", "\n20 6"), "review check"),
         (constant, "refused impossible-track"),
     ];
