@@ -1,4 +1,4 @@
-//! `--max-memory`, and a clean end where memory runs out all the same.
+//! The process's memory: `--max-memory`, its reuse, and a clean end where it runs out all the same.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -31,8 +31,19 @@ fn address_space_bytes() -> Option<u64> {
     limits.lines().find_map(|line| line.strip_prefix("Max address space"))?.split_whitespace().next()?.parse().ok()
 }
 
+/// glibc hands a freed block back to the system unless a larger one has been freed before, and each stage then faults
+/// its pages in anew. That took up to a third of a hard pass's time. The block is never touched, so it costs nothing.
+fn keep_freed_blocks() {
+    const LARGEST_KEPT_BYTES: usize = 16 << 20;
+    let mut block = Vec::<u8>::new();
+    if block.try_reserve_exact(LARGEST_KEPT_BYTES).is_ok() {
+        std::hint::black_box(&block);
+    }
+}
+
 impl Memory {
     pub fn start(&self) -> Result<(), Fault> {
+        keep_freed_blocks();
         set_limit(self.max_memory.or_else(address_space_bytes).unwrap_or(u64::MAX));
         // Rust says that an allocation failed, and aborts. Nothing but a handler of that signal can set the status.
         let always = Arc::new(AtomicBool::new(true));
