@@ -1,8 +1,6 @@
 //! `slrnp process` on simulated passes: what goes in, and what comes out.
 
-mod common;
-
-use common::{Folder, number, records, spellings, with_ranges};
+use crate::common::{Folder, number, records, spellings, with_ranges};
 
 const NAME: &str = "9999_simlow_crd_20240320_1959_00";
 
@@ -30,7 +28,7 @@ fn the_readme_sample_is_what_the_simulator_makes_and_gives_a_file_that_passes_th
     folder.run("simulate --seed 2 --duration 90 --fire-rate 500 --return-rate 0.012 --noise 0.9 --time-bias 3 --bursts --scintillation 0").ok();
     assert_eq!(
         records(&folder.read("simulated.fr2"), "10").len(),
-        records(include_str!("../data/simulated.fr2"), "10").len()
+        records(include_str!("../../data/simulated.fr2"), "10").len()
     );
     let run = folder.run("process simulated.fr2 --orbit simulated.cpf --json").ends(0, "ready to submit");
     let pass = &run.json()["passes"][0];

@@ -1,8 +1,6 @@
 //! Thick tracks and tumbling targets, against the simulator's truth.
 
-mod common;
-
-use common::{Folder, number};
+use crate::common::{Folder, number};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 use serde_json::Value;

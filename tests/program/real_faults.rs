@@ -1,8 +1,6 @@
 //! Passes that are easy to get wrong, against their known answers.
 
-mod common;
-
-use common::{Folder, number, records};
+use crate::common::{Folder, number, records};
 use serde_json::Value;
 
 /// The words begin with a file of the faults' folder.
@@ -103,7 +101,7 @@ fn lunar_sessions_are_compared_with_the_stations_own() {
 fn the_analysis_centres_dates_give_evenly_spaced_epochs() {
     for name in ["minute_60", "hour_24", "day_0"] {
         let orbit = Folder::new().run(&format!("info @faults/slr/{name}.sp3 --json")).ok().json()["orbits"][0].take();
-        let text = std::fs::read_to_string(common::real(&format!("faults/slr/{name}.sp3"))).unwrap();
+        let text = std::fs::read_to_string(crate::common::real(&format!("faults/slr/{name}.sp3"))).unwrap();
         assert_eq!(orbit["positions"], records(&text, "*").len());
     }
 }

@@ -1,12 +1,10 @@
 //! `slrnp review`: its guards, its decisions, and the page in a browser. All of it stays on loopback.
 
-mod common;
-
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, Stdio};
 
-use common::{Folder, real, records};
+use crate::common::{Folder, real, records};
 use serde_json::{Value, json};
 
 struct Server {

@@ -1,8 +1,6 @@
 //! The operator's overrides, as flags and in the edits file.
 
-mod common;
-
-use common::{Folder, number, records};
+use crate::common::{Folder, number, records};
 
 /// The normal points' mean distance from those of the same pass without faults.
 fn error_ps(folder: &Folder, output: &str) -> f64 {

@@ -1,10 +1,8 @@
 //! `slrnp import` and `slrnp calibrate`: a station's raw tables.
 
-mod common;
-
 use std::fmt::Write;
 
-use common::{Folder, number, records, spellings};
+use crate::common::{Folder, number, records, spellings};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;

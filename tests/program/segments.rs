@@ -1,8 +1,6 @@
 //! A pass in several blocks or files is one pass.
 
-mod common;
-
-use common::{Folder, in_blocks, number, records, with_ranges};
+use crate::common::{Folder, in_blocks, number, records, with_ranges};
 
 fn points(text: &str) -> Vec<Vec<&str>> {
     records(text, "11")

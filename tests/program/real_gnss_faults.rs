@@ -1,8 +1,6 @@
 //! GNSS files that are easy to make worse, or to misread.
 
-mod common;
-
-use common::{Folder, number};
+use crate::common::{Folder, number};
 
 fn slips(words: &str) -> Vec<String> {
     let listed = Folder::new().run(&format!("gnss slips @faults/gnss/{words} --slips -")).ok().stdout;

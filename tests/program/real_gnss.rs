@@ -1,11 +1,9 @@
 //! The GNSS commands on real files, and beside RTKLIB. With `--nocapture` these print the table of
 //! docs/validation.md.
 
-mod common;
-
 use std::io::Read;
 
-use common::{Folder, number, real};
+use crate::common::{Folder, number, real};
 
 /// Rover, base, navigation, systems, and the vector from RTKLIB's static solution.
 type Pair = (&'static str, [&'static str; 3], &'static str, [f64; 3]);

@@ -1,13 +1,11 @@
 //! A night of passes with kills, full disks and two instances at once: none is lost, and none is delivered twice.
 
-mod common;
-
 use std::collections::BTreeMap;
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
-use common::station::{WATCH, on_day};
-use common::{Folder, in_blocks, records};
+use crate::common::station::{WATCH, on_day};
+use crate::common::{Folder, in_blocks, records};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

@@ -1,9 +1,7 @@
 //! `slrnp watch`: each ready pass is delivered once, and the others are held.
 
-mod common;
-
-use common::station::on_day;
-use common::{Folder, gzip, in_blocks, number, records, with_ranges};
+use crate::common::station::on_day;
+use crate::common::{Folder, gzip, in_blocks, number, records, with_ranges};
 
 const DAY_S: u64 = 86_400;
 const NONE: [&str; 0] = [];

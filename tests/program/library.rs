@@ -1,16 +1,14 @@
 //! The library as a station's own program uses it, with its data in memory.
 
-mod common;
-
-use common::{Folder, number, records};
+use crate::common::{Folder, number, records};
 use slrnp::gnss::{SlipMethod, SlipOptions, repair_slips, repair_slips_from};
 use slrnp::slr::{
     Failure, Fate, NoOrbit, Options, Orbits, OutputOptions, Pass, PassBuilder, Severity, Warning, check, process,
     read_passes_from,
 };
 
-const FULL_RATE: &str = include_str!("../data/simulated.fr2");
-const CPF: &str = include_str!("../data/simulated.cpf");
+const FULL_RATE: &str = include_str!("../../data/simulated.fr2");
+const CPF: &str = include_str!("../../data/simulated.cpf");
 
 fn read(text: &str) -> Pass {
     read_passes_from("memory", text.as_bytes()).unwrap().for_full_rate().next().unwrap().unwrap()
@@ -185,11 +183,11 @@ fn the_library_writes_the_commands_files() {
 
 #[test]
 fn slips_are_repaired_from_readers_as_from_files() {
-    let observations = include_bytes!("../data/simulated.rnx");
+    let observations = include_bytes!("../../data/simulated.rnx");
     let mut by_reader = SlipOptions::default();
     by_reader.method = SlipMethod::Geometry;
     let mut by_path = by_reader.clone();
-    by_reader.add_orbit("memory.nav", &include_bytes!("../data/simulated.nav")[..]).unwrap();
+    by_reader.add_orbit("memory.nav", &include_bytes!("../../data/simulated.nav")[..]).unwrap();
     by_path.orbits = vec!["data/simulated.nav".into()];
     let repaired = repair_slips_from("memory", &observations[..], &by_reader).unwrap();
     assert_eq!(repaired.slips()[0].cycles, Some(5));

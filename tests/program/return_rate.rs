@@ -1,8 +1,6 @@
 //! The limit on the return rate, on a simulated detector that times each shot's first photon.
 
-mod common;
-
-use common::{Folder, number, records};
+use crate::common::{Folder, number, records};
 
 /// The mean of the normal points less the truth, in millimetres.
 fn bias_mm(folder: &Folder, flags: &str) -> f64 {

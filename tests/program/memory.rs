@@ -1,8 +1,6 @@
 //! Inputs that are too large for the memory at hand.
 
-mod common;
-
-use common::Folder;
+use crate::common::Folder;
 
 /// With a pass of 700,000 events as `s.fr2`, and a table of 300,000 rows as `t.txt`.
 fn with_large_inputs() -> Folder {
@@ -15,7 +13,7 @@ fn with_large_inputs() -> Folder {
 #[test]
 fn an_input_beyond_the_limit_is_refused_by_name() {
     let folder = with_large_inputs();
-    folder.write("s.rnx", include_str!("../data/simulated.rnx").repeat(40));
+    folder.write("s.rnx", include_str!("../../data/simulated.rnx").repeat(40));
     for (words, name) in [("process s.fr2 -o -", "s.fr2:"), ("screen t.txt", "t.txt:"), ("gnss slips s.rnx", "s.rnx:")]
     {
         let run = folder.run(&format!("{words} --max-memory 2M")).ends(2, "more than the memory limit of 2 MiB");

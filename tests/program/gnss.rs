@@ -1,11 +1,9 @@
 //! The GNSS commands on the simulated sample.
 
-mod common;
+use crate::common::{Folder, spellings};
 
-use common::{Folder, spellings};
-
-const OBSERVATIONS: &str = include_str!("../data/simulated.rnx");
-const NAVIGATION: &str = include_str!("../data/simulated.nav");
+const OBSERVATIONS: &str = include_str!("../../data/simulated.rnx");
+const NAVIGATION: &str = include_str!("../../data/simulated.nav");
 const SLIPS: &str = "epoch,satellite,signal,action,cycles
 2024-03-20T12:10:00.000,G01,L1C,repaired,5
 2024-03-20T12:10:00.000,G01,L2W,repaired,4

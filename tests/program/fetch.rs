@@ -1,14 +1,12 @@
 //! `slrnp fetch`, against a server of our own on loopback.
 
-mod common;
-
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
-use common::Folder;
+use crate::common::Folder;
 
-const CPF: &str = include_str!("../data/simulated.cpf");
+const CPF: &str = include_str!("../../data/simulated.cpf");
 
 /// The request lines that it has seen.
 type Log = Arc<Mutex<Vec<String>>>;
@@ -94,7 +92,7 @@ fn a_proxy_is_used() {
 fn watch_fetches_on_its_schedule_and_carries_on_without() {
     let (address, log) = serve(&["good"]);
     let (folder, _) = Folder::with_inbox("");
-    folder.arrive("a.fr2", include_str!("../data/simulated.fr2"), 86_400);
+    folder.arrive("a.fr2", include_str!("../../data/simulated.fr2"), 86_400);
     let options = format!("--orbit cpf --fetch simlow --source {address}");
     folder.watch_once(&options).ends(0, "1 prediction fetched").ends(0, "time bias");
     folder.watch_once(&options).ok();

@@ -1,8 +1,6 @@
 //! Running `process` again: what is finished stays, and what failed does not stand in the way.
 
-mod common;
-
-use common::{Folder, records};
+use crate::common::{Folder, records};
 
 const NAME: &str = "9999_simlow_crd_20240320_1959_00.np2";
 

@@ -1,8 +1,6 @@
 //! `slrnp bench` compares what the other commands really do.
 
-mod common;
-
-use common::Folder;
+use crate::common::Folder;
 use serde_json::Value;
 
 fn rows(json: Value) -> Vec<Value> {

@@ -1,11 +1,9 @@
 //! Damaged input, hostile names, bad options and failing output: a right result or a clear refusal.
 
-mod common;
-
 use std::io::Write;
 use std::process::Stdio;
 
-use common::{Folder, gzip, records};
+use crate::common::{Folder, gzip, records};
 
 #[test]
 fn a_broken_pass_in_an_archive_costs_only_itself() {

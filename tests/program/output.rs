@@ -1,8 +1,6 @@
 //! What the written files carry over from the station's, and what they say of their making.
 
-mod common;
-
-use common::{Folder, number, records};
+use crate::common::{Folder, number, records};
 
 fn output(folder: &Folder, text: &str, options: &str) -> String {
     folder.write("in.fr2", text);

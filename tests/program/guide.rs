@@ -1,13 +1,11 @@
 //! The operator's guide, followed as it is written.
 #![cfg(unix)]
 
-mod common;
-
 use std::path::Path;
 
-use common::Folder;
+use crate::common::Folder;
 
-const GUIDE: &str = include_str!("../docs/operator-guide.md");
+const GUIDE: &str = include_str!("../../docs/operator-guide.md");
 
 /// Each fenced block's language and text.
 fn blocks(page: &str) -> Vec<(&str, &str)> {
@@ -46,7 +44,7 @@ fn every_command_of_the_guide_works_and_prints_what_it_says() {
 
 #[test]
 fn every_station_file_in_the_docs_is_valid() {
-    let pages = [GUIDE, include_str!("../docs/verdicts.md"), include_str!("../docs/hard-targets.md")];
+    let pages = [GUIDE, include_str!("../../docs/verdicts.md"), include_str!("../../docs/hard-targets.md")];
     let folder = Folder::with_pass("");
     folder.write("predictions/s.cpf", folder.read("s.cpf"));
     for (_, text) in pages.into_iter().flat_map(blocks).filter(|(language, _)| *language == "toml") {
@@ -58,7 +56,7 @@ fn every_station_file_in_the_docs_is_valid() {
 
 #[test]
 fn every_rule_of_check_is_listed() {
-    let page = include_str!("../docs/check.md");
+    let page = include_str!("../../docs/check.md");
     let mut rules = 0;
     for file in ["mod", "block", "calibrations"] {
         let source =

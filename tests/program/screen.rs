@@ -1,8 +1,6 @@
 //! `slrnp screen` on simulated tables.
 
-mod common;
-
-use common::{Folder, number, spellings};
+use crate::common::{Folder, number, spellings};
 
 /// A parabola with a small ripple, and an outlier in every 17th row.
 fn table() -> String {

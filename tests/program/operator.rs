@@ -1,8 +1,6 @@
 //! The work around a pass: reports, the station file, filters, comparison and the smaller commands.
 
-mod common;
-
-use common::{Folder, number, records, with_ranges};
+use crate::common::{Folder, number, records, with_ranges};
 
 fn with_three_passes() -> Folder {
     let folder = Folder::with_pass("");
@@ -171,7 +169,7 @@ fn verbose_tells_each_stages_decision_and_changes_no_result() {
     }
     folder.run("check s.fr2 -v").ends(0, "[check] ");
     folder.run_with_input("screen -v --min-kept 2", "1\n2\n3\n").ends(0, "[detrend] ");
-    folder.write("in.rnx", include_str!("../data/simulated.rnx"));
+    folder.write("in.rnx", include_str!("../../data/simulated.rnx"));
     folder.run("gnss slips in.rnx -v").ends(0, "G01 L1C +5 L2W +4, proposed as certain: repaired; ");
 }
 

@@ -1,8 +1,6 @@
 //! The program on real passes, against the stations' own figures and a peer.
 
-mod common;
-
-use common::{Folder, number, real, records};
+use crate::common::{Folder, number, real, records};
 use serde_json::Value;
 
 fn passes(json: &Value) -> &[Value] {

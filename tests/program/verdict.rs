@@ -1,8 +1,6 @@
 //! The verdict on a simulated pass, sound and with each fault.
 
-mod common;
-
-use common::{Folder, number, with_ranges};
+use crate::common::{Folder, number, with_ranges};
 use serde_json::Value;
 
 fn pass(folder: &Folder, words: &str) -> Value {

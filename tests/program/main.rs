@@ -1,0 +1,29 @@
+//! The tests of the command and of the public library. They are one program, since each further one must be linked anew.
+
+mod architecture;
+mod bench;
+mod common;
+mod damage;
+mod debris;
+mod fetch;
+mod gnss;
+mod guide;
+mod import;
+mod library;
+mod memory;
+mod night;
+mod operator;
+mod output;
+mod overrides;
+mod process;
+mod real_faults;
+mod real_gnss;
+mod real_gnss_faults;
+mod real_slr;
+mod rerun;
+mod return_rate;
+mod review;
+mod screen;
+mod segments;
+mod verdict;
+mod watch;
