@@ -4,11 +4,11 @@ use super::picture::{self, Histogram, shown_ps};
 use super::plot::{Axis, BLACK, BLUE, GREEN, GREY, ORANGE, Plot};
 use crate::series::stats::extremes;
 use crate::slr::fit::return_rate;
+use crate::slr::noise::baseline::Baseline;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::tracks::Role;
 use crate::slr::span::Span;
-use crate::slr::track::baseline::Baseline;
 use crate::slr::{Processed, Tumbling};
 
 const MOST_BIN_EDGES: usize = 2000;

@@ -6,13 +6,13 @@ use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
 use crate::series::stats::quantile;
 use crate::slr::Failure;
+use crate::slr::noise::baseline::Baseline;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::summary::{ConfigurationSummary, TrackSummary};
 use crate::slr::result::tracks::Role;
 use crate::slr::span::Span;
-use crate::slr::track::baseline::Baseline;
 
 // All chosen by eye.
 const OVERVIEW_SAMPLE: usize = 50_000;

@@ -27,6 +27,7 @@ mod peak_clip;
 pub(crate) mod periodogram;
 pub(crate) mod polynomial;
 mod rounding;
+pub(crate) mod sampling;
 mod screening;
 pub(crate) mod stats;
 pub(crate) mod steps;

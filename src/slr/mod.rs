@@ -56,12 +56,14 @@
 pub(crate) mod calibrate;
 pub(crate) mod check;
 pub(crate) mod compare;
+pub(crate) mod debris;
 pub(crate) mod edits;
 mod failure;
 pub(crate) mod fit;
 #[cfg(feature = "cli")]
 pub(crate) mod import;
 pub(crate) mod input;
+pub(crate) mod noise;
 mod options;
 pub(crate) mod points;
 pub(crate) mod predict;

@@ -18,10 +18,10 @@ use super::result::processed::{Configuration, Processed};
 use super::result::quality;
 use super::result::solution::Solution;
 use super::result::tracks::{Standing, standings};
-use super::track::{Found, debris};
+use super::track::Found;
 use super::verdict::Judgement;
 use super::wording::Audience;
-use super::{tables, track};
+use super::{debris, tables, track};
 use crate::format::crd::Pass;
 use crate::geodesy::earth::Site;
 

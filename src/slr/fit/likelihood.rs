@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use super::signature::{CELLS, FORMS, Form, Signature, WIDTHS, cell_of, cell_ps};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
-use crate::slr::track::mixture::Mixture;
+use crate::slr::noise::mixture::Mixture;
 
 // These were tuned on simulated faint passes and on real ones with noise added.
 /// By how many cells a signature's mean may lie behind the trend.

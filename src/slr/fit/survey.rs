@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::series::clip::{self, Band};
-use crate::slr::track::background::{Background, band_count};
+use crate::slr::noise::background::{Background, band_count};
 use crate::slr::track::presence;
 
 /// Residuals that are enough to tell a width and a background. Derived: they give the width to 0.2 %.

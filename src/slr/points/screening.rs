@@ -5,8 +5,8 @@ use crate::series::{Limit, Limits, Method, clip, select};
 use crate::slr::failure::Failure;
 use crate::slr::fit::survey::ROUNDING_PS;
 use crate::slr::fit::trend::Trend;
+use crate::slr::noise::background::{Background, band_count};
 use crate::slr::options::Options;
-use crate::slr::track::background::{Background, band_count};
 
 /// The screeners see this many sigma more than the limits could keep, so that a centre can move. In noise they do not,
 /// since its chance heaps would draw the centre. Chosen.

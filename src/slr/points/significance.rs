@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::screening::Kept;
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
-use crate::slr::track::background::{Background, band_count};
+use crate::slr::noise::background::{Background, band_count};
 use crate::slr::track::presence;
 
 /// Events that are enough to tell a bin's background. Chosen.

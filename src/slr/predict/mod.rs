@@ -2,6 +2,7 @@
 
 pub(crate) mod choice;
 pub(crate) mod curve;
+pub(crate) mod events;
 mod leap_second;
 pub(crate) mod model;
 pub(crate) mod orbits;

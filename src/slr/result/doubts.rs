@@ -8,6 +8,7 @@ use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::seconds;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::slr::debris::tumble::amplitude_ps;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::input::width::Width;
 use crate::slr::points::normal_points::Bin;
@@ -16,7 +17,6 @@ use crate::slr::tables;
 use crate::slr::track::origin::{Origin, Proof};
 use crate::slr::track::presence;
 use crate::slr::track::trace::Track;
-use crate::slr::track::tumble::amplitude_ps;
 use crate::slr::warning::{Sign, Warning};
 
 /// A weaker parallel track is an echo in the electronics, and leaves no doubt which is the main pulse. Chosen.

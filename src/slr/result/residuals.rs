@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::processed::{Configuration, Processed};
 use crate::format::crd::record::Seconds;
 use crate::format::table::inert;
-use crate::slr::track::baseline::Baseline;
+use crate::slr::noise::baseline::Baseline;
 
 pub(crate) const RESIDUALS_HEADER: &str =
     "station,target,pass_start,configuration,mjd,second_of_day,flight_time_s,prediction_residual_ps,residual_ps,kept\n";

@@ -5,9 +5,9 @@ use serde::Serialize;
 use super::solution::Solution;
 use crate::geodesy::PS_PER_METER;
 use crate::series::periodogram::amplitudes;
+use crate::series::sampling::stratified;
+use crate::slr::debris::tumble::{amplitude_ps, frequencies};
 use crate::slr::input::returns::Returns;
-use crate::slr::track::sampling::stratified;
-use crate::slr::track::tumble::{amplitude_ps, frequencies};
 
 // Chosen.
 const MOST_RETURNS: usize = 3000;

@@ -1,10 +1,10 @@
 //! The times at which a track runs through a line of the instrument, where their events cannot be told apart.
 
 use super::candidate::Candidate;
-use super::mixture::BAND_SIGMAS;
 use super::scene::Scene;
 use super::trace::Track;
-use super::work::Work;
+use crate::slr::noise::mixture::BAND_SIGMAS;
+use crate::slr::predict::events::Work;
 use crate::slr::span::Span;
 
 // Chosen. A weaker or wider line is a background that the track's flanks measure well enough.

@@ -6,13 +6,13 @@
 
 use std::ops::Range;
 
-use super::background::{Background, FARTHEST_PS};
-use super::mixture::{BAND_SIGMAS, LEAST_WEIGHT, Mixture};
+use super::corridor::{Field, Near, Tube};
 use super::presence;
-use super::sampling::stratified;
-use super::tube::{Field, Near, Tube};
 use crate::series::polynomial::{Polynomial, Samples};
+use crate::series::sampling::stratified;
 use crate::slr::input::width::Width;
+use crate::slr::noise::background::{Background, FARTHEST_PS};
+use crate::slr::noise::mixture::{BAND_SIGMAS, LEAST_WEIGHT, Mixture};
 use crate::slr::span::Span;
 
 // These were tuned on simulated passes and on real ones with noise added. A variance is the polynomial's, in units of a

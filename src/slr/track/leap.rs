@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
+use super::corridor::Field;
 use super::follow::{Followed, Follower};
-use super::tube::Field;
 use crate::series::stats::ln_binomial_tail;
 
 // These were tuned on faint simulated passes with gaps.

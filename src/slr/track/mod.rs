@@ -16,40 +16,31 @@
 //! The search begins on a thin sample, and takes a denser one only while something may be left to find. So an easy pass
 //! costs little however many events it has. Every candidate is kept, and one is chosen at the end.
 
-pub(crate) mod background;
-pub(crate) mod baseline;
 pub(crate) mod candidate;
+mod catalog;
+mod corridor;
 mod crossings;
-pub(crate) mod debris;
-mod evidence;
 pub(crate) mod follow;
-pub(crate) mod gate;
 mod leap;
-pub(crate) mod mixture;
 pub(crate) mod origin;
 pub(crate) mod parallel;
 mod pick;
 pub(crate) mod presence;
 mod rate;
-mod roster;
-pub(crate) mod sampling;
 mod scene;
 mod search;
 mod seed;
-mod standing;
+mod significance;
 mod start;
 pub(crate) mod trace;
-mod tube;
-pub(crate) mod tumble;
 mod vote;
-mod work;
 
+use super::noise::gate::Setting;
 use candidate::{Candidate, Dropped};
-use gate::Setting;
 use origin::Origin;
 
+use super::predict::events::Work;
 use search::Search;
-use work::Work;
 
 use super::edits::epoch_in;
 use super::failure::Failure;

@@ -7,9 +7,9 @@
 use super::parallel;
 use super::rate::Rate;
 use super::trace::Track;
-use super::work::Work;
 use crate::series::stats::{median, quantile, robust_sigma};
 use crate::slr::input::width::Width;
+use crate::slr::predict::events::Work;
 use crate::slr::warning::Sign;
 
 // These were tuned on simulated passes with and without false lines, and on the real ones.

@@ -4,10 +4,10 @@
 
 use std::ops::Range;
 
-use super::background::{Background, FARTHEST_PS};
 use crate::series::clip::{self, Band};
 use crate::series::stats::{ln_binomial_tail, median};
 use crate::series::trend::minimizing_set;
+use crate::slr::noise::background::{Background, FARTHEST_PS};
 
 // These were tuned on simulated pulse trains, and on the real passes, which have none. Whole numbers are in sigma.
 const PEAK_HALF_WIDTH: isize = 2;

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::slr::track::background::{Background, band_count, flank_count};
+use crate::slr::noise::background::{Background, band_count, flank_count};
 
 // These were tuned on real passes with noise added, and on faint simulated ones.
 /// By how much the signal raises the odds of the band, from none to a clean track.

@@ -1,8 +1,8 @@
 //! Whether a track's returns come and go, as a satellite's do with the seeing, the pointing and the range.
 
 use super::trace::Track;
-use super::work::Work;
 use crate::series::stats::quantile;
+use crate::slr::predict::events::Work;
 
 // These were tuned on simulated passes with and without false lines, and on the real ones.
 /// The rate is compared between parts of the pass with this many returns each, and at most this many parts. Then

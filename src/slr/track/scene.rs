@@ -1,10 +1,10 @@
 //! The gate and its standing lines, as the search uses them.
 
-use super::gate::{Gate, Setting};
-use super::standing::{Line, Standing};
-use super::tube::{Field, Reference};
-use super::work::Work;
+use super::corridor::{Field, Reference};
 use crate::series::stats::median;
+use crate::slr::noise::gate::{Gate, Setting};
+use crate::slr::noise::profile::{Line, Standing};
+use crate::slr::predict::events::Work;
 
 pub(super) struct Scene {
     pub gate: Gate,

@@ -1,21 +1,21 @@
 //! One round of the search, on one sample of the events: where starts come from, and what is made of each.
 
 use super::candidate::{Candidate, Dropped};
-use super::evidence::{self, Chooser};
 use super::follow::{Followed, Follower};
-use super::gate::Setting;
-use super::mixture::BAND_SIGMAS;
+use super::significance::{self as evidence, Chooser};
+use crate::slr::noise::gate::Setting;
+use crate::slr::noise::mixture::BAND_SIGMAS;
 
-use super::roster::Roster;
+use super::catalog::Roster;
+use super::corridor::Field;
 use super::scene::Scene;
-use super::standing::Line;
 use super::start::{self, Start};
 use super::trace::Track;
-use super::tube::Field;
 use super::vote::{self, Piece, Resolution};
-use super::work::Work;
 use super::{leap, parallel, seed};
 use crate::slr::input::width::Width;
+use crate::slr::noise::profile::Line;
+use crate::slr::predict::events::Work;
 
 // These were tuned on simulated passes and the real ones.
 /// A track from the sky that has this share of all events leaves nothing to search.

@@ -3,13 +3,13 @@
 //! A hand is far less exact than a track is thin. So the curve through the seeds is only a guide: in tubes of several
 //! widths about it, the fullest of many nearby curves is the start.
 
-use super::baseline::Baseline;
-use super::evidence::{self, Chooser};
+use super::corridor::Field;
 use super::follow::{Followed, Follower};
-use super::tube::Field;
-use super::work::Work;
+use super::significance::{self as evidence, Chooser};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::slr::input::width::Width;
+use crate::slr::noise::baseline::Baseline;
+use crate::slr::predict::events::Work;
 use crate::slr::span::Span;
 
 // These were chosen for clicks on a plot of some hundred pixels across the gate.

@@ -2,9 +2,9 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::sampling::stratified;
-use super::tube::Field;
+use super::corridor::Field;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::sampling::stratified;
 use crate::series::trend;
 use crate::slr::span::Span;
 

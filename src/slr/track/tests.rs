@@ -1,18 +1,18 @@
 //! Each stage of the finder on its own, against what the simulator put in.
 
+use super::corridor::Field;
 use super::follow::Follower;
-use super::gate::Gate;
 use super::origin::Origin;
 use super::rate::Rate;
 use super::scene::Scene;
 use super::trace::Track;
-use super::tube::Field;
 use super::vote::{self, Resolution};
-use super::work::Work;
-use super::{evidence, leap, start};
+use super::{leap, significance as evidence, start};
 use crate::geodesy::time::seconds;
 use crate::slr::input::width::Width;
+use crate::slr::noise::gate::Gate;
 use crate::slr::predict::Prediction;
+use crate::slr::predict::events::Work;
 use crate::slr::simulate::{FalseLine, Scenario, Simulation};
 use crate::slr::warning::Sign;
 use crate::slr::{Options, input, tables};

@@ -2,11 +2,11 @@
 
 use super::follow::Followed;
 
-use super::mixture::{BAND_SIGMAS, Mixture};
 use super::parallel::Peak;
-use super::work::Work;
 use crate::series::polynomial::{Degrees, Polynomial};
 use crate::slr::input::returns::spread_over;
+use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
+use crate::slr::predict::events::Work;
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
 

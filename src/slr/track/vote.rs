@@ -7,9 +7,9 @@
 
 use std::ops::Range;
 
-use super::gate::{Gate, Setting};
-use super::work::Work;
 use crate::series::stats::ln_binomial_tail;
+use crate::slr::noise::gate::{Gate, Setting};
+use crate::slr::predict::events::Work;
 
 // These were tuned on simulated passes, for time against the faintest track found.
 /// A narrower gate is searched as if it were this wide.

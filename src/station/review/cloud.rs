@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::series::stats::quantile;
 
 use crate::slr::input::returns::Returns;
+use crate::slr::noise::baseline::Baseline;
 use crate::slr::result::processed::Configuration;
-use crate::slr::track::baseline::Baseline;
 
 // Chosen by eye.
 const MOST_DOTS: usize = 6000;

@@ -11,8 +11,8 @@ use crate::error::{Error, Result};
 
 use crate::slr::check::Findings;
 use crate::slr::input::segments::{Extent, Link};
+use crate::slr::noise::baseline::Baseline;
 use crate::slr::predict::Prediction;
-use crate::slr::track::baseline::Baseline;
 use crate::slr::{Edits, Options, Pass, ReasonKind, input, join_segments, tables};
 use crate::station::arrival::{self, Arrival, Shelf};
 use crate::station::delivery::Case;

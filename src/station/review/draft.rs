@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::geodesy::time::{DAY_S, Utc, seconds, ticks};
 use crate::slr::edits::epoch_in;
-use crate::slr::track::baseline::Baseline;
+use crate::slr::noise::baseline::Baseline;
 use crate::slr::{Edits, Options, Pass, TrackChoice};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

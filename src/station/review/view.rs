@@ -6,9 +6,9 @@ use super::cloud::Events;
 use super::draft::Draft;
 use crate::geodesy::MM_PER_PS;
 use crate::report::picture::{self, Curve, Histogram};
+use crate::slr::noise::baseline::Baseline;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::summary::{PassSummary, TrackSummary};
-use crate::slr::track::baseline::Baseline;
 use crate::slr::{Processed, Reason, Verdict};
 
 const POINTS_HEAD: [&str; 4] = ["UTC", "Returns", "RMS, ps", "Residual, mm"];

@@ -133,7 +133,7 @@ impl Background {
     }
 }
 
-pub(super) fn flank_count(residuals: &[f64], center_ps: f64, inner_ps: f64, outer_ps: f64) -> usize {
+pub(crate) fn flank_count(residuals: &[f64], center_ps: f64, inner_ps: f64, outer_ps: f64) -> usize {
     residuals.iter().filter(|&&r| (inner_ps < (r - center_ps).abs()) & ((r - center_ps).abs() <= outer_ps)).count()
 }
 

@@ -43,6 +43,6 @@ pub(crate) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f6
 }
 
 /// An evenly spread number for each index, which stands in for chance where results must repeat. Fibonacci hashing.
-pub(super) fn scramble(index: usize) -> u32 {
+pub(crate) fn scramble(index: usize) -> u32 {
     ((index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
 }

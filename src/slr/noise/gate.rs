@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::sampling::stratified;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::sampling::stratified;
 use crate::series::stats::{median, quantile, robust_sigma};
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
@@ -53,7 +53,7 @@ pub(crate) struct Setting {
     pub last_ps: f64,
 }
 
-pub(super) struct Gate {
+pub(crate) struct Gate {
     pub settings: Vec<Setting>,
     /// Each event's time after the front.
     pub delays_ps: Vec<f64>,

@@ -8,9 +8,9 @@ use std::ops::RangeInclusive;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::sampling::stratified;
 use crate::series::periodogram::amplitudes;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::sampling::stratified;
 use crate::series::stats::extremes;
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::model::Model;

@@ -2,16 +2,18 @@
 //!
 //! Both show as a thick band. If a swing explains the band, the thin track is sought again with the swing taken off.
 
-use super::candidate::Candidate;
-use super::origin::Origin;
-use super::trace::Track;
-use super::{Found, find, tumble};
+pub(crate) mod tumble;
+
 use crate::format::crd::Pass;
 use crate::slr::edits::Edits;
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::Width;
 use crate::slr::options::Options;
 use crate::slr::predict::model::Model;
+use crate::slr::track::candidate::Candidate;
+use crate::slr::track::origin::Origin;
+use crate::slr::track::trace::Track;
+use crate::slr::track::{Found, find};
 use crate::slr::warning::Sign;
 
 // These were tuned on simulated swings of up to 5 m, and bodies of up to 5 m RMS.

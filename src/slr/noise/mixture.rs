@@ -5,10 +5,10 @@ use crate::slr::input::width::Width;
 
 // These were tuned on simulated passes and the short real ones.
 /// The band in which a track's returns are counted, and beyond which no event is one, in sigma.
-pub(super) const BAND_SIGMAS: f64 = 3.0;
-pub(super) const OUTERMOST_SIGMAS: f64 = 5.0;
+pub(crate) const BAND_SIGMAS: f64 = 3.0;
+pub(crate) const OUTERMOST_SIGMAS: f64 = 5.0;
 /// Events with a smaller weight are left out of a fit.
-pub(super) const LEAST_WEIGHT: f64 = 0.05;
+pub(crate) const LEAST_WEIGHT: f64 = 0.05;
 const ROUNDS: usize = 4;
 /// The calibration's RMS counts as this many returns, which keeps a fit to a handful from swallowing their scatter.
 const CALIBRATION_WEIGHT: f64 = 1.0;

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use super::gate;
-use super::sampling::stratified;
 use crate::series::polynomial::Polynomial;
+use crate::series::sampling::stratified;
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::model::Model;
 

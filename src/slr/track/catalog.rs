@@ -5,13 +5,13 @@ use std::ops::Range;
 use super::candidate::Candidate;
 use super::follow::Follower;
 
+use super::corridor::Field;
 use super::origin::{Origin, Proof};
 use super::scene::Scene;
 use super::trace::Track;
-use super::tube::Field;
-use super::work::Work;
 use super::{parallel, presence};
 use crate::slr::input::width::Width;
+use crate::slr::predict::events::Work;
 use crate::slr::span::Span;
 use crate::slr::warning::Sign;
 

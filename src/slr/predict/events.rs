@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::sampling::stratified;
 use crate::series::polynomial::Samples;
+use crate::series::sampling::stratified;
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
 
 /// A *place* is an index into this sample, and an *index* one into all the returns.
-pub(super) struct Work<'a> {
+pub(crate) struct Work<'a> {
     pub returns: &'a Returns<'a>,
     pub model: &'a Model,
     /// Ascending.

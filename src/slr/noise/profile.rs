@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::gate::Gate;
-use super::sampling::scramble;
+use crate::series::sampling::scramble;
 use crate::series::stats::median;
 
 // These were tuned on simulated spikes, ringing and false lines.
@@ -41,7 +41,7 @@ struct Cell {
 
 /// Delays at which the background is denser than beside them, all through the pass.
 #[derive(Debug, Clone)]
-pub(super) struct Line {
+pub(crate) struct Line {
     pub delays_ps: Range<f64>,
     /// The share of all events that it has above the smooth level.
     pub share: f64,
@@ -50,7 +50,7 @@ pub(super) struct Line {
 }
 
 #[derive(Default)]
-pub(super) struct Standing {
+pub(crate) struct Standing {
     cells: Vec<Cell>,
 }
 

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::work::Work;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::slr::predict::events::Work;
 use crate::slr::span::Span;
 
 /// Events whose distance from the track is looked at together. Chosen.

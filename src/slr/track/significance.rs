@@ -2,11 +2,11 @@
 
 use statrs::function::factorial::ln_binomial;
 
-use super::background::{Background, band_count};
 use super::follow::Followed;
-use super::gate::Gate;
-use super::work::Work;
 use crate::series::stats::{ln_binomial_tail, median, quantile};
+use crate::slr::noise::background::{Background, band_count};
+use crate::slr::noise::gate::Gate;
+use crate::slr::predict::events::Work;
 
 /// The band in which a track's events are counted, in sigma on each side. Derived: near the most telling for a Gaussian
 /// in noise, and still most of a short track.
