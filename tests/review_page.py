@@ -35,7 +35,7 @@ with sync_playwright() as playwright:
     box = page.locator("#overview").bounding_box()
     page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 50)
     page.mouse.down()
-    page.mouse.move(box["x"] + 0.65 * box["width"], box["y"] + 60)
+    page.mouse.move(box["x"] + 0.72 * box["width"], box["y"] + 60)
     page.mouse.up()
     settle()
     assert 1 < page.locator("#points tr").count() < points

@@ -12,6 +12,7 @@ mod gnss;
 mod history;
 mod import;
 mod info;
+mod lines;
 mod memory;
 mod process;
 mod review;
@@ -51,6 +52,7 @@ enum Command {
     History(history::Args),
     Import(Box<import::Args>),
     Calibrate(calibrate::Args),
+    Lines(lines::Args),
     Check(check::Args),
     Compare(compare::Args),
     Info(info::Args),
@@ -138,6 +140,7 @@ fn dispatch() -> Outcome {
         Command::History(args) => history::run(&args, own),
         Command::Import(args) => import::run(&args, own),
         Command::Calibrate(args) => calibrate::run(&args, own),
+        Command::Lines(args) => lines::run(&args, own),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Info(args) => info::run(&args),

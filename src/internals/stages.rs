@@ -5,7 +5,7 @@ use crate::slr::input::width::Width;
 use crate::slr::predict::range_model::OrbitError;
 use crate::slr::result::processed::Configuration;
 use crate::slr::simulate::Scenario;
-use crate::slr::{Options, Orbits, Pass, fit::trend, process, track};
+use crate::slr::{Options, Orbits, Pass, fit::trend, identify, process};
 
 /// A simulated pass of three minutes.
 pub struct Stages {
@@ -62,7 +62,7 @@ impl Stages {
         let width = Width::expected(&self.pass, configuration.id(), &options);
         move || {
             let prediction = configuration.prediction.as_ref()?;
-            let found = track::find(&self.pass, &configuration.returns, &prediction.model, &width, &options);
+            let found = identify::find(&self.pass, &configuration.returns, &prediction.model, &width, &options);
             Some(trend::fit(&configuration.returns, prediction, &found, &[], &options)?.polynomial.degree())
         }
     }

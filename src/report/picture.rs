@@ -49,7 +49,7 @@ pub(crate) fn curves(configuration: &Configuration, baseline: &Baseline) -> Vec<
         let edge = |delay_ps: f64| {
             traced(*span, &|time_s| model.flight_time_ps(&setting.front, time_s) - model.swing_ps(time_s) + delay_ps)
         };
-        [setting.first_ps, setting.last_ps].map(|delay_ps| Curve { number: None, role: None, points: edge(delay_ps) })
+        setting.edges_ps.map(|delay_ps| Curve { number: None, role: None, points: edge(delay_ps) })
     });
     let tracks = configuration.standings().into_iter().map(|standing| {
         let track = &standing.candidate.track;
@@ -144,11 +144,13 @@ pub(crate) fn figures(configuration: &ConfigurationSummary, is_one_of_several: b
 }
 
 impl TrackSummary {
-    pub const HEAD: [&str; 5] = ["Track", "Returns", "RMS, ps", "Offset, ps", "Outcome"];
+    pub const HEAD: [&str; 6] =
+        ["Track", "Returns", "RMS, ps", "Offset, ps", "Outcome", "ln of its odds as a satellite"];
 
     pub fn cells(&self) -> Vec<String> {
         let offset = self.offset_ps.map_or(String::new(), |ps| format!("{ps:+.0}"));
         let outcome = format!("{}: {}", if self.role == Role::Chosen { "Followed" } else { "Lost" }, self.why);
-        vec![self.number.to_string(), self.returns.to_string(), format!("{:.0}", self.rms_ps), offset, outcome]
+        let rms = format!("{:.0}", self.rms_ps);
+        vec![self.number.to_string(), self.returns.to_string(), rms, offset, outcome, self.ln_odds.to_string()]
     }
 }

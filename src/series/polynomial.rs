@@ -2,6 +2,8 @@
 //!
 //! One sweep gives the fit of every degree, so choosing a degree is free, and so is the fit's variance.
 
+use rayon::prelude::*;
+
 use super::stats::extremes;
 
 /// Beyond this a polynomial follows the noise sooner than the trend.
@@ -20,7 +22,9 @@ const LEAST_NORM: f64 = 1e-9;
 const LARGEST_LEVERAGE: f64 = 1.000_01;
 /// Times that are evaluated together. Chosen to stay in the cache.
 const CHUNK: usize = 1024;
-/// Those of them that go through the recurrence side by side. Chosen to stay in the registers.
+/// Samples that are worth a thread's while. Tuned on two cores.
+pub(crate) const WORTH_A_THREAD: usize = 8 * CHUNK;
+/// Those of a chunk that go through the recurrence side by side. Chosen to stay in the registers.
 const LANES: usize = 8;
 
 type Lanes = [f64; LANES];
@@ -38,14 +42,15 @@ impl Samples {
         Self { time: time.to_vec(), value: value.to_vec(), scale: vec![1.0; value.len()] }
     }
 
-    pub fn len(&self) -> usize {
-        self.time.len()
+    /// A row for each of these indices.
+    pub fn of(indices: &[usize], row: impl Fn(usize) -> Sample + Sync) -> Self {
+        let rows = indices.par_iter().with_min_len(WORTH_A_THREAD).map(|&index| row(index));
+        let (time, (value, scale)) = rows.map(|row| (row.time, (row.value, row.scale))).unzip();
+        Self { time, value, scale }
     }
 
-    pub fn extend(&mut self, more: &Self) {
-        self.time.extend(&more.time);
-        self.value.extend(&more.value);
-        self.scale.extend(&more.scale);
+    pub fn len(&self) -> usize {
+        self.time.len()
     }
 
     pub fn select(&self, indices: &[usize]) -> Self {
@@ -276,7 +281,8 @@ impl Polynomial {
 
     /// Those of a range of the samples.
     pub fn residuals_into(&self, samples: &Samples, range: std::ops::Range<usize>, residuals: &mut [f64]) {
-        for (start, residuals) in range.step_by(CHUNK).zip(residuals.chunks_mut(CHUNK)) {
+        let chunks = residuals.par_chunks_mut(CHUNK).with_min_len(WORTH_A_THREAD / CHUNK);
+        chunks.zip(range.into_par_iter().step_by(CHUNK)).for_each(|(residuals, start)| {
             let chunk = start..start + residuals.len();
             let rows = samples.value[chunk.clone()].iter().zip(&samples.scale[chunk.clone()]);
             for ((residual, fitted), (value, scale)) in
@@ -284,6 +290,6 @@ impl Polynomial {
             {
                 *residual = (value - fitted) * scale;
             }
-        }
+        });
     }
 }

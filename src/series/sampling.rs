@@ -1,4 +1,6 @@
-//! Samples of a long series that keep its sparse stretches whole.
+//! Parts of a long series: samples that keep its sparse stretches whole, and stretches.
+
+use std::ops::Range;
 
 /// Stretches of time that each get their share. Chosen.
 const STRATA: usize = 256;
@@ -43,6 +45,31 @@ pub(crate) fn stratified(count: usize, size: usize, time_s: impl Fn(usize) -> f6
 }
 
 /// An evenly spread number for each index, which stands in for chance where results must repeat. Fibonacci hashing.
-pub(crate) fn scramble(index: usize) -> u32 {
+fn scramble(index: usize) -> u32 {
     ((index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+}
+
+/// The values of these stretches, thinned to about `most`.
+pub(crate) fn within(values: &[f64], stretches: &[Range<usize>], most: usize) -> Vec<f64> {
+    const RUN: usize = 64;
+    let step = stretches.iter().map(Range::len).sum::<usize>().div_ceil(most).max(1);
+    let mut chosen = Vec::new();
+    let runs = stretches.iter().flat_map(|stretch| values[stretch.clone()].chunks(RUN));
+    runs.step_by(step).for_each(|run| chosen.extend_from_slice(run));
+    chosen
+}
+
+/// The parts of `0..count` that none of these ranges holds.
+pub(crate) fn complement(mut ranges: Vec<Range<usize>>, count: usize) -> Vec<Range<usize>> {
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_by_key(|range| range.start);
+    let mut rest = Vec::new();
+    let mut start = 0;
+    for range in ranges.into_iter().chain(std::iter::once(count..count)) {
+        if range.start > start {
+            rest.push(start..range.start);
+        }
+        start = start.max(range.end);
+    }
+    rest
 }

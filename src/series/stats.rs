@@ -229,7 +229,6 @@ pub(crate) fn median(values: &mut [f64]) -> f64 {
     }
 }
 
-#[cfg(feature = "cli")]
 pub(crate) fn rms(values: &[f64]) -> f64 {
     (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
 }

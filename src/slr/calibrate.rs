@@ -7,10 +7,11 @@ use std::fmt::Write;
 
 use serde::Serialize;
 
-use super::fit::survey::{Guess, ROUNDING_PS, clip_in_noise};
+use super::fit::survey::{Guess, clip_in_noise};
 use super::fit::trend::CLEAR_CONTRAST;
 use super::import::logs::DATE_COMMENT;
 use super::import::ranges::Shot;
+use super::noise::mixture::ROUNDING_PS;
 use super::options::Options;
 use super::points::screening::{Problem, Scatter};
 use super::track::parallel;
@@ -34,6 +35,8 @@ const FEWEST_SHOTS: usize = 10;
 const LN_TRIALS: f64 = 12.0;
 /// A second peak of this strength may be the true one. Chosen, as for a pass.
 const SECOND_PEAK_STRENGTH: f64 = 0.1;
+/// A nearer peak is the detector's own. Chosen.
+const OWN_PEAKS_PS: f64 = 100.0;
 /// The code of record 40 for it.
 const EXTERNAL_TARGET: u8 = 2;
 
@@ -95,8 +98,9 @@ fn peak<'a>(
     let guess =
         Guess { center_ps, sigma_ps: (high_ps - low_ps).max(ROUNDING_PS), room_ps: f64::INFINITY, k: options.clip };
     let (band, background) = clip_in_noise(values_ps, &guess)?;
-    let noise = background.density() * 2.0 * band.half_width;
-    let stands_out = background.ln_chance(band.count, 2.0 * band.half_width) + LN_TRIALS <= options.false_alarm.ln();
+    let noise = background.level.density() * 2.0 * band.half_width;
+    let stands_out =
+        background.level.ln_chance(band.count, 2.0 * band.half_width) + LN_TRIALS <= options.false_alarm.ln();
     (stands_out && band.sigma <= options.max_width_ps).then_some(Scatter {
         residuals_ps: values_ps,
         present: all,
@@ -120,7 +124,7 @@ impl Calibration {
             DENSEST_SHARES.into_iter().filter_map(|share| peak(&values_ps, std::slice::from_ref(&all), share, options));
         let scatter = peaks.next().ok_or_else(no_peak)?;
         let band = scatter.band;
-        let others = parallel::peaks(&values_ps, band.center, band.sigma, band.count as f64);
+        let others = parallel::peaks(&values_ps, band.center, band.sigma, OWN_PEAKS_PS);
         if let Some(other) = others.first().filter(|other| other.excess >= SECOND_PEAK_STRENGTH * band.count as f64) {
             let [own_ns, other_ns] =
                 [0.0, other.offset_ps].map(|offset_ps| (origin_ps + band.center + offset_ps) / 1e3);
@@ -133,7 +137,7 @@ impl Calibration {
 
         // The noise among the kept shots lies evenly about the middle of their window.
         let width_ps = kept.high_ps - kept.low_ps;
-        let signal = (count as f64 - scatter.background.density() * width_ps).max(1.0);
+        let signal = (count as f64 - scatter.background.level.density() * width_ps).max(1.0);
         let middle_ps = kept.low_ps.midpoint(kept.high_ps);
         let mean_ps = origin_ps + middle_ps + (shape.mean - middle_ps) * count as f64 / signal;
         let vacuum_ps = target.distance_m * PS_PER_METER;

@@ -109,6 +109,14 @@ pub enum Failure {
     },
     /// A track was found, but no trend could be fitted to it.
     TrackTooFaint,
+    /// The edits set a degree that is too low to follow the track.
+    #[non_exhaustive]
+    DegreeTooLow {
+        /// The degree that they set.
+        degree: usize,
+        /// The degree with which the track was found.
+        needed: usize,
+    },
     /// The return rate is limited, and no C1 record gives the laser's fire rate.
     NoFireRate,
     /// The return rate is above its limit nearly all the time.

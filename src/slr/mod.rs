@@ -60,9 +60,12 @@ pub(crate) mod debris;
 pub(crate) mod edits;
 mod failure;
 pub(crate) mod fit;
+pub(crate) mod identify;
 #[cfg(feature = "cli")]
 pub(crate) mod import;
 pub(crate) mod input;
+#[cfg(feature = "cli")]
+pub(crate) mod lines;
 pub(crate) mod noise;
 mod options;
 pub(crate) mod points;

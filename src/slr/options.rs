@@ -47,6 +47,8 @@ pub struct Options {
     pub max_return_rate: Option<f64>,
     /// The wavelength of a configuration that has no C0 record.
     pub wavelength_nm: Option<f64>,
+    /// The delays behind the gate's opening at which the station's own electronics make a line.
+    pub instrument_lines_ns: Vec<f64>,
     /// Reasons for a review that do not hold a pass back.
     pub accept: Vec<ReasonKind>,
     /// The operator's overrides.
@@ -69,10 +71,11 @@ impl Default for Options {
             false_alarm: 1e-4,
             ignore_flags: false,
             station_xyz_m: None,
-            max_width_ps: Self::USUAL_MAX_WIDTH_PS,
+            max_width_ps: 1000.0,
             edge_window_ps: None,
             max_return_rate: None,
             wavelength_nm: None,
+            instrument_lines_ns: Vec::new(),
             accept: Vec::new(),
             edits: Edits::default(),
             stations: Arc::default(),
@@ -82,7 +85,6 @@ impl Default for Options {
 }
 
 impl Options {
-    pub(crate) const USUAL_MAX_WIDTH_PS: f64 = 1000.0;
     pub(crate) const CLIPS: RangeInclusive<f64> = 2.0..=10.0;
     pub(crate) const BINS_S: RangeInclusive<f64> = 0.1..=86_400.0;
     pub(crate) const FALSE_ALARMS: RangeInclusive<f64> = 1e-30..=0.1;
@@ -91,6 +93,7 @@ impl Options {
     pub(crate) const WAVELENGTHS_NM: RangeInclusive<f64> = 200.0..=11_000.0;
     pub(crate) const SEED_FLIGHTS_S: RangeInclusive<f64> = 1e-4..=10.0;
     pub(crate) const RETURN_RATES: RangeInclusive<f64> = 1e-4..=1.0;
+    pub(crate) const LINE_DELAYS_NS: RangeInclusive<f64> = 0.0..=1e6;
     const EDGE_WINDOWS_PS: RangeInclusive<f64> = f64::MIN_POSITIVE..=2e9;
 
     /// Takes station positions or eccentricities from a SINEX file, in place of the built-in ones. `name` stands for
@@ -155,9 +158,11 @@ impl Options {
             .seeds
             .iter()
             .map(|&(_, flight_time_s)| ("edits.seeds", Some(flight_time_s), Self::SEED_FLIGHTS_S));
+        let lines = self.instrument_lines_ns.iter().map(|&ns| ("instrument_lines_ns", Some(ns), Self::LINE_DELAYS_NS));
         match settings
             .into_iter()
             .chain(seeds)
+            .chain(lines)
             .find(|(_, value, range)| value.is_some_and(|value| !range.contains(&value)))
         {
             Some((name, _, allowed)) => Err(Failure::BadOption { name, allowed }),

@@ -3,6 +3,7 @@
 use super::check::{Findings, check};
 use super::failure::Failure;
 use super::fit::{return_rate, trend};
+use super::identify::{self, Found};
 use super::input::returns::Returns;
 use super::input::width::Width;
 use super::input::{self, Input};
@@ -13,15 +14,13 @@ use super::points::screening::Problem;
 use super::predict::Prediction;
 use super::predict::orbits::Orbits;
 use super::result::doubts::Doubts;
-use super::result::motion::Motion;
 use super::result::processed::{Configuration, Processed};
 use super::result::quality;
 use super::result::solution::Solution;
 use super::result::tracks::{Standing, standings};
-use super::track::Found;
 use super::verdict::Judgement;
 use super::wording::Audience;
-use super::{debris, tables, track};
+use super::{debris, tables};
 use crate::format::crd::Pass;
 use crate::geodesy::earth::Site;
 
@@ -69,13 +68,13 @@ fn configuration<'a>(
     let mut doubts = Vec::new();
     if let Some(prediction) = &mut prediction {
         let width = Width::expected(pass, id, options);
-        found = track::find(pass, &returns, &prediction.model, &width, options);
+        found = identify::find(pass, &returns, &prediction.model, &width, options);
         let further = debris::Search { pass, returns: &returns, model: &prediction.model, width: &width, options };
         if let Some(better) = further.improve(&found) {
             found = better.found;
             prediction.model = better.model;
         }
-        let standings = standings(&found, &prediction.model);
+        let standings = standings(&found, &returns, &prediction.model);
         standings.iter().for_each(Standing::log);
         match solve(pass, site, &returns, prediction, &found, options) {
             Ok(solved) => {
@@ -86,6 +85,7 @@ fn configuration<'a>(
                     prediction,
                     width: &width,
                     standings: &standings,
+                    crossings: &found.crossings,
                     solution: &solved,
                 }
                 .warnings();
@@ -107,9 +107,10 @@ fn solve(
     found: &Found,
     options: &Options,
 ) -> Result<Solution, Failure> {
-    let track = &found.chosen().ok_or_else(|| found.failure(returns.len(), options.false_alarm))?.track;
-    Motion::of(track.span, |time_s| track.flight_time_ps(&prediction.model, time_s)).verify()?;
-    let mut trend = trend::fit(returns, prediction, found, &[], options).ok_or(Failure::TrackTooFaint)?;
+    let needed = found.track(&prediction.model, returns.len(), options.false_alarm)?.polynomial.degree();
+    let too_low = options.edits.degree.filter(|&degree| degree < needed);
+    let unfit = too_low.map_or(Failure::TrackTooFaint, |degree| Failure::DegreeTooLow { degree, needed });
+    let mut trend = trend::fit(returns, prediction, found, &[], options).ok_or(unfit)?;
     let mut too_bright = Vec::new();
     if let Some(limit) = options.max_return_rate {
         let fire_rate_hz = pass.fire_rate_hz(&returns.configuration).ok_or(Failure::NoFireRate)?;

@@ -2,12 +2,7 @@
 
 use super::failure::Failure;
 use super::verdict::ReasonKind;
-use super::warning::Sign;
 use super::wording::Audience;
-
-fn max_width(audience: Audience) -> &'static str {
-    audience.setting("--max-width", "Options::max_width_ps")
-}
 
 fn report(audience: Audience) -> &'static str {
     audience.setting("the report (--report)", "the report (Processed::write_report)")
@@ -26,11 +21,14 @@ impl Failure {
                 report(audience),
                 audience.setting("slrnp review", "Edits::seeds"),
                 audience.setting("--orbit", "Orbits"),
-                max_width(audience)
+                audience.setting("--max-width", "Options::max_width_ps")
             ),
-            Self::OnlyInstrument { sign: Sign::WrongWidth, .. } => {
-                format!("if the target is that deep, raise {} above this RMS", max_width(audience))
-            }
+            Self::OnlyInstrument { .. } => format!(
+                "discard the pass, unless {} shows the satellite; then take its track with {}",
+                report(audience),
+                audience.setting("--track", "Edits::track")
+            ),
+            Self::DegreeTooLow { .. } => "raise the degree, or leave it to be chosen".into(),
             Self::TooFewReturns { .. } => "if they are known to be returns, flag them as signal in the file".into(),
             Self::Rejected => "nothing, unless that was a mistake; then remove it from the edits file".into(),
             Self::AllTooBright => "discard the pass, and attenuate the next one more".into(),
@@ -45,6 +43,7 @@ impl Failure {
             | Self::NotFullRate
             | Self::NoFireRate
             | Self::NoSuchTrack { .. }
+            | Self::DegreeTooLow { .. }
             | Self::Rejected
             | Self::NotTwoWay
             | Self::NoRanges
@@ -84,15 +83,16 @@ impl ReasonKind {
                 audience.setting("--track", "Edits::track")
             ),
             Self::InstrumentLine => {
-                format!("see in {report} whether it is the satellite; a closed dome shows the instrument's own lines")
+                format!(
+                    "see in {report} whether it is the satellite; a run beside one shows the instrument's own lines"
+                )
             }
             Self::Step | Self::Disturbed => {
                 format!("see in {report} which part is right, and check the timer and the calibration")
             }
-            Self::Width => format!(
-                "check the calibration's RMS in record 40; if the target is that deep, raise {}",
-                max_width(audience)
-            ),
+            Self::Width => {
+                format!("check the calibration's RMS in record 40; for a target that is that deep, set {accept}")
+            }
             Self::WrongRange => {
                 "check the target in H3, and whether the echoes were paired with the right shots".into()
             }

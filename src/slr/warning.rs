@@ -250,6 +250,16 @@ pub enum Warning {
         /// How many events they hold.
         events: usize,
     },
+    /// A long part of the chosen track is in no normal point.
+    #[non_exhaustive]
+    LeftOut {
+        /// From the first of those returns to the last.
+        during: Interval,
+        /// Their share of the track's returns.
+        share: f64,
+        /// Whether most of them lie where the track runs through a line of the instrument.
+        is_on_a_line: bool,
+    },
     /// Some bins do not stand out from the noise.
     #[non_exhaustive]
     WeakBins {
@@ -260,7 +270,9 @@ pub enum Warning {
     },
 }
 
-/// What speaks for a line of the instrument, and against a satellite.
+/// What speaks most for a line of the instrument, and against a satellite.
+///
+/// `Still`, `Steady`, `Locked`, `LikeALine` and `Brief` are too weak to decide, so no result has them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sign {
@@ -280,6 +292,14 @@ pub enum Sign {
     LikeALine,
     /// It shows in only a small part of the pass, and little else speaks for a satellite.
     Brief,
+    /// It lies at a delay at which the station is known to have a line.
+    KnownLine,
+    /// Its flight times come in the steps of the gate's generator.
+    Stepped,
+    /// It has the flat top that those steps give, and the target does not.
+    FlatTop,
+    /// Its range changes as no satellite's does.
+    NoOrbit,
 }
 
 /// Why no orbit served.
@@ -353,6 +373,7 @@ pub(crate) enum Kind {
     Slope,
     TimeBias,
     ReturnRate,
+    LeftOut,
     WeakBins,
 }
 
@@ -379,6 +400,7 @@ impl Warning {
             | Self::RivalTrack { during, .. }
             | Self::UncertainPoint { during }
             | Self::Bent { during, .. }
+            | Self::LeftOut { during, .. }
             | Self::Disturbed { during, .. }
             | Self::Slope { during, .. } => Some(during),
             _ => None,
@@ -415,6 +437,7 @@ impl Warning {
             Self::Slope { .. } => Kind::Slope,
             Self::TimeBias { .. } => Kind::TimeBias,
             Self::TooBright { .. } => Kind::ReturnRate,
+            Self::LeftOut { .. } => Kind::LeftOut,
             Self::WeakBins { .. } => Kind::WeakBins,
         }
     }

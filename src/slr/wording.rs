@@ -32,7 +32,7 @@ impl Failure {
             Self::NotFullRate => "this is a block of normal points; give the pass's full-rate file".into(),
             Self::NotTwoWay => "H4 says that these are not two-way ranges, and only those are processed".into(),
             Self::UnlikeSegments => "the blocks of this pass differ in H4's corrections, the CRD version, the time scale or a wavelength; give only those that belong together".into(),
-Self::NoRanges => "the pass has no two-way range (10) records".into(),
+            Self::NoRanges => "the pass has no two-way range (10) records".into(),
             Self::NoWavelength { configuration } => {
                 let setting = audience.setting("--wavelength", "Options::wavelength_nm");
                 format!("no C0 record describes configuration {configuration}; add one, or give {setting}")
@@ -85,6 +85,10 @@ Self::NoRanges => "the pass has no two-way range (10) records".into(),
             Self::AllTooBright => {
                 format!("the return rate is above {} nearly all the time", audience.setting("--max-return-rate", "Options::max_return_rate"))
             }
+            Self::DegreeTooLow { degree, needed } => {
+                let setting = audience.setting("--degree", "Edits::degree");
+                format!("a trend of degree {degree} cannot follow this track, which needs {needed}; {setting} set it")
+            }
             Self::TrackTooFaint => "the track is too faint to fit a trend to".into(),
             Self::NothingKept { screener } => format!("the {} screener keeps no return", screener.name()),
             Self::BinsInNoise => "a track was found, but in no bin do its returns stand out from the noise".into(),
@@ -106,8 +110,12 @@ impl Sign {
             Self::Locked => "follows the gate more closely than a prediction follows a satellite",
             Self::WrongWidth => "has a width that the calibration and the target do not explain",
             Self::LikeALine => "is not clearly unlike the lines that the instrument makes in this gate",
-            Self::Jumps => "jumps or bends as no orbit does",
+            Self::Jumps => "jumps with the gate, and stands at one delay in several of its settings",
             Self::Brief => "shows in only a small part of the pass, as a line in a moving gate can",
+            Self::KnownLine => "lies at the delay of one of the station's known lines",
+            Self::Stepped => "has flight times that come in the steps of the gate",
+            Self::FlatTop => "has the flat top that the steps of a gate give",
+            Self::NoOrbit => "moves as no satellite does",
         }
     }
 }
@@ -252,6 +260,15 @@ impl Warning {
             Self::TooBright { seconds, events } => {
                 format!("{seconds:.0} s with {events} events were left out for their return rate")
             }
+            Self::LeftOut { share, is_on_a_line, .. } => format!(
+                "{:.0} % of the track's returns are left out, since {}",
+                100.0 * share,
+                if *is_on_a_line {
+                    "it runs through a line of the instrument"
+                } else {
+                    "they do not show about its trend"
+                }
+            ),
             Self::WeakBins { weak, bins } => {
                 format!("{weak} of {bins} bins do not stand out from the noise and give no normal point")
             }

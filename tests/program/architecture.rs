@@ -19,7 +19,7 @@ const LAYERS: [(&str, &[&str]); 8] = [
 /// What all the stages of a pass share.
 const VOCABULARY: [&str; 9] =
     ["edits", "failure", "options", "remedy", "span", "tables", "verdict", "warning", "wording"];
-const STAGES: [&str; 8] = ["input", "predict", "noise", "track", "debris", "fit", "points", "result"];
+const STAGES: [&str; 9] = ["input", "predict", "noise", "track", "identify", "debris", "fit", "points", "result"];
 
 /// A path from the crate's root, such as `["slr", "fit", "trend"]`.
 type Name = Vec<String>;

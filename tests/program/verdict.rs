@@ -63,7 +63,9 @@ fn each_fault_of_a_track_has_its_reason() {
         ("--signature 350", "review width"),
         ("--noise 1", "refused no-track"),
         ("--noise 1 --gate-spike 0.2", "refused no-track"),
-        ("--noise 1 --false-line 30,0.1 --gate-jumps 2", "refused no-track"),
+        ("--noise 1 --false-line 30,0.1 --gate-jumps 2 --gate-step 500", "refused no-track"),
+        // One piece of this smooth line lasts two seconds, and only the other pieces speak against it.
+        ("--noise 1 --false-line 30,0.1 --gate-jumps 2", "review instrument-line disturbed"),
     ];
     for (options, expected) in cases {
         assert_eq!(verdict(&Folder::with_pass(options), "s.fr2 --orbit s.cpf"), expected, "{options}");
@@ -110,9 +112,7 @@ fn tracks_are_listed_strongest_first_and_warnings_stand_with_the_pass() {
     assert_eq!(tracks.iter().map(|track| &track["role"]).collect::<Vec<_>>(), ["instrument", "chosen", "parallel"]);
     assert!((tracks[2]["offset_ps"].as_f64().unwrap() + 3000.0).abs() < 40.0);
     assert!(pass["warnings"].as_array().unwrap().iter().any(|warning| warning["kind"] == "second-track"));
-    folder
-        .run("process s.fr2 -v --report -o v.np2")
-        .ends(0, "it is the instrument's: it lies at the very front of the gate");
+    folder.run("process s.fr2 -v --report -o v.np2").ends(0, "it is the instrument's: it has a width");
     assert!(folder.read("v.html").contains("other tracks"));
 }
 
@@ -128,4 +128,71 @@ fn a_review_shows_when_quiet_fails_when_strict_and_can_be_accepted() {
     folder.write("in.fr2", folder.read("s.fr2").replace("H8\n", ""));
     assert_eq!(verdict(&folder, "in.fr2"), "review cut-off");
     folder.run("process s.fr2 --accept check").ends(2, "invalid value");
+}
+
+/// Of the strongest track.
+fn term(pass: &Value, name: &str) -> f64 {
+    let terms = pass["tracks"][0]["ln_odds"]["terms"].as_array().unwrap();
+    terms.iter().find(|one| one["term"] == name).unwrap()["ln_odds"].as_f64().unwrap()
+}
+
+#[test]
+fn the_term_that_decides_is_named_in_the_reason_and_shown_with_the_track() {
+    let folder = Folder::with_pass("--noise 1 --false-line 30,0.1 --gate-step 250 --jitter 20");
+    let pass = pass(&folder, "s.fr2 --orbit s.cpf");
+    assert_ne!(pass["verdict"], "ready");
+    assert!(
+        pass["reasons"][0]["message"].as_str().unwrap().contains("in the steps of the gate"),
+        "{}",
+        pass["reasons"]
+    );
+    assert_eq!(term(&pass, "gate-steps"), -8.0);
+    assert!((pass["tracks"][0]["gate_delay_ns"].as_f64().unwrap() - 30.0).abs() < 1.0);
+    assert!(folder.run("process s.fr2 -v --report -o v.np2").stderr.contains("+5.0 prior -8.0 gate-steps"));
+    assert!(folder.read("v.html").contains("+5.0 prior -8.0 gate-steps"));
+}
+
+#[test]
+fn a_run_without_a_satellite_gives_the_lines_that_then_hold_only_a_pass_without_one() {
+    let line = "--false-line 30,0.1 --time-bias 2";
+    let run = Folder::with_pass(&format!("{line} --noise 1 --gate-spike 0.1 --seed 5"));
+    let found = run.run("lines s.fr2 --json").ok().json();
+    let delays_ns: Vec<f64> =
+        found["lines"].as_array().unwrap().iter().map(|line| line["delay_ns"].as_f64().unwrap()).collect();
+    assert!(delays_ns.len() == 2 && delays_ns[0] < 3.0 && (delays_ns[1] - 30.0).abs() < 1.0, "{found}");
+    let known = run.run("lines s.fr2").ok().stdout;
+
+    let empty = Folder::with_pass(&format!("{line} --noise 1"));
+    assert_eq!(term(&pass(&empty, "s.fr2"), "known-line"), 0.0);
+    empty.write("slrnp.toml", &known);
+    let held = pass(&empty, "s.fr2");
+    assert!(held["verdict"] != "ready" && held["reasons"][0]["message"].as_str().unwrap().contains("known lines"));
+
+    let real = Folder::with_pass(line);
+    real.write("slrnp.toml", &known);
+    assert_eq!(verdict(&real, "s.fr2"), "ready");
+}
+
+#[test]
+fn a_satellite_is_not_taken_for_a_line_of_the_instrument() {
+    let run = Folder::with_pass("--time-bias 2").run("lines s.fr2").ends(1, "as a satellite does");
+    assert_eq!(run.stdout, "instrument-lines = []\n");
+}
+
+#[test]
+fn a_long_part_that_runs_through_a_line_is_left_out_with_a_warning() {
+    let folder = Folder::with_pass("--false-line 60,0.1 --gate-step 1000 --time-bias 0.2");
+    folder
+        .run("process s.fr2 --orbit s.cpf")
+        .ends(0, "returns are left out, since it runs through a line of the instrument");
+}
+
+#[test]
+fn an_option_changes_only_what_it_names() {
+    let thick = Folder::with_pass("--signature 350");
+    assert_eq!(verdict(&thick, "s.fr2 --orbit s.cpf --max-width 1001"), "review width");
+    let strong = Folder::with_pass("");
+    assert_eq!(verdict(&strong, "s.fr2 --orbit s.cpf --degree 3"), "ready");
+    let low = pass(&strong, "s.fr2 --degree 1");
+    assert!(low["verdict"] != "ready" && !low["reasons"].to_string().contains("faint"), "{}", low["reasons"]);
 }

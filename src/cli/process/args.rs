@@ -125,6 +125,9 @@ pub(in crate::cli) struct Args {
     /// A reason for review that does not hold a pass back, such as second-track
     #[arg(long, value_name = "REASON", value_delimiter = ',', hide_possible_values = true, help_heading = "Verdict")]
     pub accept: Vec<ReasonKind>,
+    /// A delay behind the gate's opening at which the station has a line of its own; slrnp lines finds them
+    #[arg(long, value_name = "NS", value_delimiter = ',', value_parser = within(Options::LINE_DELAYS_NS), help_heading = "Verdict")]
+    pub instrument_lines: Vec<f64>,
     /// Exit with status 1 unless every pass is ready
     #[arg(long, help_heading = "Verdict")]
     pub strict: bool,
@@ -206,6 +209,7 @@ impl Args {
             edge_window_ps: self.edge_window,
             wavelength_nm: self.wavelength,
             max_return_rate: self.max_return_rate,
+            instrument_lines_ns: self.instrument_lines.clone(),
             accept: self.accept.clone(),
             edits: Edits {
                 track: self.track,

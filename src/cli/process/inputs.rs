@@ -12,7 +12,7 @@ use crate::slr::input::joiner::Joiner;
 pub(super) const BATCH_ITEMS: usize = 128;
 const BATCH_RETURNS: usize = 400_000;
 
-pub(super) enum Item<P> {
+pub(in crate::cli) enum Item<P> {
     Pass(P),
     Broken(Error),
     EndOfFile { had_full_rate: bool },
@@ -28,12 +28,12 @@ impl<P> Item<P> {
     }
 }
 
-pub(super) fn input_files(given: &[PathBuf]) -> Result<Vec<PathBuf>> {
+pub(in crate::cli) fn input_files(given: &[PathBuf]) -> Result<Vec<PathBuf>> {
     expanded(given, ".fr2, .frd, .crd, .ql2 or .qlk", is_full_rate_name)
 }
 
 /// The files' passes, each with all its segments.
-pub(super) fn joined_items(paths: &[PathBuf], verbatim: bool) -> impl Iterator<Item = Item<Pass>> + Send {
+pub(in crate::cli) fn joined_items(paths: &[PathBuf], verbatim: bool) -> impl Iterator<Item = Item<Pass>> + Send {
     let mut joiner = Joiner::new(paths);
     paths.iter().flat_map(move |path| items(path, verbatim)).flat_map(move |item| {
         let (passes, other) = match item {

@@ -4,7 +4,7 @@
 mod account;
 mod args;
 mod deliver;
-mod inputs;
+pub(super) mod inputs;
 mod teller;
 
 use rayon::prelude::*;

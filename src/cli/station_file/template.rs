@@ -33,6 +33,7 @@ fn example(key: &str) -> &'static str {
         "station-xyz" => "[4194000.0, 1163000.0, 4647500.0]",
         "wavelength" => "532",
         "accept" => "[\"second-track\"]",
+        "instrument-lines" => "[40.0, 72.5]",
         "edge-window" => "[-100, 500]",
         "station" => "7840",
         "target" | "fetch" => "[\"lageos1\", \"lageos2\"]",

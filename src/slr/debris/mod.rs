@@ -1,4 +1,4 @@
-//! The further search for a target that may be deep or tumbling. An ordinary pass never comes here.
+//! Stage 6: the further search for a target that may be deep or tumbling. An ordinary pass never comes here.
 //!
 //! Both show as a thick band. If a swing explains the band, the thin track is sought again with the swing taken off.
 
@@ -6,14 +6,14 @@ pub(crate) mod tumble;
 
 use crate::format::crd::Pass;
 use crate::slr::edits::Edits;
+use crate::slr::identify::judge::Candidate;
+use crate::slr::identify::odds::Origin;
+use crate::slr::identify::{Found, find};
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::Width;
 use crate::slr::options::Options;
 use crate::slr::predict::model::Model;
-use crate::slr::track::candidate::Candidate;
-use crate::slr::track::origin::Origin;
 use crate::slr::track::trace::Track;
-use crate::slr::track::{Found, find};
 use crate::slr::warning::Sign;
 
 // These were tuned on simulated swings of up to 5 m, and bodies of up to 5 m RMS.
@@ -70,10 +70,11 @@ impl Outcome {
         pieces(&self.found).len() == 1
     }
 
-    /// Whether one track is all that is left, and the swing was fitted to the whole of it.
+    /// Whether one track is all that is left, and the swing was fitted to the whole of it: it soon goes wrong beyond.
     fn is_whole(&self) -> bool {
         let fitted_s = self.model.swing.as_ref().map_or(0.0, |swing| swing.waves.span.length_s());
-        self.is_one_piece() && self.track().is_some_and(|track| track.span.length_s() < (1.0 + SAME_SHARE) * fitted_s)
+        self.is_one_piece()
+            && self.track().is_some_and(|track| track.span.length_s() < (1.0 + SAME_SHARE / 3.0) * fitted_s)
     }
 
     /// The returns are only estimated, so a whole track wins where the two are worth about the same.
@@ -118,7 +119,7 @@ impl Search<'_> {
 
     /// Whether it is the only one, thin, most of the pass, and no more bent than an orbit makes it.
     fn is_plain(&self, track: &Track, found: &Found) -> bool {
-        found.candidates[1..].iter().all(|other| other.origin.is_instrument())
+        found.rivals().next().is_none()
             && track.sigma_ps <= PLAIN_PS
             && track.span.length_s() >= WHOLE_SHARE * self.returns.span().length_s()
             && track.polynomial.degree() <= track.degrees(self.model).usual
@@ -140,6 +141,7 @@ impl Search<'_> {
             narrowest_ps: floor_ps,
             widest_ps: limit_ps,
             limit_ps,
+            depth_ps: limit_ps,
             floor_ps,
             may_be_debris: true,
         };
@@ -152,12 +154,12 @@ impl Search<'_> {
         (!self.is_the_gate(&chosen)).then(|| Outcome { found, model: self.model.clone() })
     }
 
-    fn is_the_gate(&self, Candidate { track, origin, .. }: &Candidate) -> bool {
+    fn is_the_gate(&self, Candidate { track, odds, .. }: &Candidate) -> bool {
         let near = self.near(track, self.model);
         let all: usize = track.present.iter().map(|&span| self.returns.between(span).len()).sum();
         let ahead = near.iter().filter(|(_, ps)| *ps < -SHARP_EDGE_SIGMAS * track.sigma_ps).count();
         let is_alone = 2 * near.len() > all && !near.iter().all(|&(i, _)| self.returns.is_flagged_signal(i));
-        *origin == Origin::Unsure(Sign::AtFront)
+        odds.origin() != Origin::Satellite && odds.sign() == Sign::AtFront
             || is_alone && track.sigma_ps > FLOORS_PS[1] && (ahead as f64) < SOFT_EDGE_SHARE * near.len() as f64
     }
 
@@ -207,8 +209,7 @@ impl Search<'_> {
 /// The chosen track, and the others that may be of the same target. A swing bends as no orbit does, so a track that is
 /// taken for the instrument's only because it bends is one of them.
 fn pieces(found: &Found) -> Vec<&Track> {
-    let may_swing =
-        |other: &&Candidate| !other.origin.is_instrument() || other.origin == Origin::Instrument(Sign::Jumps);
+    let may_swing = |other: &&Candidate| !found.is_set_aside(other) || other.track.is_bent();
     found.candidates.iter().filter(may_swing).map(|piece| &piece.track).collect()
 }
 

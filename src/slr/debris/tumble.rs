@@ -13,6 +13,7 @@ use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
 use crate::series::stats::extremes;
 use crate::slr::input::returns::Returns;
+use crate::slr::noise::mixture::Mixture;
 use crate::slr::predict::model::Model;
 use crate::slr::predict::swing::{Swing, Waves, chebyshev};
 use crate::slr::span::Span;
@@ -206,12 +207,6 @@ impl Band {
             }
             let wider_ps = std::mem::replace(&mut sigma_ps, self.rms_ps(&fit));
             sigma_ps = sigma_ps.max(wider_ps / FASTEST_NARROWING);
-            log::debug!(
-                "a swing of {:.3} s leaves {sigma_ps:.0} ps: {:?}, degree {}",
-                fit.swing.waves.frequency_hz.recip(),
-                fit.swing.waves,
-                fit.degree
-            );
             if round > 0 && sigma_ps > (1.0 - SETTLED_SHARE) * wider_ps {
                 break;
             }
@@ -249,12 +244,9 @@ impl Band {
     /// As a Gaussian of this width on an even background.
     fn reweigh(&mut self, fit: &Fit, sigma_ps: f64) {
         let [low_ps, high_ps] = extremes(fit.residuals_ps.iter().copied());
-        let returns: f64 = self.weights.iter().sum();
-        let noise = (self.weights.len() as f64 - returns).max(1.0) / (high_ps - low_ps);
-        for (weight, residual_ps) in self.weights.iter_mut().zip(&fit.residuals_ps) {
-            let signal = returns * (-(residual_ps / sigma_ps).powi(2) / 2.0).exp() / (TAU.sqrt() * sigma_ps);
-            *weight = signal / (signal + noise);
-        }
+        let share = self.weights.iter().sum::<f64>() / self.weights.len() as f64;
+        let mixture = Mixture::in_window(&fit.residuals_ps, sigma_ps, high_ps - low_ps, share);
+        self.weights = fit.residuals_ps.iter().map(|&ps| mixture.weight(ps, 1.0)).collect();
     }
 }
 
@@ -273,12 +265,6 @@ fn phase_slope(swing: &Swing) -> f64 {
         spread += weight * along * along;
     }
     moment / spread
-}
-
-/// That of a sine with the same RMS over the span. Two-way.
-pub(crate) fn amplitude_ps(swing: &Swing) -> f64 {
-    let squares = (0..MOST_EVENTS).map(|node| swing.at_ps(swing.waves.span.part_s(node, MOST_EVENTS)).powi(2));
-    (2.0 * squares.sum::<f64>() / MOST_EVENTS as f64).sqrt()
 }
 
 /// From these events, of which `share` are the target's returns. `model` has no swing.
@@ -305,5 +291,5 @@ pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize], share: 
         .filter(|tuned| band.rms_ps(tuned) < (1.0 + SETTLED_SHARE) * band.rms_ps(&fit))
         .unwrap_or(fit)
         .swing;
-    (amplitude_ps(&swing) > LEAST_AMPLITUDE_PS.max(LEAST_AMPLITUDE_SIGMAS * sigma_ps)).then_some(swing)
+    (swing.amplitude_ps() > LEAST_AMPLITUDE_PS.max(LEAST_AMPLITUDE_SIGMAS * sigma_ps)).then_some(swing)
 }

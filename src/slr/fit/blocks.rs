@@ -5,10 +5,10 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::series::clip::Band;
-use crate::series::stats::{Sums, median};
+use crate::series::stats::Sums;
 use crate::slr::input::returns::Returns;
+use crate::slr::noise::histogram::{Histogram, PEAK_CELLS};
 use crate::slr::span::Span;
-use crate::slr::track::parallel::Profile;
 
 // All the thresholds here were tuned on the 60 real passes and on simulated steps and bumps.
 const RETURNS_IN_A_BLOCK: usize = 25;
@@ -16,11 +16,9 @@ const RETURNS_IN_A_BLOCK: usize = 25;
 const FEWEST_IN_A_BLOCK: usize = 14;
 const WANTED_BLOCKS: usize = 32;
 const MOST_BLOCKS: usize = 128;
-/// How far from the trend the track is sought, and the room that its background needs beyond that, in sigma.
+/// How far from the trend the track is sought, in sigma.
 const SOUGHT_SIGMAS: isize = 160;
-const BACKGROUND_SIGMAS: isize = 20;
-/// The half-width in sigma of the band in which a peak is counted, and of that in which it is averaged.
-const PEAK_SIGMAS: isize = 2;
+/// The half-width in sigma of the band in which a peak is averaged.
 const MEAN_SIGMAS: f64 = 2.5;
 const MEAN_ROUNDS: usize = 4;
 /// A block shows the track if its peak has this many events more than the noise, and this many of the noise's sigma.
@@ -64,7 +62,7 @@ pub(super) fn measure(
 }
 
 fn middle_if_dense(residuals: &[f64], mut range: Range<usize>, sigma_ps: f64) -> Range<usize> {
-    let reach_ps = PEAK_SIGMAS as f64 * sigma_ps;
+    let reach_ps = PEAK_CELLS as f64 * sigma_ps;
     while range.len() > 2 * DENSE_PROBE {
         let start = range.start + range.len() / 4;
         if Sums::within(&residuals[start..][..DENSE_PROBE], -reach_ps, reach_ps, 0.0).count <= DENSE_RETURNS {
@@ -85,21 +83,18 @@ struct Peak {
 impl Peak {
     /// The band on the trend wins unless another is twice as dense.
     fn find(events: &[f64], band: &Band, room_ps: f64) -> Option<Self> {
-        let profile = Profile::new(events, band.center, band.sigma, (SOUGHT_SIGMAS + BACKGROUND_SIGMAS) as usize);
-        let count = |at: isize| profile.count(at - PEAK_SIGMAS, at + PEAK_SIGMAS);
         let sought = SOUGHT_SIGMAS.min((room_ps / band.sigma) as isize);
-        let densest = (-sought..=sought).max_by_key(|&at| (count(at), -at.abs()));
-        let at = densest.filter(|&at| count(at) > 2 * count(0)).unwrap_or(0);
-        let beside = (PEAK_SIGMAS - BACKGROUND_SIGMAS..BACKGROUND_SIGMAS).step_by(2 * PEAK_SIGMAS as usize);
-        let noise = median(&mut beside.map(|offset| count(at + offset) as f64).collect::<Vec<_>>());
-        let signal = count(at) as f64 - noise;
+        let histogram = Histogram::for_peaks(events, band.center, band.sigma, sought);
+        let at = Some(histogram.fullest(sought)).filter(|&at| histogram.peak(at) > 2 * histogram.peak(0)).unwrap_or(0);
+        let noise = histogram.level(at).density() * histogram.peak_ps();
+        let signal = histogram.peak(at) as f64 - noise;
         let shows = signal >= LEAST_EXCESS + LEAST_SIGNIFICANCE * noise.sqrt();
         shows.then_some(Self { center_ps: band.center + at as f64 * band.sigma, signal, noise })
     }
 
     /// The signal's mean, net of the noise.
     fn mean_ps(&self, events: &[f64], sigma_ps: f64) -> f64 {
-        let noise = MEAN_SIGMAS / PEAK_SIGMAS as f64 * self.noise;
+        let noise = MEAN_SIGMAS / PEAK_CELLS as f64 * self.noise;
         (0..MEAN_ROUNDS).fold(self.center_ps, |mean_ps, _| {
             let sums =
                 Sums::within(events, mean_ps - MEAN_SIGMAS * sigma_ps, mean_ps + MEAN_SIGMAS * sigma_ps, mean_ps);
@@ -119,7 +114,7 @@ fn one(returns: &Returns, residuals: &[f64], span: Span, band: &Band, room_ps: f
     let events = &residuals[range.clone()];
     let peak = Peak::find(events, band, room_ps)?;
     let mean_ps = peak.mean_ps(events, band.sigma);
-    let near = range.filter(|&i| (residuals[i] - mean_ps).abs() <= PEAK_SIGMAS as f64 * band.sigma);
+    let near = range.filter(|&i| (residuals[i] - mean_ps).abs() <= PEAK_CELLS as f64 * band.sigma);
     let count = near.clone().count();
     (count > 0).then(|| Block {
         span,

@@ -15,8 +15,8 @@ const SHIFTS: [isize; 6] = [-1, 0, 1, 2, 4, 6];
 /// The pass is cut into parts of this many returns, but no more than this many. Each has its own strength.
 const RETURNS_IN_A_PART: f64 = 150.0;
 const MOST_PARTS: usize = 8;
-/// A part counts as having at least this share of the mean strength.
-const LEAST_STRENGTH: f64 = 0.2;
+/// A part's strength counts as being within this factor of the mean.
+const STRENGTHS: f64 = 5.0;
 /// The signature is chosen this often, and the trend moved this often under each.
 const CHOICES: usize = 3;
 const STEPS: usize = 5;
@@ -101,15 +101,10 @@ impl<'a> Events<'a> {
         let in_a_part = samples.len().div_ceil(parts).max(1);
         let mean_ratio = mixture.returns / (mixture.density * cell_ps(mixture.sigma_ps));
         let mean_share = mean_ratio / (mean_ratio + CELLS as f64);
-        // The weights alone understate how much the parts differ, so they are renewed with each part's own strength.
+        let window_ps = CELLS as f64 * cell_ps(mixture.sigma_ps);
         let ratio = |residuals_ps: &[f64]| {
-            let share = (0..STEPS).fold(mean_share, |share, _| {
-                let strength = share / (1.0 - share) * CELLS as f64 / mean_ratio;
-                let own = Mixture { returns: strength * mixture.returns, ..*mixture };
-                let mean = residuals_ps.iter().map(|&ps| own.weight(ps, 1.0)).sum::<f64>() / residuals_ps.len() as f64;
-                mean.min(mean_share.midpoint(1.0))
-            });
-            (share / (1.0 - share) * CELLS as f64).max(LEAST_STRENGTH * mean_ratio)
+            let own = Mixture::in_window(residuals_ps, mixture.sigma_ps, window_ps, mean_share);
+            (own.returns / (own.density * cell_ps(own.sigma_ps))).clamp(mean_ratio / STRENGTHS, mean_ratio * STRENGTHS)
         };
         let ratios = polynomial.residuals(samples).chunks(in_a_part).map(ratio).collect();
         Self { samples, sigma_ps: mixture.sigma_ps, in_a_part, ratios }

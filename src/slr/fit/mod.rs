@@ -1,4 +1,4 @@
-//! Stage 4: the trend through the track, the time bias, and where the track leaves the trend.
+//! Stage 7: the trend through the track, the time bias, and where the track leaves the trend.
 
 mod blocks;
 mod circle;

@@ -5,19 +5,17 @@
 
 use super::trend::Trend;
 use crate::slr::input::returns::Returns;
+use crate::slr::noise::background::{GUARD_SIGMAS, band_count};
 use crate::slr::span::Span;
 
 /// A window holds this many returns at the rate that matters. Derived: they give it to 14 %.
 const RETURNS_IN_A_WINDOW: f64 = 50.0;
 /// A window is this many cells, and gives the rate of the middle one.
 const CELLS_IN_A_WINDOW: usize = 3;
-/// The track's band and the far end of its flanks, in sigma. Chosen.
-const BAND_SIGMAS: f64 = 5.0;
-const FLANK_SIGMAS: f64 = 25.0;
 const MOST_CELLS: f64 = 1e6;
 
 /// The events of a stretch of time, by where they lie.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Counts {
     shots: f64,
     /// A shot that noise has stopped could not give a return.
@@ -33,19 +31,16 @@ pub(crate) fn rates(returns: &Returns, trend: &Trend, fire_rate_hz: f64, resolve
     let cell_s = RETURNS_IN_A_WINDOW / (resolved * fire_rate_hz) / CELLS_IN_A_WINDOW as f64;
     let count = (whole.length_s() / cell_s).clamp(1.0, MOST_CELLS) as usize;
     let span = |cell: usize| Span::new(whole.part_s(cell, count), whole.part_s(cell + 1, count));
+    let half_width_ps = GUARD_SIGMAS * trend.band.sigma;
     let counted = |cell: usize| {
-        let events = returns.between(span(cell));
-        // Without an event the laser may have been off.
-        let mut counts = Counts {
-            shots: if events.is_empty() { 0.0 } else { span(cell).length_s() * fire_rate_hz },
-            ..Counts::default()
-        };
-        for sigmas in trend.residuals_ps[events].iter().map(|ps| (ps - trend.band.center) / trend.band.sigma) {
-            counts.ahead += f64::from(sigmas < -BAND_SIGMAS);
-            counts.in_band += f64::from(sigmas.abs() <= BAND_SIGMAS);
-            counts.in_flanks += f64::from(BAND_SIGMAS < sigmas.abs() && sigmas.abs() <= FLANK_SIGMAS);
+        let residuals_ps = &trend.residuals_ps[returns.between(span(cell))];
+        Counts {
+            // Without an event the laser may have been off.
+            shots: if residuals_ps.is_empty() { 0.0 } else { span(cell).length_s() * fire_rate_hz },
+            ahead: residuals_ps.iter().filter(|&&ps| ps < trend.band.center - half_width_ps).count() as f64,
+            in_band: band_count(residuals_ps, trend.band.center, half_width_ps) as f64,
+            in_flanks: trend.background.flank_count(residuals_ps) as f64,
         }
-        counts
     };
     let cells: Vec<Counts> = (0..count).map(counted).collect();
     // A timer with several stops can have more events than shots.
@@ -53,7 +48,8 @@ pub(crate) fn rates(returns: &Returns, trend: &Trend, fire_rate_hz: f64, resolve
     let rate = |cell: usize| {
         let window = &cells[cell.saturating_sub(CELLS_IN_A_WINDOW / 2)..(cell + CELLS_IN_A_WINDOW / 2 + 1).min(count)];
         let sum = |of: fn(&Counts) -> f64| window.iter().map(of).sum::<f64>();
-        let signal = sum(|one| one.in_band) - sum(|one| one.in_flanks) * BAND_SIGMAS / (FLANK_SIGMAS - BAND_SIGMAS);
+        let signal =
+            sum(|one| one.in_band) - sum(|one| one.in_flanks) * trend.background.band_over_flanks(half_width_ps);
         let armed = sum(|one| one.shots) - if is_single_stop { sum(|one| one.ahead) } else { 0.0 };
         (signal / armed.max(1.0)).clamp(0.0, 1.0)
     };

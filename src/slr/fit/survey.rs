@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use crate::series::clip::{self, Band};
+use crate::series::sampling;
 use crate::slr::noise::background::{Background, band_count};
+use crate::slr::noise::mixture::{BAND_SIGMAS, ROUNDING_PS};
 use crate::slr::track::presence;
 
 /// Residuals that are enough to tell a width and a background. Derived: they give the width to 0.2 %.
 const WIDTH_SAMPLE: usize = 100_000;
-/// The band that holds nearly all of a track, in sigma on each side.
-const BAND_SIGMAS: f64 = 3.0;
 /// Up to this share of noise in the band, the clip starts wide. Tuned on the real passes with noise added.
 const QUIET_SHARE: f64 = 0.05;
 // Where a wide clip starts. Tuned on the real BLITS and LAGEOS passes.
@@ -18,8 +18,6 @@ const WIDE_START_PS: f64 = 100.0;
 /// The flanks are measured again while the clip changes the width by a factor outside these, up to this often. Chosen.
 const SETTLED_WIDTHS: Range<f64> = 0.6..1.25;
 const MOST_ROUNDS: usize = 4;
-/// The scatter of rounding to whole picoseconds. Derived: the root of a twelfth.
-pub(crate) const ROUNDING_PS: f64 = 0.3;
 
 pub(super) struct Survey {
     pub present: Vec<Range<usize>>,
@@ -41,11 +39,10 @@ pub(crate) struct Guess {
 impl Survey {
     /// The width comes from the residuals in `seen`.
     pub fn new(residuals: &[f64], seen: &[Range<usize>], guess: &Guess) -> Option<Self> {
-        let sample = presence::within(residuals, seen, WIDTH_SAMPLE);
+        let sample = sampling::within(residuals, seen, WIDTH_SAMPLE);
         let (band, background) = clip_in_noise(&sample, guess)?;
         let half_width_ps = band.half_width.max(BAND_SIGMAS * band.sigma);
-        let present =
-            presence::stretches(residuals, half_width_ps, &Background { center_ps: band.center, ..background });
+        let present = presence::stretches(residuals, half_width_ps, &background.about(band.center));
         Some(Self { present, band, background, share: band.count as f64 / sample.len() as f64 })
     }
 
@@ -59,7 +56,7 @@ impl Survey {
 /// is too uncertain.
 fn start_ps(sample: &[f64], guess: &Guess) -> f64 {
     let Guess { center_ps, sigma_ps, room_ps, k } = *guess;
-    let noise = Background::measure(sample, center_ps, sigma_ps).density() * (2.0 * BAND_SIGMAS) * sigma_ps;
+    let noise = Background::measure(sample, center_ps, sigma_ps).level.density() * (2.0 * BAND_SIGMAS) * sigma_ps;
     let is_quiet = noise < QUIET_SHARE * band_count(sample, center_ps, BAND_SIGMAS * sigma_ps) as f64;
     if is_quiet { (WIDE_START_SIGMAS * sigma_ps).max(WIDE_START_PS) } else { k * sigma_ps }.min(room_ps)
 }
@@ -70,8 +67,8 @@ pub(crate) fn clip_in_noise(sample: &[f64], guess: &Guess) -> Option<(Band, Back
     let mut half_width_ps = start_ps(sample, guess);
     for round in 1.. {
         let sigma_ps = half_width_ps / guess.k.max(BAND_SIGMAS);
-        let background = Background::measure_finely(sample, center_ps, sigma_ps);
-        let band = clip::converge(sample, guess.k, center_ps, half_width_ps, background.density())?;
+        let background = Background::measure(sample, center_ps, sigma_ps);
+        let band = clip::converge(sample, guess.k, center_ps, half_width_ps, background.level.density())?;
         let band =
             Band { sigma: band.sigma.max(ROUNDING_PS), half_width: band.half_width.max(ROUNDING_PS * guess.k), ..band };
         if round == MOST_ROUNDS || SETTLED_WIDTHS.contains(&(band.sigma / sigma_ps)) {

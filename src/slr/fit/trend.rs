@@ -6,12 +6,14 @@ use std::ops::Range;
 use super::disturbance::{self, Disturbance, Disturbances};
 use super::survey::{Guess, Survey};
 use super::time_bias::{self, TrackPoint};
+use super::{circle, likelihood, signature};
 use crate::geodesy::time::ticks;
 use crate::series::clip::Band;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
-use crate::series::sampling::stratified;
+use crate::series::sampling::{complement, stratified};
 use crate::series::stats::Sums;
 use crate::series::trend::iterate;
+use crate::slr::identify::Found;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::noise::background::Background;
 use crate::slr::options::Options;
@@ -19,12 +21,8 @@ use crate::slr::predict::Prediction;
 use crate::slr::predict::model::Model;
 use crate::slr::predict::range_model::{OrbitError, RangeModel};
 use crate::slr::span::Span;
-use crate::slr::track::Found;
-use crate::slr::track::presence::complement;
-use crate::slr::track::trace::Track;
-
-use super::{circle, likelihood, signature};
 use crate::slr::track::follow::MOST_FITTED;
+use crate::slr::track::trace::Track;
 
 /// Places on the track that the time bias is fitted to. Chosen.
 const TIME_BIAS_POINTS: usize = 24;
@@ -100,11 +98,7 @@ impl Flattened<'_> {
 /// Half the distance to the nearest other track that runs beside the chosen one.
 fn room_ps(model: &Model, track: &Track, found: &Found) -> f64 {
     let time_s = track.span.middle_s();
-    let others = found
-        .candidates
-        .iter()
-        .skip(1)
-        .filter(|other| !other.origin.is_instrument() && other.track.span.contains(time_s));
+    let others = found.rivals().filter(|other| other.track.span.contains(time_s));
     let distances_ps = others.map(|other| other.track.offset_from_ps(track, model, time_s).abs());
     (distances_ps.fold(f64::INFINITY, f64::min) / 2.0).max(LEAST_ROOM_SIGMAS * track.sigma_ps)
 }
@@ -178,7 +172,7 @@ pub(crate) fn fit(
         last.band.sigma,
         last.present.len()
     );
-    let noise = last.background.density() * 2.0 * last.band.half_width;
+    let noise = last.background.level.density() * 2.0 * last.band.half_width;
     let band = signature.map_or(last.band, |signature| signature.steadied(track.sigma_ps, last.band, noise, guess.k));
     Some(Trend {
         model,

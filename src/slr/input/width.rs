@@ -22,6 +22,8 @@ pub(crate) struct Width {
     /// The calibration and the target explain any width between these two.
     pub narrowest_ps: f64,
     pub widest_ps: f64,
+    /// The RMS that the target's own depth can add.
+    pub depth_ps: f64,
     /// A wider band is not followed at all.
     pub limit_ps: f64,
     /// A track counts as at least this wide while it is followed.
@@ -36,20 +38,21 @@ impl Width {
         let calibration_ps =
             Some(median(&mut own.filter_map(|one| one.rms_ps).collect::<Vec<_>>())).filter(|ps| ps.is_finite());
         let system_ps = CALIBRATION_FACTOR * calibration_ps.unwrap_or(UNKNOWN_CALIBRATION_PS);
-        // Whoever raises the limit knows that the target is that deep.
-        let allowed_ps = Some(options.max_width_ps).filter(|&ps| ps > Options::USUAL_MAX_WIDTH_PS).unwrap_or(0.0);
+        let depth_ps = tables::depth_ps(&pass.target);
         Self {
             calibration_ps,
             narrowest_ps: NARROWEST_SHARE * calibration_ps.unwrap_or(0.0),
-            widest_ps: system_ps.hypot(DEPTH_FACTOR * tables::depth_ps(&pass.target)).max(allowed_ps),
+            widest_ps: system_ps.hypot(DEPTH_FACTOR * depth_ps),
+            depth_ps,
             // A system that is wide on its own calibration target is as wide on a satellite.
             limit_ps: options.max_width_ps.max(system_ps),
             floor_ps: 0.0,
-            may_be_debris: allowed_ps > 0.0 || !tables::is_known_thin(&pass.target),
+            may_be_debris: !tables::is_known_thin(&pass.target),
         }
     }
 
-    pub fn explains(&self, rms_ps: f64) -> bool {
-        (self.narrowest_ps..=self.widest_ps).contains(&rms_ps)
+    /// Two peaks that are closer together may both be the target's.
+    pub fn own_peaks_ps(&self) -> f64 {
+        DEPTH_FACTOR * self.depth_ps
     }
 }

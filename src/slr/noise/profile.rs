@@ -1,134 +1,91 @@
-//! The background along the gate, and what stands out of it at one delay all through the pass.
+//! The noise at each delay behind the gate's front, and what stands out of it there.
 //!
-//! A detector fires falsely just after it is armed, rings, and picks up the station's own electronics. All of that keeps
-//! its delay, while the noise of the sky is smooth along the gate. Thinning the standing events down to the smooth level
-//! leaves an even background for the search.
+//! The noise of the sky is smooth along the gate. A detector's spike and its ringing are not, and neither is a satellite
+//! that the gate follows. This file does not tell them apart.
 
 use std::ops::Range;
 
-use super::gate::Gate;
-use crate::series::sampling::scramble;
-use crate::series::stats::median;
+use super::histogram::Histogram;
+use super::level::tolerance;
+use super::mixture::ROUNDING_PS;
 
-// These were tuned on simulated spikes, ringing and false lines.
-const PROFILE_SAMPLE: usize = 48_000;
-/// The profile's cells hold equal numbers of events, so they are narrow where a line is.
-const MOST_CELLS: usize = 400;
-const FEWEST_IN_A_CELL: usize = 64;
-const FEWEST_CELLS: usize = 8;
-/// The pass is cut into this many parts. A cell stands if all but `EMPTY_PARTS` of them have `LEAST_SHARE` of its excess.
-const PARTS: usize = 8;
-const EMPTY_PARTS: usize = 2;
-const LEAST_SHARE: f64 = 0.3;
-/// A line seems to wander by this much, because the front is known no better.
-const FRONT_ERROR_PS: f64 = 300.0;
-/// The smooth level is the median of this many densities on each side, over this share of the gate.
-const SMOOTHING_STEPS: i32 = 10;
-const SMOOTHING_SHARE: f64 = 0.1;
-/// A cell is thinned if it is this many times as dense as the smooth level, and this many of its sigma above it.
-const LEAST_EXCESS: f64 = 1.2;
-const EXCESS_SIGMAS: f64 = 4.0;
+/// Cells across the gate. Chosen: they resolve a detector's ringing in a gate of 300 ns.
+const CELLS: isize = 256;
+/// So many cells are merged for the smooth level, whose flanks then take an eighth of the gate each.
+const MERGED: isize = 2;
 
 #[derive(Debug, Clone, Copy)]
 struct Cell {
-    from_ps: f64,
-    to_ps: f64,
-    /// Its events in each part of the pass.
-    parts: [usize; PARTS],
-    /// Its density over the smooth level's, if it is thinned, and otherwise 1.
-    excess: f64,
+    count: f64,
+    /// The events that the smooth level gives it.
+    noise: f64,
+    /// The share of its events that the smooth level can explain.
+    explained: f64,
 }
 
-/// Delays at which the background is denser than beside them, all through the pass.
+/// Delays at which there are more events than beside them.
 #[derive(Debug, Clone)]
-pub(crate) struct Line {
+pub(crate) struct Ridge {
     pub delays_ps: Range<f64>,
-    /// The share of all events that it has above the smooth level.
-    pub share: f64,
-    /// How many times as dense as the smooth level it is at most.
+    /// Its events above the smooth level, and those of that level.
     pub excess: f64,
+    pub noise: f64,
 }
 
-#[derive(Default)]
-pub(crate) struct Standing {
+#[derive(Debug, Clone)]
+pub(crate) struct Profile {
+    from_ps: f64,
+    cell_ps: f64,
     cells: Vec<Cell>,
 }
 
-impl Standing {
-    pub fn new(gate: &Gate) -> Self {
-        let count = gate.delays_ps.len();
-        let sampled = (0..count).step_by(count.div_ceil(PROFILE_SAMPLE));
-        let mut events: Vec<(f64, usize)> =
-            sampled.map(|place| (gate.delays_ps[place], place * PARTS / count)).collect();
-        let in_a_cell = (events.len() / MOST_CELLS).max(FEWEST_IN_A_CELL);
-        if events.len() < FEWEST_CELLS * in_a_cell {
-            return Self::default();
-        }
-        events.sort_unstable_by(|(a, _), (b, _)| a.total_cmp(b));
-        let cell = |start: usize| {
-            let mut parts = [0usize; PARTS];
-            events[start..start + in_a_cell].iter().for_each(|&(_, part)| parts[part] += 1);
-
-            Cell { from_ps: events[start].0, to_ps: events[start + in_a_cell].0, parts, excess: 1.0 }
+impl Profile {
+    pub fn new(delays_ps: &[f64], [first_ps, last_ps]: [f64; 2]) -> Self {
+        let center_ps = first_ps.midpoint(last_ps);
+        let cell_ps = ((last_ps - first_ps) / CELLS as f64).max(ROUNDING_PS);
+        let side = CELLS / 2 + MERGED;
+        let fine = Histogram::new(delays_ps, center_ps, cell_ps, side);
+        let coarse = Histogram::new(delays_ps, center_ps, MERGED as f64 * cell_ps, side / MERGED);
+        let merged = |at: isize| {
+            let noise = coarse.level(at).density() * cell_ps;
+            (at * MERGED..(at + 1) * MERGED).map(move |at| (at, noise))
         };
-        let mut standing = Self { cells: (0..events.len() - in_a_cell).step_by(in_a_cell).map(cell).collect() };
-        let least = LEAST_EXCESS.max(1.0 + EXCESS_SIGMAS / (in_a_cell as f64).sqrt());
-        let gate_ps = gate.settings.iter().map(|setting| setting.width_ps()).fold(0.0, f64::max);
-        let excesses: Vec<f64> = standing.cells.iter().map(|cell| standing.excess_of(cell, gate_ps)).collect();
-        let kept_shares: Vec<f64> = standing.cells.iter().map(|cell| standing.kept_share(cell)).collect();
-        for ((cell, excess), kept_share) in standing.cells.iter_mut().zip(excesses).zip(kept_shares) {
-            let smooth_share = excess.recip();
-            if excess >= least && kept_share >= smooth_share + LEAST_SHARE * (1.0 - smooth_share) {
-                cell.excess = excess;
-            }
-        }
-        standing
-    }
-
-    fn cell_at(&self, delay_ps: f64) -> Option<&Cell> {
-        self.cells.get(self.cells.partition_point(|cell| cell.to_ps < delay_ps)).filter(|cell| cell.from_ps <= delay_ps)
-    }
-
-    /// The share of their due that all but the emptiest parts of the pass have, in this cell and those very near it.
-    fn kept_share(&self, cell: &Cell) -> f64 {
-        let from = self.cells.partition_point(|other| other.from_ps < cell.from_ps - FRONT_ERROR_PS);
-        let to = self.cells.partition_point(|other| other.to_ps <= cell.to_ps + FRONT_ERROR_PS);
-        let mut parts: [usize; PARTS] =
-            std::array::from_fn(|part| self.cells[from..to].iter().map(|near| near.parts[part]).sum());
-        parts.sort_unstable();
-        (parts[EMPTY_PARTS] * PARTS) as f64 / parts.iter().sum::<usize>() as f64
-    }
-
-    /// Cells hold equal counts, so densities compare as the inverse of their widths.
-    fn excess_of(&self, cell: &Cell, gate_ps: f64) -> f64 {
-        let step_ps = SMOOTHING_SHARE * gate_ps / f64::from(SMOOTHING_STEPS);
-        let beside = (-SMOOTHING_STEPS..=SMOOTHING_STEPS)
-            .filter_map(|step| self.cell_at(cell.to_ps + f64::from(step) * step_ps));
-        let smooth_width_ps = median(&mut beside.map(|other| other.to_ps - other.from_ps).collect::<Vec<_>>());
-        smooth_width_ps / (cell.to_ps - cell.from_ps).max(f64::MIN_POSITIVE)
-    }
-
-    /// For each event, whether it is left after the thinning.
-    pub fn thinned(&self, gate: &Gate) -> Vec<bool> {
-        let lines = self.lines();
-        let is_left = |(place, delay_ps): (usize, &f64)| {
-            let cell =
-                lines.iter().find(|line| line.delays_ps.contains(delay_ps)).and_then(|_| self.cell_at(*delay_ps));
-            cell.is_none_or(|cell| f64::from(scramble(place)) * cell.excess <= f64::from(u32::MAX))
+        let cell = |(at, noise): (isize, f64)| {
+            let count = fine.count(at, at + 1) as f64;
+            Cell { count, noise, explained: ((noise + tolerance(noise)) / count).min(1.0) }
         };
-        gate.delays_ps.iter().enumerate().map(is_left).collect()
+        let cells = (-side / MERGED..side / MERGED).flat_map(merged).map(cell).collect();
+        Self { from_ps: center_ps - side as f64 * cell_ps, cell_ps, cells }
+    }
+
+    fn cell(&self, delay_ps: f64) -> &Cell {
+        &self.cells[(((delay_ps - self.from_ps) / self.cell_ps) as usize).min(self.cells.len() - 1)]
+    }
+
+    /// The smooth level, in events for each picosecond.
+    pub fn density(&self, delay_ps: f64) -> f64 {
+        self.cell(delay_ps).noise / self.cell_ps
+    }
+
+    /// With these weights the events are no denser anywhere than the smooth level can be.
+    pub fn weight(&self, delay_ps: f64) -> f64 {
+        self.cell(delay_ps).explained
     }
 
     /// The strongest first.
-    pub fn lines(&self) -> Vec<Line> {
-        let runs = self.cells.chunk_by(|a, b| (a.excess > 1.0) == (b.excess > 1.0)).filter(|run| run[0].excess > 1.0);
-        let line = |run: &[Cell]| Line {
-            delays_ps: run[0].from_ps..run[run.len() - 1].to_ps,
-            share: run.iter().map(|cell| 1.0 - 1.0 / cell.excess).sum::<f64>() / self.cells.len() as f64,
-            excess: run.iter().map(|cell| cell.excess).fold(1.0, f64::max),
+    pub fn ridges(&self) -> Vec<Ridge> {
+        let standing: Vec<usize> = (0..self.cells.len()).filter(|&at| self.cells[at].explained < 1.0).collect();
+        let ridge = |run: &[usize]| {
+            let edge_ps = |at: usize| self.from_ps + at as f64 * self.cell_ps;
+            let sum = |of: fn(&Cell) -> f64| run.iter().map(|&at| of(&self.cells[at])).sum();
+            Ridge {
+                delays_ps: edge_ps(run[0])..edge_ps(run[0] + run.len()),
+                excess: sum(|cell| cell.count - cell.noise),
+                noise: sum(|cell| cell.noise),
+            }
         };
-        let mut lines: Vec<Line> = runs.map(line).collect();
-        lines.sort_by(|a, b| b.share.total_cmp(&a.share));
-        lines
+        let mut ridges: Vec<Ridge> = standing.chunk_by(|a, b| a + 1 == *b).map(ridge).collect();
+        ridges.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        ridges
     }
 }

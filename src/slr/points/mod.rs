@@ -1,4 +1,4 @@
-//! Stage 5: outliers are screened out, and each bin gives a normal point.
+//! Stage 8: outliers are screened out, and each bin gives a normal point.
 
 pub(crate) mod flatness;
 pub(crate) mod normal_points;

@@ -3,9 +3,9 @@
 use crate::series::stats::{Sums, gather};
 use crate::series::{Limit, Limits, Method, clip, select};
 use crate::slr::failure::Failure;
-use crate::slr::fit::survey::ROUNDING_PS;
 use crate::slr::fit::trend::Trend;
 use crate::slr::noise::background::{Background, band_count};
+use crate::slr::noise::mixture::ROUNDING_PS;
 use crate::slr::options::Options;
 
 /// The screeners see this many sigma more than the limits could keep, so that a centre can move. In noise they do not,
@@ -47,7 +47,7 @@ impl Clip {
         let start = scatter.band;
         // The background was measured on a sample; the counts in the band scale it to the whole.
         let scale = band_count(residuals_ps, start.center, start.half_width) as f64 / start.count as f64;
-        Self { start, k, density: scatter.background.density() * scale, is_settled: scatter.is_in_noise }
+        Self { start, k, density: scatter.background.level.density() * scale, is_settled: scatter.is_in_noise }
     }
 
     fn converged(&self, residuals_ps: &[f64]) -> clip::Band {

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::screening::Kept;
+use crate::series::sampling;
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
 use crate::slr::noise::background::{Background, band_count};
-use crate::slr::track::presence;
 
 /// Events that are enough to tell a bin's background. Chosen.
 const BACKGROUND_SAMPLE: usize = 30_000;
@@ -38,27 +38,27 @@ pub(super) fn weigh(returns: &Returns, trend: &Trend, kept: &Kept, bin: &Content
     let center_ps = kept.low_ps.midpoint(kept.high_ps);
     let window_ps = (kept.high_ps - kept.low_ps).max(2.0 * trend.band.sigma);
     let sigma_ps = trend.band.sigma.max(window_ps / SIGMAS_IN_A_WINDOW);
-    let sample = presence::within(&trend.residuals_ps, stretches, BACKGROUND_SAMPLE);
+    let sample = sampling::within(&trend.residuals_ps, stretches, BACKGROUND_SAMPLE);
     let scale = stretches.iter().map(Range::len).sum::<usize>() as f64 / sample.len() as f64;
-    let background = Background::measure(&sample, center_ps, sigma_ps);
+    let background = Background::within(&sample, center_ps, sigma_ps, trend.background.reach_ps);
     let whole = &trend.residuals_ps[bin.events.clone()];
-    let whole_background = || Background::measure(whole, center_ps, sigma_ps);
+    let whole_background = || Background::within(whole, center_ps, sigma_ps, trend.background.reach_ps);
 
     // Returns that the trend was free to pass through prove nothing.
     let spent = if count < MANY_RETURNS { leverage(returns, trend, kept, stretches).round() as usize } else { 0 };
     let ln_chance = |events: &[f64], background: &Background| {
-        background.ln_chance(band_count(events, center_ps, window_ps / 2.0).saturating_sub(spent), window_ps)
+        background.level.ln_chance(band_count(events, center_ps, window_ps / 2.0).saturating_sub(spent), window_ps)
     };
     // There are two tests, and in the first, having chosen the stretches counts as trials.
     let ln_limit = (false_alarm / 2.0).ln();
     let ln_trials = 2.0 * stretches.len() as f64 * (count as f64 + background.gross_count as f64 * scale).ln();
     Evidence {
-        noise: (scale * background.density() * window_ps).min(count as f64),
+        noise: (scale * background.level.density() * window_ps).min(count as f64),
         is_significant: ln_chance(&sample, &background) + ln_trials <= ln_limit
             || ln_chance(whole, &whole_background()) <= ln_limit,
         is_quiet: match count {
-            MANY_RETURNS.. => background.count == 0,
-            _ => whole_background().count == 0 && (count > spent || count == whole.len()),
+            MANY_RETURNS.. => background.level.count == 0,
+            _ => whole_background().level.count == 0 && (count > spent || count == whole.len()),
         },
     }
 }

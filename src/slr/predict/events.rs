@@ -1,4 +1,4 @@
-//! The events that one round of the search works on: all of a small pass, or a sample of a large one.
+//! The events with the prediction taken off: all of a small pass, or a sample of a large one.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
 
 /// A *place* is an index into this sample, and an *index* one into all the returns.
-pub(crate) struct Work<'a> {
+pub(crate) struct Events<'a> {
     pub returns: &'a Returns<'a>,
     pub model: &'a Model,
     /// Ascending.
@@ -17,7 +17,7 @@ pub(crate) struct Work<'a> {
     pub samples: Samples,
 }
 
-impl<'a> Work<'a> {
+impl<'a> Events<'a> {
     pub fn new(returns: &'a Returns<'a>, model: &'a Model, size: usize) -> Self {
         let indices = stratified(returns.len(), size, |i| returns.time_s(i));
         Self { returns, model, samples: model.samples(returns, &indices), indices }
@@ -46,16 +46,11 @@ impl<'a> Work<'a> {
         start..times_s.partition_point(|&time_s| time_s <= span.to_s).max(start)
     }
 
-    /// The places of those of these indices that are in the sample, ascending and each once.
-    pub fn places_of(&self, mut indices: Vec<usize>) -> Vec<usize> {
-        indices.sort_unstable();
-        indices.dedup();
+    /// The places of those of these indices that are in the sample.
+    pub fn places_of(&self, indices: &[usize]) -> Vec<usize> {
+        if self.is_whole() {
+            return indices.to_vec();
+        }
         indices.iter().filter_map(|index| self.indices.binary_search(index).ok()).collect()
-    }
-
-    /// The time that the station waited for the event at this place.
-    pub fn wait_s(&self, place: usize) -> f64 {
-        let index = self.indices[place];
-        self.returns.time_s(index) - self.returns.time_s(index.saturating_sub(1))
     }
 }

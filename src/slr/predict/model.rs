@@ -103,7 +103,7 @@ impl Model {
     }
 
     pub fn samples(&self, returns: &Returns, indices: &[usize]) -> Samples {
-        indices.iter().map(|&i| self.sample(returns.time_s(i), returns.flight_time_ps(i))).collect()
+        Samples::of(indices, |i| self.sample(returns.time_s(i), returns.flight_time_ps(i)))
     }
 
     fn with_value(&self, time_s: f64, value: f64) -> f64 {

@@ -65,6 +65,13 @@ impl Swing {
         self.waves.terms(time_s).zip(&self.sizes_ps).map(|(term, size_ps)| term * size_ps).sum()
     }
 
+    /// That of a sine with the same RMS over the span. Two-way.
+    pub fn amplitude_ps(&self) -> f64 {
+        const NODES: usize = 3000;
+        let squares = (0..NODES).map(|node| self.at_ps(self.waves.span.part_s(node, NODES)).powi(2));
+        (2.0 * squares.sum::<f64>() / NODES as f64).sqrt()
+    }
+
     /// The amplitude and the phase of the first harmonic, at a place from -1 to 1.
     pub fn first_harmonic(&self, along: f64) -> (f64, f64) {
         let sizes = self.sizes_ps.chunks(2).take(self.waves.envelope_degree + 1).zip(chebyshev(along));

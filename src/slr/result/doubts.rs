@@ -1,23 +1,22 @@
 //! Asks whether the chosen track is the satellite's. It does not trust the finder.
 
+use super::peaks;
 use super::quality::interval;
 use super::solution::Solution;
 use super::tracks::{Role, Standing};
-use super::{coverage, peaks};
 use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::seconds;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
-use crate::slr::debris::tumble::amplitude_ps;
+use crate::series::sampling;
+use crate::slr::identify::odds::Origin;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::input::width::Width;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
+use crate::slr::span::Span;
 use crate::slr::tables;
-use crate::slr::track::origin::{Origin, Proof};
-use crate::slr::track::presence;
-use crate::slr::track::trace::Track;
-use crate::slr::warning::{Sign, Warning};
+use crate::slr::warning::Warning;
 
 /// A weaker parallel track is an echo in the electronics, and leaves no doubt which is the main pulse. Chosen.
 const SECOND_TRACK_STRENGTH: f64 = 0.1;
@@ -41,20 +40,20 @@ const BEND_WIDTHS: f64 = 0.7;
 const BEND_ERRORS: f64 = 4.0;
 /// Elsewhere in its bin the trend may be this many times as far off.
 const BESIDE_FACTOR: f64 = 3.0;
-/// Without an orbit that curve gets this many times the usual degree, for the refraction at the low ends of a pass. Tuned
-/// on simulated passes down to 15 degrees.
-const REFRACTION_FACTOR: f64 = 1.5;
+/// Without an orbit that curve gets up to half as many degrees again, for the refraction at the low ends of a pass. A
+/// track that needs no more than this many is too short for that. Tuned on simulated passes down to 15 degrees.
+const SHORT_DEGREE: usize = 4;
 /// Returns at which that curve is fitted to the trend. Chosen.
 const BEND_POINTS: usize = 200;
 /// The trend's variance at a point, over a single return's. Chosen: beyond it that return weighs more than all others.
 const MOST_VARIANCE: f64 = 0.5;
 /// A pass in which this share of the events is kept has no noise to speak of. Chosen.
 const CLEAN_SHARE: f64 = 0.75;
+/// The ln of a chance in noise of 1e-8. Chosen: a track that only just stands out may be made up with noise, or of it.
+const LN_MARGINAL: f64 = -18.4;
 
-/// A track is brief if it takes up less than this share of the ranging, and has less than the second share of the events.
-/// Tuned on simulated false lines in moving gates.
-const BRIEF_SHARE: f64 = 0.25;
-const MINOR_SHARE: f64 = 0.5;
+/// This share of a track's returns is a long part of it. Chosen.
+const LONG_PART: f64 = 0.1;
 
 /// Everything about the chosen track that calls for a look.
 pub(crate) struct Doubts<'a> {
@@ -64,37 +63,32 @@ pub(crate) struct Doubts<'a> {
     pub width: &'a Width,
     /// The chosen track's first.
     pub standings: &'a [Standing<'a>],
+    /// The times at which it runs through a line of the instrument.
+    pub crossings: &'a [Span],
     pub solution: &'a Solution,
 }
 
 impl Doubts<'_> {
     pub fn warnings(&self) -> Vec<Warning> {
-        let of_candidates = self.standings.iter().filter_map(|standing| self.of_candidate(standing));
-        let of_track =
-            [self.of_width(), self.of_peaks(), self.of_range(), self.of_orbit(), self.of_bend(), self.of_swing()];
-        of_candidates.chain(of_track.into_iter().flatten()).chain(self.of_points()).collect()
+        let of_width = self.of_width();
+        let of_candidates: Vec<_> =
+            self.standings.iter().map(|one| self.of_candidate(one, of_width.is_some())).collect();
+        let of_track = [of_width, self.of_peaks(), self.of_range(), self.of_orbit(), self.of_bend(), self.of_swing()];
+        of_candidates.into_iter().chain(of_track).flatten().chain(self.of_points()).chain(self.of_left_out()).collect()
     }
 
-    fn of_candidate(&self, standing: &Standing) -> Option<Warning> {
+    fn of_candidate(&self, standing: &Standing, is_held_for_width: bool) -> Option<Warning> {
         let Standing { candidate, role, offset_ps, strength, .. } = *standing;
         let during = interval(self.pass, candidate.track.span);
-        match (role, candidate.origin) {
-            (Role::Chosen, Origin::Unsure(sign)) => Some(Warning::MayBeInstrument(sign)),
-            (Role::Chosen, Origin::Sky(Proof::Weak)) if self.is_brief(&candidate.track) => {
-                Some(Warning::MayBeInstrument(Sign::Brief))
-            }
-            (Role::Chosen | Role::Instrument, _) | (_, Origin::Unsure(Sign::AtFront)) => None,
+        match (role, candidate.odds.origin()) {
+            (Role::Chosen, Origin::Satellite) | (Role::Instrument, _) => None,
+            (Role::Chosen, _) if is_held_for_width && candidate.odds.is_only_too_wide() => None,
+            (Role::Chosen, _) => Some(Warning::MayBeInstrument(candidate.odds.sign())),
             (Role::Parallel, _) if strength < SECOND_TRACK_STRENGTH => None,
             (Role::Parallel, _) => Some(Warning::SecondTrack { offset_ps: offset_ps?, strength }),
             (Role::Rival, _) => Some(Warning::RivalTrack { during, strength }),
             (Role::Detached, _) => Some(Warning::DetachedTrack { during }),
         }
-    }
-
-    /// A moving gate shows a line of the instrument in scraps, which come and go as a satellite does.
-    fn is_brief(&self, track: &Track) -> bool {
-        track.returns < MINOR_SHARE * self.returns.len() as f64
-            && coverage::share(self.returns, &track.members) < BRIEF_SHARE
     }
 
     fn of_width(&self) -> Option<Warning> {
@@ -110,7 +104,7 @@ impl Doubts<'_> {
         let swing = self.solution.trend.model.swing.as_ref()?;
         Some(Warning::Tumbling {
             period_s: swing.waves.frequency_hz.recip(),
-            amplitude_m: amplitude_ps(swing) / PS_PER_METER,
+            amplitude_m: swing.amplitude_ps() / PS_PER_METER,
             turns: swing.waves.turns(),
         })
     }
@@ -121,7 +115,7 @@ impl Doubts<'_> {
         if kept.high_ps - kept.low_ps < own_ps {
             return None;
         }
-        let mut residuals_ps = presence::within(&trend.residuals_ps, &trend.present, PEAKS_SAMPLE);
+        let mut residuals_ps = sampling::within(&trend.residuals_ps, &trend.present, PEAKS_SAMPLE);
         residuals_ps.retain(|&residual_ps| kept.contains(residual_ps));
         peaks::distance_ps(residuals_ps).filter(|&ps| ps > own_ps).map(|apart_ps| Warning::TwoPeaks { apart_ps })
     }
@@ -132,8 +126,8 @@ impl Doubts<'_> {
         // The Moon is ranged in runs that lie hours apart, each with its own calibration.
         let track = &self.standings.first().filter(|_| !self.pass.target.is_lunar())?.candidate.track;
         let usual = track.degrees(&self.prediction.model).usual;
-        let degree =
-            if self.prediction.orbit().is_some() { usual } else { (usual as f64 * REFRACTION_FACTOR) as usize };
+        let for_refraction = usual.saturating_sub(SHORT_DEGREE).min(usual / 2);
+        let degree = if self.prediction.orbit().is_some() { usual } else { usual + for_refraction };
         let members = spread_over(0..track.members.len(), BEND_POINTS).map(|k| self.returns.time_s(track.members[k]));
         let on_trend = |time_s: f64| trend.model.sample(time_s, trend.flight_time_ps(time_s));
         let samples: Samples = members.map(on_trend).collect();
@@ -152,7 +146,8 @@ impl Doubts<'_> {
         Some(Warning::Bent { during: interval(self.pass, span), offset_ps })
     }
 
-    /// Where the trend is free to pass through a point's own return, a noise event would not show there.
+    /// Where the trend is free to pass through a point's own return, a noise event would not show there. A
+    /// marginal track vouches for none of its points.
     fn of_points(&self) -> impl Iterator<Item = Warning> {
         let Solution { trend, binned, .. } = self.solution;
         let kept: usize = binned.bins.iter().map(|bin| bin.record.returns).sum();
@@ -162,8 +157,32 @@ impl Doubts<'_> {
             trend.polynomial.evaluate(&[time_s]).cautious_variance[0]
                 * trend.model.sample(time_s, trend.flight_time_ps(time_s)).scale.powi(2)
         };
-        let uncertain = binned.accepted().filter(move |bin| is_noisy && variance(bin) > MOST_VARIANCE);
+        let is_marginal = self.standings.iter().take(1).any(|one| one.candidate.track.ln_chance > LN_MARGINAL);
+        let uncertain = binned.accepted().filter(move |bin| is_noisy && (is_marginal || variance(bin) > MOST_VARIANCE));
         uncertain.map(|bin| Warning::UncertainPoint { during: interval(self.pass, bin.span) })
+    }
+
+    /// The returns that the finder had and the trend has not, unless their bin has a point or an option left them out.
+    fn of_left_out(&self) -> Option<Warning> {
+        let Solution { trend, too_bright, binned, .. } = self.solution;
+        let members = &self.standings.first()?.candidate.track.members;
+        let is_present = |index: &usize| {
+            let stretch = trend.present.get(trend.present.partition_point(|stretch| stretch.end <= *index));
+            stretch.is_some_and(|stretch| stretch.contains(index))
+        };
+        let settled = || too_bright.iter().chain(binned.accepted().map(|bin| &bin.span));
+        let absent_s = members.iter().filter(|index| !is_present(index)).map(|&index| self.returns.time_s(index));
+        let times_s: Vec<f64> = absent_s.filter(|&time_s| !settled().any(|span| span.contains(time_s))).collect();
+        let share = Some(times_s.len() as f64 / members.len() as f64).filter(|&share| share >= LONG_PART)?;
+        let on_a_line = times_s.iter().filter(|&&time_s| self.crossings.iter().any(|span| span.contains(time_s)));
+        let is_on_a_line = 2 * on_a_line.count() > times_s.len();
+        let during = interval(self.pass, Span::new(*times_s.first()?, *times_s.last()?));
+        // A disturbance has a warning of its own.
+        (is_on_a_line || trend.disturbances.is_empty() || share > 0.5).then_some(Warning::LeftOut {
+            during,
+            share,
+            is_on_a_line,
+        })
     }
 
     fn range_m(&self) -> Option<f64> {

@@ -14,6 +14,8 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::MayBeInstrument(_) => Some(ReasonKind::InstrumentLine),
         Warning::Step { .. } | Warning::DetachedTrack { .. } => Some(ReasonKind::Step),
         Warning::Disturbed { is_left_out: false, .. } | Warning::Bent { .. } => Some(ReasonKind::Disturbed),
+        // What is left of such a track may be the wrong part.
+        Warning::LeftOut { share: 0.5.., .. } => Some(ReasonKind::Disturbed),
         Warning::Width { .. } | Warning::TwoPeaks { .. } => Some(ReasonKind::Width),
         Warning::WrongRange { .. } => Some(ReasonKind::WrongRange),
         Warning::UncertainPoint { .. } => Some(ReasonKind::UncertainPoint),
@@ -41,6 +43,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         | Warning::Slope { .. }
         | Warning::TimeBias { .. }
         | Warning::TooBright { .. }
+        | Warning::LeftOut { .. }
         | Warning::WeakBins { .. } => None,
     }
 }

@@ -1,11 +1,9 @@
-//! Stage 6: warnings, the verdict, figures and files.
+//! Stage 9: warnings, the verdict, figures and files.
 
-mod coverage;
 pub(crate) mod doubts;
 pub(crate) mod fates;
 pub(crate) mod figures;
 mod judge;
-pub(crate) mod motion;
 pub(crate) mod output;
 mod peaks;
 pub(crate) mod processed;
@@ -14,5 +12,4 @@ pub(crate) mod residuals;
 pub(crate) mod solution;
 pub(crate) mod summary;
 pub(crate) mod tracks;
-
 pub(crate) mod tumbling;

@@ -8,12 +8,12 @@ use crate::format::crd::Pass;
 use crate::format::crd::record::Seconds;
 use crate::geodesy::time::{TICKS_PER_SECOND, seconds};
 use crate::slr::failure::Failure;
+use crate::slr::identify::Found;
 use crate::slr::input::returns::Returns;
 use crate::slr::options::Options;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
 use crate::slr::predict::range_model::RangeModel;
-use crate::slr::track::Found;
 use crate::slr::warning::Warning;
 use crate::slr::wording::Audience;
 
@@ -79,7 +79,10 @@ impl<'a> Configuration<'a> {
     }
 
     pub fn standings(&self) -> Vec<Standing<'_>> {
-        self.prediction.as_ref().map(|prediction| standings(&self.found, &prediction.model)).unwrap_or_default()
+        self.prediction
+            .as_ref()
+            .map(|prediction| standings(&self.found, &self.returns, &prediction.model))
+            .unwrap_or_default()
     }
 
     /// The solution, if it has normal points.

@@ -8,6 +8,7 @@ use super::quality::interval;
 use super::tracks::{Role, Standing};
 use crate::format::crd::Pass;
 use crate::geodesy::time::Utc;
+use crate::slr::identify::odds::Odds;
 use crate::slr::input::returns::LeftOut;
 use crate::slr::verdict::Judgement;
 use crate::slr::warning::{Kind, Warning};
@@ -46,6 +47,10 @@ pub(crate) struct TrackSummary {
     from: Utc,
     to: Utc,
     log10_chance: f64,
+    /// Of a satellite over a line of the instrument.
+    pub ln_odds: Odds,
+    /// Behind the gate's opening, where a gate is seen.
+    pub gate_delay_ns: Option<f64>,
 }
 
 impl TrackSummary {
@@ -62,7 +67,9 @@ impl TrackSummary {
             offset_ps: standing.offset_ps,
             from: during.from,
             to: during.to,
-            log10_chance: standing.candidate.ln_chance / std::f64::consts::LN_10,
+            log10_chance: track.ln_chance / std::f64::consts::LN_10,
+            ln_odds: standing.candidate.odds.clone(),
+            gate_delay_ns: standing.candidate.place.map(|place| place.delay_ps / 1e3),
         }
     }
 }

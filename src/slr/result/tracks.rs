@@ -2,15 +2,16 @@
 
 use serde::Serialize;
 
+use crate::series::stats::quantile;
+use crate::slr::identify::Found;
+use crate::slr::identify::choice::ranked;
+use crate::slr::identify::judge::Candidate;
+use crate::slr::identify::odds::Origin;
+use crate::slr::input::returns::Returns;
 use crate::slr::predict::model::Model;
-use crate::slr::span::Span;
-use crate::slr::track::Found;
-use crate::slr::track::candidate::{Candidate, ranked};
-use crate::slr::track::origin::Origin;
-use crate::slr::track::trace::{SHARED_TIME, Track};
+use crate::slr::track::trace::Track;
 
 // These were tuned on simulated pulse trains, steps and false lines.
-
 /// Two tracks are parallel if their distance changes by less than this many sigma, and this share of itself.
 const PARALLEL_SIGMAS: f64 = 4.0;
 const PARALLEL_SHARE: f64 = 0.03;
@@ -42,7 +43,7 @@ pub(crate) struct Standing<'a> {
 }
 
 /// In the order of the candidates.
-pub(crate) fn standings<'a>(found: &'a Found, model: &Model) -> Vec<Standing<'a>> {
+pub(crate) fn standings<'a>(found: &'a Found, returns: &Returns, model: &Model) -> Vec<Standing<'a>> {
     let ranked = ranked(&found.candidates);
     let standing = |(place, candidate): (usize, &'a Candidate)| {
         let number = 1 + ranked.iter().take_while(|&&other| other != place).count();
@@ -56,28 +57,32 @@ pub(crate) fn standings<'a>(found: &'a Found, model: &Model) -> Vec<Standing<'a>
         };
         match found.chosen() {
             Some(_) if place == 0 => Standing { role: Role::Chosen, offset_ps: Some(0.0), ..alone },
-            Some(chosen) => beside(alone, &chosen.track, model),
+            Some(chosen) => beside(alone, &chosen.track, found.is_set_aside(candidate), returns, model),
             None => alone,
         }
     };
     found.candidates.iter().enumerate().map(standing).collect()
 }
 
-fn beside<'a>(alone: Standing<'a>, chosen: &Track, model: &Model) -> Standing<'a> {
+fn beside<'a>(
+    alone: Standing<'a>,
+    chosen: &Track,
+    is_set_aside: bool,
+    returns: &Returns,
+    model: &Model,
+) -> Standing<'a> {
     let candidate = alone.candidate;
     let track = &candidate.track;
     let both = Some(track.span.within(chosen.span)).filter(|both| both.length_s() >= 0.0);
     let offset_ps = |time_s: f64| track.offset_from_ps(chosen, model, time_s);
-    let is_parallel = |both: Span| {
-        let middle_ps = offset_ps(both.middle_s());
-        let tolerance_ps = PARALLEL_SIGMAS * chosen.sigma_ps + PARALLEL_SHARE * middle_ps.abs();
-        [both.from_s, both.to_s].into_iter().all(|time_s| (offset_ps(time_s) - middle_ps).abs() <= tolerance_ps)
-    };
-    let role = match candidate.origin {
-        Origin::Instrument(_) => Role::Instrument,
-        _ if track.shared_time(chosen) < SHARED_TIME => Role::Detached,
-        _ if both.is_some_and(is_parallel) => Role::Parallel,
-        _ => Role::Rival,
+    let mut offsets_ps = track.offsets_from_ps(chosen, returns, model);
+    let [low_ps, high_ps] = [0.1, 0.9].map(|share| quantile(&mut offsets_ps, share));
+    let tolerance_ps = PARALLEL_SIGMAS * chosen.sigma_ps.max(track.sigma_ps) + PARALLEL_SHARE * high_ps.abs();
+    let role = match high_ps - low_ps <= tolerance_ps {
+        _ if is_set_aside => Role::Instrument,
+        _ if !track.runs_beside(chosen) => Role::Detached,
+        true => Role::Parallel,
+        false => Role::Rival,
     };
     let share = if role == Role::Detached { 1.0 } else { share_beside(chosen, track) };
     let strength = track.returns / (share * chosen.returns);
@@ -94,12 +99,15 @@ fn share_beside(track: &Track, other: &Track) -> f64 {
 impl Standing<'_> {
     /// Why it won or lost.
     pub fn why(&self) -> String {
-        match (self.role, self.candidate.origin) {
+        let odds = &self.candidate.odds;
+        let sign = odds.sign().words();
+        match (self.role, odds.origin()) {
             (Role::Chosen, _) if self.is_picked => "the operator chose it".into(),
-            (Role::Chosen, Origin::Unsure(sign)) => format!("there is no better one, though it {}", sign.words()),
-            (Role::Chosen, _) => "it is the strongest from the sky".into(),
-            (_, Origin::Instrument(sign)) => format!("it is the instrument's: it {}", sign.words()),
-            (_, Origin::Unsure(sign)) => format!("it may be the instrument's: it {}", sign.words()),
+            (Role::Chosen, Origin::Satellite) => "it is the strongest from the sky".into(),
+            (Role::Chosen, _) => format!("there is no better one, though it {sign}"),
+            (_, Origin::Instrument) => format!("it is the instrument's: it {sign}"),
+            (Role::Instrument, _) => format!("another is far likelier to be the satellite, and it {sign}"),
+            (_, Origin::Unsure) => format!("it may be the instrument's: it {sign}"),
             _ if self.is_picked => "the operator chose another".into(),
             (Role::Parallel, _) => "it runs parallel to a stronger one".into(),
             (Role::Detached, _) => "it is weaker than the chosen one, and does not join it".into(),
@@ -110,14 +118,15 @@ impl Standing<'_> {
     pub fn log(&self) {
         let track = &self.candidate.track;
         log::debug!(
-            "{:?}: {:.0} returns with an RMS of {:.0} ps from {:.1} s to {:.1} s, degree {}, chance 10^{:.0}; {}",
+            "{:?}: {:.0} returns with an RMS of {:.0} ps from {:.1} s to {:.1} s, degree {}, chance 10^{:.0}; ln odds {}; {}",
             self.role,
             track.returns,
             track.sigma_ps,
             track.span.from_s,
             track.span.to_s,
             track.polynomial.degree(),
-            self.candidate.ln_chance / std::f64::consts::LN_10,
+            track.ln_chance / std::f64::consts::LN_10,
+            self.candidate.odds,
             self.why()
         );
     }

@@ -6,7 +6,7 @@ use super::solution::Solution;
 use crate::geodesy::PS_PER_METER;
 use crate::series::periodogram::amplitudes;
 use crate::series::sampling::stratified;
-use crate::slr::debris::tumble::{amplitude_ps, frequencies};
+use crate::slr::debris::tumble::frequencies;
 use crate::slr::input::returns::Returns;
 
 // Chosen.
@@ -48,7 +48,7 @@ impl Tumbling {
             .filter_map(|near| near.iter().max_by(|a, b| a[1].total_cmp(&b[1])));
         Some(Self {
             period_s: swing.waves.frequency_hz.recip(),
-            amplitude_m: amplitude_ps(swing) / PS_PER_METER,
+            amplitude_m: swing.amplitude_ps() / PS_PER_METER,
             turns: swing.waves.turns(),
             periodogram: highest.copied().collect(),
         })

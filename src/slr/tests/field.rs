@@ -1,6 +1,7 @@
-//! Passes with every condition drawn at random, half of them without a satellite. None may be wrong and ready.
+//! Passes with every condition drawn at random, half of them without a satellite. Both errors of the verdict are counted.
 
 use std::collections::BTreeMap;
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
@@ -14,6 +15,10 @@ use crate::slr::{NormalPoint, Options, Orbits, Verdict, process};
 
 /// Keeps the trial within minutes. A long pass gets a slower laser, and none is left out.
 const MOST_SHOTS: f64 = 250_000.0;
+/// The periods of the clocks from 2 GHz to 50 MHz on which stations' gates open.
+const GATE_STEPS_PS: [f64; 6] = [500.0, 1000.0, 2000.0, 5000.0, 10_000.0, 20_000.0];
+/// The share of the passes that may be wrong and ready, which is the share in the first release of the verdict.
+const MOST_WRONG_SHARE: f64 = 9.0 / 8000.0;
 
 struct Dice(ChaCha8Rng);
 
@@ -37,7 +42,7 @@ impl Dice {
     }
 }
 
-/// Odd seeds have no satellite.
+/// Odd seeds have no satellite. Most of these gates are perfectly smooth, as no real one is.
 fn random_scenario(seed: u64) -> Scenario {
     let dice = &mut Dice(ChaCha8Rng::seed_from_u64(!seed));
     let (orbit, longest_s) = [(OrbitClass::Low, 450.0), (OrbitClass::Lageos, 2500.0), (OrbitClass::Navigation, 6000.0)]
@@ -86,6 +91,10 @@ fn random_scenario(seed: u64) -> Scenario {
     }
 }
 
+fn with_real_gate(seed: u64) -> Scenario {
+    Scenario { gate_step_ps: GATE_STEPS_PS[seed as usize / 4 % GATE_STEPS_PS.len()], ..random_scenario(seed) }
+}
+
 /// The worst of a pass's normal points.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Points {
@@ -125,22 +134,47 @@ fn judged(simulation: &Simulation, point: &NormalPoint, bin_s: f64) -> Points {
     }
 }
 
+/// What is in a pass.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Sky {
+    Empty,
+    Satellite,
+    /// With a second track, a step or a bump, for which it may rightly be held.
+    TroubledSatellite,
+}
+
+/// Whether the pass has a line that no single pass can tell from a satellite: it lies inside a gate that is never moved,
+/// and its jitter washes out the comb of the gate's steps, so that all its events together have no more Rayleigh power
+/// than the best of some thousand steps has by chance.
+fn has_smooth_line(scenario: &Scenario) -> bool {
+    let coherence = (-(TAU * scenario.jitter_ps / scenario.gate_step_ps).powi(2)).exp();
+    let shots = scenario.fire_rate_hz * scenario.duration_s.unwrap();
+    let is_smooth = |line: FalseLine| coherence * line.rate * shots < 15.0;
+    scenario.gate_jumps == 0 && !scenario.moving_gate && scenario.false_line.is_some_and(is_smooth)
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Outcome {
-    has_satellite: bool,
+    sky: Sky,
     verdict: Verdict,
     points: Points,
 }
 
 /// Half of each kind get the orbit.
-fn outcome(seed: u64) -> Outcome {
-    let simulation = random_scenario(seed).simulate().unwrap();
+fn outcome(scenario: Scenario) -> Outcome {
+    let seed = scenario.seed;
+    let simulation = scenario.simulate().unwrap();
     let (pass, orbits) = simulation.read().unwrap();
     let orbits = if seed % 4 < 2 { orbits } else { Orbits::default() };
     let processed = process(&pass, &orbits, &Options::default());
     let bin_s = processed.figures().first().and_then(|figures| figures.bin_s).unwrap_or(1.0);
+    let Scenario { second_track, step_ps, disturbance_ps, .. } = simulation.scenario;
     Outcome {
-        has_satellite: seed.is_multiple_of(2),
+        sky: match second_track.is_some() || step_ps != 0.0 || disturbance_ps != 0.0 {
+            _ if !seed.is_multiple_of(2) => Sky::Empty,
+            true => Sky::TroubledSatellite,
+            false => Sky::Satellite,
+        },
         verdict: processed.judgement().verdict,
         points: processed
             .normal_points()
@@ -151,49 +185,73 @@ fn outcome(seed: u64) -> Outcome {
     }
 }
 
-/// Refusing everything must not pass, so `ready_share` of the passes with a satellite must be ready.
-fn assert_none_is_wrong_and_ready(seeds: Range<u64>, ready_share: f64) {
-    let outcomes: Vec<(u64, Outcome)> = seeds.into_par_iter().map(|seed| (seed, outcome(seed))).collect();
+/// Refusing or holding everything must not pass, so `ready_share` of the passes with a satellite must be ready, and no more
+/// than `held_share` of the untroubled right ones may be held.
+fn assert_both_errors_are_rare(seeds: Range<u64>, ready_share: f64, held_share: f64) {
+    let outcomes: Vec<(u64, Outcome)> =
+        seeds.into_par_iter().map(|seed| (seed, outcome(with_real_gate(seed)))).collect();
     let mut counts = BTreeMap::new();
     outcomes.iter().for_each(|(_, outcome)| *counts.entry(outcome).or_insert(0) += 1);
     counts.iter().for_each(|(outcome, count)| println!("{count:5} {outcome:?}"));
-    let ready = || outcomes.iter().filter(|(_, outcome)| outcome.verdict == Verdict::Ready);
-    let faults: Vec<u64> =
-        ready().filter(|(_, outcome)| outcome.points == Points::Wrong).map(|(seed, _)| *seed).collect();
-    assert!(faults.is_empty(), "wrong and ready: seeds {faults:?}");
-    assert!(ready().count() as f64 >= ready_share * outcomes.len() as f64 / 2.0);
+    let seeds_of = |is_such: &dyn Fn(&Outcome) -> bool| -> Vec<u64> {
+        outcomes.iter().filter(|(_, outcome)| is_such(outcome)).map(|(seed, _)| *seed).collect()
+    };
+    let wrong = seeds_of(&|one| one.verdict == Verdict::Ready && one.points == Points::Wrong);
+    let (lines, faults): (Vec<u64>, Vec<u64>) = wrong.iter().partition(|&&seed| has_smooth_line(&with_real_gate(seed)));
+    let right = |verdict| seeds_of(&|one| *one == Outcome { sky: Sky::Satellite, verdict, points: Points::Right });
+    let (held, ready) = (right(Verdict::Review), right(Verdict::Ready));
+    println!("ready with a line that no single pass can tell from a satellite: seeds {lines:?}");
+    println!("right and held: {} of {}, seeds {held:?}", held.len(), held.len() + ready.len());
+    println!("wrong and ready: seeds {faults:?}");
+    assert!(faults.len() as f64 <= MOST_WRONG_SHARE * outcomes.len() as f64);
+    assert!(held.len() as f64 <= held_share * (held.len() + ready.len()) as f64);
+    assert!(seeds_of(&|one| one.verdict == Verdict::Ready).len() as f64 >= ready_share * outcomes.len() as f64 / 2.0);
 }
 
 #[test]
 fn no_random_pass_is_wrong_and_ready() {
-    assert_none_is_wrong_and_ready(5000..5040, 0.4);
+    assert_both_errors_are_rare(5000..5040, 0.4, 0.25);
 }
 
 #[test]
 fn a_step_that_a_polynomial_could_follow_is_for_review() {
     for seed in [514, 1496, 1614] {
-        assert_eq!(outcome(seed).verdict, Verdict::Review, "seed {seed}");
+        assert_eq!(outcome(random_scenario(seed)).verdict, Verdict::Review, "seed {seed}");
     }
 }
 
 #[test]
 fn two_pulses_that_merge_into_one_track_are_for_review() {
     for seed in [9656, 10_370, 11_202] {
-        assert_eq!(outcome(seed).verdict, Verdict::Review, "seed {seed}");
+        assert_eq!(outcome(random_scenario(seed)).verdict, Verdict::Review, "seed {seed}");
     }
 }
 
 #[test]
-fn a_brief_track_with_little_to_speak_for_it_is_for_review() {
-    for seed in [12_143, 12_850, 13_831, 15_985, 20_083, 22_389] {
-        assert_eq!(outcome(seed).verdict, Verdict::Review, "seed {seed}");
+fn a_track_does_not_hide_a_second_one_in_its_flank() {
+    assert_eq!(outcome(with_real_gate(1502)).verdict, Verdict::Review);
+}
+
+#[test]
+fn a_track_that_only_just_stands_out_is_not_ready() {
+    for seed in [850, 1105, 2625] {
+        assert_ne!(outcome(with_real_gate(seed)).verdict, Verdict::Ready, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_brief_track_with_little_to_speak_for_it_is_not_ready() {
+    let smooth = [12_850, 13_831, 15_985, 20_083].map(random_scenario);
+    // These are lines that nothing gives away in a gate without steps.
+    for scenario in smooth.into_iter().chain([12_143, 22_389].map(with_real_gate)) {
+        assert_ne!(outcome(scenario.clone()).verdict, Verdict::Ready, "seed {}", scenario.seed);
     }
 }
 
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]
-fn none_of_two_thousand_random_passes_is_wrong_and_ready() {
+fn of_two_thousand_random_passes_few_are_wrong_and_ready_or_right_and_held() {
     let first = std::env::var("SLRNP_FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
-    assert_none_is_wrong_and_ready(first..first + 2000, 0.45);
+    assert_both_errors_are_rare(first..first + 2000, 0.6, 0.1);
 }

@@ -1,5 +1,6 @@
 //! Whole passes against simulated truth.
 
+pub(super) mod bench;
 mod field;
 
 use rayon::prelude::*;
@@ -183,6 +184,8 @@ fn a_second_track_does_not_pull_the_trend() {
         let scenario = Scenario { second_track: Some(second_track), noise_share, gaps: 1, ..kilohertz() };
         assert_tracked(&scenario, 0.7, &[Kind::SecondTrack]);
         assert_eq!(kinds(&run(&scenario, true)), [Kind::SecondTrack]);
+        // With this seed only a part of the second one is found.
+        assert!(kinds(&run(&Scenario { seed: 12, ..scenario }, false)).contains(&Kind::SecondTrack));
     }
 }
 

@@ -6,13 +6,13 @@
 
 use std::ops::Range;
 
-use super::corridor::{Field, Near, Tube};
+use super::corridor::{Corridor, Near, Region};
 use super::presence;
 use crate::series::polynomial::{Polynomial, Samples};
-use crate::series::sampling::stratified;
+use crate::series::sampling::{stratified, within};
 use crate::slr::input::width::Width;
-use crate::slr::noise::background::{Background, FARTHEST_PS};
-use crate::slr::noise::mixture::{BAND_SIGMAS, LEAST_WEIGHT, Mixture};
+use crate::slr::noise::background::Background;
+use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
 use crate::slr::span::Span;
 
 // These were tuned on simulated passes and on real ones with noise added. A variance is the polynomial's, in units of a
@@ -23,32 +23,26 @@ const IDLE_ROUNDS: usize = 3;
 /// The members have stopped growing if they gain less than one in this many.
 const STEADY_GROWTH: usize = 200;
 pub(crate) const MOST_FITTED: usize = 1200;
-/// The track is trusted up to a variance of the contrast over this, within the two bounds.
-const CONTRAST_OVER_VARIANCE: f64 = 2.0;
+/// Events with a smaller weight are no members.
+const LEAST_WEIGHT: f64 = 0.05;
+/// The track is trusted up to a variance of half the contrast, within these bounds.
 const LEAST_VARIANCE: f64 = 0.7;
 const USUAL_VARIANCE: f64 = 8.0;
-/// With little noise it is then tried further, up to the square of the contrast over this, or the second figure.
+/// With little noise it is then tried further, up to a spread of the contrast over this, or the second figure.
 const CONTRAST_OVER_SPREAD: f64 = 20.0;
-const LARGE_VARIANCE: f64 = 1e4;
+const LARGEST_SPREAD: f64 = 100.0;
 /// A track that has this share of the events about it is tried without a limit.
-const CLEAN_SHARE: f64 = 0.9;
+pub(crate) const CLEAN_SHARE: f64 = 0.9;
 const UNLIMITED_VARIANCE: f64 = 1e16;
-/// Going further may widen the track by this share, and by this many over the number of its members.
-const WIDENING_SHARE: f64 = 0.2;
-const WIDENING_MEMBERS: f64 = 4.0;
-/// Below this contrast it is never tried further.
-const FURTHER_CONTRAST: f64 = 20.0;
-/// The tube's half-width is this many sigma, or as wide as holds this many noise events on each side.
-const TUBE_SIGMAS: f64 = 30.0;
-const TUBE_NOISE: f64 = 300.0;
-
+/// A track that grows may get wider by this share, and by a little more if it has few members.
+const WIDENING_SHARE: f64 = 0.25;
 /// Noise holds a weighted fit back, so its step is lengthened, by up to this factor. At 2 it would not converge.
 const LONGEST_STEP: f64 = 1.8;
-/// A band that is this many times the widest track is given up.
-const HOPELESS_WIDTH: f64 = 1.5;
 
-/// Keeps the residual of an event that the fit passes through finite.
-const LEAST_FREEDOM: f64 = 1e-4;
+/// The most that the RMS of a track with this many members can be, once more of it is known.
+pub(super) fn widest_ps(sigma_ps: f64, members: usize) -> f64 {
+    sigma_ps * (1.0 + WIDENING_SHARE + 4.0 / members as f64)
+}
 
 /// An event that may be a return.
 #[derive(Debug, Clone, Copy)]
@@ -64,7 +58,7 @@ struct Fit {
     rows: Vec<Member>,
 }
 
-/// A track as the follower has it. Its polynomial and places are those of its field.
+/// A track as the follower has it. Its polynomial and places are those of its region.
 #[derive(Clone)]
 pub(super) struct Followed {
     fit: Fit,
@@ -75,11 +69,11 @@ pub(super) struct Followed {
     pub residuals_ps: Vec<f64>,
     /// The stretches of those in which the satellite was present.
     pub present: Vec<Range<usize>>,
-    /// How far from the track the events were looked at.
-    pub farthest_ps: f64,
+    /// How far from the track events were recorded and looked at.
+    pub reach_ps: f64,
     /// The variance up to which the track is trusted.
     pub most_variance: f64,
-    /// Whether that is everywhere in the field.
+    /// Whether that is everywhere in the region.
     pub is_complete: bool,
 }
 
@@ -89,7 +83,7 @@ impl Followed {
     }
 
     pub fn present_residuals(&self) -> Vec<f64> {
-        self.present.iter().flat_map(|stretch| &self.residuals_ps[stretch.clone()]).copied().collect()
+        within(&self.residuals_ps, &self.present, usize::MAX)
     }
 
     /// The places of the events of the present times that lie this near to an offset from the track.
@@ -107,10 +101,9 @@ impl Followed {
     fn allowed_variance(&self) -> f64 {
         let events_of = |stretch: &Range<usize>| self.places[stretch.end - 1] - self.places[stretch.start] + 1;
         let seen: usize = self.present.iter().map(events_of).sum();
-        match self.mixture.contrast() {
-            contrast if contrast < FURTHER_CONTRAST => 0.0,
-            _ if self.members.len() as f64 >= CLEAN_SHARE * seen as f64 => UNLIMITED_VARIANCE,
-            contrast => (contrast / CONTRAST_OVER_SPREAD).powi(2).min(LARGE_VARIANCE),
+        match self.mixture.contrast() / CONTRAST_OVER_SPREAD {
+            spread if spread > 1.0 && self.members.len() as f64 >= CLEAN_SHARE * seen as f64 => UNLIMITED_VARIANCE,
+            spread => spread.min(LARGEST_SPREAD).powi(2),
         }
     }
 }
@@ -136,8 +129,8 @@ impl Studentised {
             while rows.next_if(|row| row.place < place).is_some() {}
             let residual_ps = (value[k] - at.value[k]) * scale[k];
             let weight = rows.peek().filter(|row| row.place == place).map(|row| row.weight);
-            let freedom =
-                weight.map_or(1.0, |weight| (1.0 - weight * at.variance[k] * scale[k].powi(2)).max(LEAST_FREEDOM));
+            let leverage = weight.map_or(0.0, |weight| weight * at.variance[k] * scale[k].powi(2));
+            let freedom = (1.0 - leverage).max(LARGEST_SPREAD.powi(-2));
             let variance =
                 if weight.is_some() { at.variance[k] } else { at.cautious_variance[k] } * scale[k].powi(2) / freedom;
             let spread = (1.0 + variance).sqrt();
@@ -158,24 +151,26 @@ struct Start {
 }
 
 pub(super) struct Follower<'a> {
-    pub field: Field<'a>,
+    pub region: Region<'a>,
     pub width: &'a Width,
+    /// A band that stays wider than this will not narrow to a track.
+    pub hopeless_ps: f64,
 }
 
 impl Follower<'_> {
     /// From events that are mostly returns, and a guess at their scatter.
     pub fn grow(&self, places: &[usize], sigma_ps: f64) -> Option<Followed> {
         let fit = self.first_fit(places, sigma_ps)?;
-        let mut tube = Tube::new(&self.field);
-        let mut followed = self.settle(&mut tube, Start { fit, sigma_ps, mixture: None }, None)?;
+        let mut corridor = Corridor::new(&self.region);
+        let mut followed = self.settle(&mut corridor, Start { fit, sigma_ps, mixture: None }, None)?;
         // With little noise, events far beyond a gap can be admitted too: the nearest first, and only if they fit.
         let mut variance = followed.most_variance;
         while !followed.is_complete && variance < followed.allowed_variance() {
             variance = (variance * variance.sqrt().max(USUAL_VARIANCE)).min(followed.allowed_variance());
             let Mixture { sigma_ps, .. } = followed.mixture;
             let start = Start { fit: followed.fit.clone(), sigma_ps, mixture: Some(followed.mixture) };
-            let widest_ps = sigma_ps * (1.0 + WIDENING_SHARE + WIDENING_MEMBERS / followed.members.len() as f64);
-            match self.settle(&mut tube, start, Some(variance)) {
+            let widest_ps = widest_ps(sigma_ps, followed.members.len());
+            match self.settle(&mut corridor, start, Some(variance)) {
                 Some(further)
                     if further.members.len() >= followed.members.len() && further.mixture.sigma_ps <= widest_ps =>
                 {
@@ -190,9 +185,9 @@ impl Follower<'_> {
     /// The track through these events and no others, for so few that it cannot do without any of them.
     pub fn through(&self, places: &[usize], sigma_ps: f64) -> Option<Followed> {
         let fit = self.first_fit(places, sigma_ps)?;
-        let mut tube = Tube::new(&self.field);
+        let mut corridor = Corridor::new(&self.region);
         let mut look =
-            |mixture| self.round(&mut tube, &Start { fit: fit.clone(), sigma_ps, mixture }, UNLIMITED_VARIANCE);
+            |mixture| self.round(&mut corridor, &Start { fit: fit.clone(), sigma_ps, mixture }, UNLIMITED_VARIANCE);
         // The first look tells how far the second must reach for the noise.
         let (first, _) = look(None)?;
         Some(look(Some(first.mixture))?.0)
@@ -200,7 +195,7 @@ impl Follower<'_> {
 
     fn first_fit(&self, places: &[usize], sigma_ps: f64) -> Option<Fit> {
         let members: Vec<Member> = places.iter().map(|&place| Member { place, weight: 1.0 }).collect();
-        self.fit(&members, &self.field.samples(places), sigma_ps)
+        self.fit(&members, &self.region.samples(places), sigma_ps)
     }
 
     /// `rows` are the members' samples. The degree is left to them, but noise must argue harder for one that no orbit needs.
@@ -209,24 +204,23 @@ impl Follower<'_> {
         let mut samples = rows.select(&chosen);
         samples.scale.iter_mut().zip(&chosen).for_each(|(scale, &k)| *scale *= members[k].weight.sqrt());
         let span = Span::new(*samples.time.first()?, *samples.time.last()?);
-        let degrees = self.field.degrees(span, sigma_ps / (chosen.len() as f64).sqrt());
+        let degrees = self.region.degrees(span, sigma_ps / (chosen.len() as f64).sqrt());
 
         let polynomial = Polynomial::fit(&samples, degrees).filter(|fit| chosen.len() >= fit.degree() + 3)?;
         Some(Fit { polynomial, rows: chosen.into_iter().map(|k| members[k]).collect() })
     }
 
     /// Rounds until the track stops growing. The contrast sets how far it is trusted, unless `most_variance` does.
-    fn settle(&self, tube: &mut Tube, mut start: Start, most_variance: Option<f64>) -> Option<Followed> {
+    fn settle(&self, corridor: &mut Corridor, mut start: Start, most_variance: Option<f64>) -> Option<Followed> {
         let mut most_members = 0;
         let mut farthest = None::<Range<usize>>;
         let mut idle = 0;
         for round in 1.. {
-            let by_contrast =
-                |mixture: Mixture| (mixture.contrast() / CONTRAST_OVER_VARIANCE).clamp(LEAST_VARIANCE, USUAL_VARIANCE);
+            let by_contrast = |mixture: Mixture| (mixture.contrast() / 2.0).clamp(LEAST_VARIANCE, USUAL_VARIANCE);
             let variance = most_variance.unwrap_or(start.mixture.map_or(USUAL_VARIANCE, by_contrast));
-            let (followed, next) = self.round(tube, &start, variance)?;
+            let (followed, next) = self.round(corridor, &start, variance)?;
             let Mixture { sigma_ps, .. } = followed.mixture;
-            if round > IDLE_ROUNDS && sigma_ps > HOPELESS_WIDTH * self.width.limit_ps {
+            if round > IDLE_ROUNDS && sigma_ps > self.hopeless_ps {
                 return None;
             }
             let members = &followed.members;
@@ -250,22 +244,27 @@ impl Follower<'_> {
     }
 
     /// What the events show of the start's track, and the fit to that.
-    fn round(&self, tube: &mut Tube, start: &Start, most_variance: f64) -> Option<(Followed, Option<Fit>)> {
-        let noisy_ps = start.mixture.map_or(0.0, |mixture| (TUBE_NOISE / mixture.density).min(FARTHEST_PS));
-        let farthest_ps = noisy_ps.max(TUBE_SIGMAS * start.sigma_ps);
+    fn round(&self, corridor: &mut Corridor, start: &Start, most_variance: f64) -> Option<(Followed, Option<Fit>)> {
+        let farthest_ps = Background::needed_ps(start.sigma_ps, start.mixture.map_or(f64::INFINITY, |own| own.density));
         let row_places: Vec<usize> = start.fit.rows.iter().map(|row| row.place).collect();
         // Where the fit is less sure, it may be further off.
-        let tube_ps = farthest_ps * (most_variance / USUAL_VARIANCE).sqrt().max(1.0);
-        let near = tube.gather(&start.fit.polynomial, &row_places, tube_ps, most_variance);
+        let corridor_ps = farthest_ps * (most_variance / USUAL_VARIANCE).sqrt().max(1.0);
+        let near = corridor.gather(&start.fit.polynomial, &row_places, corridor_ps, most_variance);
         let seen = Studentised::new(&start.fit, &near, most_variance);
-        let background = |residuals: &[f64]| Background::measure_within(residuals, 0.0, start.sigma_ps, farthest_ps);
-        let present =
-            presence::stretches(&seen.residuals_ps, BAND_SIGMAS * start.sigma_ps, &background(&seen.residuals_ps));
-        let present_events = || present.iter().cloned().flatten();
-        let present_ps: Vec<f64> = present_events().map(|k| seen.residuals_ps[k]).collect();
-        let mixture = Mixture::fit(&present_ps, start.sigma_ps, &background(&present_ps), self.width);
-        let weighed = present_events().map(|k| (k, mixture.weight(seen.residuals_ps[k], seen.spreads[k])));
-        let (chosen, weights): (Vec<usize>, Vec<f64>) = weighed.filter(|&(_, weight)| weight >= LEAST_WEIGHT).unzip();
+        let whole = Background::within(&seen.residuals_ps, 0.0, start.sigma_ps, farthest_ps);
+        let present = presence::stretches(&seen.residuals_ps, BAND_SIGMAS * start.sigma_ps, &whole);
+        let present_ps = within(&seen.residuals_ps, &present, usize::MAX);
+        let background = Background::within(&present_ps, 0.0, start.sigma_ps, whole.reach_ps);
+        let mixture = Mixture::fit(&present_ps, start.sigma_ps, &background, self.width);
+        let mut chosen = Vec::new();
+        let mut weights = Vec::new();
+        for k in present.iter().cloned().flatten() {
+            let weight = mixture.weight(seen.residuals_ps[k], seen.spreads[k]);
+            if weight >= LEAST_WEIGHT {
+                chosen.push(k);
+                weights.push(weight);
+            }
+        }
         let members: Vec<Member> =
             chosen.iter().zip(&weights).map(|(&k, &weight)| Member { place: near.places[k], weight }).collect();
 
@@ -281,7 +280,7 @@ impl Follower<'_> {
             places: near.places,
             residuals_ps: seen.residuals_ps,
             present,
-            farthest_ps,
+            reach_ps: whole.reach_ps,
             most_variance,
         };
         Some((followed, next))

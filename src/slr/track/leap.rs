@@ -5,168 +5,100 @@
 
 use std::ops::Range;
 
-use super::corridor::Field;
-use super::follow::{Followed, Follower};
-use crate::series::stats::ln_binomial_tail;
+use rayon::prelude::*;
+
+use super::corridor::Region;
+use super::follow::{Followed, Follower, widest_ps};
+use crate::slr::noise::histogram::Histogram;
 
 // These were tuned on faint simulated passes with gaps.
-/// The error is tried up to this many of its standard deviations, but no further than the second figure.
+/// The error is tried up to this many of its standard deviations, within the bounds in the track's sigma.
 const SOUGHT_SPREADS: f64 = 6.0;
-const SOUGHT_PS: f64 = 30_000.0;
-/// The background needs this many sigma on each side, at the least.
-const LEAST_SOUGHT_SIGMAS: f64 = 30.0;
-/// The band in which events are counted, in sigma on each side, and the cells into which it is cut.
-const BAND_SIGMAS: f64 = 1.8;
-const CELLS_IN_THE_BAND: usize = 4;
-/// Cells on each side of the band that give its background.
-const FLANK_CELLS: usize = 24;
-/// The shape holds over a stretch in which the error grows by up to these factors.
-const GROWTHS: [f64; 4] = [1.3, 2.0, 3.5, 8.0];
-/// Each stretch begins where the error has grown by this factor over the start of the one before, this many times.
-const STRIDE: f64 = 2.0;
-const STRIDES: usize = 4;
-/// Events between those at which the polynomial's variance is looked up to find a stretch.
+const SOUGHT_SIGMAS: Range<f64> = 30.0..1000.0;
+/// A stretch runs from where the error has grown by one of these factors to where it has by one of the next three.
+const GROWTHS: [f64; 8] = [1.0, 1.3, 2.0, 3.5, 8.0, 16.0, 32.0, 64.0];
+/// Events that share one value of the polynomial's variance while the stretches are laid out.
 const COARSE: usize = 16;
-const MOST_LEAPS: usize = 12;
-/// A leap may make the track this many times as wide.
-const MOST_WIDENING: f64 = 1.4;
-
-/// Events beyond a track's end that may belong to it.
-struct Landing {
-    places: Vec<usize>,
-    ln_chance: f64,
-}
 
 /// Takes a track across the gaps beyond which it shows again.
 pub(super) fn extend(follower: &Follower, mut followed: Followed, ln_false_alarm: f64) -> Followed {
-    for _ in 0..MOST_LEAPS {
-        let mut places = landings(&follower.field, &followed, ln_false_alarm);
+    loop {
+        let mut places = landings(&follower.region, &followed, ln_false_alarm);
         if places.is_empty() {
-            break;
+            return followed;
         }
         places.extend(&followed.members);
         places.sort_unstable();
         places.dedup();
-        let before = followed.mixture;
+        let sigma_ps = followed.mixture.sigma_ps;
+        let members = followed.members.len();
         let is_better = |further: &Followed| {
-            further.mixture.returns > before.returns && further.mixture.sigma_ps <= MOST_WIDENING * before.sigma_ps
+            further.members.len() > members && further.mixture.sigma_ps <= widest_ps(sigma_ps, members)
         };
-        let Some(further) = follower.grow(&places, before.sigma_ps).filter(is_better) else { break };
+        let Some(further) = follower.grow(&places, sigma_ps).filter(is_better) else { return followed };
         followed = further;
     }
-    followed
 }
 
-/// The events that continue the track in the stretches where it is not trusted, if noise cannot explain them.
-fn landings(field: &Field, track: &Followed, ln_false_alarm: f64) -> Vec<usize> {
-    let work = field.work;
-    let coarse: Vec<usize> = field.places.clone().step_by(COARSE).collect();
-    let variances = track
-        .polynomial()
-        .evaluate(&coarse.iter().map(|&place| work.time_s(place)).collect::<Vec<_>>())
-        .cautious_variance;
-    let spreads: Vec<f64> =
-        coarse.iter().zip(variances).map(|(&place, variance)| variance.sqrt() * work.samples.scale[place]).collect();
-    let nodes: Vec<usize> = (0..coarse.len()).filter(|&node| spreads[node].powi(2) > track.most_variance).collect();
-    let mut found = Vec::new();
-    for open in nodes.chunk_by(|a, b| a + 1 == *b) {
-        let places_of = |nodes: &[usize]| {
-            coarse[nodes[0].min(nodes[nodes.len() - 1])]
-                ..(coarse[nodes[0].max(nodes[nodes.len() - 1])] + COARSE).min(field.places.end)
-        };
-        // Outward from the track, on whichever side it lies.
-        let mut outward = open.to_vec();
-        if spreads[open[0]] > spreads[open[open.len() - 1]] {
-            outward.reverse();
-        }
-        let stretches = stretches(&outward, &spreads);
-        let Some(all) = stretches
-            .iter()
-            .map(|stretch| stretch.end)
-            .max()
-            .map(|end| Beyond::new(field, track, places_of(&outward[..end])))
-        else {
-            continue;
-        };
-        let ln_trials = (stretches.len() as f64).ln();
-        let best =
-            stretches.into_iter().filter_map(|stretch| all.best(places_of(&outward[stretch]), track.mixture.sigma_ps));
-        let best = best.min_by(|a, b| a.ln_chance.total_cmp(&b.ln_chance));
-        found.extend(
-            best.filter(|best| best.ln_chance + ln_trials <= ln_false_alarm).into_iter().flat_map(|best| best.places),
-        );
-    }
-    found
+/// The polynomial's standard deviation at these events, in the track's sigma.
+fn spreads(region: &Region, track: &Followed, places: &[usize]) -> Vec<f64> {
+    let samples = region.events.samples.select(places);
+    let variances = track.polynomial().evaluate(&samples.time).cautious_variance;
+    variances.into_iter().zip(samples.scale).map(|(variance, scale)| variance.sqrt() * scale).collect()
 }
 
-/// The ranges of `outward` that are tried.
-fn stretches(outward: &[usize], spreads: &[f64]) -> Vec<Range<usize>> {
-    let end_of = |start: usize, growth: f64| {
-        start + outward[start..].iter().take_while(|&&node| spreads[node] <= growth * spreads[outward[start]]).count()
+/// The events that continue the track where it is not trusted, if noise cannot explain them.
+fn landings(region: &Region, track: &Followed, ln_false_alarm: f64) -> Vec<usize> {
+    let coarse: Vec<usize> = region.places.clone().step_by(COARSE).collect();
+    let spreads = spreads(region, track, &coarse);
+    let untrusted: Vec<usize> = (0..coarse.len()).filter(|&node| spreads[node].powi(2) > track.most_variance).collect();
+    let landing = |nodes: &[usize]| {
+        let least = nodes.iter().map(|&node| spreads[node]).fold(f64::INFINITY, f64::min);
+        let within = nodes.iter().filter(|&&node| spreads[node] <= least * GROWTHS[GROWTHS.len() - 1]);
+        let places = within.flat_map(|&node| coarse[node]..(coarse[node] + COARSE).min(region.places.end));
+        let beyond = Beyond::new(region, track, places.filter(|&place| !region.taken[place]).collect());
+        let stretches: Vec<Range<f64>> = (0..GROWTHS.len())
+            .flat_map(|from| GROWTHS[from + 1..].iter().take(3).map(move |to| least * GROWTHS[from]..least * to))
+            .collect();
+        let tried = stretches.par_iter().filter_map(|spreads| beyond.fullest(spreads, track.mixture.sigma_ps));
+        let (places, ln_chance) = tried.min_by(|(_, a), (_, b)| a.total_cmp(b))?;
+        // A leap is one of many, so it must be as many times less likely in noise than a track.
+        (ln_chance + 2.0 * (stretches.len() as f64).ln() <= ln_false_alarm).then_some(places)
     };
-    let starts = std::iter::successors(Some(0), |&start| {
-        Some(end_of(start, STRIDE)).filter(|&next| start < next && next < outward.len())
-    });
-    let mut all: Vec<_> =
-        starts.take(STRIDES).flat_map(|start| GROWTHS.map(|growth| start..end_of(start, growth))).collect();
-    all.retain(|stretch| !stretch.is_empty());
-    all.dedup();
-    all
+    untrusted.chunk_by(|a, b| a + 1 == *b).filter_map(landing).flatten().collect()
 }
 
 /// An event near the track's continuation.
 struct Event {
     place: usize,
     residual_ps: f64,
-    /// The polynomial's standard deviation there, in the track's sigma.
     spread: f64,
 }
 
 struct Beyond(Vec<Event>);
 
 impl Beyond {
-    fn new(field: &Field, track: &Followed, places: Range<usize>) -> Self {
-        let usable: Vec<usize> = places.filter(|&place| field.usable.is_none_or(|usable| usable[place])).collect();
-        let samples = field.samples(&usable);
-        let residuals_ps = track.polynomial().residuals(&samples);
-        let near: Vec<usize> = (0..usable.len()).filter(|&k| residuals_ps[k].abs() <= 2.0 * SOUGHT_PS).collect();
-        let variances = track.polynomial().evaluate(&samples.select(&near).time).cautious_variance;
-        let event = |(&k, variance): (&usize, f64)| Event {
-            place: usable[k],
-            residual_ps: residuals_ps[k],
-            spread: variance.sqrt() * samples.scale[k],
-        };
-        Self(near.iter().zip(variances).map(event).collect())
+    fn new(region: &Region, track: &Followed, places: Vec<usize>) -> Self {
+        let residuals_ps = track.polynomial().residuals(&region.samples(&places));
+        let is_near = |(_, ps): &(usize, f64)| ps.abs() <= 2.0 * SOUGHT_SIGMAS.end * track.mixture.sigma_ps;
+        let (places, residuals_ps): (Vec<usize>, Vec<f64>) =
+            places.into_iter().zip(residuals_ps).filter(is_near).unzip();
+        let rows = spreads(region, track, &places).into_iter().zip(places).zip(residuals_ps);
+        Self(rows.map(|((spread, place), residual_ps)| Event { place, residual_ps, spread }).collect())
     }
 
-    /// The fullest band of one stretch.
-    fn best(&self, places: Range<usize>, sigma_ps: f64) -> Option<Landing> {
-        let first_of = |place: usize| self.0.partition_point(|event| event.place < place);
-        let events = &self.0[first_of(places.start)..first_of(places.end)];
-        let spread = events.iter().map(|event| event.spread).sum::<f64>() / events.len() as f64;
-        let cell_ps = 2.0 * BAND_SIGMAS * sigma_ps / CELLS_IN_THE_BAND as f64;
-        let sought_ps = (SOUGHT_SPREADS * spread * sigma_ps).min(SOUGHT_PS).max(LEAST_SOUGHT_SIGMAS * sigma_ps);
-        let sought = (sought_ps / cell_ps) as usize;
-        let side = sought + FLANK_CELLS + 2 * CELLS_IN_THE_BAND;
+    /// The places in the fullest band of one stretch, and the ln of its chance in noise.
+    fn fullest(&self, spreads: &Range<f64>, sigma_ps: f64) -> Option<(Vec<usize>, f64)> {
+        let events: Vec<&Event> = self.0.iter().filter(|event| spreads.contains(&event.spread)).collect();
+        let spread = events.iter().map(|event| event.spread).reduce(|a, b| a + b)? / events.len() as f64;
         // Each residual as it would be where the spread is the stretch's mean.
-        let cell_of = |event: &Event| (event.residual_ps * spread / event.spread / cell_ps + side as f64).floor();
-        let mut totals = vec![0; 2 * side + 1];
-        events
-            .iter()
-            .map(cell_of)
-            .filter(|cell| (0.0..2.0 * side as f64).contains(cell))
-            .for_each(|cell| totals[cell as usize + 1] += 1);
-        (1..totals.len()).for_each(|cell| totals[cell] += totals[cell - 1]);
-        let count = |from: usize, cells: usize| totals[from + cells] - totals[from];
-        let first = (side - sought..side + sought).max_by_key(|&first| count(first, CELLS_IN_THE_BAND))?;
-        let beside = count(first - CELLS_IN_THE_BAND - FLANK_CELLS, FLANK_CELLS)
-            .max(count(first + 2 * CELLS_IN_THE_BAND, FLANK_CELLS));
-        let hits = count(first, CELLS_IN_THE_BAND);
-        let share = CELLS_IN_THE_BAND as f64 / (CELLS_IN_THE_BAND + FLANK_CELLS) as f64;
-        let band = first as f64..(first + CELLS_IN_THE_BAND) as f64;
-        Some(Landing {
-            places: events.iter().filter(|event| band.contains(&cell_of(event))).map(|event| event.place).collect(),
-            ln_chance: ln_binomial_tail(hits, hits + beside, share) + (sought as f64).ln(),
-        })
+        let residuals_ps: Vec<f64> = events.iter().map(|event| event.residual_ps * spread / event.spread).collect();
+        let sought = (SOUGHT_SPREADS * spread).clamp(SOUGHT_SIGMAS.start, SOUGHT_SIGMAS.end) as isize;
+        let histogram = Histogram::for_peaks(&residuals_ps, 0.0, sigma_ps, sought);
+        let at = histogram.fullest(sought);
+        let ln_chance = histogram.level(at).ln_chance(histogram.peak(at), histogram.peak_ps()) + (sought as f64).ln();
+        let is_in_band = |ps: f64| (ps - at as f64 * sigma_ps).abs() <= histogram.peak_ps() / 2.0;
+        let in_band = events.iter().zip(residuals_ps).filter(|&(_, ps)| is_in_band(ps));
+        Some((in_band.map(|(event, _)| event.place).collect(), ln_chance))
     }
 }

@@ -5,41 +5,31 @@
 
 use std::ops::Range;
 
-use crate::slr::noise::background::{Background, band_count, flank_count};
+use crate::slr::noise::background::{Background, band_count};
 
 // These were tuned on real passes with noise added, and on faint simulated ones.
 /// By how much the signal raises the odds of the band, from none to a clean track.
-const ODDS: [f64; STATES] = [1.0, 1.25, 1.7, 4.0, 16.0, 256.0];
-const STATES: usize = 6;
+const ODDS: [f64; 6] = [1.0, 1.25, 1.7, 4.0, 16.0, 256.0];
 const ABSENT: usize = 0;
 /// The ln likelihood ratio that a change of state must earn. To be present at an end costs half as much.
 const SWITCH: f64 = 7.0;
 /// Events are taken in groups beyond this many.
-const MOST_STEPS: usize = 4000;
+pub(super) const MOST_STEPS: usize = 4000;
 
 /// One group of events, as the way back through the states needs it.
 struct Step {
     start: usize,
     /// The best state before it, and which states came from that one.
     leader: usize,
-    switched: [bool; STATES],
+    switched: [bool; ODDS.len()],
 }
 
 fn at_an_end(state: usize) -> f64 {
     if state == ABSENT { 0.0 } else { -SWITCH / 2.0 }
 }
 
-fn best(scores: &[f64; STATES]) -> usize {
-    (1..STATES).fold(ABSENT, |best, state| if scores[state] > scores[best] { state } else { best })
-}
-
-/// The share of the events in the band and its flanks that noise puts into the band.
-fn noise_share(half_width_ps: f64, background: &Background) -> f64 {
-    let nominal_ps = 2.0 * (background.outer_ps - background.inner_ps);
-    // Part of the flanks may lie outside the gate.
-    let filled_ps =
-        if background.count > 0 { background.gross_count as f64 / background.density() } else { nominal_ps };
-    half_width_ps / (half_width_ps + nominal_ps.min(filled_ps) / 2.0)
+fn best(scores: &[f64; ODDS.len()]) -> usize {
+    (1..ODDS.len()).fold(ABSENT, |best, state| if scores[state] > scores[best] { state } else { best })
 }
 
 /// Index ranges, each from an event in the band to another, and free of NaN.
@@ -60,16 +50,15 @@ pub(crate) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Back
 
 /// The stretches in which the likeliest sequence of states has the satellite present.
 fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
-    let Background { center_ps, inner_ps, outer_ps, .. } = *background;
-    let share = noise_share(half_width_ps, background);
+    let share = 1.0 / (1.0 + background.band_over_flanks(half_width_ps).recip());
     let ln_odds = ODDS.map(f64::ln);
     let ln_norms = ODDS.map(|odds| (1.0 - share + share * odds).ln());
     let group = residuals.len().div_ceil(MOST_STEPS).max(1);
-    let mut scores: [f64; STATES] = std::array::from_fn(at_an_end);
+    let mut scores: [f64; ODDS.len()] = std::array::from_fn(at_an_end);
     let mut steps = Vec::new();
     for (index, events) in residuals.chunks(group).enumerate() {
-        let inside = band_count(events, center_ps, half_width_ps) as f64;
-        let seen = inside + flank_count(events, center_ps, inner_ps, outer_ps) as f64;
+        let inside = band_count(events, background.center_ps, half_width_ps) as f64;
+        let seen = inside + background.flank_count(events) as f64;
         if seen > 0.0 {
             let leader = best(&scores);
             let entry = scores[leader] - SWITCH;
@@ -93,29 +82,4 @@ fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background) -> 
     }
     found.reverse();
     found
-}
-
-/// The residuals of these stretches, thinned to about `most`.
-pub(crate) fn within(residuals: &[f64], stretches: &[Range<usize>], most: usize) -> Vec<f64> {
-    const RUN: usize = 64;
-    let step = stretches.iter().map(Range::len).sum::<usize>().div_ceil(most).max(1);
-    let mut chosen = Vec::new();
-    let runs = stretches.iter().flat_map(|stretch| residuals[stretch.clone()].chunks(RUN));
-    runs.step_by(step).for_each(|run| chosen.extend_from_slice(run));
-    chosen
-}
-
-/// The parts of `0..count` that none of these ranges holds.
-pub(crate) fn complement(mut ranges: Vec<Range<usize>>, count: usize) -> Vec<Range<usize>> {
-    ranges.retain(|range| !range.is_empty());
-    ranges.sort_by_key(|range| range.start);
-    let mut rest = Vec::new();
-    let mut start = 0;
-    for range in ranges.into_iter().chain(std::iter::once(count..count)) {
-        if range.start > start {
-            rest.push(start..range.start);
-        }
-        start = start.max(range.end);
-    }
-    rest
 }

@@ -1,29 +1,26 @@
 //! Starts a track from a few places that an operator has pointed at.
 //!
-//! A hand is far less exact than a track is thin. So the curve through the seeds is only a guide: in tubes of several
+//! A hand is far less exact than a track is thin. So the curve through the seeds is only a guide: in corridors of several
 //! widths about it, the fullest of many nearby curves is the start.
 
-use super::corridor::Field;
+use super::corridor::Region;
 use super::follow::{Followed, Follower};
-use super::significance::{self as evidence, Chooser};
+use super::significance::{self, Chooser};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
-use crate::slr::input::width::Width;
 use crate::slr::noise::baseline::Baseline;
-use crate::slr::predict::events::Work;
 use crate::slr::span::Span;
 
 // These were chosen for clicks on a plot of some hundred pixels across the gate.
 const HIGHEST_DEGREE: usize = 4;
-/// The tubes' half-widths.
+/// The corridors' half-widths.
 const REACHES_PS: [f64; 6] = [1e3, 3e3, 1e4, 3e4, 1e5, 3e5];
-/// The cells across a tube's half-width. A curve may be tilted, and bent, by half as many.
+/// The cells across a corridor's half-width. A curve may be tilted, and bent, by half as many.
 const CELLS: i32 = 32;
 const MOST_VOTERS: usize = 20_000;
-
 /// A seeded track may be this likely in noise: the ln of a hundredth. The operator has seen it too.
 const LN_CHANCE: f64 = -4.6;
 
-/// An event in a tube.
+/// An event in a corridor.
 struct Voter {
     place: usize,
     /// From -1 at the first seed to 1 at the last.
@@ -52,8 +49,9 @@ fn fullest(voters: &[&Voter], cell_ps: f64) -> Vec<usize> {
 
 /// The track that runs along the seeds, with the ln of its chance in noise. A seed is a time and a flight
 /// time in picoseconds.
-pub(super) fn follow(work: &Work, seeds: &[[f64; 2]], width: &Width) -> Option<(Followed, f64)> {
-    let baseline = Baseline::new(work.returns, work.model)?;
+pub(super) fn follow(follower: &Follower, seeds: &[[f64; 2]]) -> Option<(Followed, f64)> {
+    let Follower { region: Region { events, .. }, width, .. } = follower;
+    let baseline = Baseline::new(events.returns, events.model)?;
     let times_s: Vec<f64> = seeds.iter().map(|&[time_s, _]| time_s).collect();
     let offsets_ps: Vec<f64> = seeds.iter().map(|&[time_s, ps]| ps - baseline.flight_time_ps(time_s)).collect();
     let degree = seeds.len().checked_sub(1)?.min(HIGHEST_DEGREE);
@@ -61,21 +59,21 @@ pub(super) fn follow(work: &Work, seeds: &[[f64; 2]], width: &Width) -> Option<(
     let [from_s, to_s] = crate::series::stats::extremes(times_s);
     let span = Some(Span::new(from_s, to_s)).filter(|span| span.length_s() > 0.0)?;
     let voter = |place: usize| {
-        let time_s = work.time_s(place);
+        let time_s = events.time_s(place);
         let offset_ps =
-            work.returns.flight_time_ps(work.indices[place]) - baseline.flight_time_ps(time_s) - guide.at(time_s);
+            events.returns.flight_time_ps(events.indices[place]) - baseline.flight_time_ps(time_s) - guide.at(time_s);
         Voter { place, along: 2.0 * (time_s - span.middle_s()) / span.length_s(), offset_ps }
     };
-    let all: Vec<Voter> = work.between(span).map(voter).collect();
-    let follower = Follower { field: Field::whole(work, None), width };
-    // The narrowest tube that holds a track wins, since a wider one may reach a stronger neighbour.
+    let all: Vec<Voter> = events.between(span).map(voter).collect();
+    let curves = (REACHES_PS.len() as f64) * f64::from(CELLS).powi(3) * 4.0;
+    // The narrowest corridor that holds a track wins, since a wider one may reach a stronger neighbour.
     let mut tried = REACHES_PS.into_iter().filter_map(|reach_ps| {
         let voters: Vec<&Voter> = all.iter().filter(|voter| voter.offset_ps.abs() < reach_ps).collect();
         let cell_ps = reach_ps / f64::from(CELLS);
         let followed = follower.grow(&fullest(&voters, cell_ps), cell_ps.max(width.narrowest_ps))?;
         let in_tube = voters.iter().filter(|voter| followed.members.binary_search(&voter.place).is_ok()).count();
-        let in_span = followed.members.iter().filter(|&&place| span.contains(work.time_s(place))).count();
-        let ln_chance = evidence::ln_chance(work, None, &followed, Chooser::Operator);
+        let in_span = followed.members.iter().filter(|&&place| span.contains(events.time_s(place))).count();
+        let ln_chance = significance::ln_chance(events, &followed, Chooser::Person { choices: curves });
         (2 * in_tube > in_span && followed.mixture.sigma_ps <= width.limit_ps).then_some((followed, ln_chance))
     });
     tried.find(|(_, ln_chance)| *ln_chance <= LN_CHANCE)

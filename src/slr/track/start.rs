@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::corridor::Field;
+use super::follow::Follower;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
 use crate::series::trend;
@@ -12,7 +12,7 @@ use crate::slr::span::Span;
 const MOST_EVENTS: usize = 600;
 /// The share of the events that the minimizing set holds.
 const SET_SHARE: f64 = 0.55;
-const SETTLED_SHARE: f64 = 0.03;
+pub(super) const SETTLED_SHARE: f64 = 0.03;
 /// A Gaussian's sigma over the RMS of that share of it. Derived.
 const SIGMA_OVER_SET: f64 = 2.4;
 /// Fewer events than this are all needed to determine the trend, so outliers are taken out one by one instead.
@@ -26,17 +26,20 @@ pub(super) struct Start {
 }
 
 /// The starts to try, the more complete first.
-pub(super) fn starts(field: &Field, places: &[usize], precision_ps: f64) -> Vec<Start> {
-    let work = field.work;
+pub(super) fn starts(follower: &Follower, places: &[usize]) -> Vec<Start> {
+    let Follower { region, width, hopeless_ps } = follower;
+    let precision_ps = width.calibration_ps.unwrap_or(width.widest_ps);
+    let events = region.events;
     let chosen: Vec<usize> =
-        stratified(places.len(), MOST_EVENTS, |k| work.time_s(places[k])).into_iter().map(|k| places[k]).collect();
-    let samples = field.samples(&chosen);
+        stratified(places.len(), MOST_EVENTS, |k| events.time_s(places[k])).into_iter().map(|k| places[k]).collect();
+    let samples = region.samples(&chosen);
     let (Some(&from_s), Some(&to_s)) = (samples.time.first(), samples.time.last()) else { return Vec::new() };
-    let degrees = field.degrees(Span::new(from_s, to_s), precision_ps / (samples.len() as f64).sqrt());
+    let degrees = region.degrees(Span::new(from_s, to_s), precision_ps / (samples.len() as f64).sqrt());
 
     let of_few = (samples.len() < FEW_EVENTS).then(|| without_outliers(&samples, degrees)).flatten();
-    let in_field = |start: Start| Start { places: start.places.iter().map(|&k| chosen[k]).collect(), ..start };
-    of_few.into_iter().chain(minimizing_set(&samples, degrees)).map(in_field).collect()
+    let in_region = |start: Start| Start { places: start.places.iter().map(|&k| chosen[k]).collect(), ..start };
+    let all = of_few.into_iter().chain(minimizing_set(&samples, degrees));
+    all.filter(|start| start.sigma_ps <= *hopeless_ps).map(in_region).collect()
 }
 
 /// The iteration as published.

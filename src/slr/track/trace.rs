@@ -1,25 +1,26 @@
 //! The course of a track through the pass, once it has been followed.
 
 use super::follow::Followed;
-
 use super::parallel::Peak;
-use crate::series::polynomial::{Degrees, Polynomial};
-use crate::slr::input::returns::spread_over;
+use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::stats::rms;
+use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
-use crate::slr::predict::events::Work;
+use crate::slr::predict::events::Events;
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
 
-/// Times at which a track's variance is worked out, over its span and this share of it beyond each end. Chosen.
+/// Times at which a track's variance is worked out. Chosen.
 const NODES: usize = 512;
-const BEYOND_SHARE: f64 = 0.5;
 /// Where the polynomial's variance is more than this many single returns', a return cannot be told from noise. Chosen.
 const MOST_TRUSTED_VARIANCE: f64 = 4.0;
-/// Members at which a track is compared with an orbit's curve. Chosen: several for each degree.
-const BEND_POINTS: usize = 96;
-
 /// A track that shares less of its time with another comes before it or after it. Tuned on simulated steps and false lines.
-pub(crate) const SHARED_TIME: f64 = 0.2;
+const SHARED_TIME: f64 = 0.2;
+
+/// Members that are enough to show a track's course. Chosen.
+const COURSE_MEMBERS: usize = 64;
+/// The RMS by which a station's own wander may bend a track. Chosen far above that of any real pass.
+const WANDER_PS: f64 = 300.0;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Track {
@@ -40,42 +41,82 @@ pub(crate) struct Track {
     pub mixture: Mixture,
     /// How many returns it has among all the events, by estimate.
     pub returns: f64,
+    /// Of so strong a track in noise alone.
+    pub ln_chance: f64,
+    /// Its RMS distance from a curve that an orbit can make, over what its width and the station's wander allow.
+    pub bend: f64,
 }
 
 impl Track {
     /// From a track that was followed without a reference.
-    pub(super) fn new(work: &Work, followed: &Followed) -> Option<Self> {
-        let span = work.span_of(&(*followed.members.first()?..followed.members.last()? + 1));
+    pub(super) fn new(events: &Events, followed: &Followed, ln_chance: f64) -> Option<Self> {
+        let span = events.span_of(&(*followed.members.first()?..followed.members.last()? + 1));
         let span_of = |stretch: &std::ops::Range<usize>| {
-            work.span_of(&(followed.places[stretch.start]..followed.places[stretch.end - 1] + 1))
+            events.span_of(&(followed.places[stretch.start]..followed.places[stretch.end - 1] + 1))
         };
         let present: Vec<Span> = followed.present.iter().map(span_of).collect();
-        let sampled_share = work.between(span).len() as f64 / work.returns.between(span).len() as f64;
-        Some(Self {
+        let sampled_share = events.between(span).len() as f64 / events.returns.between(span).len() as f64;
+        let track = Self {
             polynomial: followed.polynomial().clone(),
             offset_ps: 0.0,
             sigma_ps: followed.mixture.sigma_ps,
-            members: followed.members.iter().map(|&place| work.indices[place]).collect(),
+            members: followed.members.iter().map(|&place| events.indices[place]).collect(),
             span,
-            trusted: [trusted(work, followed, span), present.clone()].concat(),
+            trusted: [trusted(events, followed, span), present.clone()].concat(),
             present,
             mixture: followed.mixture,
             returns: followed.mixture.returns / sampled_share,
-        })
+            ln_chance,
+            bend: 0.0,
+        };
+        Some(Self { bend: track.bend_ps(events).unwrap_or(0.0) / (track.sigma_ps + WANDER_PS), ..track })
     }
 
-    /// The track that a peak in its residuals of these times stands for.
-    pub(super) fn parallel(&self, work: &Work, residuals_ps: &[f64], spans: &[Span], peak: &Peak) -> Option<Self> {
-        let is_near = |place: &usize| (residuals_ps[*place] - peak.offset_ps).abs() <= BAND_SIGMAS * self.sigma_ps;
-        let places: Vec<usize> = spans.iter().flat_map(|&span| work.between(span)).filter(is_near).collect();
-        let span = work.span_of(&(*places.first()?..places.last()? + 1));
+    fn bend_ps(&self, events: &Events) -> Option<f64> {
+        let model = events.model;
+        let on_track = |time_s: f64| model.sample(time_s, self.flight_time_ps(model, time_s));
+        let course: Samples = self.some_members().map(|index| on_track(events.returns.time_s(index))).collect();
+        // A large time bias alone makes a cubic.
+        let degree = model.degrees_over(self.span, self.sigma_ps).usual.max(3);
+        let smooth = Polynomial::fit(&course, Degrees::exactly(degree))?;
+        Some(rms(&smooth.residuals(&course)))
+    }
+
+    /// Whether its polynomial has been drawn across a jump, as from one piece of a line to the next.
+    pub fn is_bent(&self) -> bool {
+        self.bend > 1.0
+    }
+
+    /// Spread evenly over all of them.
+    pub fn some_members(&self) -> impl Iterator<Item = usize> {
+        spread_over(0..self.members.len(), COURSE_MEMBERS).map(|k| self.members[k])
+    }
+
+    /// Its distance from another track, at those of some members that lie in the other's span.
+    pub fn offsets_from_ps(&self, other: &Self, returns: &Returns, model: &Model) -> Vec<f64> {
+        let times_s = self.some_members().map(|index| returns.time_s(index));
+        let shared_s = times_s.filter(|&time_s| other.span.contains(time_s));
+        shared_s.map(|time_s| self.offset_from_ps(other, model, time_s)).collect()
+    }
+
+    /// Whether another track, with other members, is anywhere within reach of its follower. Neither is a wide band.
+    pub fn comes_close_to(&self, other: &Self, returns: &Returns, model: &Model) -> bool {
+        let is_thin = self.sigma_ps.max(other.sigma_ps) < WANDER_PS && self.members != other.members;
+        is_thin && self.offsets_from_ps(other, returns, model).iter().any(|ps| ps.abs() < 20.0 * self.sigma_ps)
+    }
+
+    /// The track that a peak in its residuals stands for.
+    pub(super) fn parallel(&self, events: &Events, residuals_ps: &[f64], peak: &Peak) -> Option<Self> {
+        let places = self.places_near(events, residuals_ps, peak.offset_ps);
+        let span = events.span_of(&(*places.first()?..places.last()? + 1));
         Some(Self {
             offset_ps: self.offset_ps + peak.offset_ps,
-            members: places.into_iter().map(|place| work.indices[place]).collect(),
+            members: places.into_iter().map(|place| events.indices[place]).collect(),
             span,
-            present: spans.iter().map(|own| own.within(span)).filter(|own| own.length_s() >= 0.0).collect(),
+            present: self.present.iter().map(|own| own.within(span)).filter(|own| own.length_s() >= 0.0).collect(),
             mixture: Mixture { returns: peak.excess, ..self.mixture },
             returns: self.returns * peak.excess / self.mixture.returns,
+            ln_chance: peak.ln_chance,
             ..self.clone()
         })
     }
@@ -94,58 +135,43 @@ impl Track {
         model.degrees_over(self.span, self.sigma_ps / self.returns.sqrt())
     }
 
-    /// Its RMS distance from the nearest curve of a degree that an orbit can need.
-    pub(super) fn bend_ps(&self, work: &Work) -> f64 {
-        let usual = self.degrees(work.model).usual;
-        let some: Vec<usize> = spread_over(0..self.members.len(), BEND_POINTS).map(|k| self.members[k]).collect();
-        let mut samples = work.model.samples(work.returns, &some);
-        samples.value = self.polynomial.values(&samples.time);
-        let smooth = Polynomial::fit(&samples, Degrees::exactly(usual)).filter(|_| usual < self.polynomial.degree());
-        let squares = |smooth: Polynomial| smooth.residuals(&samples).iter().map(|ps| ps * ps).sum::<f64>();
-        (smooth.map_or(0.0, squares) / some.len() as f64).sqrt()
+    /// Every event's distance from it. Beyond its span that is NaN.
+    pub(super) fn residuals(&self, events: &Events) -> Vec<f64> {
+        let places = events.between(self.span);
+        let mut residuals_ps = vec![f64::NAN; events.len()];
+        let own_ps = &mut residuals_ps[places.clone()];
+        self.polynomial.residuals_into(&events.samples, places, own_ps);
+        own_ps.iter_mut().for_each(|residual_ps| *residual_ps -= self.offset_ps);
+        residuals_ps
     }
 
-    /// Every event's distance from it.
-    pub(super) fn residuals(&self, work: &Work) -> Vec<f64> {
-        let mut residuals = self.polynomial.residuals(&work.samples);
-        residuals.iter_mut().for_each(|residual| *residual -= self.offset_ps);
-        residuals
+    /// The places of the events of its present times.
+    pub fn present_places(&self, events: &Events) -> impl Iterator<Item = usize> {
+        self.present.iter().flat_map(|&span| events.between(span))
     }
 
-    /// The places of the events of its present times that lie within this many sigma of it.
-    pub(super) fn places_near(&self, work: &Work, residuals_ps: &[f64], sigmas: f64) -> Vec<usize> {
-        let present = self.present.iter().flat_map(|&span| work.between(span));
-        present.filter(|&place| residuals_ps[place].abs() <= sigmas * self.sigma_ps).collect()
+    /// Those of them that lie in a band like its own, at this distance from it.
+    pub(super) fn places_near(&self, events: &Events, residuals_ps: &[f64], offset_ps: f64) -> Vec<usize> {
+        let is_near = |place: &usize| (residuals_ps[*place] - offset_ps).abs() <= BAND_SIGMAS * self.sigma_ps;
+        self.present_places(events).filter(is_near).collect()
     }
 
-    /// The largest share of its span's events that lies between two of its members.
-    pub(super) fn longest_absence(&self, work: &Work) -> f64 {
-        let longest = self.members.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(0);
-        longest as f64 / work.returns.between(self.span).len() as f64
-    }
-
-    /// The share of the smaller track's members that both have.
-    pub(super) fn shared_members(&self, other: &Self) -> f64 {
-        let shared = self.members.iter().filter(|index| other.members.binary_search(index).is_ok()).count();
-        shared as f64 / self.members.len().min(other.members.len()).max(1) as f64
-    }
-
-    /// The share of the less present track's time in which both are present.
-    pub fn shared_time(&self, other: &Self) -> f64 {
+    /// Whether the two are present at the same time, and not one after the other.
+    pub fn runs_beside(&self, other: &Self) -> bool {
         let total_s = |track: &Self| track.present.iter().map(|span| span.length_s()).sum::<f64>();
         let overlap_s =
             |own: &Span| other.present.iter().map(|span| span.within(*own).length_s().max(0.0)).sum::<f64>();
-        self.present.iter().map(overlap_s).sum::<f64>() / total_s(self).min(total_s(other)).max(f64::MIN_POSITIVE)
+        self.present.iter().map(overlap_s).sum::<f64>() > SHARED_TIME * total_s(self).min(total_s(other))
     }
 }
 
-fn trusted(work: &Work, followed: &Followed, span: Span) -> Vec<Span> {
-    let around = span.widened(BEYOND_SHARE * span.length_s());
+fn trusted(events: &Events, followed: &Followed, span: Span) -> Vec<Span> {
+    let around = span.widened(span.length_s() / 2.0);
     let times_s: Vec<f64> = (0..=NODES).map(|node| around.part_s(node, NODES)).collect();
     let variances = followed.polynomial().evaluate(&times_s).cautious_variance;
     let is_trusted = |node: usize| {
-        let place = work.between(Span::new(times_s[node], times_s[node])).start.min(work.len() - 1);
-        variances[node] * work.samples.scale[place].powi(2) <= followed.most_variance.min(MOST_TRUSTED_VARIANCE)
+        let place = events.between(Span::new(times_s[node], times_s[node])).start.min(events.len() - 1);
+        variances[node] * events.samples.scale[place].powi(2) <= followed.most_variance.min(MOST_TRUSTED_VARIANCE)
     };
     let nodes: Vec<usize> = (0..=NODES).filter(|&node| is_trusted(node)).collect();
     nodes.chunk_by(|a, b| a + 1 == *b).map(|run| Span::new(times_s[run[0]], times_s[run[run.len() - 1]])).collect()

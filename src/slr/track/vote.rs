@@ -4,41 +4,40 @@
 //! slices then give the counts along every line through both, and so on up to the whole setting, across any gaps. So a
 //! strong, curved track shows in a short slice, and a faint one in the sum over the pass. The lines are straight against
 //! the range rate, not the time, because that is how a time bias moves a satellite through the gate.
+//!
+//! An event's vote has the weight that the gate's profile gives it, so that a spike cannot outvote a faint track.
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
+use crate::series::polynomial::WORTH_A_THREAD;
 use crate::series::stats::ln_binomial_tail;
 use crate::slr::noise::gate::{Gate, Setting};
-use crate::slr::predict::events::Work;
+use crate::slr::noise::level::{CELLS, Level};
+use crate::slr::predict::events::Events;
 
 // These were tuned on simulated passes, for time against the faintest track found.
-/// A narrower gate is searched as if it were this wide.
-const NARROWEST_GATE_PS: f64 = 100_000.0;
 /// A line is two cells thick, so this suits the thinnest tracks.
 const FINEST_CELL_PS: f64 = 80.0;
 /// By how many cells a line may climb over one of the shortest slices, and over any slice.
 const SHORTEST_SLOPES: i32 = 8;
 const MOST_SLOPES: i32 = 96;
-const FEWEST_IN_A_SLICE: usize = 4;
-const FEWEST_ON_A_LINE: u16 = 4;
-/// Cells that give a line's background on each side, and those between them and the line.
-const FLANK: usize = 20;
-const GUARD: usize = 3;
-/// Even outside the gate, the background counts as this share of its mean.
-const LEAST_BACKGROUND: f32 = 0.3;
+/// The fewest events that make a slice, or a line.
+const FEWEST_EVENTS: usize = 4;
+/// A whole vote is counted as this many parts, or as fewer where the counts would overflow.
+const MOST_PARTS: usize = 64;
 /// Neighbouring lines share most of their events, so the count of lines overstates the trials. A line is followed up to
 /// this ln of its chance times that count.
 const LN_WORTH_FOLLOWING: f64 = 1.5;
 /// Places at which the range rate is worked out.
 const RATE_NODES: usize = 128;
-/// The range rate serves as the axis only if it grows everywhere by this share of its mean growth.
-const LEAST_GROWTH: f64 = 0.02;
 /// Cells times slices from which two threads are worth their while.
-const WORTH_A_THREAD: usize = 1 << 15;
+const CELLS_IN_A_TASK: usize = 1 << 15;
 
 /// How finely a gate is searched.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Resolution {
+pub(crate) struct Resolution {
     cells: usize,
     /// A power of two.
     slices: usize,
@@ -54,8 +53,6 @@ impl Resolution {
 pub(super) struct Piece {
     pub places: Vec<usize>,
     pub cell_ps: f64,
-    /// Of so full a line anywhere, in noise alone.
-    pub ln_chance: f64,
 }
 
 /// One event, as it votes.
@@ -66,6 +63,7 @@ struct Vote {
     along: f32,
     /// Across the gate, in cells.
     across: f32,
+    parts: u16,
 }
 
 /// The fullest line through one slice.
@@ -75,6 +73,7 @@ struct Winner {
     /// Its first cell at the start of the slice, and by how many it climbs.
     cell: i32,
     slope: i32,
+    /// Of so full a line anywhere, in noise alone.
     ln_chance: f64,
 }
 
@@ -82,86 +81,78 @@ struct Winner {
 struct Tally {
     slopes: i32,
     counts: Vec<u16>,
-    votes: usize,
+    /// Of all its votes.
+    parts: usize,
 }
 
-struct Ballot {
+struct Accumulator {
     /// In time order.
     votes: Vec<Vote>,
     cells: usize,
     slices: usize,
     cell_ps: f64,
+    /// The parts of a whole vote.
+    parts: u16,
     /// For each cell, the root of the share of the votes that noise puts on a line there.
     root_shares: Vec<f32>,
 }
 
 /// The pieces among these events of one setting, the most significant first.
 pub(super) fn pieces(
-    work: &Work,
+    events: &Events,
     gate: &Gate,
     setting: &Setting,
-    voters: impl Iterator<Item = usize>,
+    voters: &[usize],
     resolution: Resolution,
-) -> Pieces {
-    let ballot = Ballot::new(work, gate, setting, voters, resolution);
+) -> impl Iterator<Item = Piece> + use<> {
+    let accumulator = Accumulator::new(events, gate, setting, voters, resolution);
     let mut winners = Vec::new();
-    ballot.tally(0..ballot.slices, &mut winners);
+    accumulator.tally(0..accumulator.slices, &mut winners);
     winners.sort_by(|a, b| a.ln_chance.total_cmp(&b.ln_chance));
-    Pieces { ballot, winners: winners.into_iter() }
-}
-
-/// A piece's events are gathered only when it is asked for.
-pub(super) struct Pieces {
-    ballot: Ballot,
-    winners: std::vec::IntoIter<Winner>,
-}
-
-impl Iterator for Pieces {
-    type Item = Piece;
-
-    fn next(&mut self) -> Option<Piece> {
-        self.winners.next().map(|winner| self.ballot.piece(&winner))
-    }
+    winners.into_iter().map(move |winner| accumulator.piece(&winner))
 }
 
 /// How far along the setting each of `RATE_NODES` even steps of time is, from 0 to 1.
-fn axis(work: &Work, setting: &Setting) -> Vec<f64> {
-    let span = work.span_of(&setting.places);
+fn axis(events: &Events, setting: &Setting) -> Vec<f64> {
+    let span = events.span_of(&setting.places);
     let step_s = span.length_s() / RATE_NODES as f64;
-    let front_ps = |time_s: f64| work.model.flight_time_ps(&setting.front, time_s);
+    let front_ps = |time_s: f64| events.model.flight_time_ps(&setting.front, time_s);
     let rate = |time_s: f64| front_ps(time_s + step_s / 2.0) - front_ps(time_s - step_s / 2.0);
     let rates: Vec<f64> = (0..=RATE_NODES).map(|node| rate(span.part_s(node, RATE_NODES))).collect();
     let shares: Vec<f64> = rates.iter().map(|rate| (rate - rates[0]) / (rates[RATE_NODES] - rates[0])).collect();
-    let grows = shares.windows(2).all(|pair| pair[1] - pair[0] >= LEAST_GROWTH / RATE_NODES as f64);
+    let grows = shares.windows(2).all(|pair| pair[1] > pair[0]);
     if grows { shares } else { (0..=RATE_NODES).map(|node| node as f64 / RATE_NODES as f64).collect() }
 }
 
-impl Ballot {
-    fn new(
-        work: &Work,
-        gate: &Gate,
-        setting: &Setting,
-        voters: impl Iterator<Item = usize>,
-        resolution: Resolution,
-    ) -> Self {
-        let gate_ps = setting.width_ps().max(NARROWEST_GATE_PS);
-        let cell_ps = (gate_ps / resolution.cells as f64).max(FINEST_CELL_PS);
-        let cells = (gate_ps / cell_ps) as usize + 2 * (FLANK + GUARD);
-        let edge_ps = setting.first_ps.midpoint(setting.last_ps) - cell_ps * cells as f64 / 2.0;
-        let slices = resolution.slices.min((setting.places.len() / FEWEST_IN_A_SLICE).next_power_of_two());
-        let span = work.span_of(&setting.places);
+impl Accumulator {
+    fn new(events: &Events, gate: &Gate, setting: &Setting, voters: &[usize], resolution: Resolution) -> Self {
+        let cell_ps = (setting.width_ps() / resolution.cells as f64).max(FINEST_CELL_PS);
+        // A line may begin outside the gate.
+        let cells = (setting.width_ps() / cell_ps) as usize + 2 * SHORTEST_SLOPES as usize;
+        let edge_ps = setting.edges_ps[0] - cell_ps * f64::from(SHORTEST_SLOPES);
+        let slices = resolution.slices.min((setting.places.len() / FEWEST_EVENTS).next_power_of_two());
+        let on_a_line = 2 * voters.len() / cells + 1;
+        let parts = (usize::from(u16::MAX) / (8 * on_a_line)).clamp(1, MOST_PARTS) as u16;
+        let span = events.span_of(&setting.places);
         let nodes_per_s = RATE_NODES as f64 / span.length_s().max(f64::MIN_POSITIVE);
-        let axis = axis(work, setting);
-        let vote = |place: usize| {
-            let position = (work.time_s(place) - span.from_s) * nodes_per_s;
-            let node = (position as usize).min(RATE_NODES - 1);
+        let axis = axis(events, setting);
+        let vote = |&place: &usize| {
+            let position = (events.time_s(place) - span.from_s) * nodes_per_s;
+            let node = (position as u32 as usize).min(RATE_NODES - 1);
             let share = axis[node] + (position - node as f64) * (axis[node + 1] - axis[node]);
             let along = ((share * slices as f64) as f32).min((slices as f32).next_down());
-            Vote { place: place as u32, along, across: ((gate.delays_ps[place] - edge_ps) / cell_ps) as f32 }
+            let delay_ps = gate.delays_ps[place];
+            let parts = ((setting.profile.weight(delay_ps) * f64::from(parts)) as u16).max(1);
+            Vote { place: place as u32, along, across: ((delay_ps - edge_ps) / cell_ps) as f32, parts }
         };
-        let mut votes: Vec<Vote> = voters.map(vote).collect();
+        let mut votes: Vec<Vote> = voters.par_iter().with_min_len(WORTH_A_THREAD).map(vote).collect();
         votes.retain(|vote| (0.0..cells as f32).contains(&vote.across));
-        Self { root_shares: root_shares(&votes, cells), votes, cells, slices, cell_ps }
+        let density = |cell: usize| setting.profile.density(edge_ps + (cell + 1) as f64 * cell_ps);
+        let noise: f64 = (0..cells).map(density).sum();
+        // Where the gate has next to no noise, it counts as having a quarter of its mean.
+        let share = |cell: usize| (2.0 * density(cell) / noise).max(0.5 / cells as f64);
+        let root_shares = (0..cells).map(|cell| share(cell).sqrt() as f32).collect();
+        Self { votes, cells, slices, cell_ps, parts, root_shares }
     }
 
     fn votes_in(&self, slices: &Range<usize>) -> &[Vote] {
@@ -179,7 +170,7 @@ impl Ballot {
             let mut later_winners = Vec::new();
             let mut earlier = || self.tally(slices.start..middle, winners);
             let mut later = || self.tally(middle..slices.end, &mut later_winners);
-            let (first, second) = if slices.len() * self.cells >= 4 * WORTH_A_THREAD {
+            let (first, second) = if slices.len() * self.cells >= CELLS_IN_A_TASK {
                 rayon::join(earlier, later)
             } else {
                 (earlier(), later())
@@ -193,19 +184,23 @@ impl Ballot {
 
     /// One of the shortest slices, vote by vote.
     fn count(&self, votes: &[Vote], slice: usize) -> Tally {
-        let mut counts = Vec::with_capacity((2 * SHORTEST_SLOPES + 1) as usize * self.cells);
-        // The last cell takes the votes whose line starts outside.
-        let mut single = vec![0u16; self.cells + 2];
+        // Places are in fixed point, which is twice as fast, and a margin takes the lines that start outside.
+        const BITS: u32 = 16;
+        const MARGIN: usize = SHORTEST_SLOPES as usize;
+        let fixed = |cells: f32| (cells * (1 << BITS) as f32) as i32;
+        let place = |vote: &Vote| [vote.across + MARGIN as f32, (vote.along - slice as f32).clamp(0.0, 1.0)].map(fixed);
+        let places: Vec<[i32; 2]> = votes.iter().map(place).collect();
+        let mut counts = Vec::with_capacity((2 * MARGIN + 1) * self.cells);
+        let mut single = vec![0u16; self.cells + 2 * MARGIN + 1];
         for slope in -SHORTEST_SLOPES..=SHORTEST_SLOPES {
             single.fill(0);
-            for vote in votes {
-                let first = vote.across - slope as f32 * (vote.along - slice as f32);
-                let count = &mut single[(first as i32 as u32 as usize).min(self.cells + 1)];
-                *count = count.saturating_add(1);
+            for ([across, along], vote) in places.iter().zip(votes) {
+                let count = &mut single[((across - slope * along) >> BITS) as usize];
+                *count = count.saturating_add(vote.parts);
             }
-            counts.extend(single[..self.cells].iter().zip(&single[1..]).map(|(own, next)| own.saturating_add(*next)));
+            counts.extend(single[MARGIN..=MARGIN + self.cells].windows(2).map(|pair| pair[0].saturating_add(pair[1])));
         }
-        Tally { slopes: SHORTEST_SLOPES, counts, votes: votes.len() }
+        Tally { slopes: SHORTEST_SLOPES, counts, parts: votes.iter().map(|vote| usize::from(vote.parts)).sum() }
     }
 
     /// A line through both halves climbs half as much in each, and starts the second where it ends the first.
@@ -224,7 +219,7 @@ impl Ballot {
                 combine(&mut counts[start..], second.row(slope - climb, self.cells), climb, u16::saturating_add);
             }
         }
-        Tally { slopes, counts, votes: halves().map(|half| half.votes).sum() }
+        Tally { slopes, counts, parts: halves().map(|half| half.parts).sum() }
     }
 
     fn winner(&self, tally: &Tally, slices: Range<usize>) -> Option<Winner> {
@@ -233,9 +228,9 @@ impl Ballot {
         for slope in -tally.slopes..=tally.slopes {
             combine(&mut fullest, tally.row(slope, self.cells), -slope / 2, u16::max);
         }
-        let root_votes = (tally.votes as f32).sqrt();
-        let excess = |middle: usize| f32::from(fullest[middle]).sqrt() - root_votes * self.root_shares[middle];
-        let full_enough = (0..self.cells).filter(|&middle| fullest[middle] >= FEWEST_ON_A_LINE);
+        let root_parts = (tally.parts as f32).sqrt();
+        let excess = |middle: usize| f32::from(fullest[middle]).sqrt() - root_parts * self.root_shares[middle];
+        let full_enough = (0..self.cells).filter(|&middle| fullest[middle] >= FEWEST_EVENTS as u16 * self.parts);
         let (middle, _) =
             full_enough.map(|middle| (middle, excess(middle))).reduce(|a, b| if b.1 > a.1 { b } else { a })?;
         let count = fullest[middle];
@@ -243,11 +238,19 @@ impl Ballot {
         let is_fullest = |slope: &i32| tally.row(*slope, self.cells).get(first_cell(*slope) as usize) == Some(&count);
         let slope = (-tally.slopes..=tally.slopes).filter(is_fullest).min_by_key(|slope| slope.abs())?;
         // A flash makes a slice's background unlike the setting's, so the line must stand out from its neighbours too.
-        let beside = flank_mean(tally.row(slope, self.cells), first_cell(slope) as usize);
-        let share = (self.root_shares[middle].powi(2)).max(beside / tally.votes as f32);
+        let votes = tally.parts / usize::from(self.parts);
+        let beside = self.level(tally.row(slope, self.cells), first_cell(slope)).density() * 2.0 * self.cell_ps;
+        let share = f64::from(self.root_shares[middle].powi(2)).max(beside / votes as f64);
         let lines = self.slices / slices.len() * tally.counts.len();
-        let ln_chance = ln_binomial_tail(count.into(), tally.votes, share.into()) + (lines as f64).ln();
+        let ln_chance = ln_binomial_tail((count / self.parts).into(), votes, share) + (lines as f64).ln();
         (ln_chance < LN_WORTH_FOLLOWING).then(|| Winner { slices, cell: first_cell(slope), slope, ln_chance })
+    }
+
+    /// The noise on the lines that run parallel to one.
+    fn level(&self, row: &[u16], cell: i32) -> Level {
+        let votes = |cell: i32| row.get(cell as usize).map_or(0, |count| usize::from(count / self.parts));
+        let flank = |side: i32| std::array::from_fn::<_, CELLS, _>(|line| votes(cell + side * 2 * (line as i32 + 2)));
+        Level::between([-1, 1].map(flank), 2.0 * self.cell_ps)
     }
 
     fn piece(&self, winner: &Winner) -> Piece {
@@ -257,7 +260,7 @@ impl Ballot {
         let is_on_line =
             |vote: &&Vote| on_line.contains(&(vote.across - climb * (vote.along - winner.slices.start as f32)));
         let places = self.votes_in(&winner.slices).iter().filter(is_on_line).map(|vote| vote.place as usize).collect();
-        Piece { places, cell_ps: self.cell_ps, ln_chance: winner.ln_chance }
+        Piece { places, cell_ps: self.cell_ps }
     }
 }
 
@@ -273,20 +276,4 @@ fn combine(into: &mut [u16], from: &[u16], shift: i32, with: impl Fn(u16, u16) -
     let skipped = (shift.unsigned_abs() as usize).min(from.len());
     let (into, from) = if shift >= 0 { (into, &from[skipped..]) } else { (&mut into[skipped..], from) };
     into.iter_mut().zip(from).for_each(|(own, other)| *own = with(*own, *other));
-}
-
-/// The mean of the denser flank of a cell.
-fn flank_mean<T: Copy + Into<f64>>(row: &[T], cell: usize) -> f32 {
-    let ahead = cell.saturating_sub(GUARD + FLANK)..cell.saturating_sub(GUARD);
-    let behind = (cell + GUARD + 1).min(row.len())..(cell + GUARD + 1 + FLANK).min(row.len());
-    let sum = |flank: Range<usize>| row[flank].iter().map(|&count| count.into()).sum::<f64>();
-    (sum(ahead).max(sum(behind)) / FLANK as f64) as f32
-}
-
-fn root_shares(votes: &[Vote], cells: usize) -> Vec<f32> {
-    let mut counts = vec![0u32; cells];
-    votes.iter().for_each(|vote| counts[vote.across as usize] += 1);
-    let total = votes.len().max(1) as f32;
-    let least = LEAST_BACKGROUND * total / cells as f32;
-    (0..cells).map(|cell| (2.0 * flank_mean(&counts, cell).max(least) / total).sqrt()).collect()
 }

@@ -1,8 +1,11 @@
-//! Whether a satellite can move as a track does. It uses the track alone, and no orbit.
+//! The term for whether a satellite can move as a track does. It uses the track alone, and no orbit.
 
+use super::odds::CAP;
 use crate::geodesy::PS_PER_METER;
 use crate::slr::failure::Failure;
+use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
+use crate::slr::track::trace::Track;
 
 /// Derived: the escape speed at the surface, and the station's own.
 const FASTEST_M_PER_S: f64 = 11_700.0;
@@ -18,6 +21,12 @@ const STANDING_M_PER_S: f64 = 20.0;
 /// A shorter track does not show its curvature. Chosen.
 const SHORTEST_S: f64 = 1.0;
 
+/// A line moves as its gate does, which may be in any way. A satellite's speed fits its range, and its distance from a
+/// smooth curve is Gaussian, with half of what makes a track bent as its sigma.
+pub(super) fn orbit(track: &Track, model: &Model) -> f64 {
+    if Motion::of_track(track, model).is_possible() { -2.0 * track.bend.powi(2) } else { -CAP }
+}
+
 /// A track's mean motion. One-way.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Motion {
@@ -29,8 +38,12 @@ pub(crate) struct Motion {
 }
 
 impl Motion {
+    pub fn of_track(track: &Track, model: &Model) -> Self {
+        Self::of(track.span, |time_s| track.flight_time_ps(model, time_s))
+    }
+
     /// From the ends of a span and its middle.
-    pub fn of(span: Span, flight_time_ps: impl Fn(f64) -> f64) -> Self {
+    fn of(span: Span, flight_time_ps: impl Fn(f64) -> f64) -> Self {
         let [first, middle, last] =
             [span.from_s, span.middle_s(), span.to_s].map(|time_s| flight_time_ps(time_s) / PS_PER_METER);
         let length_s = span.length_s().max(f64::MIN_POSITIVE.sqrt());

@@ -1,0 +1,73 @@
+//! Events counted by their distance from a curve.
+
+use super::level::{CELLS, Level};
+
+/// A peak reaches this many cells to each side. Derived: with cells of one sigma it holds 95 % of a track.
+pub(crate) const PEAK_CELLS: isize = 2;
+
+/// A place is a cell's edge, counted from the centre.
+#[derive(Debug, Clone)]
+pub(crate) struct Histogram {
+    /// The events before each edge.
+    totals: Vec<u32>,
+    side: isize,
+    pub cell_ps: f64,
+}
+
+impl Histogram {
+    /// With `side` cells on each side of the centre.
+    pub fn new(values_ps: &[f64], center_ps: f64, cell_ps: f64, side: isize) -> Self {
+        let cells = 2 * side as usize;
+        let mut totals = vec![0; cells + 2];
+        let per_ps = 1.0 / cell_ps;
+        for value_ps in values_ps {
+            // Events outside go to the spare last cell, which spares the loop a branch.
+            let position = (value_ps - center_ps) * per_ps + side as f64 + 1.0;
+            totals[if position >= 1.0 { (position as usize).min(cells + 1) } else { cells + 1 }] += 1;
+        }
+        (1..=cells).for_each(|cell| totals[cell] += totals[cell - 1]);
+        Self { totals, side, cell_ps }
+    }
+
+    /// With room for the flanks of any peak within `sought` cells of the centre.
+    pub fn for_peaks(residuals_ps: &[f64], center_ps: f64, sigma_ps: f64, sought: isize) -> Self {
+        Self::new(residuals_ps, center_ps, sigma_ps, sought + PEAK_CELLS * (CELLS as isize + 2))
+    }
+
+    pub fn count(&self, from: isize, to: isize) -> usize {
+        let total = |edge: isize| self.totals[(edge.clamp(-self.side, self.side) + self.side) as usize];
+        total(to).saturating_sub(total(from)) as usize
+    }
+
+    pub fn peak(&self, at: isize) -> usize {
+        self.count(at - PEAK_CELLS, at + PEAK_CELLS)
+    }
+
+    pub fn peak_ps(&self) -> f64 {
+        2.0 * PEAK_CELLS as f64 * self.cell_ps
+    }
+
+    /// The place of the fullest peak within `sought` cells of the centre.
+    pub fn fullest(&self, sought: isize) -> isize {
+        (-sought..=sought).max_by_key(|&at| (self.peak(at), -at.abs())).unwrap_or(0)
+    }
+
+    /// The noise beside a peak.
+    pub fn level(&self, at: isize) -> Level {
+        self.level_of_sides(at, [-1, 1])
+    }
+
+    /// The same where the centre has a track, which may fill the nearer flank.
+    pub fn level_by_a_track(&self, at: isize) -> Level {
+        let is_near = at.abs() <= PEAK_CELLS * (CELLS as isize + 2);
+        self.level_of_sides(at, if is_near { [at.signum(); 2] } else { [-1, 1] })
+    }
+
+    fn level_of_sides(&self, at: isize, sides: [isize; 2]) -> Level {
+        let flank = |side: isize| {
+            let edge = |cell: usize| at + side * PEAK_CELLS * (cell as isize + 2);
+            std::array::from_fn(|cell| self.count(edge(cell).min(edge(cell + 1)), edge(cell).max(edge(cell + 1))))
+        };
+        Level::between(sides.map(flank), PEAK_CELLS as f64 * self.cell_ps)
+    }
+}
