@@ -133,10 +133,12 @@ fn points(page: &mut Page, pass: &Pass, solution: &Solution) {
             None => format!("{:.12}", seconds(point.flight_time)),
             Some(Refusal::TooFew) => "none: too few returns".into(),
             Some(Refusal::Noise) => "none: not above the noise".into(),
+            Some(Refusal::Unsure) => "none: too unsure".into(),
         };
         let figures = [
             (point.rms_ps, 1),
             (Some(bin.shape.mean * MM_PER_PS), 2),
+            (Some(bin.standard_error_ps * MM_PER_PS), 2),
             (point.skew, 2),
             (point.kurtosis, 2),
             (point.peak_minus_mean_ps, 1),
@@ -154,6 +156,7 @@ fn points(page: &mut Page, pass: &Pass, solution: &Solution) {
             "Returns",
             "RMS, ps",
             "Residual, mm",
+            "Error, mm",
             "Skew",
             "Kurtosis",
             "Peak - mean, ps",

@@ -80,8 +80,7 @@ pub(crate) fn shown_ps(solution: &Solution) -> [f64; 2] {
 
 /// A normal point's time, its residual and its standard error.
 pub(crate) fn marker(bin: &Bin) -> [f64; 3] {
-    let error_ps = bin.record.rms_ps.unwrap_or_default() / (bin.record.returns as f64).sqrt();
-    [seconds(bin.record.epoch), bin.shape.mean, error_ps]
+    [seconds(bin.record.epoch), bin.shape.mean, bin.standard_error_ps]
 }
 
 /// The flattened residuals of the times of presence. The limits fall on the edges of cells.

@@ -221,6 +221,15 @@ impl Polynomial {
         })
     }
 
+    /// The fit's variance in a sum of its values, each at a time and with a weight. The unit is that of [`Evaluation`].
+    pub fn variance_of_sum(&self, terms: impl IntoIterator<Item = (f64, f64)>) -> f64 {
+        let mut sums = vec![0.0; self.degree + 1];
+        for (time, weight) in terms {
+            sums.iter_mut().zip(self.basis(time)).for_each(|(sum, q)| *sum += weight * q);
+        }
+        dot(&sums, &sums)
+    }
+
     pub fn at(&self, time: f64) -> f64 {
         self.basis(time).zip(&self.terms).map(|(q, term)| q * term.coefficient).sum()
     }

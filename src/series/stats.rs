@@ -174,13 +174,52 @@ impl Distribution {
         self.cells.iter_mut().zip(&other.cells).for_each(|(cell, more)| *cell = cell.plus(more));
     }
 
+    pub fn count(&self) -> f64 {
+        self.powers[0]
+    }
+
+    pub fn width(&self) -> f64 {
+        Self::CELLS as f64 / self.cells_per_unit
+    }
+
+    /// The middle of a cell, from the centre.
+    fn middle(&self, cell: usize) -> f64 {
+        (cell as f64 + 0.5 - Self::CELLS as f64 / 2.0) / self.cells_per_unit
+    }
+
+    /// Each cell's middle and its count.
+    pub fn cells(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.cells.iter().enumerate().map(|(k, cell)| (self.center + self.middle(k), cell.count))
+    }
+
+    /// Without this many values in each cell. Counts are then estimates, and may be below zero.
+    pub fn less(&self, counts: impl IntoIterator<Item = f64>) -> Self {
+        let mut rest = self.clone();
+        for ((k, cell), count) in rest.cells.iter_mut().enumerate().zip(counts) {
+            let offset = self.middle(k);
+            *cell = cell.plus(&Cell { count: -count, sum: -count * offset });
+            rest.powers.iter_mut().zip(0..).for_each(|(sum, power)| *sum -= count * offset.powi(power));
+        }
+        rest
+    }
+
+    /// Each cell's share of values whose density grows by the share `tilt` for each unit.
+    pub fn sloping(&self, tilt: f64) -> Vec<f64> {
+        (0..Self::CELLS).map(|cell| (1.0 + tilt * self.middle(cell)) / Self::CELLS as f64).collect()
+    }
+
+    /// Without this many values that lie evenly between its bounds.
+    pub fn less_even(&self, count: f64) -> Self {
+        self.less(std::iter::repeat(count / Self::CELLS as f64))
+    }
+
     pub fn shape(&self) -> Shape {
         let count = self.powers[0];
         let [_, mean, second, third, fourth] = self.powers.map(|sum| sum / count.max(1.0));
         let variance = (second - mean * mean).max(0.0);
         let third_central = third - 3.0 * mean * second + 2.0 * mean.powi(3);
         let fourth_central = fourth - 4.0 * mean * third + 6.0 * mean * mean * second - 3.0 * mean.powi(4);
-        let defined = |needed: f64| count >= needed && variance > Self::LEAST_VARIANCE_SHARE * second;
+        let defined = |needed: f64| count.round() >= needed && variance > Self::LEAST_VARIANCE_SHARE * second;
         Shape {
             mean: self.center + mean,
             rms: variance.sqrt(),
@@ -192,11 +231,16 @@ impl Distribution {
 
     /// Sinclair's peak: the mean of the values within one sigma, iterated with sigma held.
     fn peak(&self, mut peak: f64, sigma: f64) -> f64 {
-        let occupied: Vec<_> = self.cells.iter().filter(|cell| cell.count > 0.0).collect();
+        let half_cell = 0.5 / self.cells_per_unit;
+        let placed = |(k, cell): (usize, &Cell)| {
+            ((cell.sum / cell.count).clamp(self.middle(k) - half_cell, self.middle(k) + half_cell), *cell)
+        };
+        let occupied: Vec<_> =
+            self.cells.iter().enumerate().filter(|(_, cell)| cell.count != 0.0).map(placed).collect();
         for _ in 0..Self::MOST_PEAK_ROUNDS {
-            let near = occupied.iter().filter(|cell| (cell.sum - peak * cell.count).abs() <= sigma * cell.count);
-            let Cell { count, sum } = near.fold(Cell::default(), |total, cell| total.plus(cell));
-            if count == 0.0 || sum / count == peak {
+            let near = occupied.iter().filter(|(place, _)| (place - peak).abs() <= sigma);
+            let Cell { count, sum } = near.fold(Cell::default(), |total, (_, cell)| total.plus(cell));
+            if count < 0.5 || sum / count == peak {
                 break;
             }
             peak = sum / count;

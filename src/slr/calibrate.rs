@@ -133,29 +133,24 @@ impl Calibration {
         let kept = Problem::of(&scatter, options).screen(options.screener).map_err(|_| no_peak())?;
         let mut distribution = Distribution::new(kept.low_ps, kept.high_ps);
         let count = values_ps.iter().filter(|&&ps| kept.contains(ps)).inspect(|&&ps| distribution.add(ps)).count();
-        let shape = distribution.shape();
-
-        // The noise among the kept shots lies evenly about the middle of their window.
-        let width_ps = kept.high_ps - kept.low_ps;
-        let signal = (count as f64 - scatter.background.level.density() * width_ps).max(1.0);
-        let middle_ps = kept.low_ps.midpoint(kept.high_ps);
-        let mean_ps = origin_ps + middle_ps + (shape.mean - middle_ps) * count as f64 / signal;
+        let signal = (count as f64 - scatter.background.level.density() * distribution.width()).max(1.0);
+        let shape = distribution.less_even((count as f64 - signal).max(0.0)).shape();
+        let mean_ps = origin_ps + shape.mean;
         let vacuum_ps = target.distance_m * PS_PER_METER;
         let air_ps = vacuum_ps * air.group_refractivity(target.wavelength_nm);
         let delay_ps = mean_ps - vacuum_ps - air_ps;
         if !DELAYS_PS.contains(&delay_ps) {
             return Err(CalibrationError::ImpossibleDelay(delay_ps));
         }
-        let noise_squares = (count as f64 - signal).max(0.0) * width_ps.powi(2) / 12.0;
         Ok(Self {
             time: Utc::after(mjd, run[run.len() / 2].epoch),
             channel: run[0].channel,
             shots: run.len(),
             kept: count,
             delay_ps,
-            standard_error_ps: shape.rms * (count as f64).sqrt() / signal,
+            standard_error_ps: distribution.shape().rms * (count as f64).sqrt() / signal,
             air_ps,
-            rms_ps: ((shape.rms.powi(2) * count as f64 - noise_squares).max(0.0) / signal).sqrt(),
+            rms_ps: shape.rms,
             skew: shape.skew,
             kurtosis: shape.kurtosis,
             peak_minus_mean_ps: shape.peak_minus_mean,

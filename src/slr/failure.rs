@@ -68,6 +68,8 @@ pub enum Failure {
     TooFewReturns {
         /// How many there are.
         returns: usize,
+        /// Whether the station has flagged them all as signal.
+        are_flagged: bool,
     },
     /// No track stands out from the noise.
     #[non_exhaustive]

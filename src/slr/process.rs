@@ -107,7 +107,7 @@ fn solve(
     found: &Found,
     options: &Options,
 ) -> Result<Solution, Failure> {
-    let needed = found.track(&prediction.model, returns.len(), options.false_alarm)?.polynomial.degree();
+    let needed = found.track(&prediction.model, returns, options.false_alarm)?.polynomial.degree();
     let too_low = options.edits.degree.filter(|&degree| degree < needed);
     let unfit = too_low.map_or(Failure::TrackTooFaint, |degree| Failure::DegreeTooLow { degree, needed });
     let mut trend = trend::fit(returns, prediction, found, &[], options).ok_or(unfit)?;

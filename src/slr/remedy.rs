@@ -29,6 +29,10 @@ impl Failure {
                 audience.setting("--track", "Edits::track")
             ),
             Self::DegreeTooLow { .. } => "raise the degree, or leave it to be chosen".into(),
+            Self::TooFewReturns { are_flagged: true, .. } => {
+                "discard it, or make its point with the station's own prediction; a longer run is needed here".into()
+            }
+            Self::TooFewReturns { returns: 0, .. } => "leave out less of the pass in the edits".into(),
             Self::TooFewReturns { .. } => "if they are known to be returns, flag them as signal in the file".into(),
             Self::Rejected => "nothing, unless that was a mistake; then remove it from the edits file".into(),
             Self::AllTooBright => "discard the pass, and attenuate the next one more".into(),
@@ -91,7 +95,9 @@ impl ReasonKind {
                 format!("see in {report} which part is right, and check the timer and the calibration")
             }
             Self::Width => {
-                format!("check the calibration's RMS in record 40; for a target that is that deep, set {accept}")
+                format!(
+                    "see the histogram in {report}, and check the laser and the RMS in record 40; for a target that is that deep, set {accept}"
+                )
             }
             Self::WrongRange => {
                 "check the target in H3, and whether the echoes were paired with the right shots".into()

@@ -154,7 +154,7 @@ pub enum Warning {
         /// The nearest RMS that they explain.
         explained_ps: f64,
     },
-    /// The kept returns have two peaks, further apart than the target is deep.
+    /// The kept returns have two peaks that neither the target nor the calibration explains.
     #[non_exhaustive]
     TwoPeaks {
         /// Their distance.
@@ -267,6 +267,12 @@ pub enum Warning {
         weak: usize,
         /// Of how many that hold a kept return.
         bins: usize,
+    },
+    /// Some normal points were left out, because their standard errors are far beyond the pass's usual one.
+    #[non_exhaustive]
+    UnsurePoints {
+        /// How many.
+        points: usize,
     },
 }
 
@@ -438,7 +444,7 @@ impl Warning {
             Self::TimeBias { .. } => Kind::TimeBias,
             Self::TooBright { .. } => Kind::ReturnRate,
             Self::LeftOut { .. } => Kind::LeftOut,
-            Self::WeakBins { .. } => Kind::WeakBins,
+            Self::WeakBins { .. } | Self::UnsurePoints { .. } => Kind::WeakBins,
         }
     }
 }

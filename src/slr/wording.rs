@@ -65,7 +65,10 @@ impl Failure {
                     "a {name} of {size_m:.0} m cannot be right, so it is not undone; the record must give it in {unit}"
                 )
             }
-            Self::TooFewReturns { returns } => format!("{returns} returns are too few to tell a track from noise"),
+            Self::TooFewReturns { returns, are_flagged: true } => {
+                format!("the {returns} returns that the station has flagged are too few to prove a trend through them")
+            }
+            Self::TooFewReturns { returns, .. } => format!("{returns} returns are too few to tell a track from noise"),
             Self::NoTrack { events, false_alarm } => {
                 format!(
                     "no track stands out from the noise in {events} events (false-alarm probability {false_alarm:e})"
@@ -269,6 +272,9 @@ impl Warning {
                     "they do not show about its trend"
                 }
             ),
+            Self::UnsurePoints { points } => {
+                format!("left out for a standard error far beyond the pass's usual one: {points} of its normal points")
+            }
             Self::WeakBins { weak, bins } => {
                 format!("{weak} of {bins} bins do not stand out from the noise and give no normal point")
             }

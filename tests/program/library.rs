@@ -111,7 +111,11 @@ fn every_record_has_a_fate_and_the_kept_ones_make_the_figures() {
     let freedom = kept.len() - figures.degree.unwrap() - 1;
     let rms = (kept.iter().map(|ps| (ps - mean).powi(2)).sum::<f64>() / freedom as f64).sqrt();
     assert_eq!((figures.configuration.as_str(), figures.kept), ("std", kept.len()));
-    assert!((figures.rms_ps.unwrap() - rms).abs() < 0.01 && (figures.time_bias_ms.unwrap() - 3.0).abs() < 0.2);
+    // The noise among them lies evenly within three sigma, and is taken out.
+    let of_noise = |point: &slrnp::slr::NormalPoint| point.returns as f64 / (1.0 + point.signal_to_noise);
+    let noise = processed.normal_points().iter().map(of_noise).sum::<f64>() / kept.len() as f64;
+    assert!((figures.rms_ps.unwrap() * (1.0 + 2.0 * noise).sqrt() - rms).abs() < 0.1, "{noise} {rms} {figures:?}");
+    assert!((figures.time_bias_ms.unwrap() - 3.0).abs() < 0.2);
     assert!([Fate::Rejected, Fate::OffTrack].iter().all(|fate| returns.iter().any(|one| one.fate == *fate)));
 }
 

@@ -43,7 +43,7 @@ fn the_readme_sample_is_what_the_simulator_makes_and_gives_a_file_that_passes_th
 
 #[test]
 fn a_normal_point_is_a_real_return_moved_to_its_bins_mean() {
-    let folder = Folder::with_pass("");
+    let folder = Folder::with_pass("--noise 0");
     let output = folder.run("process s.fr2 -o - --residuals r.csv").ok().stdout;
     let table = folder.read("r.csv");
     let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|row| row.split(',').collect()).collect();

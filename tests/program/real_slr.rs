@@ -47,10 +47,8 @@ fn every_pass_gives_points_that_add_no_check_error() {
     }
     let json = folder.run("process @slr/formats/Rollover.frd @slr/formats/champ_201709-small.frd @slr/formats/glonass125_trunc.frd --json").json();
     let failures: Vec<&str> = passes(&json).iter().filter_map(|pass| pass["failure"].as_str()).collect();
-    assert!(
-        failures.len() == 3 && failures.iter().all(|failure| failure.contains("returns are too few")),
-        "{failures:?}"
-    );
+    // A third pass, of six flagged returns, is held with its point.
+    assert!(failures.len() == 2 && failures.iter().all(|failure| failure.contains("are too few")), "{failures:?}");
 }
 
 #[test]

@@ -59,6 +59,7 @@ fn each_fault_of_a_track_has_its_reason() {
         ("--second-track -3000,0.6", "review second-track"),
         ("--second-track 3000,0.8 --noise 0", "review second-track"),
         ("--second-track -3000,0.8 --noise 0", "review second-track"),
+        ("--second-track 170,0.8", "review width"),
         ("--step 5000", "review step"),
         ("--signature 350", "review width"),
         ("--noise 1", "refused no-track"),
@@ -195,4 +196,26 @@ fn an_option_changes_only_what_it_names() {
     assert_eq!(verdict(&strong, "s.fr2 --orbit s.cpf --degree 3"), "ready");
     let low = pass(&strong, "s.fr2 --degree 1");
     assert!(low["verdict"] != "ready" && !low["reasons"].to_string().contains("faint"), "{}", low["reasons"]);
+}
+
+#[test]
+fn too_few_returns_get_advice_that_fits_their_flags() {
+    let folder = Folder::with_pass("--noise 0");
+    let text = folder.read("s.fr2");
+    for (flag, is_told_to_flag) in [("0", true), ("2", false)] {
+        let mut ranges = 0;
+        let thinned = |line: &str| {
+            let mut fields: Vec<&str> = line.split_whitespace().collect();
+            if fields[0] != "10" {
+                return Some(format!("{line}\n"));
+            }
+            fields[5] = flag;
+            ranges += 1;
+            (ranges % 300 == 1).then(|| fields.join(" ") + "\n")
+        };
+        folder.write("in.fr2", text.lines().filter_map(thinned).collect::<String>());
+        let reason = pass(&folder, "in.fr2")["reasons"][0].take();
+        assert_eq!(reason["kind"], "no-track");
+        assert_eq!(reason["remedy"].as_str().unwrap().contains("flag them"), is_told_to_flag, "{reason}");
+    }
 }

@@ -45,6 +45,8 @@ pub(crate) struct Calibration {
     /// Two-way.
     pub delay_ps: f64,
     pub rms_ps: Option<f64>,
+    /// The skew and the excess kurtosis.
+    pub shape: Option<[f64; 2]>,
 }
 
 impl Calibration {
@@ -54,6 +56,10 @@ impl Calibration {
         let is_given = |delay_ps: &f64| *delay_ps != -1.0 && delay_ps.abs() < LARGEST_DELAY_PS;
         let delay_ps = optional(&fields, field::DELAY, "system delay")?.filter(is_given);
         let is_whole_path = optional(&fields, field::DATA_TYPE, "data type")?.unwrap_or(0.0) == 0.0;
+        let given = fields.real(field::SKEW, "skew").ok().zip(fields.real(field::KURTOSIS, "kurtosis").ok());
+        // Some stations leave in a Gaussian's 3. That is never below 1, and a clipped excess seldom above.
+        let excess = |(skew, kurtosis): (f64, f64)| [skew, if kurtosis >= 1.0 { kurtosis - 3.0 } else { kurtosis }];
+        let shape = given.filter(|&pair| pair != (-1.0, -1.0)).map(excess);
         Ok(delay_ps.filter(|_| is_whole_path).map(|delay_ps| Self {
             record: record.clone(),
             configuration: word(fields.get(field::CONFIGURATION)),
@@ -61,6 +67,7 @@ impl Calibration {
             span: CalibrationSpan::from_code(fields.whole(field::SPAN, "span").unwrap_or(0)),
             delay_ps,
             rms_ps: fields.real(field::RMS, "RMS").ok().filter(|&rms_ps| rms_ps > 0.0 && rms_ps < LARGEST_RMS_PS),
+            shape,
         }))
     }
 

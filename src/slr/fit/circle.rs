@@ -1,7 +1,8 @@
 //! The flight times of a circular orbit through a track, which stand in for a prediction where returns are few.
 //!
 //! Between a station at radius R and a satellite at r, the squared range y is r² + R² less a cosine of the orbit's angle.
-//! So its higher terms follow from its first three, and a polynomial need not spend a handful of returns on them.
+//! So its higher terms follow from its first three, and a polynomial need not spend a handful of returns on them. For
+//! the Moon the angle is its hour angle.
 
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY};
@@ -10,14 +11,17 @@ use crate::slr::span::Span;
 
 /// Further away, the Earth's own turning matters too much. Chosen.
 const FARTHEST_M: f64 = 12e6;
+/// The Earth's rotation less the Moon's mean motion. Derived.
+const LUNAR_TURN_RAD_PER_S: f64 = 7.026e-5;
 const RADIUS_ROUNDS: usize = 8;
 
 /// Over `whole`, from a track that is known over `span`. `None` if no such orbit fits.
-pub(super) fn through(span: Span, whole: Span, flight_time_ps: impl Fn(f64) -> f64) -> Option<Curve> {
+pub(super) fn through(span: Span, whole: Span, is_lunar: bool, flight_time_ps: impl Fn(f64) -> f64) -> Option<Curve> {
     let half_s = span.length_s() / 2.0;
     let [first, middle, last] =
         [span.from_s, span.middle_s(), span.to_s].map(|time_s| (flight_time_ps(time_s) / PS_PER_METER).powi(2));
-    let turn_rad_per_s = turn_rad_per_s(middle, (first + last - 2.0 * middle) / half_s.powi(2))?;
+    let curvature = (first + last - 2.0 * middle) / half_s.powi(2);
+    let turn_rad_per_s = if is_lunar { LUNAR_TURN_RAD_PER_S } else { turn_rad_per_s(middle, curvature)? };
     let (sin, cos) = (turn_rad_per_s * half_s).sin_cos();
     let odd = (last - first) / 2.0 / sin;
     let even = (first.midpoint(last) - middle) / (1.0 - cos);
@@ -52,8 +56,8 @@ mod tests {
             (radius_m.powi(2) + EQUATORIAL_RADIUS_M.powi(2) - across).sqrt() * PS_PER_METER
         };
         let span = Span::new(20.0, 80.0);
-        let curve = through(span, span, flight_time_ps).unwrap();
+        let curve = through(span, span, false, flight_time_ps).unwrap();
         assert!([33.0, 67.0].iter().all(|&time_s| (curve.at(time_s) - flight_time_ps(time_s)).abs() < 2000.0));
-        assert!(through(span, span, |_| 1e10).is_none());
+        assert!(through(span, span, false, |_| 1e10).is_none());
     }
 }

@@ -14,8 +14,8 @@ pub(super) const FORMS: [Form; 5] =
     [Form::Flat(0.0), Form::Flat(0.85), Form::Tail(0.55), Form::Tail(0.8), Form::Tail(0.93)];
 /// Their RMS, in sigma.
 pub(super) const WIDTHS: [f64; 8] = [0.7, 0.8, 0.9, 1.0, 1.12, 1.25, 1.4, 1.6];
-/// How far a real signature's clip is from that of the nearest form.
-const FORM_ERROR_SIGMAS: f64 = 0.055;
+/// How far a real signature's clip can be from that of the nearest form.
+const FORM_ERROR_SIGMAS: f64 = 0.2;
 /// Equally likely values that stand in for a form, and how far each is blurred.
 const VALUES: usize = 48;
 const BLURRED_SIGMAS: f64 = 4.0;
@@ -85,14 +85,14 @@ impl Signature {
         })
     }
 
-    /// In noise the clip knows its centre and width badly, and the true signature may be none of the forms. So each
-    /// counts as its error allows. `noise` is the number of noise events in the band.
+    /// With few returns in noise the clip knows its centre and width badly, and the form steadies it. The form's error is
+    /// the same in every pass, so it must give way steeply as the clip gets surer. `noise` is the number of noise events in the band.
     pub fn steadied(&self, sigma_ps: f64, band: Band, noise: f64, k: f64) -> Band {
         let (center, rms) = self.clipped(k);
         let variance = noise * band.half_width.powi(2) / 3.0 / (band.count as f64 - noise).max(1.0).powi(2);
         let form_variance = (FORM_ERROR_SIGMAS * band.sigma).powi(2);
         let between = |own_ps: f64, measured_ps: f64| {
-            own_ps + (measured_ps - own_ps) * form_variance / (form_variance + variance)
+            own_ps + (measured_ps - own_ps) / (1.0 + (variance / form_variance).powi(2))
         };
         let sigma = between(rms * sigma_ps, band.sigma);
         Band { center: between(center * sigma_ps, band.center), half_width: k * sigma, sigma, ..band }

@@ -71,6 +71,8 @@ pub(crate) struct Trend {
     pub room_ps: f64,
     /// What the polynomial's freedom takes from the scatter: the true RMS over that of the residuals.
     pub freedom_factor: f64,
+    /// The returns less the polynomial's terms.
+    pub freedom: f64,
     pub disturbances: Vec<Disturbance>,
 }
 
@@ -105,7 +107,11 @@ fn room_ps(model: &Model, track: &Track, found: &Found) -> f64 {
 
 /// The root of the returns over the degrees of freedom that the fit leaves them.
 fn freedom_factor(returns: f64, polynomial: &Polynomial) -> f64 {
-    (returns / (returns - (polynomial.degree() + 1) as f64).max(1.0)).sqrt().max(1.0)
+    (returns / freedom(returns, polynomial)).sqrt().max(1.0)
+}
+
+fn freedom(returns: f64, polynomial: &Polynomial) -> f64 {
+    (returns - (polynomial.degree() + 1) as f64).max(1.0)
 }
 
 /// `None` without a chosen track, or if it is too faint. The returns of the `withheld` times take no part.
@@ -175,6 +181,7 @@ pub(crate) fn fit(
     let noise = last.background.level.density() * 2.0 * last.band.half_width;
     let band = signature.map_or(last.band, |signature| signature.steadied(track.sigma_ps, last.band, noise, guess.k));
     Some(Trend {
+        freedom: freedom(track.returns, &polynomial),
         model,
         polynomial,
         orbit_error,
@@ -203,12 +210,14 @@ fn orbit_error(orbit: &RangeModel, returns: &Returns, model: &Model, track: &Tra
 /// About the best curve at hand: the orbit with its errors taken out, or else a circular one.
 fn model(returns: &Returns, prediction: &Prediction, track: &Track, orbit_error: Option<OrbitError>) -> Model {
     let degree = track.polynomial.degree();
+    let is_worth_a_circle = degree >= CIRCLE_DEGREE || prediction.model.is_lunar();
     let curve = match prediction.orbit().zip(orbit_error) {
         // So low a degree could not undo a correction that is a little off.
         Some(_) if keeps_its_degree(track) && degree < CORRECTED_DEGREE => return prediction.model.clone(),
         Some((orbit, error)) => Some(orbit.curve(returns.span(), &error)),
-        None if prediction.model.swing.is_none() && track.returns < FEW_RETURNS && degree >= CIRCLE_DEGREE => {
-            circle::through(track.span, returns.span(), |time_s| track.flight_time_ps(&prediction.model, time_s))
+        None if prediction.model.swing.is_none() && track.returns < FEW_RETURNS && is_worth_a_circle => {
+            let flight_time_ps = |time_s: f64| track.flight_time_ps(&prediction.model, time_s);
+            circle::through(track.span, returns.span(), prediction.model.is_lunar(), flight_time_ps)
         }
         None => None,
     };

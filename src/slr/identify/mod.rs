@@ -83,8 +83,9 @@ impl Found {
         choice::is_set_aside(one, &self.candidates)
     }
 
-    /// The chosen track, if a satellite can make it, or why there is none among this many events.
-    pub fn track(&self, model: &Model, events: usize, false_alarm: f64) -> Result<&Track, Failure> {
+    /// The chosen track, if a satellite can make it, or why there is none.
+    pub fn track(&self, model: &Model, returns: &Returns, false_alarm: f64) -> Result<&Track, Failure> {
+        let events = returns.len();
         match (&self.unmet, self.candidates.first()) {
             (Some(unmet), _) => Err(unmet.clone()),
             (_, Some(Candidate { track, odds, .. })) => {
@@ -93,7 +94,10 @@ impl Found {
                     .map(|_| track)
                     .ok_or(Failure::OnlyInstrument { sign: odds.sign(), rms_ps: track.sigma_ps })
             }
-            _ if events < FEW_EVENTS => Err(Failure::TooFewReturns { returns: events }),
+            _ if events < FEW_EVENTS => Err(Failure::TooFewReturns {
+                returns: events,
+                are_flagged: (0..events).all(|i| returns.is_flagged_signal(i)),
+            }),
             _ => Err(Failure::NoTrack { events, false_alarm }),
         }
     }

@@ -52,7 +52,7 @@ pub(crate) fn prepare<'a>(pass: &'a Pass, id: &str, options: &Options) -> Input<
     let failure = match returns.left_out.flagged_noise {
         _ if wavelength_nm.is_none() => Some(Failure::NoWavelength { configuration: id.into() }),
         _ if returns.len() > 0 => calibration::apply(pass, &mut returns).err(),
-        _ if returns.left_out.excluded > 0 => Some(Failure::TooFewReturns { returns: 0 }),
+        _ if returns.left_out.excluded > 0 => Some(Failure::TooFewReturns { returns: 0, are_flagged: false }),
         0 => Some(Failure::NoUsableFlightTime),
         flagged => Some(Failure::AllFlagged { returns: flagged }),
     };

@@ -1,7 +1,8 @@
 //! How wide a track can be, given the station's calibration and the target's depth.
 
 use crate::format::crd::Pass;
-use crate::series::stats::median;
+use crate::format::crd::calibration::Calibration;
+use crate::series::stats::Shape;
 use crate::slr::options::Options;
 use crate::slr::tables;
 
@@ -32,11 +33,20 @@ pub(crate) struct Width {
     pub may_be_debris: bool,
 }
 
+/// Of the configuration's calibration with the middle RMS, if one has an RMS.
+pub(crate) fn calibration_shape(pass: &Pass, id: &str) -> Option<Shape> {
+    let shape = |one: &Calibration| {
+        let [skew, kurtosis] = one.shape.map_or([None; 2], |pair| pair.map(Some));
+        Some(Shape { rms: one.rms_ps?, skew, kurtosis, ..Shape::default() })
+    };
+    let mut shapes: Vec<Shape> = pass.delays(id).into_iter().flat_map(|delay| delay.parts).filter_map(shape).collect();
+    shapes.sort_by(|a, b| a.rms.total_cmp(&b.rms));
+    shapes.get(shapes.len() / 2).copied()
+}
+
 impl Width {
     pub fn expected(pass: &Pass, id: &str, options: &Options) -> Self {
-        let own = pass.delays(id).into_iter().flat_map(|delay| delay.parts);
-        let calibration_ps =
-            Some(median(&mut own.filter_map(|one| one.rms_ps).collect::<Vec<_>>())).filter(|ps| ps.is_finite());
+        let calibration_ps = calibration_shape(pass, id).map(|shape| shape.rms);
         let system_ps = CALIBRATION_FACTOR * calibration_ps.unwrap_or(UNKNOWN_CALIBRATION_PS);
         let depth_ps = tables::depth_ps(&pass.target);
         Self {

@@ -8,7 +8,8 @@ use crate::series::stats::{extremes, gather, quantile};
 // These were tuned on real passes with noise added.
 /// No event beyond this many sigma is a return, so the flanks begin there.
 pub(crate) const GUARD_SIGMAS: f64 = 5.0;
-/// They end at this many sigma, or as much further as gives each of them this many events.
+/// They end at this many sigma, or as much further as gives each of them this many events. Wider ones would reach the
+/// gate's edges, and an error of 1 % in the density moves a deep target's points by 0.4 mm.
 const FLANK_SIGMAS: f64 = 30.0;
 const ENOUGH_EVENTS: f64 = 50.0;
 /// Half of the narrowest gate, which is assumed where there is too little noise to show one.
@@ -32,17 +33,12 @@ pub(crate) struct Background {
 }
 
 impl Background {
-    /// For a clip in heavy noise, whose width an error of a few per cent in the density would double.
     pub fn measure(residuals: &[f64], center_ps: f64, sigma_ps: f64) -> Self {
-        Self::in_flanks(residuals, center_ps, sigma_ps, f64::INFINITY, 3.0 * FLANK_SIGMAS)
+        Self::within(residuals, center_ps, sigma_ps, f64::INFINITY)
     }
 
     /// For events that are known to have been recorded no further from the centre than `reach_ps`.
     pub fn within(residuals: &[f64], center_ps: f64, sigma_ps: f64, reach_ps: f64) -> Self {
-        Self::in_flanks(residuals, center_ps, sigma_ps, reach_ps, FLANK_SIGMAS)
-    }
-
-    fn in_flanks(residuals: &[f64], center_ps: f64, sigma_ps: f64, reach_ps: f64, flank_sigmas: f64) -> Self {
         let inner_ps = GUARD_SIGMAS * sigma_ps;
         let reach_ps = reach_ps.min(Self::needed_ps(sigma_ps, 0.0)).max(inner_ps + sigma_ps);
         let mut sides = [-1.0, 1.0].map(|side: f64| {
@@ -57,7 +53,7 @@ impl Background {
             share if share < 1.0 => quantile(side, share),
             _ => room_ps,
         };
-        let flank_ps = sides.iter_mut().map(enough_ps).fold(flank_sigmas * sigma_ps - inner_ps, f64::max).min(room_ps);
+        let flank_ps = sides.iter_mut().map(enough_ps).fold(FLANK_SIGMAS * sigma_ps - inner_ps, f64::max).min(room_ps);
         let cell_ps = flank_ps / CELLS as f64;
         let flanks = sides.map(|side| {
             let mut cells = [0; CELLS + 1];
@@ -82,6 +78,11 @@ impl Background {
     /// The same noise, about a centre that has moved a little.
     pub fn about(self, center_ps: f64) -> Self {
         Self { center_ps, ..self }
+    }
+
+    /// The share by which the density grows in a picosecond. A detector that stops at its first photon makes it fall.
+    pub fn tilt(&self) -> f64 {
+        2.0 * self.level.imbalance / (self.inner_ps + self.outer_ps)
     }
 
     pub fn flank_count(&self, residuals: &[f64]) -> usize {

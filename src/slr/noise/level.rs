@@ -18,6 +18,8 @@ pub(crate) struct Level {
     /// The events that count as noise, and the width in which they lie.
     pub count: usize,
     pub width_ps: f64,
+    /// The later flank's density less the earlier one's, over their sum. It is 0 where only one of them counts.
+    pub imbalance: f64,
     /// Above 1 if the cells differ by far more than counting explains, as in a detector's ringing.
     roughness: f64,
 }
@@ -32,7 +34,9 @@ impl Level {
             return dense;
         }
         let roughness = ahead.roughness.min(behind.roughness);
-        Self { count: ahead.count + behind.count, width_ps: ahead.width_ps + behind.width_ps, roughness }
+        let imbalance =
+            (behind.density() - ahead.density()) / (behind.density() + ahead.density()).max(f64::MIN_POSITIVE);
+        Self { count: ahead.count + behind.count, width_ps: ahead.width_ps + behind.width_ps, imbalance, roughness }
     }
 
     /// Cells that are unlike the median hold another track, or lie outside the gate.
@@ -44,7 +48,7 @@ impl Level {
         let step_sigmas = |pair: &[usize]| pair[0].abs_diff(pair[1]) as f64 / ((pair[0] + pair[1] + 1) as f64).sqrt();
         // So few steps give their scatter only to a factor of two. A ripple is no deeper than the level, so more is a track.
         let roughness = (robust_sigma(cells.windows(2).map(step_sigmas)) / 2.0).powi(2).clamp(1.0, 1.0 + 2.0 * typical);
-        Self { count: ordinary().sum(), width_ps: ordinary().count() as f64 * cell_ps, roughness }
+        Self { count: ordinary().sum(), width_ps: ordinary().count() as f64 * cell_ps, imbalance: 0.0, roughness }
     }
 
     /// Events for each picosecond.

@@ -12,15 +12,14 @@ pub struct Flatness {
     pub f: f64,
     /// The probability that flat residuals give so large an `f`.
     pub probability: f64,
-    /// RMS of the bins' means, weighted by their counts.
+    /// RMS of the bins' means, weighted by their counts. In noise a return counts for less.
     pub spread_ps: f64,
 }
 
 impl Flatness {
     /// `None` for a single bin, or for bins of single returns.
     pub(crate) fn of(binned: &Binned) -> Option<Self> {
-        let over_returns =
-            |of: &dyn Fn(&Bin) -> f64| binned.accepted().map(|bin| bin.record.returns as f64 * of(bin)).sum::<f64>();
+        let over_returns = |of: &dyn Fn(&Bin) -> f64| binned.accepted().map(|bin| bin.worth * of(bin)).sum::<f64>();
         let bins = binned.accepted().count() as f64;
         let count = over_returns(&|_| 1.0);
         let between = over_returns(&|bin| (bin.shape.mean - binned.shape.mean).powi(2));

@@ -4,4 +4,5 @@ pub(crate) mod flatness;
 pub(crate) mod normal_points;
 pub(crate) mod rules;
 pub(crate) mod screening;
+mod signal;
 mod significance;

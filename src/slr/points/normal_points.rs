@@ -6,13 +6,15 @@ use rayon::prelude::*;
 
 use super::rules::{Rules, bin_of};
 use super::screening::Kept;
-use super::significance::{self, Content, Evidence};
+use super::signal::{Net, Signal};
+use super::significance::{self, Content, Evidence, MANY_RETURNS};
 use crate::format::crd::{NormalRecord, Pass};
 use crate::geodesy::time::{TICKS_PER_PS, seconds, ticks};
-use crate::series::stats::{Distribution, Shape, Sums};
+use crate::series::stats::{Distribution, Shape, Sums, median};
 use crate::slr::failure::Failure;
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
+use crate::slr::input::width::calibration_shape;
 use crate::slr::span::Span;
 
 /// Flight times that show whether a station writes a 13th decimal. Derived: 20 chance zeros do not happen.
@@ -21,12 +23,21 @@ const DECIMALS_SAMPLE: usize = 20;
 const EVENTS_IN_A_TASK: usize = 50_000;
 /// Keeps the drift of returns that share one epoch finite.
 const LEAST_TIME_SPREAD_S: f64 = 1e-9;
+/// In a standard error, the calibration's RMS counts as this many of a pass's returns, and the pass's as this many of a
+/// bin's. Chosen: a handful of returns tells their scatter too badly.
+const CALIBRATION_WEIGHT: f64 = 3.0;
+const PASS_WEIGHT: f64 = 10.0;
+/// A point is left out if its error is this many times the pass's median, and it is worth less than this share of the
+/// fewest returns that make a point. Chosen: so a clean pass keeps every point that the ILRS rule gives it.
+const FAR_BEYOND: f64 = 5.0;
+const LEAST_WORTH_SHARE: f64 = 0.7;
 
 /// Why a bin with kept returns has no normal point.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Refusal {
     TooFew,
     Noise,
+    Unsure,
 }
 
 /// The fitted change of the residuals over a bin's returns.
@@ -42,10 +53,13 @@ pub(crate) struct Bin {
     /// The bin's events at the times of presence.
     pub stretches: Vec<Range<usize>>,
     pub record: NormalRecord,
+    /// Of the kept returns, without the noise among them.
     pub shape: Shape,
     /// How many of the kept returns are noise, by estimate.
     pub noise: f64,
-
+    /// How many returns, without noise and about a known trend, would give as sure a point.
+    pub worth: f64,
+    pub standard_error_ps: f64,
     pub drift: Drift,
     pub refusal: Option<Refusal>,
 }
@@ -54,7 +68,7 @@ pub(crate) struct Bin {
 pub(crate) struct Binned {
     /// Every bin with a kept return.
     pub bins: Vec<Bin>,
-    /// Of the returns in normal points.
+    /// Of the returns in the bins that stand out, without the noise among them.
     pub shape: Shape,
     /// Their RMS, with the trend's freedom counted.
     pub rms_ps: f64,
@@ -65,13 +79,13 @@ impl Binned {
         self.bins.iter().filter(|bin| bin.refusal.is_none())
     }
 
-    pub fn refused_as_noise(&self) -> usize {
-        self.bins.iter().filter(|bin| bin.refusal == Some(Refusal::Noise)).count()
+    pub fn refused_as(&self, refusal: Refusal) -> usize {
+        self.bins.iter().filter(|bin| bin.refusal == Some(refusal)).count()
     }
 
     /// Why no bin gives a normal point, if none does.
     pub fn failure(&self, rules: &Rules) -> Option<Failure> {
-        self.accepted().next().is_none().then(|| match self.refused_as_noise() {
+        self.accepted().next().is_none().then(|| match self.refused_as(Refusal::Noise) {
             0 => Failure::BinsTooThin { bin_s: rules.bin_s, min_returns: rules.min_returns },
             _ => Failure::BinsInNoise,
         })
@@ -107,36 +121,69 @@ pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, r
     let drafts: Vec<Draft> = places.par_iter().with_min_len(at_once).filter_map(|place| binner.draft(place)).collect();
     // Where most bins have no noise at all, a lone return in such a bin needs no more proof.
     let is_pass_quiet = 2 * drafts.iter().filter(|draft| draft.evidence.is_quiet).count() > drafts.len();
+    let refusal = |Draft { events, evidence, .. }: &Draft| match events.count() as usize {
+        count if count < rules.min_returns => Some(Refusal::TooFew),
+        _ if evidence.is_significant || is_pass_quiet && evidence.is_quiet => None,
+        _ => Some(Refusal::Noise),
+    };
+    let accepted = || drafts.iter().filter(|draft| refusal(draft).is_none());
     let mut all = Distribution::new(kept.low_ps, kept.high_ps);
-    let mut bins = Vec::new();
-    for Draft { mut bin, distribution, evidence } in drafts {
-        if bin.record.returns < rules.min_returns {
-            bin.refusal = Some(Refusal::TooFew);
-        } else if evidence.is_significant || is_pass_quiet && evidence.is_quiet {
-            all.merge(&distribution);
-        } else {
-            bin.refusal = Some(Refusal::Noise);
-        }
-        log::debug!(
-            "bin at {}: {} returns, about {:.1} of them noise; refusal: {:?}",
-            pass.time(bin.record.epoch).clock(),
-            bin.record.returns,
-            bin.noise,
-            bin.refusal
-        );
-        bins.push(bin);
-    }
-    let shape = all.shape();
-    let rms_ps = shape.rms * trend.freedom_factor;
+    accepted().for_each(|draft| all.merge(&draft.events));
+    let noise = accepted().map(|draft| draft.evidence.noise).sum();
+    let signal = Signal::new(&all, noise, trend.background.tilt(), trend.band.sigma);
+    let rms_ps = signal.shape.rms * trend.freedom_factor;
+    let calibration_ps = calibration_shape(pass, &returns.configuration).map_or(0.0, |shape| shape.rms);
+    let scatter_ps = pooled([(rms_ps, trend.freedom), (calibration_ps.max(rms_ps), CALIBRATION_WEIGHT)]);
+
+    let bin = |draft: &Draft| Bin { refusal: refusal(draft), ..binner.bin(draft, &signal, scatter_ps) };
+    let mut bins: Vec<Bin> = drafts.iter().map(bin).collect();
     bins.iter_mut().filter(|bin| bin.record.returns == 1).for_each(|bin| bin.record.rms_ps = Some(rms_ps));
-    Binned { bins, shape, rms_ps }
+    leave_out_unsure(&mut bins, rules);
+    for Bin { record, noise, standard_error_ps, refusal, .. } in &bins {
+        log::debug!(
+            "bin at {}: {} returns, about {noise:.1} of them noise, error {standard_error_ps:.1} ps; refusal: {refusal:?}",
+            pass.time(record.epoch).clock(),
+            record.returns,
+        );
+    }
+    Binned { bins, shape: signal.shape, rms_ps }
 }
 
-/// A bin before it is accepted or refused.
-struct Draft {
-    bin: Bin,
-    distribution: Distribution,
+/// The RMS of two sets, from each one's RMS and weight.
+fn pooled(sets: [(f64, f64); 2]) -> f64 {
+    let [(first_ps, first), (second_ps, second)] = sets;
+    ((first * first_ps.powi(2) + second * second_ps.powi(2)) / (first + second)).sqrt()
+}
+
+fn leave_out_unsure(bins: &mut [Bin], rules: &Rules) {
+    let accepted: Vec<&mut Bin> = bins.iter_mut().filter(|bin| bin.refusal.is_none()).collect();
+    let usual_ps = median(&mut accepted.iter().map(|bin| bin.standard_error_ps).collect::<Vec<_>>());
+    let is_unsure = |bin: &&mut Bin| {
+        bin.standard_error_ps > FAR_BEYOND * usual_ps && bin.worth < LEAST_WORTH_SHARE * rules.min_returns as f64
+    };
+    accepted.into_iter().filter(is_unsure).for_each(|bin| bin.refusal = Some(Refusal::Unsure));
+}
+
+/// A bin before the pass's returns are known.
+struct Draft<'a> {
+    place: &'a Place,
+    stretches: Vec<Range<usize>>,
+    /// The residuals of the kept ones.
+    events: Distribution,
+    /// The one whose epoch the point gets.
+    nearest: usize,
+    drift: Drift,
+    freedom: Freedom,
     evidence: Evidence,
+}
+
+/// What the trend's freedom does to a bin. It is nothing where returns are many.
+#[derive(Default)]
+struct Freedom {
+    /// How many of the trend's parameters the bin's returns determine.
+    leverage: f64,
+    /// The variance of the trend at the point's epoch less its mean at the returns', over a single return's.
+    variance: f64,
 }
 
 /// Sums over a bin's kept returns. Times count from the bin's start.
@@ -168,34 +215,71 @@ struct Binner<'a> {
 }
 
 impl Binner<'_> {
-    fn draft(&self, place: &Place) -> Option<Draft> {
-        let Self { returns, trend, kept, rules, .. } = *self;
+    fn draft<'p>(&self, place: &'p Place) -> Option<Draft<'p>> {
         let stretches = self.present_in(&place.events);
         let moments = self.moments(&stretches, place.epochs.start);
-        let shape = moments.residuals.shape();
         let count = Some(moments.times.count as usize).filter(|&count| count > 0)?;
         let nearest = self.nearest_kept(&stretches, place.epochs.start + ticks(moments.times.mean()))?;
-        let content = Content { events: place.events.clone(), stretches: &stretches, count };
-        let evidence = significance::weigh(returns, trend, kept, &content, rules.false_alarm);
-        let signal = count as f64 - evidence.noise;
+        let freedom = if count < MANY_RETURNS { self.freedom(&stretches, nearest) } else { Freedom::default() };
+        let content =
+            Content { events: place.events.clone(), stretches: &stretches, count, leverage: freedom.leverage };
+        let evidence = significance::weigh(self.trend, self.kept, &content, self.rules.false_alarm);
+        let drift = moments.drift(&moments.residuals.shape());
+        Some(Draft { place, stretches, events: moments.residuals, nearest, drift, freedom, evidence })
+    }
+
+    /// `scatter_ps` is that of the pass's single returns.
+    fn bin(&self, draft: &Draft, signal: &Signal, scatter_ps: f64) -> Bin {
+        let Draft { place, nearest, drift, evidence: Evidence { noise, .. }, .. } = *draft;
+        let Net { shape, worth } = signal.in_bin(&draft.events, noise);
+        let count = draft.events.count();
+        // The ILRS's RMS leaves a bin its mean. Each further term that the trend has spent there is given back.
+        let freedom = (count - draft.freedom.leverage.round().max(1.0)).max(1.0);
+        let rms_ps = shape.rms * ((count - 1.0) / freedom).max(1.0).sqrt();
+        let own_ps = pooled([(rms_ps, (count - noise).min(freedom)), (scatter_ps, PASS_WEIGHT)]);
+        let worth = (worth.recip() + draft.freedom.variance).recip();
+        let bin_s = self.rules.bin_s;
         let record = NormalRecord {
-            epoch: returns.epochs[nearest],
+            epoch: self.returns.epochs[nearest],
             flight_time: self.moved_to(nearest, shape.mean, &place.events),
-            configuration: returns.configuration.clone(),
-            event: returns.event,
-            window_s: rules.bin_s,
-            returns: count,
-            rms_ps: Some(shape.rms),
+            configuration: self.returns.configuration.clone(),
+            event: self.returns.event,
+            window_s: bin_s,
+            returns: count as usize,
+            rms_ps: Some(rms_ps),
             skew: shape.skew,
             kurtosis: shape.kurtosis,
             peak_minus_mean_ps: shape.peak_minus_mean,
-            return_rate_percent: self.fire_rate_hz.map(|rate_hz| (100.0 * signal / (rules.bin_s * rate_hz)).min(100.0)),
-            signal_to_noise: (evidence.noise > 0.0).then(|| signal / evidence.noise),
+            return_rate_percent: self.fire_rate_hz.map(|hz| (100.0 * (count - noise) / (bin_s * hz)).min(100.0)),
+            signal_to_noise: (noise > 0.0).then(|| (count - noise) / noise),
         };
         let span = Span::new(seconds(place.epochs.start), seconds(place.epochs.end));
-        let bin =
-            Bin { span, stretches, record, shape, noise: evidence.noise, drift: moments.drift(&shape), refusal: None };
-        Some(Draft { bin, distribution: moments.residuals, evidence })
+        let standard_error_ps = own_ps / worth.sqrt();
+        Bin {
+            span,
+            stretches: draft.stretches.clone(),
+            record,
+            shape,
+            noise,
+            worth,
+            standard_error_ps,
+            drift,
+            refusal: None,
+        }
+    }
+
+    fn freedom(&self, stretches: &[Range<usize>], nearest: usize) -> Freedom {
+        let Trend { model, polynomial, residuals_ps, .. } = self.trend;
+        let mut indices = Vec::new();
+        self.kept.for_each(residuals_ps, stretches, |i| indices.push(i));
+        let samples = model.samples(self.returns, &indices);
+        let rows = || samples.time.iter().copied().zip(samples.scale.iter().copied());
+        let weight = |index: usize| f64::from(index == nearest) - 1.0 / indices.len() as f64;
+        let weighted = rows().zip(&indices).map(|((time_s, scale), &index)| (time_s, scale * weight(index)));
+        Freedom {
+            leverage: rows().map(|row| polynomial.variance_of_sum([row])).sum(),
+            variance: polynomial.variance_of_sum(weighted),
+        }
     }
 
     /// The parts of these events during which the satellite was present.
@@ -237,5 +321,26 @@ impl Binner<'_> {
         let unit = if has_thirteen { 1.0 } else { TICKS_PER_PS };
         let change = (residual_ps - self.trend.residuals_ps[index]) * TICKS_PER_PS;
         flight_times[index] + ((change / unit).round() * unit) as i64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::slr::tests::bench::day;
+    use crate::slr::{Options, process};
+
+    #[test]
+    fn a_point_is_left_out_only_if_it_is_far_worse_than_the_others_and_than_a_clean_bin_of_the_fewest_returns() {
+        let (pass, orbits) = day().simulate().unwrap().read().unwrap();
+        let solution = process(&pass, &orbits, &Options::default()).configurations.remove(0).solution.unwrap();
+        let refusal = |worth: f64, factor: f64| {
+            let mut bins: Vec<Bin> = solution.binned.accepted().cloned().collect();
+            bins[3] = Bin { worth, standard_error_ps: factor * bins[4].standard_error_ps, ..bins[3].clone() };
+            leave_out_unsure(&mut bins, &solution.rules);
+            bins.iter().find_map(|bin| bin.refusal)
+        };
+        let fewest = solution.rules.min_returns as f64;
+        assert_eq!([refusal(1.0, 20.0), refusal(fewest, 20.0), refusal(1.0, 1.0)], [Some(Refusal::Unsure), None, None]);
     }
 }

@@ -5,20 +5,18 @@ use std::ops::Range;
 use super::screening::Kept;
 use crate::series::sampling;
 use crate::slr::fit::trend::Trend;
-use crate::slr::input::returns::Returns;
 use crate::slr::noise::background::{Background, band_count};
 
 /// Events that are enough to tell a bin's background. Chosen.
 const BACKGROUND_SAMPLE: usize = 30_000;
 /// With this many returns the few that the trend was free to pass through no longer matter. Chosen.
-const MANY_RETURNS: usize = 100;
+pub(super) const MANY_RETURNS: usize = 100;
 /// The flanks begin five sigma from the centre, so a sigma of the window over this keeps them outside it. Derived.
 const SIGMAS_IN_A_WINDOW: f64 = 9.0;
 
 pub(super) struct Evidence {
     /// How many of the kept returns are noise, by estimate.
     pub noise: f64,
-
     pub is_significant: bool,
     /// Whether the bin has no noise at all.
     pub is_quiet: bool,
@@ -31,9 +29,11 @@ pub(super) struct Content<'a> {
     pub stretches: &'a [Range<usize>],
     /// How many of those are kept.
     pub count: usize,
+    /// How many of the trend's parameters the kept ones determine.
+    pub leverage: f64,
 }
 
-pub(super) fn weigh(returns: &Returns, trend: &Trend, kept: &Kept, bin: &Content, false_alarm: f64) -> Evidence {
+pub(super) fn weigh(trend: &Trend, kept: &Kept, bin: &Content, false_alarm: f64) -> Evidence {
     let Content { stretches, count, .. } = *bin;
     let center_ps = kept.low_ps.midpoint(kept.high_ps);
     let window_ps = (kept.high_ps - kept.low_ps).max(2.0 * trend.band.sigma);
@@ -45,7 +45,7 @@ pub(super) fn weigh(returns: &Returns, trend: &Trend, kept: &Kept, bin: &Content
     let whole_background = || Background::within(whole, center_ps, sigma_ps, trend.background.reach_ps);
 
     // Returns that the trend was free to pass through prove nothing.
-    let spent = if count < MANY_RETURNS { leverage(returns, trend, kept, stretches).round() as usize } else { 0 };
+    let spent = bin.leverage.round() as usize;
     let ln_chance = |events: &[f64], background: &Background| {
         background.level.ln_chance(band_count(events, center_ps, window_ps / 2.0).saturating_sub(spent), window_ps)
     };
@@ -61,13 +61,4 @@ pub(super) fn weigh(returns: &Returns, trend: &Trend, kept: &Kept, bin: &Content
             _ => whole_background().level.count == 0 && (count > spent || count == whole.len()),
         },
     }
-}
-
-/// How many of the trend's parameters the kept returns of these stretches determine.
-fn leverage(returns: &Returns, trend: &Trend, kept: &Kept, stretches: &[Range<usize>]) -> f64 {
-    let mut indices = Vec::new();
-    kept.for_each(&trend.residuals_ps, stretches, |i| indices.push(i));
-    let samples = trend.model.samples(returns, &indices);
-    let variances = trend.polynomial.evaluate(&samples.time).variance;
-    variances.iter().zip(&samples.scale).map(|(variance, scale)| variance * scale * scale).sum()
 }

@@ -30,6 +30,8 @@ const RUNS_IN_A_TASK: usize = 64;
 /// higher terms die away. Tuned on the degrees that the real passes need.
 const SLANT_TERM_M: f64 = 3.0;
 const SLANT_DECAY: f64 = 0.8;
+/// Far beyond any satellite.
+const NEAREST_MOON_M: f64 = 300e6;
 /// Returns whose median is the typical flight time. Chosen.
 const TYPICAL_SAMPLE: usize = 31;
 /// No range of a pass differs more from its median, so this bounds only the weight of an absurd one. Chosen.
@@ -86,7 +88,13 @@ impl Model {
             (harmonic_m + slant_m) * PS_PER_METER > precision_ps
         };
         let usual = (1..=MAX_DEGREE).take_while(is_needed).count();
-        Degrees { usual: usual.max(self.degrees().lowest), ..self.degrees() }
+        // The Moon's runs have so few returns that they could not argue for the cubic term, which is decimetres.
+        let lowest = self.degrees().lowest.max(if self.is_lunar() { usual.min(3) } else { 0 });
+        Degrees { lowest, usual: usual.max(lowest), ..self.degrees() }
+    }
+
+    pub fn is_lunar(&self) -> bool {
+        self.typical_ps > NEAREST_MOON_M * PS_PER_METER
     }
 
     pub fn predicted_ps(&self, time_s: f64) -> f64 {

@@ -1,17 +1,21 @@
 //! Asks whether the chosen track is the satellite's. It does not trust the finder.
 
-use super::peaks;
+use super::peaks::{self, Twins};
 use super::quality::interval;
 use super::solution::Solution;
 use super::tracks::{Role, Standing};
 use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::seconds;
+use crate::series::clip::Band;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling;
+use crate::series::stats::Distribution;
 use crate::slr::identify::odds::Origin;
 use crate::slr::input::returns::{Returns, spread_over};
-use crate::slr::input::width::Width;
+use crate::slr::input::width::{Width, calibration_shape};
+use crate::slr::noise::background::Background;
+use crate::slr::noise::mixture::BAND_SIGMAS;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
 use crate::slr::span::Span;
@@ -25,12 +29,8 @@ const SECOND_TRACK_STRENGTH: f64 = 0.1;
 const MOST_MISS_M: [(f64, f64); 3] = [(1500e3, 3500.0), (4000e3, 1400.0), (f64::INFINITY, 250.0)];
 /// Times at which that distance is measured.
 const MISS_NODES: usize = 8;
-/// With fewer returns the RMS says too little. Chosen.
-const WIDTH_RETURNS: f64 = 30.0;
-
-/// Two peaks are the target's own if they are within this, or within this many times its depth. Chosen.
-const OWN_PEAKS_PS: f64 = 250.0;
-const OWN_PEAKS_DEPTHS: f64 = 1.5;
+/// A target's reflectors can make two peaks that add up to this share of its depth. Chosen: the deeper ones are weak.
+const OWN_PEAKS_SHARE: f64 = 0.7;
 /// Events that are enough to show them. Chosen.
 const PEAKS_SAMPLE: usize = 20_000;
 /// A point is off an orbit's curve beyond all of 5 mm, this many single-shot RMS and this many of its standard errors. Tuned
@@ -92,12 +92,13 @@ impl Doubts<'_> {
     }
 
     fn of_width(&self) -> Option<Warning> {
+        let trend = &self.solution.trend;
         // The trend's band, since a screener's limits may be narrower than the track.
-        let rms_ps = self.solution.trend.band.sigma;
-        let explained_ps = rms_ps.clamp(self.width.narrowest_ps, self.width.widest_ps);
-        let is_measured = self.standings.first()?.candidate.track.returns >= WIDTH_RETURNS;
-        (rms_ps > explained_ps || rms_ps < explained_ps && is_measured)
-            .then_some(Warning::Width { rms_ps, explained_ps })
+        let rms_ps = trend.band.sigma * trend.freedom_factor;
+        // With few returns to spare, a scatter far below the calibration's has been eaten by the fit.
+        let eaten_ps = self.width.calibration_ps.unwrap_or(0.0) / (trend.freedom + 1.0).sqrt();
+        let explained_ps = rms_ps.clamp(self.width.narrowest_ps.max(eaten_ps), self.width.widest_ps);
+        (rms_ps != explained_ps).then_some(Warning::Width { rms_ps, explained_ps })
     }
 
     fn of_swing(&self) -> Option<Warning> {
@@ -111,13 +112,27 @@ impl Doubts<'_> {
 
     fn of_peaks(&self) -> Option<Warning> {
         let Solution { trend, kept, .. } = self.solution;
-        let own_ps = OWN_PEAKS_PS.max(OWN_PEAKS_DEPTHS * tables::depth_ps(&self.pass.target));
-        if kept.high_ps - kept.low_ps < own_ps {
+        let own_ps = OWN_PEAKS_SHARE * self.width.depth_ps;
+        if trend.band.sigma < own_ps {
             return None;
         }
-        let mut residuals_ps = sampling::within(&trend.residuals_ps, &trend.present, PEAKS_SAMPLE);
-        residuals_ps.retain(|&residual_ps| kept.contains(residual_ps));
-        peaks::distance_ps(residuals_ps).filter(|&ps| ps > own_ps).map(|apart_ps| Warning::TwoPeaks { apart_ps })
+        let calibration = calibration_shape(self.pass, &self.returns.configuration);
+        let sample_ps = sampling::within(&trend.residuals_ps, &trend.present, PEAKS_SAMPLE);
+        let by_moments = || {
+            let Band { center, sigma, .. } = trend.band;
+            let mut events = Distribution::new(center - BAND_SIGMAS * sigma, center + BAND_SIGMAS * sigma);
+            sample_ps.iter().filter(|&&ps| (ps - center).abs() <= BAND_SIGMAS * sigma).for_each(|&ps| events.add(ps));
+            // Without noise beside the track, the station's own clip may have made it flat.
+            let level = Some(Background::measure(&sample_ps, center, sigma).level).filter(|level| level.count > 0)?;
+            let noise = level.density() * events.width();
+            let returns = events.less_even(noise);
+            peaks::by_moments(&returns.shape(), returns.count().max(1.0), noise, &calibration?)
+        };
+        let is_unexplained =
+            |twins: &Twins| twins.rms_ps > own_ps && !calibration.is_some_and(|one| twins.are_in(&one));
+        let by_valley = peaks::by_valley(sample_ps.iter().copied().filter(|&ps| kept.contains(ps)).collect());
+        let twins = by_valley.or_else(by_moments).filter(is_unexplained)?;
+        Some(Warning::TwoPeaks { apart_ps: twins.apart_ps })
     }
 
     /// A polynomial can follow a step in a gap, or pass from the satellite on to a line that crosses it.
@@ -149,7 +164,7 @@ impl Doubts<'_> {
     /// Where the trend is free to pass through a point's own return, a noise event would not show there. A
     /// marginal track vouches for none of its points.
     fn of_points(&self) -> impl Iterator<Item = Warning> {
-        let Solution { trend, binned, .. } = self.solution;
+        let Solution { trend, binned, rules, .. } = self.solution;
         let kept: usize = binned.bins.iter().map(|bin| bin.record.returns).sum();
         let is_noisy = (kept as f64) < CLEAN_SHARE * self.returns.len() as f64;
         let variance = |bin: &Bin| {
@@ -157,8 +172,9 @@ impl Doubts<'_> {
             trend.polynomial.evaluate(&[time_s]).cautious_variance[0]
                 * trend.model.sample(time_s, trend.flight_time_ps(time_s)).scale.powi(2)
         };
-        let is_marginal = self.standings.iter().take(1).any(|one| one.candidate.track.ln_chance > LN_MARGINAL);
-        let uncertain = binned.accepted().filter(move |bin| is_noisy && (is_marginal || variance(bin) > MOST_VARIANCE));
+        let ln_chance = self.standings.first().map_or(0.0, |one| one.candidate.track.ln_chance);
+        let is_marginal = ln_chance > if is_noisy { LN_MARGINAL } else { rules.false_alarm.ln() };
+        let uncertain = binned.accepted().filter(move |bin| is_marginal || is_noisy && variance(bin) > MOST_VARIANCE);
         uncertain.map(|bin| Warning::UncertainPoint { during: interval(self.pass, bin.span) })
     }
 

@@ -17,7 +17,7 @@ pub enum Fate {
     OffTrack,
     /// It lies on the track, but its bin has too few returns.
     BinTooThin,
-    /// It lies on the track, but its bin does not stand out from the noise.
+    /// It lies on the track, but its bin does not stand out from the noise, or too little for a sure point.
     BinInNoise,
     /// Its configuration failed before there was a trend.
     NoTrend,
@@ -90,7 +90,7 @@ impl Configuration<'_> {
             let fate = match bin.refusal {
                 None => Fate::Kept,
                 Some(Refusal::TooFew) => Fate::BinTooThin,
-                Some(Refusal::Noise) => Fate::BinInNoise,
+                Some(Refusal::Noise | Refusal::Unsure) => Fate::BinInNoise,
             };
             solution.kept.for_each(&solution.trend.residuals_ps, &bin.stretches, |i| fates[i] = fate);
         }

@@ -44,6 +44,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         | Warning::TimeBias { .. }
         | Warning::TooBright { .. }
         | Warning::LeftOut { .. }
+        | Warning::UnsurePoints { .. }
         | Warning::WeakBins { .. } => None,
     }
 }

@@ -63,6 +63,8 @@ pub struct NormalPoint {
     pub returns: usize,
     /// Their scatter about their mean; the pass's for a single return.
     pub rms_ps: f64,
+    /// The standard error of the flight time, from their scatter, the noise among them and the trend's freedom.
+    pub standard_error_ps: f64,
     /// Their mean's distance from the trend.
     pub residual_ps: f64,
     /// Signal returns for each noise event among them, at most 999.9.
@@ -108,6 +110,7 @@ impl NormalPoint {
             flight_time_s: record.flight_time as f64 / TICKS_PER_SECOND as f64,
             returns: record.returns,
             rms_ps: record.rms_ps.unwrap_or_default(),
+            standard_error_ps: bin.standard_error_ps,
             residual_ps: bin.shape.mean,
             signal_to_noise: record.signal_to_noise.unwrap_or(f64::INFINITY).min(HIGHEST_SIGNAL_TO_NOISE),
         }

@@ -9,7 +9,7 @@ use crate::series::stats::extremes;
 use crate::slr::fit::disturbance::Disturbance;
 use crate::slr::input::returns::Returns;
 use crate::slr::points::flatness::Flatness;
-use crate::slr::points::normal_points::{Bin, Binned};
+use crate::slr::points::normal_points::{Bin, Binned, Refusal};
 use crate::slr::predict::Prediction;
 use crate::slr::span::Span;
 use crate::slr::warning::{Interval, Warning};
@@ -163,7 +163,9 @@ fn of_bins(pass: &Pass, binned: &Binned) -> Vec<Warning> {
         .accepted()
         .filter(is_steep)
         .map(|bin| Warning::Slope { during: interval(pass, bin.span), drift_ps: bin.drift.ps });
-    let weak = binned.refused_as_noise();
+    let weak = binned.refused_as(Refusal::Noise);
     let weak_bins = (weak > 0).then_some(Warning::WeakBins { weak, bins: binned.bins.len() });
-    not_flat.into_iter().chain(slopes).chain(weak_bins).collect()
+    let points = binned.refused_as(Refusal::Unsure);
+    let unsure = (points > 0).then_some(Warning::UnsurePoints { points });
+    not_flat.into_iter().chain(slopes).chain(weak_bins).chain(unsure).collect()
 }

@@ -2,6 +2,7 @@
 
 pub(super) mod bench;
 mod field;
+mod points;
 
 use rayon::prelude::*;
 

@@ -198,7 +198,9 @@ impl<'a> Search<'a> {
             followed.members.len(),
             ln_chance.min(0.0) / std::f64::consts::LN_10,
         );
-        if is_too_wide || ln_chance > self.ln_false_alarm {
+        // What a station has flagged is worth its points on less. The pass is then held.
+        let ln_limit = self.ln_false_alarm / if matches!(chooser, Chooser::Search) { 1.0 } else { 2.0 };
+        if is_too_wide || ln_chance > ln_limit {
             if self.dropped.as_ref().is_none_or(|best| ln_chance < best.ln_chance) {
                 let members = followed.members.iter().map(|&place| self.events.indices[place]).collect();
                 self.dropped = Some(Dropped { members, sigma_ps, ln_chance, is_too_wide });
