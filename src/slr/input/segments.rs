@@ -9,7 +9,7 @@ use crate::slr::input::returns::spread_over;
 /// The longest pause within a pass, by the range below which that holds. Derived: each is longer than a station leaves
 /// such a target, and shorter than it stays below the horizon. The Moon's runs are passes of their own.
 const LONGEST_PAUSE_S: [(f64, f64); 4] =
-    [(4500e3, 1800.0), (14_000e3, 4500.0), (100_000e3, 10_800.0), (f64::INFINITY, 30.0)];
+    [(4500e3, 1800.0), (14_000e3, 4500.0), (100_000e3, 10_800.0), (f64::INFINITY, 0.0)];
 /// A geostationary target never sets, and a CRD block must stay well under a day. Chosen.
 pub(crate) const LONGEST_PASS_S: f64 = 36_000.0;
 /// Ranges whose median tells how far the target is. Chosen.
