@@ -46,8 +46,9 @@ fn with_points(path: &Path) -> Result<Vec<Pass>> {
 }
 
 fn table(comparison: &Comparison) -> String {
-    let mut text =
-        String::from("station target       nm   bin                    returns A, B   epoch B-A, s   B-A, mm  by\n");
+    let mut text = String::from(
+        "station target       nm   bin                    returns A, B   epoch B-A, s   B-A, mm  bridge +-  by\n",
+    );
     for pair in &comparison.pairs {
         let basis = match pair.basis {
             Basis::SameEpoch => "same epoch",
@@ -56,10 +57,11 @@ fn table(comparison: &Comparison) -> String {
             Basis::None => "epochs differ",
         };
         let difference = pair.difference_mm.map_or("-".into(), |mm| format!("{mm:+.2}"));
+        let error = pair.bridge_error_mm.map_or("-".into(), |mm| format!("{mm:.2}"));
         let [a, b] = pair.returns;
         let _ = writeln!(
             text,
-            "{:<7} {:<12} {:<4} {} {a:7} {b:6} {:+14.3} {difference:>9}  {basis}",
+            "{:<7} {:<12} {:<4} {} {a:7} {b:6} {:+14.3} {difference:>9} {error:>10}  {basis}",
             pair.station, pair.target, pair.wavelength_nm, pair.bin_start, pair.epoch_difference_s
         );
     }
@@ -67,7 +69,7 @@ fn table(comparison: &Comparison) -> String {
         let [a, b] = ['A', 'B'].map(|file| if file == *only_in { returns.to_string() } else { "-".into() });
         let _ = writeln!(
             text,
-            "{station:<7} {target:<12} {wavelength_nm:<4} {bin_start} {a:>7} {b:>6} {:24}  only in {only_in}",
+            "{station:<7} {target:<12} {wavelength_nm:<4} {bin_start} {a:>7} {b:>6} {:35}  only in {only_in}",
             ""
         );
     }
@@ -91,6 +93,13 @@ pub(super) fn run(args: &Args) -> Outcome {
         say(format!(
             "B less A in {}: mean {mean:+.2} mm, RMS {rms:.2} mm, median size {median:.2} mm",
             counted(pairs.len() - not_compared, "bin")
+        ));
+    }
+    let unsure = pairs.iter().filter(|pair| pair.is_unsure()).count();
+    if unsure > 0 {
+        say(format!(
+            "warning: in {} the trend between the two epochs is so unsure that the difference may be its error",
+            counted(unsure, "bin")
         ));
     }
     if pairs.is_empty() {

@@ -140,3 +140,40 @@ fn a_leap_flag_that_the_table_lacks_moves_no_orbit() {
 fn a_misspelt_target_is_warned_of() {
     Folder::with_pass("").run("process s.fr2 --config @faults/slr/target-typo.toml").ends(0, "the nearest is 'simlow'");
 }
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_lunar_run_whose_scatter_the_fit_has_eaten_is_held() {
+    let pass = pass("moon_rms_19931219.frd --bin session");
+    assert!(pass["verdict"] == "review" && pass["reasons"][0]["kind"] == "width", "{pass}");
+    // It is 34 mm from the station's point, which is 226 ps.
+    assert!(figure(&pass["configurations"][0]["normal_points"][0]["standard_error_ps"]) > 226.0 / 3.0);
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_few_flagged_lunar_returns_give_a_point_for_review() {
+    let pass = pass("moon_flagged_19931223.frd --bin session");
+    assert!(pass["verdict"] == "review" && pass["configurations"][0]["normal_points"][0]["returns"] == 7, "{pass}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn lunar_runs_that_follow_without_a_pause_stay_two() {
+    let json = Folder::new().run("process @faults/slr/moon_two_runs_20071129.crd --bin session --json").json();
+    let returns = |pass: &Value| pass["configurations"][0]["normal_points"][0]["returns"].as_u64();
+    // As in the station's own points.
+    assert_eq!(json["passes"].as_array().unwrap().iter().filter_map(returns).collect::<Vec<_>>(), [8, 10]);
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_bridge_across_a_gap_in_a_lunar_run_is_called_unsure() {
+    let folder = Folder::new();
+    let input = "@faults/slr/moon_compare_19931206";
+    folder.run(&format!("process {input}.frd --bin session -o ours.np2")).ok();
+    let run = folder.run(&format!("compare {input}_station.npt ours.np2 --full-rate {input}.frd --json"));
+    let pair = run.ends(0, "warning: in 1 bin the trend between the two epochs is so unsure").json()["pairs"][0].take();
+    // With the run's neighbours the difference is 8 mm.
+    assert!((figure(&pair["difference_mm"]) - 8.0).abs() < 2.0 * figure(&pair["bridge_error_mm"]), "{pair}");
+}

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::point::{Identity, Point};
 use crate::format::crd::EpochEvent;
 use crate::series::polynomial::{Degrees, Polynomial};
+use crate::series::stats::rms;
 use crate::slr::fit::time_bias::{self, TrackPoint};
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::choice::choose;
@@ -25,6 +26,14 @@ const FEWEST_POINTS: usize = 3;
 /// The highest degree for what a fitted orbit leaves of the normal points. Chosen.
 const HIGHEST_DEGREE: usize = 8;
 
+/// One point's range less another's.
+#[derive(Clone, Copy)]
+pub(super) struct Difference {
+    pub ps: f64,
+    /// The standard error that the trend between their epochs adds.
+    pub error_ps: f64,
+}
+
 /// A trend that carries a range from one epoch to another.
 struct Bridge {
     identity: Identity,
@@ -33,6 +42,8 @@ struct Bridge {
     span: Span,
     model: Model,
     polynomial: Polynomial,
+    /// The scatter of what the polynomial was fitted to.
+    scatter_ps: f64,
 }
 
 impl Bridge {
@@ -48,6 +59,7 @@ impl Bridge {
                 event: returns.event,
                 span: span.widened(TREND_MARGIN_S),
                 model: trend.model,
+                scatter_ps: trend.band.sigma * trend.freedom_factor,
                 polynomial: trend.polynomial,
             })
         };
@@ -73,18 +85,25 @@ impl Bridge {
         let span = returns.span().widened(record.window_s.clamp(TREND_MARGIN_S, LARGEST_ORBIT_MARGIN_S));
         let model = Model::new(&returns, Some(orbit.curve(span, &error)));
         let degrees = Degrees { highest: HIGHEST_DEGREE, ..model.degrees() };
-        let polynomial = Polynomial::fit(&model.samples(&returns, &all), degrees)?;
-        Some(Self { identity, mjd: pass.start_mjd(), event: returns.event, span, model, polynomial })
+        let samples = model.samples(&returns, &all);
+        let polynomial = Polynomial::fit(&samples, degrees)?;
+        let freedom = (all.len() - polynomial.degree() - 1).max(1);
+        let scatter_ps = rms(&polynomial.residuals(&samples)) * (all.len() as f64 / freedom as f64).sqrt();
+        Some(Self { identity, mjd: pass.start_mjd(), event: returns.event, span, model, polynomial, scatter_ps })
     }
 
-    fn residual_ps(&self, point: Point) -> Option<f64> {
-        let TrackPoint { time_s, flight_time_ps } = point.reduced(self.mjd, self.event);
-        let serves = self.span.contains(time_s) && self.identity == point.identity;
-        serves.then(|| flight_time_ps - self.model.flight_time_ps(&self.polynomial, time_s))
-    }
-
-    fn difference_ps(&self, a: Point, b: Point) -> Option<f64> {
-        Some(self.residual_ps(b)? - self.residual_ps(a)?)
+    fn difference(&self, a: Point, b: Point) -> Option<Difference> {
+        let mut ps = 0.0;
+        let mut terms = Vec::new();
+        for (point, sign) in [(a, -1.0), (b, 1.0)] {
+            let TrackPoint { time_s, flight_time_ps } = point.reduced(self.mjd, self.event);
+            if !self.span.contains(time_s) || self.identity != point.identity {
+                return None;
+            }
+            ps += sign * (flight_time_ps - self.model.flight_time_ps(&self.polynomial, time_s));
+            terms.push((time_s, sign * self.model.sample(time_s, flight_time_ps).scale));
+        }
+        Some(Difference { ps, error_ps: self.scatter_ps * self.polynomial.variance_of_sum(terms).sqrt() })
     }
 }
 
@@ -105,14 +124,14 @@ impl<'a> Bridges<'a> {
         Self { of_full_rate, of_orbits: HashMap::new(), orbits }
     }
 
-    pub fn by_full_rate_ps(&self, a: Point, b: Point) -> Option<f64> {
+    pub fn by_full_rate(&self, a: Point, b: Point) -> Option<Difference> {
         let mjd = a.time().mjd;
         let near = [mjd, mjd - 1].into_iter().filter_map(|mjd| self.of_full_rate.get(&(a.identity, mjd)));
-        near.flatten().find_map(|bridge| bridge.difference_ps(a, b))
+        near.flatten().find_map(|bridge| bridge.difference(a, b))
     }
 
-    pub fn by_orbit_ps(&mut self, a: Point, b: Point) -> Option<f64> {
+    pub fn by_orbit(&mut self, a: Point, b: Point) -> Option<Difference> {
         let own = self.of_orbits.entry((a.block, a.record.configuration.clone()));
-        own.or_insert_with(|| Bridge::from_orbit(a, self.orbits)).as_ref()?.difference_ps(a, b)
+        own.or_insert_with(|| Bridge::from_orbit(a, self.orbits)).as_ref()?.difference(a, b)
     }
 }

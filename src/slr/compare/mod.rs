@@ -14,11 +14,14 @@ use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::Utc;
 use crate::series::stats::median;
 use crate::slr::{Orbits, Pass};
-use bridge::Bridges;
+use bridge::{Bridges, Difference};
 use point::{Point, partners, points};
 
 /// Epochs that are closer are the same. Derived: the range changes by under 0.02 mm meanwhile.
 const SAME_EPOCH_S: f64 = 2e-9;
+/// A bridge with a smaller error is sure enough for any use of a normal point. Chosen.
+const SURE_BRIDGE_MM: f64 = 1.0;
+
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Basis {
@@ -39,8 +42,19 @@ pub(crate) struct Pair {
     pub epoch_difference_s: f64,
     /// B less A, one-way.
     pub difference_mm: Option<f64>,
+    /// The standard error that the trend between the epochs adds to that.
+    pub bridge_error_mm: Option<f64>,
     pub basis: Basis,
     pub returns: [usize; 2],
+}
+
+impl Pair {
+    /// Whether the difference may be the bridge's own error.
+    pub fn is_unsure(&self) -> bool {
+        self.bridge_error_mm
+            .zip(self.difference_mm)
+            .is_some_and(|(error, mm)| error > SURE_BRIDGE_MM && 2.0 * error > mm.abs())
+    }
 }
 
 /// A point that only one file has.
@@ -86,9 +100,9 @@ fn pair(a: Point, b: Point, bridges: &mut Bridges) -> Pair {
     let epoch_difference_s = second.time_s - first.time_s;
     let is_same_epoch = a.time().mjd == b.time().mjd && epoch_difference_s.abs() < SAME_EPOCH_S;
     let found = is_same_epoch
-        .then_some((second.flight_time_ps - first.flight_time_ps, Basis::SameEpoch))
-        .or_else(|| Some((bridges.by_full_rate_ps(a, b)?, Basis::FullRate)))
-        .or_else(|| Some((bridges.by_orbit_ps(a, b)?, Basis::Orbit)));
+        .then_some((Difference { ps: second.flight_time_ps - first.flight_time_ps, error_ps: 0.0 }, Basis::SameEpoch))
+        .or_else(|| Some((bridges.by_full_rate(a, b)?, Basis::FullRate)))
+        .or_else(|| Some((bridges.by_orbit(a, b)?, Basis::Orbit)));
     let identity = a.identity;
     let bin_start = a.bin_start();
     let basis = found.map_or(Basis::None, |(_, basis)| basis);
@@ -99,7 +113,8 @@ fn pair(a: Point, b: Point, bridges: &mut Bridges) -> Pair {
         wavelength_nm: identity.wavelength_nm,
         bin_start,
         epoch_difference_s,
-        difference_mm: found.map(|(ps, _)| ps * MM_PER_PS),
+        difference_mm: found.map(|(difference, _)| difference.ps * MM_PER_PS),
+        bridge_error_mm: found.map(|(difference, _)| difference.error_ps * MM_PER_PS),
         basis,
         returns: [a.record.returns, b.record.returns],
     }
