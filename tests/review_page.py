@@ -41,6 +41,6 @@ with sync_playwright() as playwright:
     assert 1 < page.locator("#points tr").count() < points
 
     page.click("#approve")
-    expect(page.locator("#message")).to_contain_text("Delivered as")
+    expect(page.locator("#message")).to_contain_text("Approved as")
     expect(page.locator("#title")).to_contain_text("<img/src=x>&lt")
     assert not faults, faults

@@ -4,27 +4,18 @@ use std::path::PathBuf;
 
 use super::columns::aligned;
 use super::files::{Files, one_use_of_stdout};
-use super::station_file::StationFile;
-use super::{Outcome, Status, print, print_json, say};
+use super::{Outcome, Status, ledger, print, print_json, say};
 use crate::geodesy::time::Utc;
 use crate::slr::input::segments::instant_s;
 use crate::station::history::{History, page};
-use crate::station::ledger::Ledger;
 use crate::station::ledger::listing::Listed;
 
-/// Show the yield, the delay and the RMS over time, from the ledger of watch
+/// Show the yield, the delay, the RMS and each sending, from the ledger of watch
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp history --review-dir review --html history.html")]
 pub(super) struct Args {
-    /// The station file [default: slrnp.toml, if the working folder has one]
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-    /// The review folder of watch, which holds the ledger
-    #[arg(long, value_name = "DIR")]
-    review_dir: Option<PathBuf>,
-    /// The ledger, if it is elsewhere
-    #[arg(long, value_name = "FILE")]
-    ledger: Option<PathBuf>,
+    #[command(flatten)]
+    _place: ledger::Place,
     /// Only passes of this target
     #[arg(long, value_name = "NAME")]
     target: Vec<String>,
@@ -47,28 +38,42 @@ pub(super) struct Args {
 
 impl Args {
     fn takes(&self, pass: &Listed) -> bool {
-        (self.target.is_empty() || self.target.iter().any(|name| name.eq_ignore_ascii_case(&pass.target)))
-            && self.from.is_none_or(|from| instant_s(from) <= pass.from_s)
-            && self.to.is_none_or(|to| pass.from_s < instant_s(to))
+        self.takes_at(&pass.target, pass.from_s)
+    }
+
+    fn takes_at(&self, target: &str, time_s: f64) -> bool {
+        (self.target.is_empty() || self.target.iter().any(|name| name.eq_ignore_ascii_case(target)))
+            && self.from.is_none_or(|from| instant_s(from) <= time_s)
+            && self.to.is_none_or(|to| time_s < instant_s(to))
     }
 }
 
 pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     one_use_of_stdout(args.json, [&args.html])?;
-    let file = StationFile::find(matches)?;
-    let review_dir = file.layers(matches)?.general.args.review_dir;
-    let path = file.watch_options(matches)?.ledger_path(review_dir.as_deref())?;
-    let ledger = Ledger::open_existing(&path)?;
+    let (ledger, _) = ledger::open(matches)?;
     let passes = ledger.passes()?.into_iter().filter(|pass| args.takes(pass)).collect();
-    let history = History::new(passes, ledger.unreadable_inputs()?);
+    let mut sendings = Vec::new();
+    for sending in ledger.sendings()? {
+        let place = sending.pass.map(|id| ledger.place_of(id)).transpose()?.flatten();
+        let is_taken = match place {
+            Some((link, extent)) => args.takes_at(&link.target, extent.from_s),
+            None => args.takes_at(sending.name().split('_').nth(1).unwrap_or_default(), instant_s(sending.made)),
+        };
+        sendings.extend(is_taken.then_some(sending));
+    }
+    let history = History::new(passes, sendings, ledger.unreadable_inputs()?);
     if let Some(html) = &args.html {
-        Files::new(args.force, [&path]).write(html, page::render(&history).as_bytes())?;
+        Files::new(args.force, [ledger.path()]).write(html, page::render(&history).as_bytes())?;
     }
     if args.json {
         print_json(&history)?;
     } else if args.html.is_none() {
-        let tables = [history.table_of_days(), history.table_of_targets()];
-        print(tables.map(|table| aligned(&table, |column| column == 0).concat()).join("\n"))?;
+        let tables = [history.table_of_days(), history.table_of_targets(), history.table_of_sendings()];
+        print(
+            tables
+                .map(|table| aligned(&table, |column| column == 0 || table[0][column] == "Last words").concat())
+                .join("\n"),
+        )?;
         history.errors.iter().for_each(|error| say(format!("cannot be read: {error}")));
     }
     Ok(Status::Done)

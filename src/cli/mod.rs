@@ -12,14 +12,17 @@ mod gnss;
 mod history;
 mod import;
 mod info;
+mod ledger;
 mod lines;
 mod memory;
+mod orders;
 mod process;
 mod review;
 mod screen;
 mod settings;
 mod simulate;
 pub(crate) mod station_file;
+mod status;
 mod values;
 mod verbose;
 mod watch;
@@ -48,6 +51,16 @@ enum Command {
     Process(Box<process::Args>),
     Watch(Box<watch::Args>),
     Review(review::Args),
+    Status(status::Args),
+    /// Have watch process a pass again; it goes out again only if its points change
+    #[command(after_help = "Example:\n  slrnp retry 17")]
+    Retry(orders::Args),
+    /// Have watch send a pass again, under the next release
+    #[command(after_help = "Example:\n  slrnp resend 7840_lageos1_crd_20240320_2000_00.np2")]
+    Resend(orders::Args),
+    /// Reject a pass of the ledger, and say what the data centre must be told if it has gone out
+    #[command(after_help = "Example:\n  slrnp withdraw 17")]
+    Withdraw(orders::Args),
     Fetch(fetch::Args),
     History(history::Args),
     Import(Box<import::Args>),
@@ -136,6 +149,10 @@ fn dispatch() -> Outcome {
         Command::Process(args) => process::run(*args, own),
         Command::Watch(args) => watch::run(&args, own),
         Command::Review(args) => review::run(&args, own),
+        Command::Status(args) => status::run(&args, own),
+        Command::Retry(args) => orders::run(orders::Order::Retry, &args, own),
+        Command::Resend(args) => orders::run(orders::Order::Resend, &args, own),
+        Command::Withdraw(args) => orders::run(orders::Order::Withdraw, &args, own),
         Command::Fetch(args) => fetch::run(&args),
         Command::History(args) => history::run(&args, own),
         Command::Import(args) => import::run(&args, own),

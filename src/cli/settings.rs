@@ -31,6 +31,7 @@ pub(super) fn load(layers: &Layers) -> Result<AllSettings> {
             has_full_rate: args.full_rate,
             has_residuals: args.residuals.is_some(),
             folder: args.folder(),
+            edits_dir: args.edits_dir.clone(),
             flags: flags.clone(),
         })
     };

@@ -23,7 +23,8 @@ pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
 /// Whether a file's name has one of these extensions, apart from that of its packing.
 pub(crate) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let unpacked = name.trim_end_matches(".gz").trim_end_matches(".z");
+    // Those that are not unpacked count too, so that such a file is refused and not passed over.
+    let unpacked = [".gz", ".z", ".bz2", ".xz", ".zip", ".zst"].into_iter().fold(&*name, str::trim_end_matches);
     unpacked.rsplit_once('.').is_some_and(|(_, own)| extensions.contains(&own))
 }
 

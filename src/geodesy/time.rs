@@ -97,7 +97,13 @@ impl Utc {
     pub(crate) fn now() -> Self {
         let fixed = std::env::var("SOURCE_DATE_EPOCH").ok().and_then(|text| text.parse::<u32>().ok()).map(u64::from);
         let unix_s = fixed.unwrap_or_else(|| std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()));
-        Self { mjd: MJD_OF_1970 + (unix_s / 86_400) as i32, ticks: (unix_s % 86_400) as i64 * TICKS_PER_SECOND }
+        Self::of_unix_s(unix_s as f64)
+    }
+
+    /// To the whole second.
+    pub(crate) fn of_unix_s(unix_s: f64) -> Self {
+        let whole = u64::from(unix_s as u32);
+        Self { mjd: MJD_OF_1970 + (whole / 86_400) as i32, ticks: (whole % 86_400) as i64 * TICKS_PER_SECOND }
     }
 
     /// Seconds that have passed since 0 h of `mjd`.

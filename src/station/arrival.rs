@@ -84,7 +84,7 @@ impl Shelf {
             let path = Path::new(&block.input);
             if !self.0.contains_key(&block.input) {
                 let read = opener.open(path, verbatim).map(|reader| reader.flatten().collect());
-                if stamp_of(path).map(|(stamp, _)| stamp) != ledger.stamp(&block.input)? {
+                if stamp_of(path, opener).map(|(stamp, _)| stamp) != ledger.stamp(&block.input)? {
                     return Ok(None);
                 }
                 self.0.insert(block.input.clone(), read?);

@@ -3,44 +3,53 @@
 use std::path::Path;
 
 use super::ledger::Ledger;
-use super::ledger::files::{Progress, Role};
+use super::ledger::days::Day;
+use super::ledger::files::Role;
+use super::ledger::sendings::Origin;
 use super::outbox::{self, Parcel};
 use crate::error::{Error, Result};
-use crate::format::crd::write::{END_OF_FILE, day_file_name};
+use crate::format::crd::write::{END_OF_FILE, LAST_RELEASE, day_file_name, set_release};
 use crate::geodesy::time::{DAY_S, Utc};
-use crate::slr::input::segments::{Link, instant_s};
+use crate::slr::input::segments::instant_s;
 
 /// A day is closed this long after its end, so that a pass across midnight is in. Chosen.
 const CLOSING_S: f64 = 6.0 * 3600.0;
 
-/// The days that are over, and have full rate which is in no file yet.
-pub(super) fn due(ledger: &Ledger) -> Result<Vec<(Link, i32)>> {
-    let is_over = |mjd: i32| f64::from(mjd + 1) * DAY_S + CLOSING_S <= instant_s(Utc::now());
-    Ok(ledger.open_days()?.into_iter().filter(|(_, mjd)| is_over(*mjd)).collect())
+/// The days that are over, and whose file is missing or outdated.
+pub(super) fn due(ledger: &Ledger) -> Result<Vec<Day>> {
+    let is_over = |day: &Day| f64::from(day.mjd + 1) * DAY_S + CLOSING_S <= instant_s(Utc::now());
+    Ok(ledger.open_days()?.into_iter().filter(is_over).collect())
 }
 
-/// Delivers the day's file, under the next release if it went out before, and gives its name.
-pub(super) fn gather(ledger: &Ledger, link: &Link, mjd: i32, folder: &Path) -> Result<String> {
-    let kept = ledger.files_of_day(link, mjd)?;
-    let mut bytes = Vec::new();
-    let mut extension = String::new();
-    for (file, _) in kept.iter().filter(|(_, is_last)| *is_last) {
-        let pass = std::fs::read(&file.path).map_err(|error| Error::in_file(file.path.display(), error))?;
-        bytes.extend_from_slice(pass.strip_suffix(END_OF_FILE).unwrap_or(&pass));
-        extension = file.path.extension().unwrap_or_default().display().to_string();
-    }
-    let mut release = 0;
-    let path = loop {
-        let path =
-            folder.join(day_file_name(link.station, &link.target, mjd, release)).with_added_extension(&extension);
-        if !path.exists() && ledger.owners(&path)?.is_empty() {
-            break path;
-        }
-        release += 1;
+/// Makes the day's file and gives its name, unless no pass is left for it. A resubmission raises the release in the name and
+/// in H4, so all its passes get one release: the next, and at least the highest of their own.
+pub(super) fn gather(ledger: &Ledger, day: &Day, folder: &Path) -> Result<Option<String>> {
+    let parts = ledger.wanted_parts(day)?;
+    let Some(last) = parts.last() else { return ledger.together(|| ledger.mark_gathered(day)).map(|()| None) };
+    let path_of = |release: i64| {
+        folder
+            .join(day_file_name(day.link.station, &day.link.target, day.mjd, release))
+            .with_added_extension(&last.extension)
     };
+    let next = ledger.last_release_of(day)?.map_or(0, |release| release + 1);
+    let mut release = parts.iter().map(|part| part.release).fold(next, i64::max);
+    while path_of(release).exists() || !ledger.owners(&path_of(release))?.is_empty() {
+        release += 1;
+    }
+    let path = path_of(release);
     let name = path.display().to_string();
-    let parcel =
-        (!bytes.is_empty()).then(|| Parcel { path, bytes: [&bytes, END_OF_FILE].concat(), role: Role::Outgoing });
-    let record = || kept.iter().try_for_each(|(file, _)| ledger.advance(file, Progress::Done)).map(|()| None);
-    outbox::send(ledger, parcel.as_slice(), record).map(|()| name)
+    if release > LAST_RELEASE {
+        return Err(Error::in_file(name, "every release number of this day is used up"));
+    }
+    let mut bytes = Vec::new();
+    for part in &parts {
+        let lost =
+            || Error::in_file(&name, format!("the full rate of a pass is lost; run slrnp resend {}", part.result));
+        let pass = ledger.bytes_of_part(part)?.ok_or_else(lost)?;
+        bytes.extend_from_slice(pass.strip_suffix(END_OF_FILE).unwrap_or(&pass));
+    }
+    set_release(&mut bytes, release);
+    bytes.extend(END_OF_FILE);
+    let record = || ledger.mark_gathered(day).map(|()| Origin { result: None, day: Some(day.key()), release });
+    outbox::send(ledger, &[Parcel { path, bytes, role: Role::Outgoing }], record).map(|()| Some(name))
 }

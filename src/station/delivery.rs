@@ -4,22 +4,18 @@ use std::path::Path;
 
 use super::arrival::Arrival;
 use super::ledger::Ledger;
+use super::ledger::days::Day;
 use super::ledger::files::Role;
 use super::ledger::results::{Earlier, Entry, Outcome, Reading, State};
+use super::ledger::sendings::Origin;
 use super::outbox::{self, Parcel};
 use super::plan::{Outlet, now_s};
 use super::product::{Account, Product};
 use super::settings::Settings;
 use super::{digest, drift};
 use crate::error::{Error, Result};
-
-use crate::format::crd::write::END_OF_FILE;
+use crate::format::crd::write::{END_OF_FILE, LAST_RELEASE};
 use crate::slr::{Options, Pass, Processed, Verdict, Warning, process};
-
-/// H4 and the file's name have two digits for it.
-const LAST_RELEASE: i64 = 99;
-/// Beside the ledger.
-const KEPT_FULL_RATE: &str = "full-rate";
 
 /// A pass with what the ledger knows of it.
 pub(super) struct Case<'a> {
@@ -62,18 +58,25 @@ impl<'a> Case<'a> {
         let options = settings.prepare(&mut pass)?;
         let data_sha256 =
             digest::of_bytes([vec![digest::of_pass(&pass)], options.edits.words(&pass)].concat().join("\n").as_bytes());
-        if let Some(same) = self.last_delivered().filter(|one| one.outcome.data_sha256 == data_sha256) {
+        let headers_sha256 = digest::of_headers(&pass);
+        let has_its_headers =
+            |one: &&Earlier| one.outcome.headers_sha256.as_ref().is_none_or(|own| *own == headers_sha256);
+        let current = self.earlier.iter().find(|one| one.is_current);
+        let current_if = |state: State| current.filter(|one| one.outcome.state == state);
+        let settled = current_if(State::Rejected).into_iter().chain(self.last_delivered().filter(has_its_headers));
+        if let Some(same) = settled.into_iter().find(|one| one.outcome.data_sha256 == data_sha256) {
             return self.keep(same);
         }
         let is_copy = self.arrival.present().all(|block| block.handled_s.is_some());
-        let current = self.earlier.iter().find(|one| one.is_current && one.outcome.state == State::Delivered);
-        if let Some(current) = current.filter(|_| is_copy && self.is_partial()) {
+        if let Some(current) = current_if(State::Delivered).filter(|_| is_copy && self.is_partial()) {
             return self.keep(current);
         }
         let (processed, readings) = self.examine(&pass, &options, settings)?;
         let (product, release) = self.product(&processed, settings)?;
         let points_sha256 = product.points.as_ref().map(|block| digest::of_points(&block.bytes)).unwrap_or_default();
-        if let Some(same) = self.last_delivered().filter(|one| one.outcome.points_sha256 == points_sha256) {
+        if let Some(same) =
+            self.last_delivered().filter(has_its_headers).filter(|one| one.outcome.points_sha256 == points_sha256)
+        {
             return self.keep(same);
         }
         let state = match product.account.summary.judgement.verdict {
@@ -82,17 +85,29 @@ impl<'a> Case<'a> {
             Verdict::Refused if options.edits.is_rejected => State::Rejected,
             Verdict::Refused => State::Refused,
         };
-        self.send(product, Outcome { state, release, data_sha256, points_sha256 }, &readings, settings).map(Some)
+        let reasons = serde_json::to_string(&product.account.summary.judgement.reasons).unwrap_or_default();
+        let outcome = Outcome {
+            state,
+            release,
+            data_sha256,
+            headers_sha256: Some(headers_sha256.clone()),
+            points_sha256,
+            reasons,
+        };
+        match current_if(State::Held).filter(|one| one.outcome == outcome) {
+            Some(still_held) => self.keep(still_held),
+            None => self.send(product, outcome, &readings, settings).map(Some),
+        }
     }
 
     /// Lets an earlier result stand.
     fn keep(&self, result: &Earlier) -> Result<Option<Account>> {
         log::debug!("the pass brings nothing new since it was {}", result.outcome.state.word());
         self.ledger.together(|| {
-            self.ledger.make_current(result.id, &self.earlier)?;
+            self.ledger.make_current(result.id, result.outcome.state, &self.earlier)?;
             self.ledger.mark_handled(&self.arrival.items, now_s())
         })?;
-        outbox::catch_up(self.ledger).map(|()| None)
+        outbox::catch_up(self.ledger).map(|_| None)
     }
 
     /// Under the first release that is free, and with that number.
@@ -129,27 +144,22 @@ impl<'a> Case<'a> {
     }
 
     fn send(&self, product: Product, outcome: Outcome, readings: &[Reading], settings: &Settings) -> Result<Account> {
-        let Product { mut account, folder, mut points, full_rate, report, .. } = product;
+        let Product { mut account, folder, mut points, mut full_rate, report, .. } = product;
         account.ready = outcome.state == State::Delivered;
         points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
         let role = |role: Role| if account.ready { role } else { Role::Review };
-        let kept = self.ledger.folder().join(KEPT_FULL_RATE);
-        let (full_rate_folder, full_rate_role) =
-            if self.outlet.has_daily_full_rate { (&kept, Role::ForTheDay) } else { (&folder, Role::Outgoing) };
+        let for_the_day = full_rate.take_if(|_| self.outlet.has_daily_full_rate);
         let wanted = [
-            (points, &folder, role(Role::Outgoing), &mut account.file),
-            (full_rate, full_rate_folder, full_rate_role, &mut account.full_rate_file),
-            (report.map(|report| report.page), &folder, role(Role::Report), &mut account.report_file),
+            (points, role(Role::Outgoing), &mut account.file),
+            (full_rate, Role::Outgoing, &mut account.full_rate_file),
+            (report.map(|report| report.page), role(Role::Report), &mut account.report_file),
         ];
         let mut parcels = Vec::new();
-        for (file, folder, role, written) in wanted {
+        for (file, role, written) in wanted {
             let Some(file) = file else { continue };
             let path = folder.join(file.name);
             *written = Some(path.display().to_string());
-            // What stands in the out folder already has the same points, and may have been sent.
-            if role != Role::Outgoing || !path.exists() {
-                parcels.push(Parcel { path, bytes: file.bytes, role });
-            }
+            parcels.push(Parcel { path, bytes: file.bytes, role });
         }
         let Arrival { link, extent, items: blocks } = self.arrival;
         let made_s = now_s();
@@ -165,8 +175,13 @@ impl<'a> Case<'a> {
         };
         outbox::send(self.ledger, &parcels, || {
             let id = self.ledger.add_result(&entry)?;
-            self.ledger.make_current(id, &self.earlier)?;
-            self.ledger.mark_handled(blocks, made_s).map(|()| Some(id))
+            self.ledger.make_current(id, entry.outcome.state, &self.earlier)?;
+            if let Some(file) = &for_the_day {
+                let extension = file.name.rsplit('.').next().unwrap_or_default();
+                self.ledger.add_part(id, &Day::of(link, *extent), extension, &file.bytes)?;
+            }
+            self.ledger.mark_handled(blocks, made_s)?;
+            Ok(Origin { result: Some(id), day: None, release: entry.outcome.release })
         })?;
         Ok(account)
     }

@@ -52,6 +52,16 @@ pub(super) fn of_pass(pass: &Pass) -> String {
     hex(hasher)
 }
 
+/// Of what a pass's headers say beyond [`of_pass`], which stored edits files depend on.
+pub(super) fn of_headers(Pass { station, target, session, .. }: &Pass) -> String {
+    let network = station.network.as_deref().unwrap_or_default();
+    let numbers = [target.sic, target.norad, target.location].map(|number| number.unwrap_or(-1));
+    let codes = [station.system, station.occupancy, target.time_scale, target.class, session.quality_alert];
+    let applied = [session.amplitude_applied, session.spacecraft_delay_applied].map(i64::from);
+    let words = numbers.into_iter().chain(codes).chain(applied).map(|number| format!(" {number}"));
+    of_bytes(format!("{} {network}{}", station.name, words.collect::<String>()).to_lowercase().as_bytes())
+}
+
 /// Of what a normal point file tells an analyst: all but its date, its release and its comments.
 pub(super) fn of_points(file: &[u8]) -> String {
     let is_told = |line: &&[u8]| !matches!(line, [b'H', b'1' | b'4' | b'9', ..] | [b'0', b'0', ..] | []);

@@ -65,19 +65,29 @@ fn jump_of_rms(figure: &'static str, value_ps: f64, past_ps: impl Iterator<Item 
     Some(Warning::Jump { figure, value_ps, usual_ps: usual.exp() })
 }
 
+/// `neighbours` gives the other passes' readings: the station's, or only those of this target.
+fn jumps_from(own: &Reading, neighbours: impl Fn(bool) -> Result<Vec<Reading>>) -> Result<[Option<Warning>; 3]> {
+    let of_station = neighbours(false)?;
+    let calibrations_ps = of_station.iter().filter_map(|one| one.calibration_rms_ps);
+    let passes_ps = neighbours(true)?.into_iter().filter_map(|one| one.rms_ps);
+    Ok([
+        jump_of_delay(own, &of_station),
+        own.calibration_rms_ps.and_then(|ps| jump_of_rms("calibration's RMS", ps, calibrations_ps, f64::INFINITY)),
+        own.rms_ps.and_then(|ps| jump_of_rms("pass's RMS", ps, passes_ps, own.kept.into())),
+    ])
+}
+
+/// A figure that the next ready pass has too is no jump, so approving any one pass after a change frees the others.
 pub(super) fn jumps(ledger: &Ledger, link: &Link, extent: Extent, readings: &[Reading]) -> Result<Vec<Warning>> {
-    let span_s = [extent.from_s - PAST_S, extent.from_s];
     let mut jumps = Vec::new();
     for own in readings.iter().filter(|own| own.normal_points > 0) {
-        let of_station = ledger.past(link, false, own, span_s, PAST_PASSES)?;
-        let of_target = ledger.past(link, true, own, span_s, PAST_PASSES)?;
-        let calibrations_ps = of_station.iter().filter_map(|one| one.calibration_rms_ps);
-        let passes_ps = of_target.iter().filter_map(|one| one.rms_ps);
-        jumps.extend(jump_of_delay(own, &of_station));
-        jumps.extend(
-            own.calibration_rms_ps.and_then(|ps| jump_of_rms("calibration's RMS", ps, calibrations_ps, f64::INFINITY)),
-        );
-        jumps.extend(own.rms_ps.and_then(|ps| jump_of_rms("pass's RMS", ps, passes_ps, own.kept.into())));
+        let within = |is_of_target: bool, reach_s: f64, count: u32| {
+            ledger.past(link, is_of_target, own, [extent.from_s, extent.from_s + reach_s], count)
+        };
+        let past = |is_of_target: bool| within(is_of_target, -PAST_S, PAST_PASSES);
+        let with_next = |is_of_target: bool| Ok([within(is_of_target, PAST_S, 1)?, past(is_of_target)?].concat());
+        let both = jumps_from(own, past)?.into_iter().zip(jumps_from(own, with_next)?);
+        jumps.extend(both.filter_map(|(from_past, from_next)| from_next.and(from_past)));
     }
     Ok(jumps)
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::error::{Error, Result};
 
 /// Where a file waits for its name. It is the same after a kill, so no orphans pile up.
-fn staged(path: &Path) -> PathBuf {
+pub(super) fn staged(path: &Path) -> PathBuf {
     path.with_file_name(format!(".slrnp-{}.staged", path.file_name().unwrap_or_default().display()))
 }
 
@@ -51,7 +51,9 @@ pub(super) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 
 pub(super) fn remove(path: &Path) -> Result<()> {
     match fs::remove_file(path) {
-        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::in_file(path.display(), error)),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => {
+            Err(Error::in_file(path.display(), format!("cannot be removed: {error}")))
+        }
         _ => Ok(()),
     }
 }

@@ -1,4 +1,4 @@
-//! The edits file, which stands beside an input and holds the operator's decisions on its passes.
+//! The edits file, which holds the operator's decisions on an input's passes.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -65,6 +65,12 @@ pub(crate) struct EditsFile(Vec<Entry>);
 /// `pass.fr2.edits.toml` for `pass.fr2`.
 pub(crate) fn beside(input: &Path) -> PathBuf {
     input.with_added_extension("edits.toml")
+}
+
+/// Where an input's edits may be. The first that has a pass wins, and new edits go to the very first.
+pub(super) fn places(input: &Path, edits_dir: Option<&Path>) -> impl Iterator<Item = PathBuf> + use<> {
+    let apart = edits_dir.map(|folder| beside(&folder.join(input.file_name().unwrap_or_default())));
+    apart.into_iter().chain([beside(input)])
 }
 
 fn word(value: &Value) -> String {
@@ -168,7 +174,7 @@ impl EditsFile {
 
     /// A table that is of no block of its input is misspelt, and may be meant for the pass at hand. One that the review
     /// page wrote is not: it is of what the file held before.
-    fn refuse_strays(&self, input: &Path) -> Result<()> {
+    fn refuse_strays(&self, path: &Path, input: &Path) -> Result<()> {
         let mut strays: Vec<&Entry> = self.0.iter().filter(|entry| entry.table.data.is_none()).collect();
         let mut has_blocks = false;
         if !strays.is_empty() {
@@ -180,7 +186,7 @@ impl EditsFile {
         if has_blocks && !strays.is_empty() {
             let cause =
                 format!("a [[pass]] is of no pass in {}; correct its station, target or start", input.display());
-            return Err(Error::in_file(beside(input).display(), cause));
+            return Err(Error::in_file(path.display(), cause));
         }
         Ok(())
     }
@@ -192,11 +198,12 @@ impl EditsFile {
 }
 
 /// `given` with what the pass's edits file says on top. An approval or a rejection lapses when the data change.
-pub(crate) fn edits_of(pass: &Pass, given: &Edits) -> Result<Edits> {
-    for input in pass.inputs().into_iter().map(Path::new) {
-        let mut file = EditsFile::open(&beside(input))?;
+pub(crate) fn edits_of(pass: &Pass, given: &Edits, edits_dir: Option<&Path>) -> Result<Edits> {
+    let inputs = pass.inputs().into_iter().map(Path::new);
+    for (input, path) in inputs.flat_map(|input| places(input, edits_dir).map(move |path| (input, path))) {
+        let mut file = EditsFile::open(&path)?;
         let Some(own) = file.0.iter().position(|entry| entry.is_of(pass)) else {
-            file.refuse_strays(input)?;
+            file.refuse_strays(&path, input)?;
             continue;
         };
         let Entry { table, edits, .. } = file.0.swap_remove(own);
@@ -207,12 +214,15 @@ pub(crate) fn edits_of(pass: &Pass, given: &Edits) -> Result<Edits> {
     Ok(given.clone())
 }
 
-/// Puts the pass's edits ahead of the other passes' in the file beside its first block.
-pub(super) fn save(pass: &Pass, edits: &Edits) -> Result<()> {
-    let path = beside(Path::new(&pass.file));
+/// Puts the pass's edits ahead of the other passes' in the edits file of its first block.
+pub(super) fn save(pass: &Pass, edits: &Edits, edits_dir: Option<&Path>) -> Result<()> {
+    let path = places(Path::new(&pass.file), edits_dir).next().unwrap_or_default();
     let is_replaced = |entry: &Entry| entry.start.is_some() && entry.is_of(pass);
     let others = EditsFile::open(&path)?.0.into_iter().filter(|entry| !is_replaced(entry)).map(|entry| entry.table);
     let stored = Stored { version: VERSION, pass: std::iter::once(Table::new(pass, edits)).chain(others).collect() };
     let text = toml::to_string(&stored).map_err(|error| Error::in_file(path.display(), error))?;
-    durable::write(&path, (HEAD.to_string() + &text).as_bytes())
+    let advised = |error: Error| {
+        Error::in_file("the decision", format!("{error}; --edits-dir keeps decisions in another folder"))
+    };
+    durable::write(&path, (HEAD.to_string() + &text).as_bytes()).map_err(advised)
 }

@@ -1,24 +1,32 @@
-//! What outlives a run: the inbox, the ledger, deliveries, predictions and the history.
+//! What outlives a run: the inbox, the ledger, sendings, predictions and the history.
 //!
-//! [`watch`] shows the order of a round. A file reaches its folder in three steps, so that a kill between any two
-//! neither loses nor repeats it: it is synced under a hidden name, the ledger records it, and it is renamed.
+//! [`watch`] shows the order of a round. A result is ready, held, refused or rejected. Whether the data centre has it is
+//! another matter, which only its sendings in the ledger say. A file reaches its folder in three steps, so that a kill
+//! between any two neither loses nor repeats it: it is synced under a hidden name, the ledger records it, and it is renamed.
 
+mod alerts;
 mod arrival;
+mod circumstances;
 mod daily;
 mod delivery;
 mod digest;
 mod drift;
 mod durable;
 pub(crate) mod edits_file;
+pub(crate) mod event;
 pub(crate) mod fetch;
 pub(crate) mod history;
 mod inbox;
 pub(crate) mod ledger;
+pub(crate) mod orders;
 mod outbox;
 pub(crate) mod plan;
 pub(crate) mod product;
-pub(crate) mod program;
+mod program;
 pub(crate) mod raw_tables;
 pub(crate) mod review;
+mod sender;
 pub(crate) mod settings;
+mod spool;
+pub(crate) mod status;
 pub(crate) mod watch;

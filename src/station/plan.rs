@@ -6,14 +6,15 @@ use std::time::SystemTime;
 
 use super::raw_tables::Opener;
 
-/// In the review folder. It is hidden so that clearing that folder by hand leaves it.
-const OWN_FOLDER: &str = ".slrnp";
+/// What has failed is left alone for this time. Chosen.
+pub(crate) const RETRY_S: f64 = 60.0;
 
 /// Where passes go, and what is done with them there.
 pub(crate) struct Outlet {
     pub review_dir: PathBuf,
-    /// With its first arguments. Empty if there is none.
+    /// The upload program and the one for alerts, each with its first arguments. Empty if there is none.
     pub program: Vec<OsString>,
+    pub alert_program: Vec<OsString>,
     /// Whether the full rate is gathered by satellite and day.
     pub has_daily_full_rate: bool,
 }
@@ -29,8 +30,28 @@ pub(crate) struct Inlet {
     pub segment_wait_s: Option<f64>,
 }
 
-pub(crate) fn usual_ledger(review_dir: &Path) -> PathBuf {
-    review_dir.join(OWN_FOLDER).join("ledger.sqlite")
+/// What the work depends on besides its inputs.
+pub(crate) struct Surroundings {
+    pub orbits: Vec<PathBuf>,
+    /// The logs of weather and calibrations that raw tables are read with.
+    pub logs: Vec<PathBuf>,
+    /// All the options that are not at their defaults.
+    pub flags: String,
+    pub is_fetching: bool,
+    /// The folders that are written to.
+    pub folders: Vec<PathBuf>,
+}
+
+/// The first of these that exists, or else the first that is no part of the review folder, which people tidy.
+pub(crate) fn usual_ledger(station_file: Option<&Path>, review_dir: Option<&Path>) -> Option<PathBuf> {
+    let of_version_1 = review_dir.map(|folder| folder.join(".slrnp").join("ledger.sqlite"));
+    let by_station_file = station_file.map(|path| path.with_extension("ledger.sqlite"));
+    let by_review_dir = review_dir.and_then(|folder| {
+        let folder = folder.canonicalize().or_else(|_| std::path::absolute(folder)).ok()?;
+        Some(folder.with_file_name(format!(".slrnp-{}", folder.file_name()?.display())).join("ledger.sqlite"))
+    });
+    let existing = [&of_version_1, &by_station_file, &by_review_dir].into_iter().flatten().find(|path| path.is_file());
+    existing.cloned().or(by_station_file).or(by_review_dir)
 }
 
 /// Seconds since 1970, as files are dated.

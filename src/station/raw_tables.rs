@@ -64,6 +64,8 @@ impl TableSettings {
 pub(crate) struct Opener {
     /// The extensions of the raw tables, and how those are read.
     pub tables: Option<(Vec<String>, TableSettings)>,
+    /// Where edits files are kept, if not beside their inputs.
+    pub edits_dir: Option<PathBuf>,
 }
 
 impl Opener {

@@ -19,6 +19,8 @@ pub(crate) struct Settings {
     pub has_residuals: bool,
     /// Where the files with ILRS names go.
     pub folder: PathBuf,
+    /// Where edits files are kept, if not beside their inputs.
+    pub edits_dir: Option<PathBuf>,
     /// The options that are not at their defaults, as flags.
     pub flags: String,
 }
@@ -56,7 +58,7 @@ impl Settings {
     /// The options for this pass, with its edits. It also counts a leap second that only the prediction knows of.
     pub fn prepare(&self, pass: &mut Pass) -> Result<Options> {
         pass.take_leap_second(&self.orbits, &self.options);
-        Ok(Options { edits: edits_of(pass, &self.options.edits)?, ..self.options.clone() })
+        Ok(Options { edits: edits_of(pass, &self.options.edits, self.edits_dir.as_deref())?, ..self.options.clone() })
     }
 }
 

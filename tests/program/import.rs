@@ -106,6 +106,15 @@ fn watch_takes_raw_tables_by_the_station_file() {
         .ends(1, "must hold a known target");
     let delivered = folder.read("out/9999_newsat_crd_20240320_2359_00.np2");
     assert_eq!((records(&delivered, "H3")[0][2], records(&delivered, "C0")[0][4]), ("2612301", "yag"));
+
+    // A table of a day that the logs do not reach yet goes out once they do.
+    folder.arrive("newsat_2024-03-25.raw", folder.read("ranges"), 86_400);
+    assert!(!folder.watch_once("").stderr.contains("ready to submit"));
+    for log in ["weather", "delays"] {
+        let text = folder.read(log);
+        folder.write(log, text.clone() + &text.replace("60389", "60394").replace("60390", "60395"));
+    }
+    folder.watch_once("").ends(0, "20240325_2359_00.np2").ends(0, "ready to submit");
 }
 
 /// Simulated shots at a target 100 m away, of which half are noise. Two-way, that is 667,128.2 ps and 193.3 ps of air.

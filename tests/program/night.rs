@@ -21,7 +21,7 @@ fn collect(folder: &Folder, sent: &mut BTreeMap<String, String>) {
 }
 
 fn start(folder: &Folder) -> Child {
-    folder.command(WATCH).stderr(Stdio::null()).spawn().unwrap()
+    folder.command(&format!("{WATCH} --settle 0")).stderr(Stdio::null()).spawn().unwrap()
 }
 
 #[test]
@@ -87,7 +87,10 @@ fn a_full_disk_at_any_size_loses_and_repeats_nothing() {
     // A limit on the size of files fails a write in the middle, of a report or of the ledger, as a full disk does.
     for (day, blocks) in (1..600).step_by(15).enumerate() {
         folder.arrive(&format!("{day}.fr2"), on_day(&good, day), OLD_S);
-        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec '{}' {WATCH} --once", env!("CARGO_BIN_EXE_slrnp"));
+        let script = format!(
+            "trap '' XFSZ; ulimit -f {blocks}; exec '{}' {WATCH} --once --settle 0",
+            env!("CARGO_BIN_EXE_slrnp")
+        );
         let run = std::process::Command::new("sh").args(["-c", &script]).current_dir(folder.path("")).output().unwrap();
         assert!(matches!(run.status.code(), Some(0..=2)), "{run:?}");
         failures += usize::from(!run.status.success());

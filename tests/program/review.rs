@@ -110,7 +110,7 @@ fn a_given_file_is_opened_zoomed_to_single_returns_and_approved() {
     let asked = json!({"id": 0, "configuration": 0, "draft": view["draft"]});
     assert_eq!(server.post("approve", &asked).0, 409, "what was not shown cannot be approved");
     server.call("view", asked.clone());
-    assert!(server.call("approve", asked).as_str().unwrap().starts_with("Delivered as "));
+    assert!(server.call("approve", asked).as_str().unwrap().starts_with("Approved as "));
     let delivered = folder.read("9999_simlow_crd_20240320_1959_00.np2");
     assert!(
         delivered.contains("edited: clip 2.5") && delivered == folder.run("process s.fr2 -o - --strict").ok().stdout

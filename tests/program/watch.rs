@@ -1,14 +1,10 @@
 //! `slrnp watch`: each ready pass is delivered once, and the others are held.
 
-use crate::common::station::on_day;
-use crate::common::{Folder, gzip, in_blocks, number, records, with_ranges};
+use crate::common::station::{later, moved, on_day};
+use crate::common::{Folder, gzip, in_blocks, records};
 
 const DAY_S: u64 = 86_400;
 const NONE: [&str; 0] = [];
-
-fn moved(text: &str) -> String {
-    with_ranges(text, |fields| fields[2] = format!("{:.12}", number(&fields[2]) + 100e-12))
-}
 
 #[test]
 fn a_pass_is_delivered_once_whole_and_as_process_writes_it() {
@@ -109,7 +105,7 @@ fn the_stations_program_gets_each_path_and_is_run_again_after_a_failure() {
     folder.write("send.sh", "test -e online && echo \"$1\" >> sent");
     folder.write("slrnp.toml", "out-dir = 'o; $x'\nreview-dir = 'held'\n[watch]\non-delivery = ['sh', './send.sh']\n");
     folder.arrive("a.fr2", &text, DAY_S);
-    folder.run("watch in --once").ends(1, "sh failed, and will be run again");
+    folder.run("watch in --once --settle 0").ends(1, "sh failed, and will be run again");
     folder.write("online", "");
     folder.run("watch in --once").ok();
     folder.run("watch in --once").ok();
@@ -120,17 +116,12 @@ fn the_stations_program_gets_each_path_and_is_run_again_after_a_failure() {
 #[test]
 fn a_days_full_rate_is_one_file_for_each_satellite() {
     let (folder, text) = Folder::with_inbox("");
-    let later = with_ranges(&text, |fields| fields[1] = format!("{:.7}", number(&fields[1]) + 7200.0));
-    let later = later
-        .replace("20 19 59", "20 21 59")
-        .replace("20 20 0 ", "20 22 0 ")
-        .replace(" 719", " 791")
-        .replace(" 720", " 792");
-    for (release, pass) in [text, later].iter().enumerate() {
+    for (release, pass) in [text.clone(), later(&text)].iter().enumerate() {
         folder.arrive(&format!("{release}.fr2"), pass, DAY_S);
         let name = format!("out/9999_simlow_crd_20240320_0{release}.fr2");
         folder.watch_once("--daily-full-rate").ends(0, &name[4..]);
-        assert_eq!(records(&folder.read(&name), "H8").len(), release + 1);
+        let releases: Vec<String> = records(&folder.read(&name), "H4").iter().map(|fields| fields[14].into()).collect();
+        assert_eq!(releases, vec![release.to_string(); release + 1]);
         folder.run(&format!("check {name}")).ok();
     }
     assert_eq!(folder.list("out").len(), 4);
@@ -163,8 +154,8 @@ fn a_jump_in_the_delay_or_the_rms_is_held_and_shows_in_the_history() {
 fn a_ledger_of_a_later_version_or_of_another_program_is_refused() {
     let (folder, _) = Folder::with_inbox("");
     folder.watch_once("--ledger l.sqlite").ok();
-    rusqlite::Connection::open(folder.path("l.sqlite")).unwrap().execute_batch("PRAGMA user_version = 2").unwrap();
-    folder.watch_once("--ledger l.sqlite").ends(2, "version 2 needs a newer slrnp");
+    rusqlite::Connection::open(folder.path("l.sqlite")).unwrap().execute_batch("PRAGMA user_version = 3").unwrap();
+    folder.watch_once("--ledger l.sqlite").ends(2, "version 3 needs a newer slrnp");
     folder.watch_once("--ledger s.cpf").ends(2, "not a database");
     folder.run("history --review-dir nowhere").ends(2, "there is no ledger here");
 }

@@ -154,6 +154,9 @@ pub(in crate::cli) struct Args {
     /// The folder for the passes that are not ready [default: the same]
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub review_dir: Option<PathBuf>,
+    /// The folder for edits files, as for a read-only inbox [default: beside each input]
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    pub edits_dir: Option<PathBuf>,
     /// The CRD version to write
     #[arg(long, value_name = "1|2", default_value = "2", value_parser = clap::value_parser!(u8).range(1..=2), help_heading = "Output")]
     pub crd_version: u8,

@@ -30,7 +30,8 @@ const IMPORT: &str = "import";
 /// The key by which a target's table adds a target that is not built in.
 const ILRS_ID: &str = "ilrs-id";
 /// Options of a whole run, which a target cannot have.
-const RUN_WIDE: [&str; 13] = [
+const RUN_WIDE: [&str; 14] = [
+    "edits-dir",
     "output",
     "review-dir",
     "skip-existing",
@@ -45,8 +46,18 @@ const RUN_WIDE: [&str; 13] = [
     "from",
     "to",
 ];
-const PATHS: [&str; 9] =
-    ["weather", "calibration", "ledger", "review-dir", "orbit", "stations", "output", "out-dir", "residuals"];
+const PATHS: [&str; 10] = [
+    "edits-dir",
+    "weather",
+    "calibration",
+    "ledger",
+    "review-dir",
+    "orbit",
+    "stations",
+    "output",
+    "out-dir",
+    "residuals",
+];
 
 /// An option's name and its words.
 type Entry = (String, Vec<OsString>);
@@ -144,7 +155,8 @@ impl Reader<'_> {
         // A path is taken from the station file's folder, wherever the program runs.
         let folder = Path::new(self.name).parent().unwrap_or(Path::new(""));
         let resolved = |value: String| {
-            let is_own_program = key == "on-delivery" && (value.starts_with("./") || value.starts_with("../"));
+            let is_own_program = ["on-delivery", "on-alert"].contains(&key.as_str())
+                && (value.starts_with("./") || value.starts_with("../"));
             if is_own_program || PATHS.contains(&key.as_str()) && value != "-" {
                 folder.join(value).into_os_string()
             } else {

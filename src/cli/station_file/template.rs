@@ -43,6 +43,8 @@ fn example(key: &str) -> &'static str {
         "review-dir" => "\"review\"",
         "ledger" => "\"ledger.sqlite\"",
         "on-delivery" => "[\"./send-to-edc\"]",
+        "on-alert" => "[\"./tell-the-observer\"]",
+        "edits-dir" => "\"decisions\"",
         "proxy" => "\"http://proxy.example:3128\"",
         "track" => "\"first\"",
         "exclude" => "[\"2024-03-20T20:00:00,2024-03-20T20:00:30\"]",

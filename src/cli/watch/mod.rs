@@ -4,7 +4,6 @@ pub(super) mod options;
 mod predictions;
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use options::{Options, shared_with_process};
 use predictions::Schedule;
@@ -12,14 +11,12 @@ use predictions::Schedule;
 use super::station_file::{Layers, StationFile};
 use super::{Fault, Outcome, Status, print_json, process, say, settings};
 use crate::error::Error;
+use crate::geodesy::time::Utc;
+use crate::station::event::Event;
 use crate::station::ledger::Ledger;
-use crate::station::plan::{Inlet, Outlet, now_s};
+use crate::station::plan::{Inlet, Outlet};
 use crate::station::raw_tables::Opener;
-use crate::station::watch::{Event, RETRY_S, Watch};
-
-/// Between two looks at the inbox, at most and at least. Chosen. It is polled, since network shares send no notices.
-const LONGEST_NAP_S: f64 = 0.5;
-const SHORTEST_NAP_S: f64 = 0.01;
+use crate::station::watch::Watch;
 
 /// Process passes as they arrive, and deliver each ready one once
 #[derive(clap::Args)]
@@ -64,6 +61,11 @@ impl Setup {
         let lacking = |flag: &str| format!("give {flag}, here or in the station file");
         let general = &layers.general.args;
         general.out_dir.as_deref().or(spare_review_dir).ok_or_else(|| lacking("--out-dir"))?;
+        let ledger_path = match spare_review_dir.filter(|_| general.review_dir.is_none() && options.ledger.is_none()) {
+            Some(spare) => spare.join(".ledger.sqlite"),
+            None => options.ledger_path(&layers)?,
+        };
+        let edits_dir = general.edits_dir.clone();
         let review_dir =
             made(general.review_dir.as_deref().or(spare_review_dir).ok_or_else(|| lacking("--review-dir"))?)?;
         let mut out_dirs = Vec::new();
@@ -75,20 +77,27 @@ impl Setup {
         if out_dirs.contains(&review_dir) {
             return Err("the review folder must not be the out folder".into());
         }
-        let ledger_path = std::path::absolute(options.ledger_path(Some(&review_dir))?)?;
-        let outlet =
-            Outlet { review_dir, program: options.on_delivery.clone(), has_daily_full_rate: options.daily_full_rate };
+        let ledger_path = std::path::absolute(ledger_path)?;
+        let ledger_path =
+            made(ledger_path.parent().unwrap_or(&ledger_path))?.join(ledger_path.file_name().unwrap_or_default());
+        let outlet = Outlet {
+            review_dir,
+            program: options.on_delivery.clone(),
+            alert_program: options.on_alert.clone(),
+            has_daily_full_rate: options.daily_full_rate,
+        };
         let extensions: Vec<String> =
             options.tables.iter().map(|word| word.trim_start_matches('.').to_lowercase()).collect();
         let settings = (!extensions.is_empty()).then(|| file.stored_import_options()?.settings(&file)).transpose()?;
-        let opener = Opener { tables: settings.map(|settings| (extensions, settings)) };
+        let opener = Opener { tables: settings.map(|settings| (extensions, settings)), edits_dir };
         Ok(Self { layers, options, outlet, opener, ledger_path, out_dirs })
     }
 
     fn inlet(&self, inbox: &Path) -> Result<Inlet, Fault> {
         let folder = inbox.canonicalize().map_err(|error| Error::in_file(inbox.display(), error))?;
         let written = self.out_dirs.iter().chain([&self.outlet.review_dir]);
-        let own_folders: Vec<PathBuf> = written.filter(|own| own.starts_with(&folder)).cloned().collect();
+        let own_folders: Vec<PathBuf> =
+            written.filter(|own| !folder.starts_with(own) || **own == folder).cloned().collect();
         if own_folders.contains(&folder) {
             return Err("the inbox must not be the out folder or the review folder".into());
         }
@@ -102,6 +111,11 @@ impl Setup {
     }
 }
 
+/// Says it with the time.
+fn log(text: String) {
+    say(format!("{} {text}", Utc::now()));
+}
+
 /// Says what happened, and gives the status that it calls for.
 pub(super) fn tell(event: Event, args: &process::Args) -> Status {
     let (text, status) = match event {
@@ -112,37 +126,33 @@ pub(super) fn tell(event: Event, args: &process::Args) -> Status {
             ((!args.quiet || !account.ready).then(|| account.text()), Status::Done)
         }
         Event::Day(file) => ((!args.quiet).then(|| format!("the day's full rate: {file}")), Status::Done),
+        Event::Sent(file) => ((!args.quiet).then(|| format!("sent: {file}")), Status::Done),
+        Event::Warning(words) => (Some(format!("warning: {words}")), Status::Done),
         Event::Incomplete(error) => (Some(format!("error: {error}")), Status::Incomplete),
         Event::FailedWrite(error) => (Some(format!("error: {error}")), Status::Unusable),
     };
-    text.into_iter().for_each(say);
+    text.into_iter().for_each(log);
     status
 }
 
 pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     let setup = Setup::new(matches, None)?;
     let inlet = setup.inlet(&args.inbox)?;
-    let Setup { layers, options, outlet, ledger_path, .. } = setup;
-    let mut watch = Watch::new(Ledger::open(&ledger_path)?, inlet, outlet);
-    let mut schedule = Schedule::new(&options, &layers.general.args, &ledger_path)?;
-    if !args.once {
+    let Setup { layers, options, outlet, ledger_path, opener, .. } = setup;
+    let ledger = Ledger::open(&ledger_path)?;
+    let schedule = Schedule::new(&options, &layers.general.args, &ledger_path)?;
+    let load = || settings::load(&layers);
+    let mut status = Status::Done;
+    let mut told = |event| status = status.max(tell(event, &layers.general.args));
+    let mut watch = Watch::new(ledger, (inlet, outlet, options.surroundings(&layers, &opener)), &load, &mut told);
+    if args.once {
+        schedule.iter().for_each(Schedule::fetch_if_due);
+        watch.run_once()?;
+    } else {
         // A fault in the settings should stop the start, and not the first pass.
-        settings::load(&layers)?;
+        load()?;
+        schedule.into_iter().for_each(Schedule::keep);
+        watch.run()?;
     }
-    loop {
-        schedule.iter_mut().for_each(|schedule| schedule.fetch_if_due(args.once));
-        let mut status = Status::Done;
-        let round = watch
-            .round(|| settings::load(&layers), &mut |event| status = status.max(tell(event, &layers.general.args)));
-        let nap_s = match round {
-            _ if args.once => return Ok(round.map(|_| status)?),
-            Ok(_) if status == Status::Unusable => RETRY_S,
-            Ok(due_s) => (due_s - now_s()).clamp(SHORTEST_NAP_S, LONGEST_NAP_S),
-            Err(error) => {
-                say(format!("error: {error}"));
-                RETRY_S
-            }
-        };
-        std::thread::sleep(Duration::from_secs_f64(nap_s));
-    }
+    Ok(status)
 }

@@ -1,13 +1,17 @@
 //! The options of `slrnp watch`. The keys of the station file's `[watch]` table are their names.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::CommandFactory;
 
 use crate::cli::fetch::SourceArgs;
 use crate::cli::process::{self, switch};
+use crate::cli::station_file::Layers;
 use crate::cli::values::within;
+use crate::station::plan::{Surroundings, usual_ledger};
+use crate::station::raw_tables::Opener;
 
 /// The options of `process` that a station's unattended work has no use for.
 const NOT_SHARED: [&str; 7] = ["files", "output", "residuals", "force", "skip_existing", "strict", "threads"];
@@ -15,7 +19,7 @@ const NOT_SHARED: [&str; 7] = ["files", "output", "residuals", "force", "skip_ex
 #[derive(clap::Parser, Clone)]
 #[command(mut_args = switch)]
 pub(in crate::cli) struct Options {
-    /// The ledger [default: .slrnp/ledger.sqlite in the review folder]
+    /// The ledger [default: beside the station file, or else beside the review folder]
     #[arg(long, value_name = "FILE")]
     pub ledger: Option<PathBuf>,
     /// Seconds that a file must be unchanged before it is read
@@ -27,6 +31,9 @@ pub(in crate::cli) struct Options {
     /// A program to run for each delivered file, with the path as its last argument; repeat it for first arguments
     #[arg(long, value_name = "PROGRAM", allow_hyphen_values = true)]
     pub on_delivery: Vec<OsString>,
+    /// A program to run for each new trouble and when it clears, with a sentence as its last argument
+    #[arg(long, value_name = "PROGRAM", allow_hyphen_values = true)]
+    pub on_alert: Vec<OsString>,
     /// Read the files with these extensions as raw tables, by the station file's [import] table
     #[arg(long, value_name = "EXTENSION", value_delimiter = ',')]
     pub tables: Vec<String>,
@@ -44,9 +51,26 @@ pub(in crate::cli) struct Options {
 }
 
 impl Options {
-    pub fn ledger_path(&self, review_dir: Option<&Path>) -> Result<PathBuf, &'static str> {
-        let usual = || review_dir.map(crate::station::plan::usual_ledger);
+    pub fn ledger_path(&self, layers: &Layers) -> Result<PathBuf, &'static str> {
+        let usual = || usual_ledger(layers.path.as_deref(), layers.general.args.review_dir.as_deref());
         self.ledger.clone().or_else(usual).ok_or("give --review-dir or --ledger, here or in the station file")
+    }
+
+    pub fn surroundings(&self, layers: &Layers, opener: &Opener) -> Surroundings {
+        let all = || std::iter::once(&layers.general).chain(layers.targets.iter().map(|(_, layer)| layer));
+        let orbits: BTreeSet<PathBuf> = all().flat_map(|layer| layer.args.orbit.clone()).collect();
+        let logs =
+            opener.tables.iter().flat_map(|(_, settings)| [settings.weather.clone(), settings.calibration.clone()]);
+        Surroundings {
+            orbits: orbits.into_iter().collect(),
+            logs: logs.flatten().collect(),
+            flags: all().map(|layer| layer.flags.clone() + "\n").collect(),
+            is_fetching: !self.fetch.is_empty(),
+            folders: all()
+                .flat_map(|layer| [layer.args.out_dir.clone(), layer.args.review_dir.clone()])
+                .flatten()
+                .collect(),
+        }
     }
 }
 

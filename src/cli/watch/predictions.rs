@@ -1,10 +1,10 @@
 //! Fetches predictions on a schedule. The passes go on whether or not that succeeds.
 
 use std::path::{Path, PathBuf};
-use std::thread::JoinHandle;
 
+use super::log;
 use super::options::Options;
-use crate::cli::{Fault, fetch, process, say};
+use crate::cli::{Fault, fetch, process};
 use crate::error::Error;
 use crate::station::fetch::Request;
 use crate::station::plan::{now_s, unix_s};
@@ -15,7 +15,6 @@ pub(super) struct Schedule {
     /// Its date is that of the last try, so that the schedule holds from one run to the next.
     mark: PathBuf,
     is_quiet: bool,
-    running: Option<JoinHandle<()>>,
 }
 
 impl Schedule {
@@ -32,28 +31,32 @@ impl Schedule {
             interval_s: 3600.0 * options.fetch_every,
             mark: ledger.with_added_extension("fetched"),
             is_quiet: args.quiet,
-            running: None,
         }))
     }
 
-    /// It goes on in the background unless it is `awaited`.
-    pub fn fetch_if_due(&mut self, awaited: bool) {
+    /// In the background, for as long as the program runs.
+    pub fn keep(self) {
+        std::thread::spawn(move || {
+            loop {
+                self.fetch_if_due();
+                std::thread::sleep(std::time::Duration::from_millis(500));
+            }
+        });
+    }
+
+    pub fn fetch_if_due(&self) {
         let last_s = self.mark.metadata().and_then(|mark| mark.modified()).map_or(0.0, unix_s);
-        let is_running = self.running.as_ref().is_some_and(|thread| !thread.is_finished());
-        if is_running || (now_s() - last_s).abs() < self.interval_s || std::fs::write(&self.mark, "\n").is_err() {
+        if (now_s() - last_s).abs() < self.interval_s || std::fs::write(&self.mark, "\n").is_err() {
             return;
         }
-        let request = self.request.clone();
-        let is_quiet = self.is_quiet;
-        let fetch = move || match request.fetch() {
+        match self.request.fetch() {
             Ok(outcome) => {
-                outcome.errors.iter().for_each(|error| say(format!("warning: {error}")));
-                if !is_quiet {
-                    say(fetch::summary(&outcome));
+                outcome.errors.iter().for_each(|error| log(format!("warning: {error}")));
+                if !self.is_quiet {
+                    log(fetch::summary(&outcome));
                 }
             }
-            Err(error) => say(format!("warning: no predictions were fetched: {error}")),
-        };
-        if awaited { fetch() } else { self.running = Some(std::thread::spawn(fetch)) }
+            Err(error) => log(format!("warning: no predictions were fetched: {error}")),
+        }
     }
 }

@@ -49,6 +49,16 @@ pub(crate) struct Heading<'a> {
 
 pub(crate) const END_OF_FILE: &[u8] = b"H9\n";
 
+/// H4 and a file's name have two digits for it.
+pub(crate) const LAST_RELEASE: i64 = 99;
+
+/// In every H4 of a file that was written here, and so has version 1's columns.
+pub(crate) fn set_release(file: &mut [u8], release: i64) {
+    let headers = file.split_mut(|&byte| byte == b'\n').filter(|line| line.starts_with(b"H4 "));
+    let digits = format!("{:2}", release.clamp(0, LAST_RELEASE));
+    headers.filter_map(|line| line.get_mut(46..48)).for_each(|field| field.copy_from_slice(digits.as_bytes()));
+}
+
 /// Only letters and digits of a target's name enter a file's.
 fn in_file_name(target: &str) -> String {
     target.chars().filter(char::is_ascii_alphanumeric).collect()

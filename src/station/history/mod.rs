@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::ledger::listing::Listed;
 use super::ledger::results::{Reading, State};
+use super::ledger::sendings::Sending;
 use crate::series::stats::median;
 
 #[derive(Debug, Serialize)]
@@ -16,6 +17,8 @@ pub(crate) struct Day {
     pub day: String,
     pub passes: usize,
     pub delivered: usize,
+    /// Ready, and not yet gone out.
+    pub unsent: usize,
     pub held: usize,
     pub refused: usize,
     pub rejected: usize,
@@ -44,6 +47,7 @@ pub(crate) struct History {
     pub days: Vec<Day>,
     pub targets: Vec<TargetDay>,
     pub passes: Vec<Listed>,
+    pub sendings: Vec<Sending>,
     /// Of the files in the inbox.
     pub errors: Vec<String>,
 }
@@ -62,6 +66,7 @@ fn day(passes: &[Listed]) -> Day {
         day: day_of(&passes[0]).into(),
         passes: passes.len(),
         delivered: count(State::Delivered),
+        unsent: count(State::Unsent),
         held: count(State::Held),
         refused: count(State::Refused),
         rejected: count(State::Rejected),
@@ -102,23 +107,38 @@ fn headed(head: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Table {
 }
 
 impl History {
-    pub fn new(mut passes: Vec<Listed>, errors: Vec<String>) -> Self {
+    pub fn new(mut passes: Vec<Listed>, sendings: Vec<Sending>, errors: Vec<String>) -> Self {
         passes.sort_by(|a, b| a.start.cmp(&b.start));
         let days = passes.chunk_by(|a, b| day_of(a) == day_of(b)).map(day).collect();
-        Self { days, targets: target_days(&passes), passes, errors }
+        Self { days, targets: target_days(&passes), passes, sendings, errors }
     }
 
     pub fn table_of_days(&self) -> Table {
         let row = |day: &Day| {
-            let counts =
-                [day.passes, day.delivered, day.held, day.refused, day.rejected].map(|count| count.to_string());
+            let counts = [day.passes, day.delivered, day.unsent, day.held, day.refused, day.rejected]
+                .map(|count| count.to_string());
             let shares = [format!("{:.0}", 100.0 * day.r#yield), day.normal_points.to_string()];
             [day.day.clone()].into_iter().chain(counts).chain(shares).collect()
         };
         headed(
-            &["Day", "Passes", "Delivered", "Held", "Refused", "Rejected", "Yield, %", "Points"],
+            &["Day", "Passes", "Delivered", "Unsent", "Held", "Refused", "Rejected", "Yield, %", "Points"],
             self.days.iter().map(row),
         )
+    }
+
+    pub fn table_of_sendings(&self) -> Table {
+        let row = |one: &Sending| {
+            let last = one.attempts.last();
+            vec![
+                one.name(),
+                one.pass.map_or("-".into(), |id| id.to_string()),
+                one.state.word().into(),
+                last.map_or(one.made, |last| last.ended).to_string(),
+                one.attempts.len().to_string(),
+                last.map(|last| last.words.clone()).unwrap_or_default(),
+            ]
+        };
+        headed(&["File", "Pass", "State", "Since", "Attempts", "Last words"], self.sendings.iter().map(row))
     }
 
     pub fn table_of_targets(&self) -> Table {

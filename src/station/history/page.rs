@@ -30,11 +30,11 @@ fn calendar(history: &History) -> Axis {
 fn yield_plot(history: &History) -> Plot {
     let most = history.days.iter().map(|day| day.passes).max().unwrap_or(1) as f64;
     let mut plot = Plot::new(calendar(history), Axis::new("passes", [0.0, (1.0 + MARGIN) * most], 0.0), PLOT_HEIGHT);
-    for (layer, ink, name) in [(0, GREY, "refused or rejected"), (1, ORANGE, "held for review"), (2, BLUE, "delivered")]
+    for (layer, ink, name) in [(0, GREY, "refused or rejected"), (1, ORANGE, "held or unsent"), (2, BLUE, "delivered")]
     {
         let bars = history.days.iter().filter_map(|day| {
             let mjd = f64::from(Utc::parse_iso(&day.day)?.mjd);
-            let height = [day.passes, day.delivered + day.held, day.delivered][layer] as f64;
+            let height = [day.passes, day.delivered + day.held + day.unsent, day.delivered][layer] as f64;
             Some([[(mjd + BAR_MARGIN) * DAY_S, 0.0], [(mjd + 1.0 - BAR_MARGIN) * DAY_S, height]])
         });
         plot.boxes(bars, ink, 1.0);
@@ -76,9 +76,9 @@ pub(crate) fn render(history: &History) -> String {
     let count = |state: State| history.passes.iter().filter(|pass| pass.state == state).count();
     let held = count(State::Held);
     page.verdict(
-        if held + history.errors.len() > 0 { Tone::Doubt } else { Tone::Good },
+        if held + count(State::Unsent) + history.errors.len() > 0 { Tone::Doubt } else { Tone::Good },
         &format!("{} of {} passes were delivered.", count(State::Delivered), history.passes.len()),
-        &format!("Waiting for review: {held}. Picoseconds are two-way."),
+        &format!("Waiting for review: {held}. Not yet sent: {}. Picoseconds are two-way.", count(State::Unsent)),
     );
     page.list(history.errors.iter().map(|error| format!("Cannot be read: {error}")));
     if history.passes.is_empty() {
@@ -92,9 +92,13 @@ pub(crate) fn render(history: &History) -> String {
     sections(&mut page, history, OF_A_TARGET, |pass, one| {
         format!("{} from {}, {}", pass.target, pass.station, one.configuration)
     });
-    page.heading("Yield by day");
-    let mut rows = history.table_of_days().into_iter();
-    let head = rows.next().unwrap_or_default();
-    page.table(false, &head.iter().map(String::as_str).collect::<Vec<_>>(), rows.rev().map(|row| (row, None)));
+    for (title, is_text, table) in
+        [("Yield by day", false, history.table_of_days()), ("Sendings", true, history.table_of_sendings())]
+    {
+        page.heading(title);
+        let mut rows = table.into_iter();
+        let head = rows.next().unwrap_or_default();
+        page.table(is_text, &head.iter().map(String::as_str).collect::<Vec<_>>(), rows.rev().map(|row| (row, None)));
+    }
     page.finish()
 }

@@ -4,46 +4,39 @@ use std::path::{Path, PathBuf};
 
 use rusqlite::{Row, params};
 
-use super::inputs::link;
 use super::{Ledger, stored_as_words};
 use crate::error::Result;
-use crate::slr::input::segments::Link;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
-    /// A CRD file in the out folder. The station's program is run for it.
+    /// A CRD file in the out folder. It has a sending.
     Outgoing,
     Report,
     Review,
-    /// A pass's full rate, kept for the file of its day.
-    ForTheDay,
 }
 
-stored_as_words!(Role { Outgoing = "outgoing", Report = "report", Review = "review", ForTheDay = "for-the-day" });
+stored_as_words!(Role { Outgoing = "outgoing", Report = "report", Review = "review" });
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Progress {
     /// It is synced, and may still have its hidden name.
     Staged,
-    /// It has its name, and waits for the station's program or for the end of its day.
-    Placed,
     Done,
-    /// A later result has taken its place in the review folder.
+    /// It is to leave its folder.
     Obsolete,
     Removed,
 }
 
-stored_as_words!(Progress { Staged = "staged", Placed = "placed", Done = "done", Obsolete = "obsolete", Removed = "removed" });
+stored_as_words!(Progress { Staged = "staged", Done = "done", Obsolete = "obsolete", Removed = "removed" });
 
 #[derive(Debug, Clone)]
 pub(crate) struct FileRow {
     pub id: i64,
     pub path: PathBuf,
-    pub role: Role,
 }
 
 fn file(row: &Row) -> rusqlite::Result<FileRow> {
-    Ok(FileRow { id: row.get("id")?, path: row.get::<_, String>("path")?.into(), role: row.get("role")? })
+    Ok(FileRow { id: row.get("id")?, path: row.get::<_, String>("path")?.into() })
 }
 
 impl Ledger {
@@ -62,9 +55,24 @@ impl Ledger {
 
     pub(super) fn retire_review_files(&self, result: i64) -> Result<()> {
         self.change(
-            "UPDATE files SET state = 'obsolete' WHERE result = ?1 AND role = 'review' AND state = 'done'",
+            "UPDATE files SET state = 'obsolete' WHERE result = ?1 AND role = 'review' AND state IN ('staged', 'done')",
             [result],
         )
+    }
+
+    /// At a station without an upload program, a rejected pass may still be caught in the out folder.
+    pub(super) fn retire_placed_files(&self, result: i64) -> Result<()> {
+        let placed = "SELECT path FROM sendings WHERE result = ?1 AND state = 'placed'";
+        self.change(
+            &format!("UPDATE files SET state = 'obsolete' WHERE state = 'done' AND path IN ({placed})"),
+            [result],
+        )
+    }
+
+    /// Whether a later file has the same name.
+    pub fn is_replaced(&self, file: &FileRow) -> Result<bool> {
+        let sql = "SELECT 1 FROM files WHERE path = ?1 AND id > ?2 AND state IN ('staged', 'done')";
+        Ok(!self.rows(sql, params![file.path.to_string_lossy(), file.id], |_| Ok(()))?.is_empty())
     }
 
     /// The results that a file of this name was written for, and `None` for a day's full rate.
@@ -76,27 +84,5 @@ impl Ledger {
 
     pub fn has_written(&self, sha256: &str) -> Result<bool> {
         Ok(!self.rows("SELECT 1 FROM files WHERE sha256 = ?1 LIMIT 1", [sha256], |_| Ok(()))?.is_empty())
-    }
-
-    /// Whose full rate is kept and not yet gathered, and on which modified Julian day it begins.
-    pub fn open_days(&self) -> Result<Vec<(Link, i32)>> {
-        self.rows(
-            "SELECT DISTINCT station, target, ilrs_id, CAST(from_s / 86400 AS INTEGER) AS mjd FROM files \
-             JOIN results ON result = results.id WHERE files.state = 'placed' AND role = 'for-the-day'",
-            [],
-            |row| Ok((link(row)?, row.get("mjd")?)),
-        )
-    }
-
-    /// The kept full rate of a day in time order, each with whether it is the last that its pass delivered.
-    pub fn files_of_day(&self, link: &Link, mjd: i32) -> Result<Vec<(FileRow, bool)>> {
-        self.rows(
-            "SELECT files.*, NOT EXISTS (SELECT 1 FROM results AS later WHERE later.station = ?1 AND later.target = ?2 \
-             AND later.id > own.id AND later.state = 'delivered' AND later.from_s <= own.to_s AND later.to_s >= own.from_s) \
-             AS is_last FROM results AS own JOIN files ON result = own.id WHERE station = ?1 AND target = ?2 \
-             AND ilrs_id = ?3 AND from_s >= 86400 * ?4 AND from_s < 86400 * (?4 + 1) AND role = 'for-the-day' ORDER BY from_s",
-            params![link.station, link.target, link.ilrs_id, mjd],
-            |row| Ok((file(row)?, row.get("is_last")?)),
-        )
     }
 }

@@ -32,6 +32,15 @@ pub(crate) struct Input {
     pub blocks: Vec<Block>,
 }
 
+/// A file that is watched until it has settled.
+pub(crate) struct Sighting {
+    pub stamp: String,
+    /// Where the stamp alone cannot be trusted.
+    pub sha256: Option<String>,
+    /// When it has settled, if it stays as it is.
+    pub settled_s: f64,
+}
+
 pub(super) fn link(row: &Row) -> rusqlite::Result<Link> {
     Ok(Link { station: row.get("station")?, target: row.get("target")?, ilrs_id: row.get("ilrs_id")? })
 }
@@ -60,7 +69,41 @@ impl Ledger {
         Ok(self.rows("SELECT stamp FROM inputs WHERE path = ?1", [path], |row| row.get(0))?.pop().flatten())
     }
 
+    /// Of the file as it was last read, and its fault.
+    pub fn digest_and_error(&self, path: &str) -> Result<Option<(String, Option<String>)>> {
+        let read = |row: &Row| Ok((row.get(0)?, row.get(1)?));
+        Ok(self.rows("SELECT sha256, error FROM inputs WHERE path = ?1 AND stamp IS NOT NULL", [path], read)?.pop())
+    }
+
+    pub fn sighting(&self, path: &str) -> Result<Option<Sighting>> {
+        let read = |row: &Row| Ok(Sighting { stamp: row.get(1)?, sha256: row.get(2)?, settled_s: row.get(3)? });
+        Ok(self.rows("SELECT * FROM sightings WHERE path = ?1", [path], read)?.pop())
+    }
+
+    pub fn add_sighting(&self, path: &str, Sighting { stamp, sha256, settled_s }: &Sighting) -> Result<()> {
+        self.change("REPLACE INTO sightings VALUES (?1, ?2, ?3, ?4)", params![path, stamp, sha256, settled_s])
+    }
+
+    /// The next look finds the inputs of this result changed, so its pass is processed again. False if none is left.
+    pub fn reopen(&self, result: i64) -> Result<bool> {
+        let sql = "UPDATE inputs SET stamp = '' WHERE stamp IS NOT NULL AND path IN (SELECT input FROM blocks JOIN results \
+            USING (station, target) WHERE id = ?1 AND is_present AND blocks.from_s <= results.to_s AND blocks.to_s >= results.from_s)";
+        self.change(sql, [result]).map(|()| self.database.changes() > 0)
+    }
+
+    pub fn reopen_unreadable(&self) -> Result<()> {
+        self.change("UPDATE inputs SET stamp = '' WHERE stamp IS NOT NULL AND error IS NOT NULL", [])
+    }
+
+    /// Whether a pass of this input is still to be processed, or is held.
+    pub fn is_needed(&self, path: &str) -> Result<bool> {
+        let sql = "SELECT 1 FROM inputs WHERE path = ?1 AND stamp = '' UNION SELECT 1 FROM blocks WHERE input = ?1 AND is_pending \
+            UNION SELECT 1 FROM results JOIN sources ON result = id WHERE input = ?1 AND is_current AND state = 'held'";
+        Ok(!self.rows(sql, [path], |_| Ok(()))?.is_empty())
+    }
+
     pub fn mark_gone(&self, path: &str) -> Result<()> {
+        self.change("DELETE FROM sightings WHERE path = ?1", [path])?;
         self.change("UPDATE inputs SET stamp = NULL WHERE path = ?1", [path])?;
         self.change("UPDATE blocks SET is_present = 0, is_pending = 0 WHERE input = ?1", [path])
     }

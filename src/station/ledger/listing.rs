@@ -9,8 +9,9 @@ use super::results::{Reading, State, reading};
 use crate::error::Result;
 use crate::slr::input::segments::{Extent, Link};
 
-const CURRENT: &str =
-    "SELECT id, station, target, start, from_s, state, release, reasons, edits FROM results WHERE is_current";
+const CURRENT: &str = "SELECT id, station, target, start, from_s, made_s, release, reasons, edits, \
+    iif(state = 'delivered' AND EXISTS (SELECT 1 FROM sendings WHERE result = results.id \
+    AND sendings.state NOT IN ('sent', 'placed')), 'unsent', state) AS shown FROM results WHERE is_current";
 
 /// The current result of a pass.
 #[derive(Debug, Clone, Serialize)]
@@ -23,6 +24,8 @@ pub(crate) struct Listed {
     /// Seconds since the start of the modified Julian days.
     #[serde(skip)]
     pub from_s: f64,
+    #[serde(skip)]
+    pub made_s: f64,
     pub state: State,
     pub release: i64,
     pub reasons: serde_json::Value,
@@ -37,7 +40,8 @@ fn listed(row: &Row) -> rusqlite::Result<Listed> {
         target: row.get("target")?,
         start: row.get("start")?,
         from_s: row.get("from_s")?,
-        state: row.get("state")?,
+        made_s: row.get("made_s")?,
+        state: row.get("shown")?,
         release: row.get("release")?,
         reasons: serde_json::from_str(&row.get::<_, String>("reasons")?).unwrap_or_default(),
         edits: serde_json::from_str(&row.get::<_, String>("edits")?).unwrap_or_default(),
@@ -58,6 +62,25 @@ impl Ledger {
     /// Those that are held or refused, in time order and without their figures.
     pub fn waiting_passes(&self) -> Result<Vec<Listed>> {
         self.rows(&format!("{CURRENT} AND state IN ('held', 'refused') ORDER BY from_s"), [], listed)
+    }
+
+    pub fn last_pass(&self) -> Result<Option<Listed>> {
+        Ok(self.rows(&format!("{CURRENT} ORDER BY id DESC LIMIT 1"), [], listed)?.pop())
+    }
+
+    pub fn held_passes(&self) -> Result<Vec<Listed>> {
+        self.rows(&format!("{CURRENT} AND state = 'held' ORDER BY from_s"), [], listed)
+    }
+
+    /// The newest result that the centre should have.
+    pub fn last_wanted(&self) -> Result<i64> {
+        self.number("SELECT coalesce((SELECT id FROM results WHERE is_wanted ORDER BY id DESC LIMIT 1), 0)")
+    }
+
+    /// The results that a file of this name was written for.
+    pub fn results_named(&self, name: &str) -> Result<Vec<i64>> {
+        let sql = "SELECT result FROM files WHERE result NOT NULL AND substr(path, -length(?1)) = ?1 ORDER BY id";
+        self.rows(sql, [format!("{}{name}", std::path::MAIN_SEPARATOR)], |row| row.get(0))
     }
 
     /// Whose pass a result is of, and when.

@@ -1,19 +1,25 @@
-//! The ledger: one SQLite file that holds all that `watch` has seen and done. `schema.sql` describes its tables.
+//! The ledger: one SQLite file that holds all that `watch` has seen and done. `schema.sql` and `version_2.sql` describe
+//! its tables.
 
+pub(super) mod days;
 pub(super) mod files;
 pub(super) mod inputs;
 pub(crate) mod listing;
+mod migration;
+pub(super) mod notes;
 pub(super) mod results;
+pub(crate) mod sendings;
 
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rusqlite::{Connection, Params, Row};
+use rusqlite::{Connection, Params, Row, Transaction, TransactionBehavior};
 
 use crate::error::{Error, Result};
 
-const VERSION: i64 = 1;
+const VERSION: i64 = 2;
 /// Marks the file as slrnp's: "SLNP" in ASCII.
 const APPLICATION_ID: i64 = 0x534c_4e50;
 /// How long a reader waits for a writer's commit. Chosen.
@@ -24,18 +30,27 @@ pub(crate) struct Ledger {
     path: PathBuf,
 }
 
-/// The right to change the ledger and the folders. The system takes it back from a process that dies.
+/// The right to do something that only one instance may. The system takes it back from a process that dies.
 pub(crate) struct Turn {
     _locked: File,
 }
 
+fn lock_file(path: &Path) -> Result<File> {
+    let file = File::options().create(true).truncate(false).write(true).open(path);
+    file.map_err(|error| Error::in_file(path.display(), error))
+}
+
 fn take_turn(ledger: &Path) -> Result<Turn> {
     let path = ledger.with_added_extension("lock");
-    let lock = || {
-        let file = File::options().create(true).truncate(false).write(true).open(&path)?;
-        file.lock().map(|()| Turn { _locked: file })
-    };
-    lock().map_err(|error| Error::in_file(path.display(), error))
+    let file = lock_file(&path)?;
+    file.lock().map(|()| Turn { _locked: file }).map_err(|error| Error::in_file(path.display(), error))
+}
+
+fn deflated(bytes: &[u8]) -> Vec<u8> {
+    let mut packed = Vec::new();
+    // Reading from memory cannot fail.
+    let _ = flate2::read::ZlibEncoder::new(bytes, flate2::Compression::fast()).read_to_end(&mut packed);
+    packed
 }
 
 impl Ledger {
@@ -46,9 +61,8 @@ impl Ledger {
         let _turn = take_turn(path)?;
         let ledger = Self::connect(path)?;
         if ledger.number("SELECT count(*) FROM sqlite_schema")? == 0 {
-            let marks = format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};");
-            let script = format!("PRAGMA journal_mode = WAL; BEGIN; {} {marks} COMMIT;", include_str!("schema.sql"));
-            ledger.database.execute_batch(&script).map_err(|error| ledger.fault(error))?;
+            let marks = format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 1;");
+            ledger.script(&format!("BEGIN; {} {marks} COMMIT;", include_str!("schema.sql")))?;
         }
         ledger.verified()
     }
@@ -57,7 +71,9 @@ impl Ledger {
         if !path.is_file() {
             return Err(Error::in_file(path.display(), "there is no ledger here; slrnp watch makes it"));
         }
-        Self::connect(path)?.verified()
+        let ledger = Self::connect(path)?;
+        let _turn = (ledger.number("PRAGMA user_version")? == 1).then(|| ledger.turn()).transpose()?;
+        ledger.verified()
     }
 
     fn connect(path: &Path) -> Result<Self> {
@@ -74,24 +90,36 @@ impl Ledger {
     fn verified(self) -> Result<Self> {
         match (self.number("PRAGMA application_id")?, self.number("PRAGMA user_version")?) {
             (APPLICATION_ID, VERSION) => Ok(self),
+            (APPLICATION_ID, 1) => self.migrate().map(|()| self),
             (APPLICATION_ID, version) => Err(self.fault(format!("a ledger of version {version} needs a newer slrnp"))),
             _ => Err(self.fault("this is not a ledger of slrnp")),
         }
     }
 
-    /// Waits until no other instance is at work.
+    /// Waits until no other instance is processing passes or changing the folders.
     pub fn turn(&self) -> Result<Turn> {
         take_turn(&self.path)
     }
 
-    /// Where files that belong to the ledger are kept.
-    pub fn folder(&self) -> &Path {
-        self.path.parent().unwrap_or(Path::new(""))
+    /// The turn for one job, unless another instance has it.
+    pub fn claim(&self, job: &str) -> Result<Option<Turn>> {
+        let file = lock_file(&self.beside(job))?;
+        Ok(file.try_lock().ok().map(|()| Turn { _locked: file }))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// A file or a folder that belongs to the ledger.
+    pub fn beside(&self, ending: &str) -> PathBuf {
+        self.path.with_added_extension(ending)
     }
 
     /// All of these changes are recorded, or none.
     pub fn together<T>(&self, changes: impl FnOnce() -> Result<T>) -> Result<T> {
-        let transaction = self.database.unchecked_transaction().map_err(|error| self.fault(error))?;
+        let transaction = Transaction::new_unchecked(&self.database, TransactionBehavior::Immediate)
+            .map_err(|error| self.fault(error))?;
         let outcome = changes()?;
         transaction.commit().map_err(|error| self.fault(error))?;
         Ok(outcome)
@@ -99,6 +127,20 @@ impl Ledger {
 
     fn fault(&self, cause: impl std::fmt::Display) -> Error {
         Error::in_file(self.path.display(), cause)
+    }
+
+    fn script(&self, sql: &str) -> Result<()> {
+        self.database.execute_batch(sql).map_err(|error| self.fault(error))
+    }
+
+    /// The bytes that a query for one deflated value gives. `None` if the ledger has none.
+    fn inflated(&self, sql: &str, id: i64) -> Result<Option<Vec<u8>>> {
+        let packed: Option<Vec<u8>> = self.rows(sql, [id], |row| row.get(0))?.pop().flatten();
+        let inflate = |packed: Vec<u8>| {
+            let mut bytes = Vec::new();
+            flate2::read::ZlibDecoder::new(&packed[..]).read_to_end(&mut bytes).map(|_| bytes)
+        };
+        packed.map(inflate).transpose().map_err(|error| self.fault(error))
     }
 
     fn change(&self, sql: &str, values: impl Params) -> Result<()> {

@@ -12,7 +12,10 @@ use crate::station::product::Account;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum State {
+    /// It is ready. In a listing, its files have also gone out.
     Delivered,
+    /// It is ready, and a file of it has not gone out. This is never stored.
+    Unsent,
     /// It has normal points, and waits for the operator.
     Held,
     Refused,
@@ -20,7 +23,7 @@ pub(crate) enum State {
     Rejected,
 }
 
-stored_as_words!(State { Delivered = "delivered", Held = "held", Refused = "refused", Rejected = "rejected" });
+stored_as_words!(State { Delivered = "delivered", Unsent = "unsent", Held = "held", Refused = "refused", Rejected = "rejected" });
 
 /// The figures of one system configuration in one pass. Picoseconds are two-way.
 #[derive(Debug, Clone, Serialize)]
@@ -37,12 +40,16 @@ pub(crate) struct Reading {
 }
 
 /// What decides whether a pass goes out again.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Outcome {
     pub state: State,
     pub release: i64,
     pub data_sha256: String,
+    /// `None` in a result of version 1.
+    pub headers_sha256: Option<String>,
     pub points_sha256: String,
+    /// As JSON.
+    pub reasons: String,
 }
 
 #[derive(Debug, Clone)]
@@ -84,24 +91,59 @@ impl Ledger {
                 state: row.get("state")?,
                 release: row.get("release")?,
                 data_sha256: row.get("data_sha256")?,
+                headers_sha256: row.get("headers_sha256")?,
                 points_sha256: row.get("points_sha256")?,
+                reasons: row.get("reasons")?,
             };
             Ok(Earlier { id: row.get("id")?, is_current: row.get("is_current")?, outcome })
         };
         self.rows(
-            "SELECT id, is_current, state, release, data_sha256, points_sha256 FROM results WHERE station = ?1 \
+            "SELECT * FROM results WHERE station = ?1 \
              AND target = ?2 AND ilrs_id = ?3 AND from_s BETWEEN ?4 - ?6 AND ?5 AND to_s >= ?4 ORDER BY id",
             params![link.station, link.target, link.ilrs_id, extent.from_s, extent.to_s, LONGEST_PASS_S],
             read,
         )
     }
 
-    /// Of a pass's results only `id` stays current, and the others' files leave the review folder.
-    pub fn make_current(&self, id: i64, earlier: &[Earlier]) -> Result<()> {
-        earlier.iter().try_for_each(|other| {
-            self.change("UPDATE results SET is_current = (id = ?1) WHERE id = ?2", [id, other.id])?;
-            if other.id == id { Ok(()) } else { self.retire_review_files(other.id) }
-        })
+    /// Of a pass's results only `id` stays current, and the others' files leave the review folder. If it is ready or
+    /// rejected, it also settles what the centre should have.
+    pub fn make_current(&self, id: i64, state: State, earlier: &[Earlier]) -> Result<()> {
+        let is_settling = matches!(state, State::Delivered | State::Rejected);
+        for other in earlier.iter().map(|one| one.id).chain([id]) {
+            self.change(
+                "UPDATE results SET is_current = (id = ?1), is_wanted = iif(?3, id = ?1 AND state = 'delivered', is_wanted) \
+                 WHERE id = ?2",
+                params![id, other, is_settling],
+            )?;
+            if other != id {
+                self.retire_review_files(other)?;
+            }
+            if state == State::Rejected {
+                self.retire_placed_files(other)?;
+            }
+        }
+        self.withdraw_unwanted()
+    }
+
+    /// A copy of this result as the operator's rejection, which holds until the data change. Gives its number.
+    pub fn add_rejection(&self, result: i64, made_s: f64) -> Result<i64> {
+        self.change(
+            "INSERT INTO results SELECT NULL, station, target, ilrs_id, from_s, to_s, start, ?2, 1, 'rejected', 'refused', '[]', \
+             release, data_sha256, '', settings, '[\"withdrawn by the operator\"]', account, headers_sha256, 0, 0 \
+             FROM results WHERE id = ?1",
+            params![result, made_s],
+        )?;
+        Ok(self.database.last_insert_rowid())
+    }
+
+    pub fn mark_told(&self, result: i64) -> Result<()> {
+        self.change("UPDATE results SET is_told = 1 WHERE id = ?1", [result])
+    }
+
+    /// The same data no longer count as dealt with, and neither do the same points if `is_to_go_again`.
+    pub fn forget(&self, result: i64, is_to_go_again: bool) -> Result<()> {
+        let sql = "UPDATE results SET data_sha256 = '', points_sha256 = iif(?2, 'again', points_sha256) WHERE id = ?1";
+        self.change(sql, params![result, is_to_go_again])
     }
 
     /// Gives its number.
@@ -109,7 +151,7 @@ impl Ledger {
         let Entry { link, extent, outcome, account, .. } = entry;
         let json = |value: serde_json::Result<String>| value.map_err(|error| self.fault(error));
         self.change(
-            "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, 1, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16)",
+            "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, 1, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, 0, 0)",
             params![
                 link.station,
                 link.target,
@@ -120,12 +162,14 @@ impl Ledger {
                 entry.made_s,
                 outcome.state,
                 account.summary.judgement.verdict.to_string(),
-                json(serde_json::to_string(&account.summary.judgement.reasons))?,
+                outcome.reasons,
                 outcome.release,
                 outcome.data_sha256,
                 outcome.points_sha256,
-                entry.settings, json(serde_json::to_string(&account.summary.edits))?,
+                entry.settings,
+                json(serde_json::to_string(&account.summary.edits))?,
                 json(serde_json::to_string(account))?,
+                outcome.headers_sha256,
             ],
         )?;
         let id = self.database.last_insert_rowid();
@@ -156,28 +200,29 @@ impl Ledger {
         )
     }
 
-    /// Up to `count` readings like this one, from the passes that were delivered in this time, the newest first.
+    /// Up to `count` readings like this one, from the passes that were delivered between `own_s` and `until_s`, the nearest first.
     pub fn past(
         &self,
         link: &Link,
         is_of_target: bool,
         like: &Reading,
-        span_s: [f64; 2],
+        [own_s, until_s]: [f64; 2],
         count: u32,
     ) -> Result<Vec<Reading>> {
         self.rows(
             "SELECT figures.* FROM results JOIN figures ON result = id WHERE station = ?1 AND (target = ?2 OR NOT ?3) \
              AND configuration = ?4 AND channel = ?5 AND from_s > ?6 AND from_s < ?7 AND is_current \
-             AND state = 'delivered' ORDER BY from_s DESC LIMIT ?8",
+             AND state = 'delivered' ORDER BY abs(from_s - ?9) LIMIT ?8",
             params![
                 link.station,
                 link.target,
                 is_of_target,
                 like.configuration,
                 like.channel,
-                span_s[0],
-                span_s[1],
-                count
+                own_s.min(until_s),
+                own_s.max(until_s),
+                count,
+                own_s
             ],
             reading,
         )

@@ -1,4 +1,4 @@
--- Version 1. Times that end in _s count seconds: from_s and to_s since MJD 0, the others since 1970.
+-- Version 1, which version_2.sql adds to. Times that end in _s count seconds: from_s and to_s since MJD 0, the others since 1970.
 
 -- Every file that has been in the inbox.
 CREATE TABLE inputs (

@@ -16,14 +16,16 @@ use crate::slr::predict::Prediction;
 use crate::slr::{Edits, Options, Pass, ReasonKind, input, join_segments, tables};
 use crate::station::arrival::{self, Arrival, Shelf};
 use crate::station::delivery::Case;
+use crate::station::event::Event;
 use crate::station::inbox::Changed;
 use crate::station::ledger::Ledger;
 use crate::station::ledger::results::State;
 use crate::station::plan::{Outlet, now_s};
 use crate::station::raw_tables::Opener;
+use crate::station::sender::{POLL, Sender};
 use crate::station::settings::AllSettings;
-use crate::station::watch::Event;
-use crate::station::{edits_file, outbox, program};
+use crate::station::status::{Watcher, watcher};
+use crate::station::{edits_file, outbox};
 
 /// A line of the list.
 #[derive(Serialize)]
@@ -221,14 +223,15 @@ impl<'a> Desk<'a> {
         self.decide(open, Edits { is_rejected: true, ..Edits::default() })
     }
 
-    /// Stores the decision beside the input, and then does with the pass what `watch` does. Gives the outcome in words.
+    /// Stores the decision in the edits file, and then does with the pass what `watch` does. Gives the outcome in words.
     fn decide(&mut self, open: Open, edits: Edits) -> Result<String> {
         let Open { pass, arrival, settings, .. } = open;
-        let _turn = self.ledger.turn()?;
+        let turn = self.ledger.turn()?;
+        let known = self.ledger.recalls()?;
         outbox::catch_up(&self.ledger)?;
-        edits_file::save(&pass, &edits)?;
+        edits_file::save(&pass, &edits, self.opener.edits_dir.as_deref())?;
         for input in pass.inputs() {
-            Changed::new(Path::new(input).into())
+            Changed::new(Path::new(input).into(), &self.opener)
                 .map(|file| file.enter(&self.ledger, &self.opener, now_s()))
                 .transpose()?;
         }
@@ -239,13 +242,35 @@ impl<'a> Desk<'a> {
         let pass = Shelf::default().pass(&self.ledger, &self.opener, &arrival, verbatim)?.ok_or_else(changed)?;
         let account = Case::new(&self.ledger, &self.outlet, &arrival)?.decide(pass, own)?;
         let words = match account.as_ref().map(|account| account.file.as_ref().filter(|_| account.ready)) {
-            None => "These normal points were delivered before.".into(),
-            Some(Some(file)) => format!("Delivered as {file}."),
+            None if edits.is_rejected => "Rejected.".into(),
+            None => "These normal points were ready before.".into(),
+            Some(Some(file)) => format!("Approved as {file}."),
             Some(None) if edits.is_rejected => "Rejected.".into(),
             Some(None) => "The pass has changed meanwhile, and is still held.".into(),
         };
         account.into_iter().for_each(|account| (self.tell)(Event::Pass(Box::new(account))));
-        let failures = program::run_for_placed(&self.ledger, &self.outlet.program, |_| true)?;
-        Ok(failures.into_iter().fold(words, |words, (_, error)| format!("{words} {error}.")))
+        let recalls =
+            self.ledger.recalls()?.into_iter().filter(|recall| known.iter().all(|old| old.pass != recall.pass));
+        let words = recalls.fold(words, |words, recall| format!("{words} Warning: {recall}."));
+        drop(turn);
+        self.upload(words)
+    }
+
+    /// A running `watch` does that itself.
+    fn upload(&self, mut words: String) -> Result<String> {
+        if watcher(&self.ledger) == Watcher::Running {
+            return Ok(words);
+        }
+        let mut tell = |event: Event| {
+            if let Event::Incomplete(error) = &event {
+                words = format!("{words} {error}.");
+            }
+            (self.tell)(event);
+        };
+        let mut sender = Sender::new(true);
+        while !self.outlet.program.is_empty() && sender.step(&self.ledger, &self.outlet.program, &mut tell)? {
+            std::thread::sleep(POLL);
+        }
+        Ok(words)
     }
 }

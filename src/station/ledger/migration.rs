@@ -1,0 +1,41 @@
+//! Brings a ledger of version 1 to version 2, in one transaction.
+
+use std::path::PathBuf;
+
+use rusqlite::params;
+
+use super::{Ledger, deflated};
+use crate::error::Result;
+use crate::station::durable;
+
+impl Ledger {
+    pub(super) fn migrate(&self) -> Result<()> {
+        // Without a write-ahead log, the one file is all of the ledger.
+        self.script("PRAGMA journal_mode = DELETE")?;
+        self.together(|| {
+            self.script(include_str!("version_2.sql"))?;
+            self.take_in(
+                "SELECT id, path FROM sendings WHERE state = 'due'",
+                "UPDATE sendings SET bytes = ?2 WHERE id = ?1",
+            )?;
+            self.take_in(
+                "SELECT result, path FROM files WHERE role = 'for-the-day'",
+                "UPDATE day_parts SET bytes = ?2 WHERE result = ?1",
+            )?;
+            self.script(
+                "DELETE FROM files WHERE role = 'for-the-day'; UPDATE files SET state = 'done' WHERE state = 'placed'; \
+                 PRAGMA user_version = 2",
+            )
+        })
+    }
+
+    /// Version 1 kept these bytes in folders. One that is missing is reported when it is needed.
+    fn take_in(&self, listing: &str, update: &str) -> Result<()> {
+        let files: Vec<(i64, String)> = self.rows(listing, [], |row| Ok((row.get(0)?, row.get(1)?)))?;
+        files.into_iter().try_for_each(|(id, path)| {
+            let path = PathBuf::from(path);
+            let bytes = std::fs::read(durable::staged(&path)).or_else(|_| std::fs::read(&path));
+            self.change(update, params![id, bytes.ok().map(|bytes| deflated(&bytes))])
+        })
+    }
+}
