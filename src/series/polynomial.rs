@@ -44,8 +44,11 @@ impl Samples {
 
     /// A row for each of these indices.
     pub fn of(indices: &[usize], row: impl Fn(usize) -> Sample + Sync) -> Self {
-        let rows = indices.par_iter().with_min_len(WORTH_A_THREAD).map(|&index| row(index));
-        let (time, (value, scale)) = rows.map(|row| (row.time, (row.value, row.scale))).unzip();
+        let [mut time, mut value, mut scale] = std::array::from_fn(|_| vec![0.0; indices.len()]);
+        (indices, &mut time, &mut value, &mut scale)
+            .into_par_iter()
+            .with_min_len(WORTH_A_THREAD)
+            .for_each(|(&index, time, value, scale)| Sample { time: *time, value: *value, scale: *scale } = row(index));
         Self { time, value, scale }
     }
 

@@ -21,10 +21,11 @@ impl Histogram {
         let mut totals = vec![0; cells + 2];
         let per_ps = 1.0 / cell_ps;
         for value_ps in values_ps {
-            // Events outside go to the spare last cell, which spares the loop a branch.
+            // Events outside go to the spare cells at the ends, which spares the loop a branch.
             let position = (value_ps - center_ps) * per_ps + side as f64 + 1.0;
-            totals[if position >= 1.0 { (position as usize).min(cells + 1) } else { cells + 1 }] += 1;
+            totals[position.max(0.0).min(cells as f64 + 1.0) as u32 as usize] += 1;
         }
+        totals[0] = 0;
         (1..=cells).for_each(|cell| totals[cell] += totals[cell - 1]);
         Self { totals, side, cell_ps }
     }

@@ -127,13 +127,14 @@ impl Chunk {
         let fitted = track.values(&events.samples.time[places.clone()]);
         // A margin, so that the corridor is still whole when the track has moved a little.
         let gathered_ps = half_width_ps * (1.0 + 2.0 * STALE_SHARE);
-        let is_near = |&(place, fitted): &(usize, f64)| {
-            (region.value(place) - fitted).abs() * events.samples.scale[place] <= gathered_ps && !taken[place]
-        };
-        Self {
-            track_value,
-            half_width_ps,
-            places: places.zip(fitted).filter(is_near).map(|(place, _)| place).collect(),
+        // Without a branch, which noise would make unpredictable.
+        let mut near = [0; CHUNK];
+        let mut count = 0;
+        for (place, fitted) in places.zip(fitted) {
+            near[count % CHUNK] = place;
+            let distance_ps = (region.value(place) - fitted).abs() * events.samples.scale[place];
+            count += usize::from((distance_ps <= gathered_ps) & !taken[place]);
         }
+        Self { track_value, half_width_ps, places: near[..count].to_vec() }
     }
 }

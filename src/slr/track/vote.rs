@@ -255,10 +255,11 @@ impl Accumulator {
 
     fn piece(&self, winner: &Winner) -> Piece {
         // Joining the halves rounds each slope, so the line is taken half a cell thicker on each side.
-        let on_line = winner.cell as f32 - 0.5..winner.cell as f32 + 2.5;
+        let (from, to) = (winner.cell as f32 - 0.5, winner.cell as f32 + 2.5);
         let climb = winner.slope as f32 / winner.slices.len() as f32;
-        let is_on_line =
-            |vote: &&Vote| on_line.contains(&(vote.across - climb * (vote.along - winner.slices.start as f32)));
+        let cell = |vote: &Vote| vote.across - climb * (vote.along - winner.slices.start as f32);
+        // Half of the votes pass each test, so one branch for both is far quicker.
+        let is_on_line = |vote: &&Vote| (cell(vote) - from).min(to - cell(vote)) >= 0.0;
         let places = self.votes_in(&winner.slices).iter().filter(is_on_line).map(|vote| vote.place as usize).collect();
         Piece { places, cell_ps: self.cell_ps }
     }
