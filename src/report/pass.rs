@@ -7,7 +7,7 @@ use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
 use crate::slr::check::{Findings, Severity};
 use crate::slr::points::normal_points::Refusal;
-use crate::slr::remedy::within_report;
+use crate::slr::remedy::seen_in;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary, TrackSummary};
@@ -54,12 +54,12 @@ pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Opt
         headline,
         &format!(
             "Next: {}.",
-            within_report(reasons.first().map_or("send the normal point file", |first| &first.remedy))
+            seen_in(reasons.first().map_or("send the normal point file", |first| &first.remedy), "this report")
         ),
     );
     page.list(reasons.iter().map(|reason| match reason.remedy == reasons[0].remedy {
         true => format!("Reason: {}.", reason.message),
-        false => format!("Reason: {}. Next: {}.", reason.message, within_report(&reason.remedy)),
+        false => format!("Reason: {}. Next: {}.", reason.message, seen_in(&reason.remedy, "this report")),
     }));
     page.list(summary.edits.iter().map(|edit| format!("Edited: {edit}.")));
     summary

@@ -1,7 +1,7 @@
 //! The plots of one laser pass.
 
-use super::picture::{self, Histogram, shown_ps};
-use super::plot::{Axis, BLACK, BLUE, GREEN, GREY, ORANGE, Plot};
+use super::picture::{self, Curve, Histogram, shown_ps};
+use super::plot::{Axis, BLACK, BLUE, GREY, ORANGE, Plot};
 use crate::series::stats::extremes;
 use crate::slr::fit::return_rate;
 use crate::slr::noise::baseline::Baseline;
@@ -12,6 +12,8 @@ use crate::slr::span::Span;
 use crate::slr::{Processed, Tumbling};
 
 const MOST_BIN_EDGES: usize = 2000;
+/// The straight pieces of a curve.
+const PIECES: usize = 120;
 
 fn clock(configuration: &Configuration) -> Axis {
     let span = configuration.returns.span();
@@ -45,24 +47,36 @@ pub(super) fn overview(configuration: &Configuration, baseline: &Baseline, kept:
         plot.cloud(dropped.members.iter().map(|&i| [configuration.returns.time_s(i), residuals_ps[i] / 1e3]), ORANGE);
         plot.key(ORANGE, "the best candidate");
     }
-    for curve in picture::curves(configuration, baseline) {
-        let points_ns: Vec<[f64; 2]> = curve.points.iter().map(|&[time_s, ps]| [time_s, ps / 1e3]).collect();
-        let pen = match curve.role {
-            None => Some((GREEN, "the gate's edges")),
-            Some(Role::Chosen) => None,
-            Some(Role::Instrument) => Some((BLACK, "lines of the instrument")),
-            Some(_) => Some((ORANGE, "other tracks")),
+    let mut curves = picture::curves(configuration, &|time_s| baseline.flight_time_ps(time_s), PIECES);
+    curves.iter_mut().flat_map(|curve| &mut curve.points).for_each(|[_, ps]| *ps /= 1e3);
+    for Curve { number, role, ink, points } in &curves {
+        let name = match (role, number) {
+            (Some(Role::Chosen), _) => continue,
+            (Some(Role::Instrument), _) => "lines of the instrument".into(),
+            (_, Some(number)) => format!("track {number}"),
+            _ => "the gate's edges".into(),
         };
-        if let Some((ink, name)) = pen {
-            plot.segments(points_ns.windows(2).map(|pair| [pair[0], pair[1]]), ink, 1.5, false);
-            plot.key(ink, name);
-        }
-        if let Some(number) = curve.number {
-            // The numbers of parallel tracks must not hide each other.
-            plot.label(points_ns[number * 11 % points_ns.len()], &number.to_string());
-        }
+        plot.segments(points.windows(2).map(|pair| [pair[0], pair[1]]), ink, 1.5, false);
+        plot.key(ink, &name);
+    }
+    for (curve, number) in curves.iter().filter_map(|curve| Some((curve, curve.number?))) {
+        // The numbers of parallel tracks must not hide each other.
+        let at = curve.points[number * 11 % curve.points.len()];
+        plot.badge(at, has_more_room_above(at, &curves), &number.to_string(), curve.ink);
     }
     plot
+}
+
+/// Whether the nearest other track passes below this place of a track.
+fn has_more_room_above([time_s, own]: [f64; 2], curves: &[Curve]) -> bool {
+    let height = |curve: &Curve| {
+        let piece = curve.points.windows(2).find(|pair| (pair[0][0]..=pair[1][0]).contains(&time_s))?;
+        let [[from_s, from], [to_s, to]] = [piece[0], piece[1]];
+        Some(from + (to - from) * (time_s - from_s) / (to_s - from_s))
+    };
+    let others = curves.iter().filter(|curve| curve.number.is_some() && !curve.points.contains(&[time_s, own]));
+    let nearest = others.filter_map(height).min_by(|a, b| (a - own).abs().total_cmp(&(b - own).abs()));
+    nearest.is_none_or(|other| other < own)
 }
 
 pub(super) fn flattened(configuration: &Configuration, solution: &Solution, kept: &[bool]) -> Plot {

@@ -2,11 +2,11 @@
 
 use serde::Serialize;
 
+use super::plot::{BLACK, BLUE, GREEN, ORANGE};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
 use crate::series::stats::quantile;
 use crate::slr::Failure;
-use crate::slr::noise::baseline::Baseline;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
@@ -24,9 +24,12 @@ const SHOWN_HALF_WIDTHS: f64 = 12.0;
 /// Bars across the kept band.
 const FEWEST_BARS: f64 = 8.0;
 const MOST_BARS: f64 = 60.0;
-/// The straight pieces of a curve.
-const PIECES: usize = 120;
+/// The straight pieces of a curve that swings.
 const SWINGING_PIECES: usize = 2000;
+/// For the tracks that lost.
+const RIVAL_INKS: [&str; 4] = ["#8c510a", "#d55e00", ORANGE, "#7b3294"];
+/// Noise is said to make a line often above this chance.
+const OFTEN: f64 = 0.5;
 
 /// An edge of the gate, or a candidate.
 #[derive(Serialize)]
@@ -34,27 +37,43 @@ pub(crate) struct Curve {
     /// Both `None` for the gate.
     pub number: Option<usize>,
     pub role: Option<Role>,
+    pub ink: &'static str,
     /// Times, and distances from the baseline in picoseconds.
     pub points: Vec<[f64; 2]>,
 }
 
-pub(crate) fn curves(configuration: &Configuration, baseline: &Baseline) -> Vec<Curve> {
+/// A track's colour. The followed one has that of the kept returns.
+pub(crate) fn ink(number: usize, role: Role) -> &'static str {
+    match role {
+        Role::Chosen => BLUE,
+        Role::Instrument => BLACK,
+        _ => RIVAL_INKS[number % RIVAL_INKS.len()],
+    }
+}
+
+/// `baseline_ps` gives the flight time that the curves are drawn against, and each has this many straight pieces.
+pub(crate) fn curves(configuration: &Configuration, baseline_ps: &dyn Fn(f64) -> f64, pieces: usize) -> Vec<Curve> {
     let Some(model) = configuration.prediction.as_ref().map(|prediction| &prediction.model) else { return Vec::new() };
     let traced = |span: Span, flight_time_ps: &dyn Fn(f64) -> f64| -> Vec<[f64; 2]> {
-        let pieces = if model.swing.is_some() { SWINGING_PIECES } else { PIECES };
+        let pieces = if model.swing.is_some() { SWINGING_PIECES } else { pieces };
         let times_s = (0..=pieces).map(|piece| span.part_s(piece, pieces));
-        times_s.map(|time_s| [time_s, flight_time_ps(time_s) - baseline.flight_time_ps(time_s)]).collect()
+        times_s.map(|time_s| [time_s, flight_time_ps(time_s) - baseline_ps(time_s)]).collect()
     };
     let edges = configuration.found.gate.iter().flat_map(|(span, setting)| {
         let edge = |delay_ps: f64| {
             traced(*span, &|time_s| model.flight_time_ps(&setting.front, time_s) - model.swing_ps(time_s) + delay_ps)
         };
-        setting.edges_ps.map(|delay_ps| Curve { number: None, role: None, points: edge(delay_ps) })
+        setting.edges_ps.map(|delay_ps| Curve { number: None, role: None, ink: GREEN, points: edge(delay_ps) })
     });
     let tracks = configuration.standings().into_iter().map(|standing| {
         let track = &standing.candidate.track;
         let points = traced(track.span, &|time_s| track.flight_time_ps(model, time_s));
-        Curve { number: Some(standing.number), role: Some(standing.role), points }
+        Curve {
+            number: Some(standing.number),
+            role: Some(standing.role),
+            ink: ink(standing.number, standing.role),
+            points,
+        }
     });
     edges.chain(tracks).collect()
 }
@@ -115,9 +134,10 @@ pub(crate) fn nearest_miss(configuration: &Configuration) -> Option<String> {
     let Some(dropped) = &found.dropped else {
         return Some("There is no candidate: no line through the gate holds more events than noise does.".into());
     };
-    let why = match dropped.is_too_wide {
-        true => "it is too wide for a track".into(),
-        false => format!("noise alone makes such a line with a chance of {:.0e}", dropped.ln_chance.min(0.0).exp()),
+    let why = match dropped.ln_chance.exp() {
+        _ if dropped.is_too_wide => "it is too wide for a track".into(),
+        OFTEN.. => "noise alone makes such a line in most passes".into(),
+        chance => format!("noise alone makes such a line in one pass of {:.0}", 1.0 / chance),
     };
     let events = dropped.members.len();
     Some(format!(
@@ -148,7 +168,7 @@ impl TrackSummary {
 
     pub fn cells(&self) -> Vec<String> {
         let offset = self.offset_ps.map_or(String::new(), |ps| format!("{ps:+.0}"));
-        let outcome = format!("{}: {}", if self.role == Role::Chosen { "Followed" } else { "Lost" }, self.why);
+        let outcome = format!("{}: {}", if self.role == Role::Chosen { "Followed" } else { "Not followed" }, self.why);
         let rms = format!("{:.0}", self.rms_ps);
         vec![self.number.to_string(), self.returns.to_string(), rms, offset, outcome, self.ln_odds.to_string()]
     }

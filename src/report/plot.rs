@@ -20,6 +20,9 @@ const MOST_DOTS: usize = 4000;
 /// The side of a density cell, in pixels.
 const CELL: f64 = 3.0;
 const SHADES: usize = 6;
+/// A badge's radius, and its distance from what it names.
+const BADGE: f64 = 9.0;
+const LEADER: f64 = 26.0;
 /// Up to this many dots are drawn larger.
 const FEW_DOTS: usize = 500;
 /// The darkest shade is for this share of the occupied cells' counts, and for no less than this count.
@@ -131,6 +134,20 @@ impl Plot {
             self.body,
             "<text x=\"{x:.1}\" y=\"{:.1}\" style=\"{style}\">{}</text>",
             (y - 4.0).max(11.0),
+            escape(text)
+        );
+    }
+
+    /// A short text in a ring above or below a place, and tied to it by a line.
+    pub fn badge(&mut self, at: [f64; 2], is_above: bool, text: &str, color: &str) {
+        let [x, y] = self.place(at);
+        let middle = (if is_above { y - LEADER } else { y + LEADER }).clamp(BADGE, self.height - BADGE);
+        self.stroke(&format!("M{x:.1} {y:.1}V{middle:.1}"), color, 2.0, "");
+        let _ = writeln!(
+            self.body,
+            "<circle cx=\"{x:.1}\" cy=\"{middle:.1}\" r=\"{BADGE}\" fill=\"#fff\" stroke=\"{color}\" stroke-width=\"2.5\"/>\
+             <text x=\"{x:.1}\" y=\"{:.1}\" text-anchor=\"middle\" style=\"font-weight:700\">{}</text>",
+            middle + 4.0,
             escape(text)
         );
     }

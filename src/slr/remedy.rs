@@ -8,9 +8,9 @@ fn report(audience: Audience) -> &'static str {
     audience.setting("the report (--report)", "the report (Processed::write_report)")
 }
 
-/// A command's remedy, as the report itself gives it.
-pub(crate) fn within_report(remedy: &str) -> String {
-    remedy.replace(report(Audience::Command), "this report")
+/// A command's remedy, for someone who has the picture before them in this place.
+pub(crate) fn seen_in(remedy: &str, place: &str) -> String {
+    remedy.replace(report(Audience::Command), place)
 }
 
 impl Failure {

@@ -235,8 +235,8 @@ fn the_report_shows_the_gate_the_rivals_and_why_the_best_candidate_lost() {
         folder.read("out.html")
     };
     let twin = page("--second-track 3000,0.5");
-    let marks = ["For review.</strong> Next: ", "the gate&#39;s edges", "other tracks", "Lost: it runs parallel"];
+    let marks = ["For review.</strong> Next: ", "the gate&#39;s edges", "track 2", "Not followed: it runs parallel"];
     assert!(marks.iter().all(|mark| twin.contains(mark)));
-    assert!(page("--noise 1 --gate-spike 0.05").contains("Lost: it is the instrument&#39;s"));
+    assert!(page("--noise 1 --gate-spike 0.05").contains("Not followed: it is the instrument&#39;s"));
     assert!(page("--noise 1").contains("candidate"));
 }

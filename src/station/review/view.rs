@@ -79,7 +79,7 @@ impl View {
             times_s: [events.times_s[0], events.times_s[events.times_s.len() - 1]],
             range_ps: picture::overview_ps(&events.raw_ps),
             has_orbit: configuration.orbit().is_some(),
-            curves: picture::curves(configuration, baseline),
+            curves: picture::curves(configuration, &|time_s| baseline.flight_time_ps(time_s), 120),
         });
         let flattened = configuration.and_then(|one| one.solution.as_ref()).map(|solution| Flattened {
             range_ps: picture::shown_ps(solution),
