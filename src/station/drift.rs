@@ -1,5 +1,8 @@
 //! Holds a pass's delay and scatter against the station's own past.
 
+use serde::Serialize;
+
+use super::arrival::Arrival;
 use super::ledger::Ledger;
 use super::ledger::results::Reading;
 use crate::error::Result;
@@ -22,6 +25,30 @@ const RMS_FACTOR: f64 = 1.5;
 const JUMP_SIGMAS: f64 = 5.0;
 /// The scatter of fewer passes is poorly known, so the limit grows in proportion. Chosen.
 const SURE_PASSES: f64 = 6.0;
+
+/// A figure that is watched.
+#[derive(Clone, Copy)]
+struct Figure {
+    name: &'static str,
+    /// Whether it is held only against the passes of its own target.
+    is_of_target: bool,
+    of: fn(&Reading) -> Option<f64>,
+}
+
+const DELAY: Figure = Figure { name: "system delay", is_of_target: false, of: |one| one.delay_ps };
+const CALIBRATION_RMS: Figure =
+    Figure { name: "calibration's RMS", is_of_target: false, of: |one| one.calibration_rms_ps };
+const PASS_RMS: Figure = Figure { name: "pass's RMS", is_of_target: true, of: |one| one.rms_ps };
+
+/// A figure that has jumped, with its past.
+#[derive(Serialize)]
+pub(super) struct Past {
+    figure: &'static str,
+    value_ps: f64,
+    usual_ps: f64,
+    /// The newest first.
+    past_ps: Vec<f64>,
+}
 
 pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
     let reading = |configuration: &Configuration| {
@@ -51,30 +78,47 @@ fn usual_if_jumped(value: f64, newest_first: &[f64], least_jump: f64) -> Option<
     ((value - usual).abs() > limit && (value - last).abs() > limit).then_some(usual)
 }
 
-fn jump_of_delay(own: &Reading, past: &[Reading]) -> Option<Warning> {
-    let value_ps = own.delay_ps?;
-    let past_ps: Vec<f64> = past.iter().filter_map(|one| one.delay_ps).collect();
-    let usual_ps = usual_if_jumped(value_ps, &past_ps, DELAY_JUMP_PS)?;
-    Some(Warning::Jump { figure: "system delay", value_ps, usual_ps })
-}
-
-/// An RMS changes by factors, so its logarithm is compared.
-fn jump_of_rms(figure: &'static str, value_ps: f64, past_ps: impl Iterator<Item = f64>, count: f64) -> Option<Warning> {
+/// An RMS of this many values changes by factors, so its logarithm is compared.
+fn usual_rms_if_jumped(value_ps: f64, newest_first: &[f64], count: f64) -> Option<f64> {
     let least_jump = RMS_FACTOR.ln().max(JUMP_SIGMAS / (2.0 * count).sqrt());
-    let usual = usual_if_jumped(value_ps.ln(), &past_ps.map(f64::ln).collect::<Vec<_>>(), least_jump)?;
-    Some(Warning::Jump { figure, value_ps, usual_ps: usual.exp() })
+    usual_if_jumped(value_ps.ln(), &newest_first.iter().map(|ps| ps.ln()).collect::<Vec<_>>(), least_jump).map(f64::exp)
 }
 
 /// `neighbours` gives the other passes' readings: the station's, or only those of this target.
 fn jumps_from(own: &Reading, neighbours: impl Fn(bool) -> Result<Vec<Reading>>) -> Result<[Option<Warning>; 3]> {
-    let of_station = neighbours(false)?;
-    let calibrations_ps = of_station.iter().filter_map(|one| one.calibration_rms_ps);
-    let passes_ps = neighbours(true)?.into_iter().filter_map(|one| one.rms_ps);
+    let jump = |Figure { name, is_of_target, of }: Figure, usual: &dyn Fn(f64, &[f64]) -> Option<f64>| -> Result<_> {
+        let past_ps: Vec<f64> = neighbours(is_of_target)?.iter().filter_map(of).collect();
+        Ok(of(own)
+            .and_then(|value_ps| Some(Warning::Jump { figure: name, value_ps, usual_ps: usual(value_ps, &past_ps)? })))
+    };
     Ok([
-        jump_of_delay(own, &of_station),
-        own.calibration_rms_ps.and_then(|ps| jump_of_rms("calibration's RMS", ps, calibrations_ps, f64::INFINITY)),
-        own.rms_ps.and_then(|ps| jump_of_rms("pass's RMS", ps, passes_ps, own.kept.into())),
+        jump(DELAY, &|ps, past| usual_if_jumped(ps, past, DELAY_JUMP_PS))?,
+        jump(CALIBRATION_RMS, &|ps, past| usual_rms_if_jumped(ps, past, f64::INFINITY))?,
+        jump(PASS_RMS, &|ps, past| usual_rms_if_jumped(ps, past, own.kept.into()))?,
     ])
+}
+
+/// What each jump among these warnings was held against.
+pub(super) fn pasts(
+    ledger: &Ledger,
+    arrival: &Arrival,
+    readings: &[Reading],
+    warnings: &[Warning],
+) -> Result<Vec<Past>> {
+    let past = |warning: &Warning| {
+        let Warning::Jump { figure: name, value_ps, usual_ps } = *warning else { return None };
+        let figure = [DELAY, CALIBRATION_RMS, PASS_RMS].into_iter().find(|figure| figure.name == name)?;
+        let own = readings.iter().find(|own| (figure.of)(own) == Some(value_ps))?;
+        let from_s = arrival.extent.from_s;
+        let past = ledger.past(&arrival.link, figure.is_of_target, own, [from_s, from_s - PAST_S], PAST_PASSES);
+        Some(past.map(|past| Past {
+            figure: name,
+            value_ps,
+            usual_ps,
+            past_ps: past.iter().filter_map(figure.of).collect(),
+        }))
+    };
+    warnings.iter().filter_map(past).collect()
 }
 
 /// A figure that the next ready pass has too is no jump, so approving any one pass after a change frees the others.

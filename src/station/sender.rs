@@ -54,9 +54,21 @@ pub(super) fn restore(ledger: &Ledger, sending: &Sending) -> Result<()> {
     durable::write(path, &ledger.bytes_of(sending)?.ok_or_else(lost)?)
 }
 
+/// Makes a ready result as if it had never been. False if a file of it is being sent, or has been.
+pub(super) fn take_back(ledger: &Ledger, result: i64) -> Result<bool> {
+    let claims = ledger.sendings_of(result)?.into_iter().map(|sending| ledger.claim(&claim_of(&sending)));
+    let claims = claims.collect::<Result<Option<Vec<Turn>>>>()?;
+    let is_unsent = claims.is_some() && ledger.sendings_of(result)?.iter().all(Sending::is_unsent);
+    is_unsent.then(|| ledger.annul(result)).transpose().map(|_| is_unsent)
+}
+
 impl Sender {
     pub fn new(is_once: bool) -> Self {
         Self { uploads: Vec::new(), tried: is_once.then(HashSet::new) }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        !self.uploads.is_empty()
     }
 
     /// Records the uploads that have ended, and starts the next. True while one is running.
@@ -72,7 +84,7 @@ impl Sender {
             let upload = self.next(ledger, program, tell)?;
             self.uploads.extend(upload);
         }
-        Ok(!self.uploads.is_empty())
+        Ok(self.is_busy())
     }
 
     fn next(&mut self, ledger: &Ledger, program: &[OsString], tell: &mut dyn FnMut(Event)) -> Result<Option<Upload>> {

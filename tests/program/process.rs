@@ -1,6 +1,6 @@
 //! `slrnp process` on simulated passes: what goes in, and what comes out.
 
-use crate::common::{Folder, number, records, spellings, with_ranges};
+use crate::common::{Folder, in_two_colours, number, records, spellings, with_ranges};
 
 const NAME: &str = "9999_simlow_crd_20240320_1959_00";
 
@@ -143,15 +143,7 @@ fn bounce_and_receive_epochs_give_the_same_time_bias() {
 #[test]
 fn each_colour_gets_its_own_points() {
     let folder = Folder::with_pass("--noise 0");
-    let mut shot = 0;
-    let text = with_ranges(&folder.read("s.fr2"), |fields| {
-        shot += 1;
-        if shot % 2 == 0 {
-            fields[2] = format!("{:.12}", number(&fields[2]) - 900e-12);
-            fields[3] = "ir".into();
-        }
-    });
-    folder.write("in.fr2", text.replace("C1 0", "C0 0 1064.000 ir las det tim\nC1 0"));
+    folder.write("in.fr2", in_two_colours(&folder.read("s.fr2")));
     let output = folder.run("process in.fr2 --orbit s.cpf -o -").ends(0, "ir (1064 nm)").stdout;
     assert!(records(&output, "50").iter().all(|fields| number(fields[2]) < 40.0) && records(&output, "50").len() == 2);
     assert!(

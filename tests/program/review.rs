@@ -4,8 +4,14 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, Stdio};
 
-use crate::common::{Folder, real, records};
 use serde_json::{Value, json};
+
+use crate::common::station::on_day;
+use crate::common::{Folder, in_two_colours, real, records};
+
+const REVIEW: &str = "review --out-dir out --review-dir held --undo-wait 3600";
+const TWO_TRACKS: &str = "--second-track 3000,0.5";
+const DAY_S: u64 = 86_400;
 
 struct Server {
     child: Child,
@@ -50,6 +56,55 @@ impl Server {
         assert_eq!(status, 200, "{body}");
         serde_json::from_str(&body).unwrap()
     }
+
+    /// The first pass of the list, and the decision to approve it as it is shown.
+    fn open_first(&self, draft: &Value) -> (Value, Value) {
+        let id = self.call("list", Value::Null)["items"][0]["id"].take();
+        let view = self.call("view", json!({"id": id, "configuration": 0, "draft": draft}))["pass"].take();
+        let asked = json!({
+            "id": id, "is_approval": true, "draft": view["draft"], "seals": [view["seal"]], "reasons": ["second-track"]
+        });
+        (view, asked)
+    }
+
+    /// Ends the wait, and gives the words of the last decision.
+    fn carry_out(&self) -> String {
+        self.call("hurry", Value::Null);
+        loop {
+            let listing = self.call("list", Value::Null);
+            let last = listing["decisions"].as_array().unwrap().last().unwrap();
+            if last["is_waiting"] == false {
+                return last["words"].as_str().unwrap().into();
+            }
+        }
+    }
+}
+
+/// Passes with two tracks on so many days from 1 April on, which `watch` has held.
+fn hold(folder: &Folder, text: &str, days: usize) {
+    (0..days).for_each(|day| folder.arrive(&format!("{day}.fr2"), on_day(text, day), DAY_S));
+    folder.watch_once("").ends(0, "REVIEW");
+}
+
+/// Of the passes in the ledger, the oldest first.
+fn states(folder: &Folder) -> Vec<String> {
+    let history = folder.run("history --review-dir held --json").ok().json();
+    history["passes"].as_array().unwrap().iter().map(|pass| pass["state"].as_str().unwrap().into()).collect()
+}
+
+/// Runs a case of `review_page.py`.
+fn in_a_browser(folder: &Folder, options: &str, case: &str) {
+    let server = Server::start(folder, &format!("{REVIEW} {options}"));
+    let mut python = std::process::Command::new(std::env::var_os("SLRNP_PYTHON").unwrap_or("python3".into()));
+    python.current_dir(folder.path("")).arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/review_page.py"));
+    let output = python.args([&server.address, case]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+}
+
+/// The states after the next round of `watch`, which knows whether the station has an upload program.
+fn states_after_watch(folder: &Folder, options: &str) -> Vec<String> {
+    folder.watch_once(options).ok();
+    states(folder)
 }
 
 impl Drop for Server {
@@ -67,6 +122,9 @@ fn only_the_page_itself_is_answered() {
     let long = "x".repeat(40_000);
     let cases = [
         (200, format!("/{token}/"), format!("Host: {host}\r\nOrigin: http://{host}")),
+        (200, format!("/{token}/"), "Host: localhost:8123\r\nOrigin: http://localhost:8123".into()),
+        (403, format!("/{token}/"), "Host: localhost:8123\r\nOrigin: http://localhost:8124".into()),
+        (403, format!("/{token}/"), "Host: localhost.other.example:8123".into()),
         (403, "/".into(), format!("Host: {host}")),
         (403, format!("/{}/main.js", "0".repeat(32)), format!("Host: {host}")),
         (403, format!("/{token}/"), "Host: other.example".into()),
@@ -74,7 +132,7 @@ fn only_the_page_itself_is_answered() {
         (403, format!("/{token}/"), format!("Host: {host}\r\nOrigin: http://other.example")),
         (404, format!("/{token}/s.fr2"), format!("Host: {host}")),
         (404, format!("/{token}/../s.fr2"), format!("Host: {host}")),
-        (404, format!("/{token}/approve"), format!("Host: {host}")),
+        (404, format!("/{token}/decide"), format!("Host: {host}")),
         (413, format!("/{token}/"), format!("Host: {host}\r\nContent-Length: 99999999999")),
         (413, format!("/{token}/"), format!("Host: {host}\r\nCookie: {long}")),
     ];
@@ -86,6 +144,7 @@ fn only_the_page_itself_is_answered() {
             headers
         );
     }
+    assert!(server.send("GET / HTTP/1.1\r\nHost: other.example\r\n\r\n").1.contains("SSH tunnel"));
     assert_eq!(server.post("view", &json!({"id": "x"})).0, 400);
     assert_eq!(server.post("view", &json!({"id": 7, "configuration": 0})).0, 409);
 }
@@ -95,22 +154,21 @@ fn a_given_file_is_opened_zoomed_to_single_returns_and_approved() {
     let folder = Folder::new();
     folder.run("simulate -o s --duration 90 --second-track 3000,0.5").ok();
     let server = Server::start(&folder, "review s.fr2");
-    let mut view = server.call("view", json!({"id": 0, "configuration": 0}));
+    let (view, mut asked) = server.open_first(&Value::Null);
     let cloud = |times_s: Value| {
         let window =
             json!({"is_flat": false, "times_s": times_s, "range_ps": [-1e6, 1e6], "columns": 400, "rows": 100});
-        server.call("cloud", json!({"id": 0, "window": window}))
+        server.call("cloud", json!({"seal": view["seal"], "window": window}))
     };
     assert_eq!(cloud(view["overview"]["times_s"].clone())["image"]["cells"].as_str().unwrap().len(), 40_000);
     let text = folder.read("s.fr2");
     let in_a_second = records(&text, "10").iter().filter(|fields| fields[1].starts_with("72000.")).count();
     assert_eq!(cloud(json!([71_999.999_9, 72_000.999_9]))["dots"].as_array().unwrap().len(), in_a_second);
 
-    view["draft"]["clip"] = json!(2.5);
-    let asked = json!({"id": 0, "configuration": 0, "draft": view["draft"]});
-    assert_eq!(server.post("approve", &asked).0, 409, "what was not shown cannot be approved");
-    server.call("view", asked.clone());
-    assert!(server.call("approve", asked).as_str().unwrap().starts_with("Approved as "));
+    asked["draft"]["clip"] = json!(2.5);
+    assert_eq!(server.post("decide", &asked).0, 409, "what was not shown cannot be approved");
+    server.call("decide", server.open_first(&asked["draft"]).1);
+    assert!(server.carry_out().starts_with("Approved; written as "));
     let delivered = folder.read("9999_simlow_crd_20240320_1959_00.np2");
     assert!(
         delivered.contains("edited: clip 2.5") && delivered == folder.run("process s.fr2 -o - --strict").ok().stdout
@@ -119,45 +177,129 @@ fn a_given_file_is_opened_zoomed_to_single_returns_and_approved() {
 
 #[test]
 fn a_rejected_pass_leaves_the_list_and_the_review_folder_for_good() {
-    let (folder, text) = Folder::with_inbox("--second-track 3000,0.5");
-    folder.arrive("a.fr2", text, 86_400);
-    folder.watch_once("").ends(0, "REVIEW");
-    let server = Server::start(&folder, "review --out-dir out --review-dir held");
-    let id = server.call("list", Value::Null)[0]["id"].take();
-    assert_eq!(server.call("reject", json!({"id": id, "configuration": 0})), "Rejected.");
-    folder.watch_once("--settle 0").ok();
-    assert!(
-        server.call("list", Value::Null) == json!([])
-            && folder.visible("held").is_empty()
-            && folder.list("out").is_empty()
-    );
-    folder.run("process in/a.fr2 -o -").ends(1, "the operator has rejected the pass");
+    let (folder, text) = Folder::with_inbox(TWO_TRACKS);
+    hold(&folder, &text, 1);
+    let server = Server::start(&folder, REVIEW);
+    let (_, mut asked) = server.open_first(&Value::Null);
+    asked["is_approval"] = json!(false);
+    server.call("decide", asked);
+    assert_eq!(server.carry_out(), "Rejected");
+    folder.watch_once("").ok();
+    assert_eq!(server.call("list", Value::Null)["items"], json!([]));
+    assert!(folder.visible("held").is_empty() && folder.list("out").is_empty());
+    folder.run("process in/0.fr2 -o -").ends(1, "the operator has rejected the pass");
+}
+
+#[test]
+fn a_decision_lapses_if_the_data_change_while_it_waits() {
+    let (folder, text) = Folder::with_inbox(TWO_TRACKS);
+    hold(&folder, &text, 1);
+    let server = Server::start(&folder, REVIEW);
+    server.call("decide", server.open_first(&Value::Null).1);
+    folder.arrive("0.fr2", on_day(&text, 0).replace("105000.0", "105900.0"), 0);
+    folder.watch_once("").ok();
+    assert!(server.carry_out().starts_with("Not decided."));
+    assert!(states(&folder) == ["held"] && folder.list("out").is_empty() && folder.list("in") == ["0.fr2"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_decision_that_waits_is_carried_out_when_the_server_is_stopped() {
+    let (folder, text) = Folder::with_centre(TWO_TRACKS, "");
+    hold(&folder, &text, 1);
+    let mut server = Server::start(&folder, REVIEW);
+    server.call("decide", server.open_first(&Value::Null).1);
+    assert!(std::process::Command::new("sh").arg("-c").arg(format!("kill {}", server.child.id())).status().is_ok());
+    assert!(server.child.wait().unwrap().success());
+    assert!(states(&folder) == ["delivered"] && folder.at_centre().len() == 1);
+}
+
+#[test]
+fn the_report_puts_the_numbers_of_close_tracks_on_their_own_sides() {
+    for (offset_ps, is_second_above) in [(300, true), (-300, false)] {
+        let folder = Folder::with_inbox(&format!("--second-track {offset_ps},0.5")).0;
+        folder.run("process s.fr2 --orbit s.cpf --out-dir out --report").ok();
+        let report = folder.read(&format!("out/{}", folder.list("out")[0]));
+        let heights: Vec<f64> =
+            report.split(" cy=\"").skip(1).map(|rest| rest[..rest.find('"').unwrap()].parse().unwrap()).collect();
+        assert!(heights.len() == 2 && (heights[0] - heights[1]).abs() > 40.0, "{heights:?}");
+        assert_eq!(heights[1] < heights[0], is_second_above);
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium, and a Python with playwright in SLRNP_PYTHON"]
+fn in_a_browser_each_number_belongs_to_its_track() {
+    let (folder, text) = Folder::with_inbox("--second-track 300,0.5");
+    hold(&folder, &text, 1);
+    in_a_browser(&folder, "", "labels");
+    assert_eq!(states_after_watch(&folder, ""), ["delivered"]);
+    assert!(folder.read(&format!("out/{}", folder.list("out")[0])).contains("edited: track 2"));
 }
 
 #[test]
 #[ignore = "needs the real data, Chromium, and a Python with playwright in SLRNP_PYTHON"]
-fn in_a_browser_the_other_track_is_picked_an_interval_cut_and_the_pass_approved() {
+fn in_a_browser_edits_outlast_a_change_of_pass_and_a_reload() {
     let (folder, text) = Folder::with_inbox("--midnight --second-track 3000,0.5");
-    folder.arrive(
-        "markup.fr2",
-        text.replace("simlow 9999901", "<img/src=x>&lt 9999907").replace("2024", "2023"),
-        86_400,
-    );
-    folder.arrive("prepulse.fr2", std::fs::read(real("faults/slr/prepulse.fr2")).unwrap(), 86_400);
+    let markup = text.replace("simlow 9999901", "<img/src=x>&lt 9999907").replace("2024", "2023");
+    folder.arrive("markup.fr2", markup, DAY_S);
+    folder.arrive("prepulse.fr2", std::fs::read(real("faults/slr/prepulse.fr2")).unwrap(), DAY_S);
     let orbit = "--orbit @faults/slr/prepulse.cpf";
     folder.watch_once(orbit).ok();
-    let server = Server::start(&folder, &format!("review --out-dir out --review-dir held {orbit}"));
-    let mut python = std::process::Command::new(std::env::var_os("SLRNP_PYTHON").unwrap_or("python3".into()));
-    let output =
-        python.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/review_page.py")).arg(&server.address).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    in_a_browser(&folder, orbit, "edits");
 
     let [name] = &folder.list("out")[..] else { panic!("{:?}", folder.list("out")) };
     let delivered = folder.read(&format!("out/{name}"));
     assert_eq!(delivered, folder.run(&format!("process in/prepulse.fr2 -o - --strict {orbit}")).ok().stdout);
-    let edits = ["track 2", "exclude 2024-03-20T", "approved by the operator second-track"];
-    assert!(
-        edits.iter().all(|edit| delivered.contains(&format!("edited: {edit}"))) && !delivered.contains("edited: clip"),
-        "{delivered}"
-    );
+    let edits = ["track 2", "clip 3.1", "exclude 2024-03-20T", "approved by the operator second-track"];
+    assert!(edits.iter().all(|edit| delivered.contains(&format!("edited: {edit}"))), "{delivered}");
+    assert_eq!(states_after_watch(&folder, orbit), ["held", "delivered"]);
+}
+
+#[test]
+#[ignore = "needs Chromium, and a Python with playwright in SLRNP_PYTHON"]
+fn in_a_browser_only_the_pass_on_the_screen_is_decided() {
+    let (folder, text) = Folder::with_inbox(TWO_TRACKS);
+    hold(&folder, &text, 4);
+    folder.remove("in/1.fr2");
+    folder.remove("in/2.fr2");
+    in_a_browser(&folder, "", "stale");
+    assert_eq!(states(&folder), ["held", "rejected", "rejected", "held"]);
+    assert!(folder.list("out").is_empty() && folder.list("in") == ["0.fr2", "3.fr2"]);
+}
+
+#[test]
+#[ignore = "needs Chromium, and a Python with playwright in SLRNP_PYTHON"]
+fn in_a_browser_a_decision_is_undone_until_it_is_sent_and_then_withdrawn() {
+    let (folder, text) = Folder::with_centre(TWO_TRACKS, "");
+    hold(&folder, &text, 3);
+    folder.write("down", "");
+    in_a_browser(&folder, "", "undo");
+    assert_eq!(states_after_watch(&folder, ""), ["held", "rejected", "held"]);
+    assert_eq!(folder.run("history --json").json()["sendings"][0]["state"], "withdrawn");
+    assert!(matches!(&folder.visible("centre")[..], [name] if name.contains("20240402")));
+}
+
+#[test]
+#[ignore = "needs Chromium, and a Python with playwright in SLRNP_PYTHON"]
+fn in_a_browser_every_colour_is_seen_before_an_approval() {
+    let (folder, text) = Folder::with_inbox(TWO_TRACKS);
+    hold(&folder, &in_two_colours(&text), 2);
+    in_a_browser(&folder, "", "colours");
+    assert!(states_after_watch(&folder, "") == ["delivered"; 2] && folder.list("out").len() == 2);
+}
+
+#[test]
+#[ignore = "needs Chromium, and a Python with playwright in SLRNP_PYTHON"]
+fn in_a_browser_a_filtered_selection_is_decided_at_once() {
+    let (folder, single) = Folder::with_inbox("");
+    let double = Folder::with_inbox(TWO_TRACKS).1;
+    let other = double.replace("simlow 9999901", "other 9999907");
+    let drifted = single.replace("105000.0", "105050.0");
+    let texts = [&single; 6].into_iter().chain([&drifted, &double, &double, &double, &other, &other]);
+    texts.enumerate().for_each(|(day, text)| folder.arrive(&format!("{day:02}.fr2"), on_day(text, day), DAY_S));
+    folder.watch_once("").ends(0, "reason (drift)");
+    in_a_browser(&folder, "", "selection");
+    assert_eq!(states_after_watch(&folder, "")[6..], ["held", "rejected", "delivered", "delivered", "held", "held"]);
+    assert_eq!(folder.list("out").len(), 8);
 }

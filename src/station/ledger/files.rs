@@ -53,6 +53,10 @@ impl Ledger {
         self.change("UPDATE files SET state = ?1 WHERE id = ?2", params![progress, file.id])
     }
 
+    pub fn review_files(&self, result: i64) -> Result<Vec<PathBuf>> {
+        self.rows("SELECT * FROM files WHERE result = ?1 AND role = 'review'", [result], |row| Ok(file(row)?.path))
+    }
+
     pub(super) fn retire_review_files(&self, result: i64) -> Result<()> {
         self.change(
             "UPDATE files SET state = 'obsolete' WHERE result = ?1 AND role = 'review' AND state IN ('staged', 'done')",

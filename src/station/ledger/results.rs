@@ -136,6 +136,17 @@ impl Ledger {
         Ok(self.database.last_insert_rowid())
     }
 
+    /// A ready result of which nothing has gone out counts as rejected, so that its release number is free again.
+    pub fn annul(&self, result: i64) -> Result<()> {
+        self.together(|| {
+            self.change(
+                "UPDATE results SET state = 'rejected', is_wanted = 0, data_sha256 = '' WHERE id = ?1",
+                [result],
+            )?;
+            self.withdraw_unwanted()
+        })
+    }
+
     pub fn mark_told(&self, result: i64) -> Result<()> {
         self.change("UPDATE results SET is_told = 1 WHERE id = ?1", [result])
     }

@@ -52,9 +52,17 @@ pub(crate) struct Sending {
     pub attempts: Vec<Attempt>,
 }
 
+fn name_of(path: &str) -> String {
+    Path::new(path).file_name().unwrap_or_default().display().to_string()
+}
+
 impl Sending {
     pub fn name(&self) -> String {
-        Path::new(&self.file).file_name().unwrap_or_default().display().to_string()
+        name_of(&self.file)
+    }
+
+    pub fn is_unsent(&self) -> bool {
+        matches!(self.state, Stage::Due | Stage::Failed)
     }
 }
 
@@ -128,6 +136,10 @@ impl Ledger {
 
     pub fn sendings(&self) -> Result<Vec<Sending>> {
         self.sendings_where("1", [])
+    }
+
+    pub fn sendings_of(&self, result: i64) -> Result<Vec<Sending>> {
+        self.sendings_where("result = ?1", [result])
     }
 
     pub fn unsent(&self) -> Result<Vec<Sending>> {
@@ -204,11 +216,10 @@ impl Ledger {
         );
         let rows: Vec<(i64, String, String)> =
             self.rows(&sql, [], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)))?;
-        let name = |path: &String| Path::new(path).file_name().unwrap_or_default().display().to_string();
         let recall = |own: &[(i64, String, String)]| Recall {
             pass: own[0].0,
             title: own[0].1.clone(),
-            files: own.iter().map(|(.., path)| name(path)).collect(),
+            files: own.iter().map(|(.., path)| name_of(path)).collect(),
         };
         Ok(rows.chunk_by(|a, b| a.0 == b.0).map(recall).collect())
     }

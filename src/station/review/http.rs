@@ -1,6 +1,6 @@
 //! As much HTTP as the review page needs: one bounded request for each connection.
 //!
-//! `tiny_http` puts no limit on a request's head, and `axum` would bring a runtime for six routes.
+//! `tiny_http` puts no limit on a request's head, and `axum` would bring a runtime for a few routes.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -13,8 +13,11 @@ const MOST_HEADERS: usize = 64;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// The page may use its own files and nothing else, and no other page may show it.
-const GUARDS: &str = "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; \
-    frame-ancestors 'none'; base-uri 'none'; form-action 'none'\r\nX-Content-Type-Options: nosniff\r\n\
+const PAGE_POLICY: &str =
+    "script-src 'self'; style-src 'self'; connect-src 'self'; frame-src 'self'; frame-ancestors 'none'";
+/// A report comes from a folder that others can write to, so it runs no script and counts as a foreign page.
+const REPORT_POLICY: &str = "style-src 'unsafe-inline'; frame-ancestors 'self'; sandbox";
+const GUARDS: &str = "default-src 'none'; base-uri 'none'; form-action 'none'\r\nX-Content-Type-Options: nosniff\r\n\
     Referrer-Policy: same-origin\r\nCache-Control: no-store\r\nConnection: close";
 
 pub(super) struct Request {
@@ -26,25 +29,34 @@ pub(super) struct Request {
 }
 
 pub(super) struct Response {
-    pub status: u16,
-    pub media_type: &'static str,
-    pub body: String,
+    status: u16,
+    media_type: &'static str,
+    policy: &'static str,
+    body: String,
 }
 
 impl Response {
+    pub fn ok(media_type: &'static str, body: String) -> Self {
+        Self { status: 200, media_type, policy: PAGE_POLICY, body }
+    }
+
+    pub fn report(body: String) -> Self {
+        Self { policy: REPORT_POLICY, ..Self::ok("text/html", body) }
+    }
+
     pub fn refusal(status: u16, cause: impl std::fmt::Display) -> Self {
-        Self { status, media_type: "text/plain", body: cause.to_string() }
+        Self { status, ..Self::ok("text/plain", cause.to_string()) }
     }
 
     pub fn write(&self, mut stream: &TcpStream) -> io::Result<()> {
-        let Self { status, media_type, body } = self;
+        let Self { status, media_type, policy, body } = self;
         let reason = if *status == 200 { "OK" } else { "Refused" };
         let head = format!(
             "HTTP/1.1 {status} {reason}\r\nContent-Type: {media_type}; charset=utf-8\r\nContent-Length: {}",
             body.len()
         );
         stream.set_write_timeout(Some(PATIENCE))?;
-        stream.write_all(format!("{head}\r\n{GUARDS}\r\n\r\n{body}").as_bytes())
+        stream.write_all(format!("{head}\r\nContent-Security-Policy: {policy}; {GUARDS}\r\n\r\n{body}").as_bytes())
     }
 }
 

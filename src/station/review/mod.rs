@@ -1,33 +1,44 @@
 //! The review page's server. It answers only on loopback, and only to whoever has the address that it printed.
 
 mod cloud;
-pub(crate) mod desk;
+mod decision;
 mod draft;
 mod http;
+pub(crate) mod queue;
+mod screen;
+pub(crate) mod session;
 mod view;
 
 use std::io;
-use std::net::{Ipv4Addr, TcpListener};
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
 
-use desk::Desk;
 use http::{Request, Response};
 use serde::de::DeserializeOwned;
+use session::Session;
 
 use super::digest;
+use super::sender::POLL;
 
 /// Chosen: a browser opens six.
 const MOST_CONNECTIONS: usize = 32;
 const TOKEN_CHARACTERS: usize = 32;
+/// Between two looks at the decisions that wait. Chosen.
+const NAP: Duration = Duration::from_millis(100);
 
 /// All that is served from a path: its name, its media type and its text.
-const FILES: [(&str, &str, &str); 6] = [
+const FILES: [(&str, &str, &str); 10] = [
     ("", "text/html", include_str!("page/index.html")),
     ("style.css", "text/css", include_str!("page/style.css")),
     ("main.js", "text/javascript", include_str!("page/main.js")),
     ("server.js", "text/javascript", include_str!("page/server.js")),
     ("panels.js", "text/javascript", include_str!("page/panels.js")),
+    ("queue.js", "text/javascript", include_str!("page/queue.js")),
+    ("chart.js", "text/javascript", include_str!("page/chart.js")),
+    ("tracks.js", "text/javascript", include_str!("page/tracks.js")),
+    ("insets.js", "text/javascript", include_str!("page/insets.js")),
     ("plot.js", "text/javascript", include_str!("page/plot.js")),
 ];
 
@@ -47,10 +58,13 @@ fn call<Q: DeserializeOwned, A: serde::Serialize>(
         Ok(Err(error)) => return Response::refusal(409, error),
         Err(error) => return Response::refusal(400, error),
     };
-    answer.map_or_else(
-        |error| Response::refusal(500, error),
-        |body| Response { status: 200, media_type: "application/json", body },
-    )
+    answer.map_or_else(|error| Response::refusal(500, error), |body| Response::ok("application/json", body))
+}
+
+/// Any port will do, since an SSH tunnel may give the page another.
+fn is_loopback(host: &str) -> bool {
+    let name = host.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok()).map_or(host, |(name, _)| name);
+    ["127.0.0.1", "localhost", "[::1]"].contains(&name)
 }
 
 impl Server {
@@ -67,54 +81,84 @@ impl Server {
         format!("http://127.0.0.1:{}/{}/", self.port, self.token)
     }
 
-    /// Until the program is stopped.
-    pub fn serve(&self, desk: Desk) {
-        let desk = Mutex::new(desk);
+    /// Until `is_stopping` is set. The decisions that wait then are still carried out.
+    pub fn serve(&self, session: Session, is_stopping: &AtomicBool) {
+        let session = Mutex::new(session);
         let open = AtomicUsize::new(0);
         std::thread::scope(|threads| {
-            for stream in self.listener.incoming().flatten().filter(|_| open.load(Ordering::Relaxed) < MOST_CONNECTIONS)
-            {
+            threads.spawn(|| self.keep_time(&session, is_stopping));
+            let streams = self.listener.incoming().take_while(|_| !is_stopping.load(Ordering::Relaxed)).flatten();
+            for stream in streams.filter(|_| open.load(Ordering::Relaxed) < MOST_CONNECTIONS) {
                 open.fetch_add(1, Ordering::Relaxed);
-                let desk = &desk;
-                let open = &open;
+                let (session, open) = (&session, &open);
                 threads.spawn(move || {
-                    let response =
-                        Request::read(&stream).map_or_else(|refusal| refusal, |request| self.answer(&request, desk));
-                    let _ = response.write(&stream);
+                    let answer = |request| self.answer(&request, session);
+                    let _ = Request::read(&stream).map_or_else(|refusal| refusal, answer).write(&stream);
                     open.fetch_sub(1, Ordering::Relaxed);
                 });
             }
         });
+        if let Ok(mut session) = session.into_inner() {
+            session.hurry();
+            while session.step() {
+                std::thread::sleep(POLL);
+            }
+        }
     }
 
-    /// What a request asks for, if it comes from the page. A foreign site can make a browser call loopback, but has
+    fn keep_time(&self, session: &Mutex<Session>, is_stopping: &AtomicBool) {
+        while !is_stopping.load(Ordering::Relaxed) {
+            let is_busy = session.lock().is_ok_and(|mut session| session.step());
+            std::thread::sleep(if is_busy { POLL } else { NAP });
+        }
+        // Only a connection wakes the listener.
+        let _ = TcpStream::connect((Ipv4Addr::LOCALHOST, self.port));
+    }
+
+    /// What a request asks for, or why it is not the page's. A foreign site can make a browser call loopback, but has
     /// another Origin, or with its own name pointed here another Host.
-    fn admitted<'r>(&self, request: &'r Request) -> Option<&'r str> {
-        let host = request.host.as_deref()?;
-        let is_own_host = ["127.0.0.1", "localhost"].iter().any(|name| host == format!("{name}:{}", self.port));
-        let is_own_origin = request.origin.as_ref().is_none_or(|origin| *origin == format!("http://{host}"));
-        let (token, name) = request.path.strip_prefix('/')?.split_once('/')?;
+    fn admitted<'r>(&self, request: &'r Request) -> Result<&'r str, &'static str> {
+        let host = request.host.as_deref().filter(|host| is_loopback(host));
+        let host =
+            host.ok_or("the address must begin with 127.0.0.1 or localhost; from elsewhere use an SSH tunnel")?;
+        if request.origin.as_ref().is_some_and(|origin| *origin != format!("http://{host}")) {
+            return Err("the request comes from another page");
+        }
         // Digests are compared so that the time taken says nothing of the token.
-        let has_token = digest::of_bytes(token.as_bytes()) == digest::of_bytes(self.token.as_bytes());
-        (is_own_host && is_own_origin && has_token).then_some(name)
+        let is_own = |token: &str| digest::of_bytes(token.as_bytes()) == digest::of_bytes(self.token.as_bytes());
+        match request.path.strip_prefix('/').and_then(|path| path.split_once('/')) {
+            Some((token, name)) if is_own(token) => Ok(name),
+            _ => Err("open the whole address that slrnp review has printed; its last part is new at each start"),
+        }
     }
 
-    fn answer(&self, request: &Request, desk: &Mutex<Desk>) -> Response {
-        let Some(name) = self.admitted(request) else {
-            return Response::refusal(403, "open the address that slrnp review has printed");
+    fn answer(&self, request: &Request, session: &Mutex<Session>) -> Response {
+        let name = match self.admitted(request) {
+            Ok(name) => name,
+            Err(cause) => return Response::refusal(403, cause),
         };
         if let Some((_, media_type, text)) = FILES.into_iter().find(|(own, ..)| *own == name) {
-            return Response { status: 200, media_type, body: text.into() };
+            return Response::ok(media_type, text.into());
         }
-        let Ok(mut desk) = desk.lock() else { return Response::refusal(500, "start slrnp review again") };
+        let Ok(mut session) = session.lock() else { return Response::refusal(500, "start slrnp review again") };
+        let session = &mut *session;
         let body = &request.body;
         match (request.is_post, name) {
-            (true, "list") => call(body, |()| desk.list()),
-            (true, "view") => call(body, |asked| desk.view(asked)),
-            (true, "cloud") => call(body, |asked| desk.cloud(&asked)),
-            (true, "approve") => call(body, |asked| desk.approve(asked)),
-            (true, "reject") => call(body, |asked| desk.reject(asked)),
-            _ => Response::refusal(404, "there is no such thing"),
+            (true, "list") => call(body, |()| session.listing()),
+            (true, "view") => call(body, |asked| session.screen.view(&session.queue, asked)),
+            (true, "cloud") => call(body, |asked| session.screen.cloud(&asked)),
+            (true, "decide") => call(body, |asked| session.decide(asked)),
+            (true, "undo") => call(body, |number| session.undo(number)),
+            (true, "withdraw") => call(body, |number| session.withdraw(number)),
+            (true, "hurry") => call(body, |()| {
+                session.hurry();
+                Ok(())
+            }),
+            _ => {
+                let id = name.strip_prefix("report/").and_then(|id| id.parse().ok());
+                let report = id.and_then(|id| session.queue.report(id).ok()?);
+                report.map_or_else(|| Response::refusal(404, "there is no such thing"), Response::report)
+            }
         }
     }
 }

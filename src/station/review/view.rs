@@ -4,14 +4,25 @@ use serde::Serialize;
 
 use super::cloud::Events;
 use super::draft::Draft;
+use super::queue::Examined;
 use crate::geodesy::MM_PER_PS;
+use crate::geodesy::time::{Utc, seconds};
 use crate::report::picture::{self, Curve, Histogram};
+use crate::series::stats::{extremes, median};
+use crate::slr::edits::epoch_in;
 use crate::slr::noise::baseline::Baseline;
+use crate::slr::remedy::seen_in;
 use crate::slr::result::processed::Configuration;
-use crate::slr::result::summary::{PassSummary, TrackSummary};
-use crate::slr::{Processed, Reason, Verdict};
+use crate::slr::result::solution::Solution;
+use crate::slr::result::summary::{ConfigurationSummary, TrackSummary};
+use crate::slr::result::tracks::Role;
+use crate::slr::warning::Kind;
+use crate::slr::{Pass, Processed, Reason, Verdict, Warning};
+use crate::station::drift::Past;
 
 const POINTS_HEAD: [&str; 4] = ["UTC", "Returns", "RMS, ps", "Residual, mm"];
+/// The straight pieces of a curve. Chosen, so that it stays on its track at any zoom.
+const PIECES: usize = 1000;
 
 /// The plot of all events.
 #[derive(Serialize)]
@@ -20,33 +31,58 @@ struct Overview {
     range_ps: [f64; 2],
     has_orbit: bool,
     curves: Vec<Curve>,
+    seeds: Vec<[f64; 2]>,
 }
 
 /// The plot of the flattened residuals.
 #[derive(Serialize)]
 struct Flattened {
     range_ps: [f64; 2],
+    /// A wider range that holds the rivals and the steps, if there are any.
+    wide_ps: Option<[f64; 2]>,
     limits_ps: [f64; 2],
+    curves: Vec<Curve>,
     markers: Vec<[f64; 3]>,
     histogram: Histogram,
+    calibration_rms_ps: Option<f64>,
+}
+
+/// The time that a warning is about.
+#[derive(Serialize)]
+struct Mark {
+    kind: Kind,
+    times_s: [f64; 2],
+    step_s: Option<f64>,
+}
+
+#[derive(Serialize)]
+struct TrackRow {
+    #[serde(flatten)]
+    track: TrackSummary,
+    ink: &'static str,
 }
 
 #[derive(Serialize)]
 pub(super) struct View {
+    seal: String,
     title: String,
+    inputs: Vec<String>,
     verdict: Verdict,
     reasons: Vec<Reason>,
     remarks: Vec<String>,
-    /// Whether an approval would make it ready.
-    pub can_be_approved: bool,
+    can_be_approved: bool,
+    /// The station file's line that would accept the reasons for good.
+    accept_line: Option<String>,
     configurations: Vec<String>,
     figures: Vec<(&'static str, String)>,
     clip: f64,
     draft: Draft,
     overview: Option<Overview>,
     flattened: Option<Flattened>,
-    /// Tables, each with its head first.
-    tracks: Vec<Vec<String>>,
+    marks: Vec<Mark>,
+    drifts: Vec<Past>,
+    tracks: Vec<TrackRow>,
+    /// A table with its head first.
     points: Vec<Vec<String>>,
 }
 
@@ -63,48 +99,105 @@ fn points(processed: &Processed, configuration: &Configuration) -> impl Iterator
     })
 }
 
-impl View {
-    /// Of the configuration at this place.
-    pub fn new(
-        processed: &Processed,
-        summary: &PassSummary,
-        place: usize,
-        draft: Draft,
-        shown: Option<&(Baseline, Events)>,
-    ) -> Self {
-        let configuration = processed.configurations.get(place);
-        let own = summary.configurations.get(place);
-        let judgement = &summary.judgement;
-        let overview = configuration.zip(shown).map(|(configuration, (baseline, events))| Overview {
+impl Overview {
+    fn new(configuration: &Configuration, (baseline, events): &(Baseline, Events), draft: &Draft) -> Self {
+        let baseline_ps = |time_s: f64| baseline.flight_time_ps(time_s);
+        Self {
             times_s: [events.times_s[0], events.times_s[events.times_s.len() - 1]],
             range_ps: picture::overview_ps(&events.raw_ps),
             has_orbit: configuration.orbit().is_some(),
-            curves: picture::curves(configuration, &|time_s| baseline.flight_time_ps(time_s), 120),
-        });
-        let flattened = configuration.and_then(|one| one.solution.as_ref()).map(|solution| Flattened {
-            range_ps: picture::shown_ps(solution),
+            curves: picture::curves(configuration, &baseline_ps, PIECES),
+            seeds: draft.seeds.iter().map(|&[time_s, ps]| [time_s, ps - baseline_ps(time_s)]).collect(),
+        }
+    }
+}
+
+impl Flattened {
+    fn new(configuration: &Configuration, solution: &Solution, calibration_rms_ps: Option<f64>) -> Self {
+        let trend = &solution.trend;
+        let mut curves =
+            picture::curves(configuration, &|time_s| trend.model.flight_time_ps(&trend.polynomial, time_s), PIECES);
+        curves.retain(|curve| curve.number.is_some());
+        let rivals = curves.iter().filter(|curve| !matches!(curve.role, Some(Role::Chosen | Role::Instrument)));
+        let rivals_ps = rivals.map(|curve| median(&mut curve.points.iter().map(|[_, ps]| *ps).collect::<Vec<_>>()));
+        let steps_ps = trend.disturbances.iter().filter(|one| one.step_s.is_some()).map(|one| one.offset_ps);
+        let range_ps = picture::shown_ps(solution);
+        let [low_ps, high_ps] = extremes(rivals_ps.chain(steps_ps).chain(range_ps));
+        let margin_ps = (high_ps - low_ps) / 3.0;
+        Self {
+            range_ps,
+            wide_ps: ([low_ps, high_ps] != range_ps).then_some([low_ps - margin_ps, high_ps + margin_ps]),
             limits_ps: [solution.kept.low_ps, solution.kept.high_ps],
+            curves,
             markers: solution.binned.accepted().map(picture::marker).collect(),
             histogram: Histogram::new(solution),
-        });
+            calibration_rms_ps,
+        }
+    }
+}
+
+impl Mark {
+    fn new(pass: &Pass, warning: &Warning) -> Option<Self> {
+        let time_s = |time: Utc| seconds(epoch_in(pass, time));
+        let during = warning.interval().filter(|_| warning.kind() != Kind::RivalTrack)?;
+        let step_s = if let Warning::Step { at, .. } = warning { Some(time_s(*at)) } else { None };
+        Some(Self { kind: warning.kind(), times_s: [during.from, during.to].map(time_s), step_s })
+    }
+}
+
+fn accept_line(examined: &Examined) -> Option<String> {
+    let kinds = examined.kinds();
+    let all = examined.processed.options.accept.iter().chain(&kinds);
+    let words: Vec<String> = all.map(|kind| format!("\"{kind}\"")).collect();
+    (examined.can_be_approved() && !kinds.is_empty()).then(|| format!("accept = [{}]", words.join(", ")))
+}
+
+fn name_of(ConfigurationSummary { configuration, wavelength_nm, .. }: &ConfigurationSummary) -> String {
+    wavelength_nm.map_or_else(|| configuration.clone(), |nm| format!("{configuration}, {nm:.0} nm"))
+}
+
+impl View {
+    /// Of the configuration at this place.
+    pub fn new(
+        examined: &Examined,
+        place: usize,
+        seal: &str,
+        plotted: Option<&(Baseline, Events)>,
+        drifts: Vec<Past>,
+    ) -> Self {
+        let Examined { processed, summary, readings, .. } = examined;
+        let configuration = processed.configurations.get(place);
+        let own = summary.configurations.get(place);
+        let draft = Draft::new(&processed.options.edits, processed.pass);
+        let flattened =
+            |one: &Configuration| Some(Flattened::new(one, one.solution.as_ref()?, readings[place].calibration_rms_ps));
+        let reason = |one: &Reason| Reason {
+            remedy: seen_in(&one.remedy, "the picture").replace("slrnp review", "Draw a track"),
+            ..one.clone()
+        };
         let warnings =
             summary.other_warnings().filter(|one| !one.kind.is_note()).map(|one| format!("Warning: {}.", one.message));
-        let tracks = own.into_iter().flat_map(|own| &own.tracks).map(TrackSummary::cells);
+        let marks = configuration.into_iter().flat_map(|one| &one.warnings);
+        let row = |track: &TrackSummary| TrackRow { ink: picture::ink(track.number, track.role), track: track.clone() };
         let points = configuration.into_iter().flat_map(|one| points(processed, one));
         Self {
+            seal: seal.into(),
             title: summary.title(),
-            verdict: judgement.verdict,
-            reasons: judgement.reasons.clone(),
+            inputs: processed.pass.inputs().into_iter().map(String::from).collect(),
+            verdict: summary.judgement.verdict,
+            reasons: summary.judgement.reasons.iter().map(reason).collect(),
             remarks: configuration.and_then(picture::nearest_miss).into_iter().chain(warnings).collect(),
-            can_be_approved: judgement.verdict != Verdict::Refused
-                && judgement.reasons.iter().all(|one| one.kind.can_be_accepted()),
-            configurations: summary.configurations.iter().map(|one| one.configuration.clone()).collect(),
+            can_be_approved: examined.can_be_approved(),
+            accept_line: accept_line(examined),
+            configurations: summary.configurations.iter().map(name_of).collect(),
             figures: own.map(|own| picture::figures(own, false)).unwrap_or_default(),
             clip: processed.options.clip,
+            overview: configuration.zip(plotted).map(|(one, plotted)| Overview::new(one, plotted, &draft)),
             draft,
-            overview,
-            flattened,
-            tracks: std::iter::once(TrackSummary::HEAD.map(String::from).into()).chain(tracks).collect(),
+            flattened: configuration.and_then(flattened),
+            marks: marks.filter_map(|warning| Mark::new(processed.pass, warning)).collect(),
+            drifts,
+            tracks: own.into_iter().flat_map(|own| &own.tracks).map(row).collect(),
             points: std::iter::once(POINTS_HEAD.map(String::from).into()).chain(points).collect(),
         }
     }

@@ -130,6 +130,19 @@ pub fn with_ranges(text: &str, mut change: impl FnMut(&mut Vec<String>)) -> Stri
     text.lines().map(line).collect()
 }
 
+/// With every second range in the infrared, and 900 ps shorter.
+pub fn in_two_colours(text: &str) -> String {
+    let mut shot = 0;
+    let text = with_ranges(text, |fields| {
+        shot += 1;
+        if shot % 2 == 0 {
+            fields[2] = format!("{:.12}", number(&fields[2]) - 900e-12);
+            fields[3] = "ir".into();
+        }
+    });
+    text.replace("C1 0", "C0 0 1064.000 ir las det tim\nC1 0")
+}
+
 /// A simulated pass cut into whole files with equally many ranges, each with its own times in H4.
 pub fn in_blocks<const N: usize>(text: &str) -> [String; N] {
     let (ranges, head): (Vec<&str>, Vec<&str>) = text.lines().partition(|line| line.starts_with("10 "));

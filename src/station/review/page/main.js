@@ -1,32 +1,26 @@
-// The review page: what is open, and what the mouse and the keys do with it. slrnp does all the arithmetic.
+// The review page: what is open, and what the keys and the buttons do with it. slrnp does all the arithmetic.
 
-import { byId, showList, showPass } from "./panels.js";
-import { Plot, clock } from "./plot.js";
+import { Chart, TOOLS, ZOOM_STEP } from "./chart.js";
+import { byId, enable, say, showNothing, showPass, showWithoutInput, titleOf } from "./panels.js";
+import { Queue, draftsOf, keepDrafts, keyOf, kindsOf } from "./queue.js";
 import * as server from "./server.js";
 
-/** @import {Draft, Item, Pair, View} from "./server.js" */
+/** @import {Decision, Draft, Item, Pair, View} from "./server.js" */
 
-const TOOLS = ["zoom", "pick", "draw", "cut"];
-/** A shorter drag, in pixels, is a click. */
-const LEAST_DRAG = 4;
-const ZOOM_STEP = 1.5;
-/** The narrowest view. */
-const LEAST_S = 1e-4;
-const LEAST_PS = 10;
+/** A decision on a picture that is newer than this was meant for the one before, as by a double click. */
+const LEAST_LOOK_MS = 500;
+const POLL_MS = 1000;
 
-const overview = new Plot(byId("overview"), false);
-const flattened = new Plot(byId("flattened"), true);
+const queue = new Queue({ open: openItem, filtered: () => enqueue(() => refresh()), takeOffer: (decision) => takeOffers([decision]) });
+const chart = new Chart({ moved, pick, seed, cut });
 
-/** @type {Item[]} */
-let items = [];
-/** @type {{id: number, configuration: number, view: View, earlier: Draft[]} | null} */
+/** What is on the screen. A pass without its input has no view. @type {{item: Item, configuration: number, view?: View, sinceMs: number} | null} */
 let open = null;
-let tool = "zoom";
-/** @type {{plot: Plot, from: Pair, to: Pair} | null} */
-let drag = null;
-/** The first place of a drawn track, which is too little to send. @type {Pair | null} */
-let firstSeed = null;
-let queue = Promise.resolve();
+/** For each pass, what was shown of it with its present edits. @type {Map<number, {draft: Draft, seals: string[], reasons: string[]}>} */
+const shown = new Map();
+/** The numbers of the decisions that were last made together. @type {number[]} */
+let lastDecided = [];
+let requests = Promise.resolve();
 let waiting = 0;
 
 /**
@@ -36,286 +30,285 @@ let waiting = 0;
 function enqueue(work) {
   byId("main").ariaBusy = "true";
   waiting += 1;
-  queue = queue
+  requests = requests
     .then(work)
-    .catch((error) => void (byId("message").textContent = error.message))
+    .catch((error) => say(error.message, true))
     .finally(() => (byId("main").ariaBusy = String(--waiting > 0)));
 }
 
-/** @type {(a: number, b: number) => Pair} */
-const ordered = (a, b) => [Math.min(a, b), Math.max(a, b)];
-
-function draw() {
-  if (!open) return;
-  const { view } = open;
-  flattened.timesS = overview.timesS;
-  /** @param {Plot} plot */
-  const drawCuts = (plot) => {
-    view.draft.exclude.forEach((timesS) => plot.shade(timesS));
-    if (drag && tool === "cut") plot.shade(ordered(drag.from[0], drag.to[0]));
-    else if (drag?.plot === plot) plot.shade(ordered(drag.from[0], drag.to[0]), ordered(drag.from[1], drag.to[1]), "#0072b233");
-  };
-  overview.draw(() => {
-    drawCuts(overview);
-    view.overview?.curves.forEach((curve) => overview.drawCurve(curve));
-    [...view.draft.seeds, ...(firstSeed ? [firstSeed] : [])].forEach((seed) => overview.diamond(seed));
-  });
-  flattened.draw(() => {
-    drawCuts(flattened);
-    const [fromS, toS] = flattened.timesS;
-    view.flattened?.limits_ps.forEach((ps) => flattened.line([[fromS, ps], [toS, ps]], "#000", [6, 4]));
-    for (const [timeS, ps, errorPs] of view.flattened?.markers ?? []) {
-      flattened.line([[timeS, ps - errorPs], [timeS, ps + errorPs]], "#000");
-      flattened.diamond([timeS, ps]);
-    }
-  });
-  if (view.flattened) flattened.drawDistribution(view.flattened);
-}
-
-async function loadEvents() {
-  draw();
-  for (const plot of open?.view.overview ? [overview, flattened] : []) {
-    const window = plot.window();
-    if (open && JSON.stringify(window) !== JSON.stringify(plot.events?.window)) plot.setEvents(window, await server.cloud(open.id, window));
-  }
-  draw();
-}
-
 function moved() {
-  draw();
-  enqueue(loadEvents);
-}
-
-function showWhole() {
-  const whole = open?.view.overview ?? { times_s: [0, 1], range_ps: /** @type {Pair} */ ([0, 1]) };
-  const marginS = Math.max(0.01 * (whole.times_s[1] - whole.times_s[0]), LEAST_S);
-  overview.timesS = [whole.times_s[0] - marginS, whole.times_s[1] + marginS];
-  overview.rangePs = whole.range_ps;
-  flattened.rangePs = open?.view.flattened?.range_ps ?? [-100, 100];
+  chart.draw();
+  enqueue(() => chart.loadEvents());
 }
 
 /**
- * @param {number} id
- * @param {number} configuration
- * @param {Draft | null} draft
- * @param {Draft[]} earlier
+ * @param {Item | undefined} item
+ * @param {string} words
  */
-async function show(id, configuration, draft, earlier) {
-  const view = await server.view({ id, configuration, draft });
-  const isSamePlot = draft && open?.configuration === configuration;
-  open = { id, configuration, view, earlier };
-  firstSeed = overview.events = flattened.events = null;
-  if (!isSamePlot) showWhole();
-  flattened.rangePs = view.flattened?.range_ps ?? flattened.rangePs;
-  byId("pass").hidden = false;
-  byId("undo").toggleAttribute("disabled", !earlier.length);
-  showList(items, id, openItem);
-  showPass(view, configuration);
-  await loadEvents();
+function clear(item, words) {
+  open = chart.view = null;
+  queue.openId = item?.id;
+  queue.show();
+  showNothing(item, words);
+}
+
+/**
+ * @param {Item} item
+ * @param {number} configuration
+ * @param {Draft[]} drafts
+ */
+async function show(item, configuration, drafts) {
+  const before = open;
+  const { pass: view, without_input } = await server.view({ id: item.id, configuration, draft: drafts.at(-1) ?? null, is_open: Boolean(before) });
+  if (queue.openId !== item.id) return;
+  if (view) {
+    keepDrafts(item, drafts.length ? [...drafts.slice(0, -1), view.draft] : []);
+    const earlier = shown.get(item.id);
+    // The other configurations count as seen only while nothing has changed.
+    const isSame = earlier && JSON.stringify(earlier.draft) === JSON.stringify(view.draft) && (earlier.seals[configuration] ?? view.seal) === view.seal;
+    const seals = Object.assign(isSame ? earlier.seals : [], { [configuration]: view.seal });
+    queue.show();
+    enable("undo", drafts.length > 0);
+    showPass(view, configuration, (place) => place in seals);
+    await chart.show(view, before?.configuration === configuration);
+    shown.set(item.id, { draft: view.draft, seals, reasons: kindsOf(view) });
+  } else {
+    shown.delete(item.id);
+    showWithoutInput(item, without_input?.has_report ?? false);
+  }
+  if (queue.openId === item.id) open = { item, configuration, view, sinceMs: performance.now() };
+}
+
+/**
+ * Shows a pass, or why it cannot be shown.
+ * @type {typeof show}
+ */
+const showOrClear = (item, configuration, drafts) =>
+  show(item, configuration, drafts).catch((error) => {
+    if (queue.openId === item.id) clear(item, `\u2717 It cannot be shown. ${error.message}`);
+  });
+
+/** @param {Item | undefined} item */
+function load(item) {
+  clear(item, item ? "Loading\u2026" : `No pass waits${queue.listing.items.length ? " under these filters" : ""}.`);
+  byId("list").querySelector("[aria-pressed=true]")?.scrollIntoView({ block: "nearest" });
+  if (item) enqueue(async () => void (queue.openId === item.id && (await showOrClear(item, 0, draftsOf(item)))));
 }
 
 /** @param {Item | undefined} item */
 function openItem(item) {
-  byId("message").textContent = "";
-  if (item) enqueue(() => show(item.id, 0, null, []));
+  say("");
+  if (item) load(item);
+}
+
+/** @param {number} steps */
+const step = (steps) => openItem(queue.listed[queue.listed.findIndex((item) => item.id === queue.openId) + steps]);
+
+/**
+ * Reads the list again. If the open pass has left it, the one in its place is opened.
+ * @param {Item} [wanted] One to open in any case.
+ */
+async function refresh(wanted) {
+  const place = queue.listed.findIndex((item) => item.id === queue.openId);
+  queue.listing = await server.list();
+  queue.show();
+  const { listed } = queue;
+  const again = wanted && listed.find((item) => keyOf(item) === keyOf(wanted));
+  if (again || !listed.some((item) => item.id === queue.openId)) load(again ?? listed[Math.max(0, Math.min(place, listed.length - 1))]);
+}
+
+/** It never opens another pass in place of one that the operator is looking at. */
+async function poll() {
+  const begun = requests;
+  try {
+    const listing = waiting ? null : await server.list();
+    if (listing && begun === requests) {
+      queue.listing = listing;
+      queue.show();
+      const isGone = queue.openId !== undefined && !listing.items.some((item) => item.id === queue.openId);
+      if (isGone) clear(undefined, "The open pass has changed, or has been decided elsewhere. N opens the first that waits.");
+    }
+  } catch (error) {
+    Object.assign(byId("status"), { textContent: `! ${/** @type {Error} */ (error).message}`, className: "trouble" });
+  }
+  setTimeout(poll, POLL_MS);
+}
+
+/**
+ * Shows the open pass with other drafts or in another configuration, unless another pass has been opened by then.
+ * @param {(drafts: Draft[], view: View) => Draft[]} change
+ * @param {number} [configuration]
+ */
+function showAgain(change, configuration) {
+  const id = open?.view && open.item.id;
+  if (id === undefined) return;
+  enqueue(async () => {
+    if (open?.view && open.item.id === id) await showOrClear(open.item, configuration ?? open.configuration, change(draftsOf(open.item), open.view));
+  });
 }
 
 /** @param {(draft: Draft) => Partial<Draft>} change */
-function edit(change) {
-  enqueue(async () => {
-    if (!open) return;
-    const { draft } = open.view;
-    await show(open.id, open.configuration, { ...draft, ...change(draft) }, [...open.earlier, draft]);
-  });
-}
+const edit = (change) => showAgain((drafts, { draft }) => [...drafts, { ...draft, ...change(draft) }]);
+
+/** @param {number} configuration */
+const showConfiguration = (configuration) => showAgain((drafts) => drafts, configuration);
 
 function undo() {
-  enqueue(async () => {
-    const last = open?.earlier.at(-1);
-    if (open && last && !firstSeed) await show(open.id, open.configuration, last, open.earlier.slice(0, -1));
-    firstSeed = null;
-    draw();
-  });
-}
-
-/** Opens the pass at this place in the list, or the last. */
-async function refresh(place = 0) {
-  items = await server.list();
-  open = null;
-  byId("pass").hidden = true;
-  showList(items, undefined, openItem);
-  const item = items[Math.min(place, items.length - 1)];
-  if (item) await show(item.id, 0, null, []);
-}
-
-/** @param {"approve" | "reject"} decision */
-function decide(decision) {
-  // A key that is pressed while a result is still on its way would decide what nobody has seen.
-  if (!open || waiting || byId(decision).hasAttribute("disabled")) return;
-  const { id, configuration, view } = open;
-  enqueue(async () => {
-    byId("message").textContent = `${view.title}: ${await server.decide(decision, { id, configuration, draft: view.draft })}`;
-    await refresh(items.findIndex((item) => item.id === id));
-  });
+  if (!chart.firstSeed) return showAgain((drafts) => drafts.slice(0, -1));
+  chart.firstSeed = null;
+  chart.draw();
 }
 
 /** @param {number} number */
 function pick(number) {
-  if (open?.view.overview?.curves.some((curve) => curve.number === number)) edit(() => ({ track: String(number) }));
-}
-
-/** @param {Pair} place */
-function pickNear([timeS, ps]) {
-  /** @param {Pair} point */
-  const distance = (point) => Math.hypot((overview.x(point[0]) - overview.x(timeS)) / 10, overview.y(point[1]) - overview.y(ps));
-  const tracks = (open?.view.overview?.curves ?? []).filter((curve) => curve.number !== null);
-  const [nearest] = tracks.sort((a, b) => Math.min(...a.points.map(distance)) - Math.min(...b.points.map(distance)));
-  if (nearest?.number) pick(nearest.number);
+  if (open?.view?.tracks.some((track) => track.number === number)) edit(() => ({ track: String(number) }));
 }
 
 /** @param {Pair} place */
 function seed(place) {
-  const first = firstSeed;
-  if (first || open?.view.draft.seeds.length) edit((draft) => ({ track: null, seeds: [...draft.seeds, ...(first ? [first] : []), place] }));
-  else firstSeed = place;
-  draw();
+  const first = chart.firstSeed;
+  if (first || open?.view?.draft.seeds.length) edit(() => ({ track: null, clicks: first ? [first, place] : [place] }));
+  else chart.firstSeed = place;
+  chart.draw();
 }
 
 /** @param {Pair} timesS */
-const cut = (timesS) => edit((draft) => ({ exclude: [...draft.exclude, timesS] }));
+function cut(timesS) {
+  edit((draft) => ({ exclude: [...draft.exclude, timesS] }));
+}
 
 /** @param {number} clip */
 const setClip = (clip) => edit(() => ({ clip: Math.round(10 * clip) / 10 }));
 
-/** @param {string} name */
-function useTool(name) {
-  tool = name;
-  TOOLS.forEach((own) => (byId(own).ariaPressed = String(own === name)));
-  byId("hint").textContent = byId(name).title;
+/**
+ * Each decision names what was shown of its pass: the pictures, or else its line in the list.
+ * @param {Item[]} items
+ * @param {boolean} isApproval
+ */
+function decide(items, isApproval) {
+  if (waiting || !items.length) return;
+  enqueue(async () => {
+    const faults = [];
+    const numbers = [];
+    for (const item of items) {
+      const { draft, seals, reasons } = shown.get(item.id) ?? { draft: isApproval ? (draftsOf(item).at(-1) ?? null) : null, seals: [], reasons: kindsOf(item) };
+      try {
+        numbers.push(await server.decide({ id: item.id, is_approval: isApproval, draft, seals: seals.filter(Boolean), reasons }));
+      } catch (error) {
+        faults.push(`${titleOf(item)} is not decided. ${/** @type {Error} */ (error).message}.`);
+      }
+    }
+    if (numbers.length) lastDecided = numbers;
+    const what = items.length > 1 ? `${numbers.length} of ${items.length} passes` : titleOf(items[0]);
+    say([...(numbers.length ? [`${isApproval ? "Approved" : "Rejected"}: ${what}. B takes it back.`] : []), ...faults].join("\n"), faults.length > 0);
+    await refresh();
+  });
 }
 
-/** @type {(plot: Plot) => Pair} */
-const middleOf = ({ timesS, rangePs }) => [(timesS[0] + timesS[1]) / 2, (rangePs[0] + rangePs[1]) / 2];
+/** @param {boolean} isApproval */
+function decideOpen(isApproval) {
+  if (!open || waiting || performance.now() - open.sinceMs < LEAST_LOOK_MS || (isApproval && !open.view?.can_be_approved)) return;
+  const seals = shown.get(open.item.id)?.seals ?? [];
+  const unseen = open.view?.configurations.findIndex((_, place) => !(place in seals)) ?? -1;
+  if (isApproval && unseen >= 0) showConfiguration(unseen);
+  else decide([open.item], isApproval);
+}
 
-/**
- * @param {Plot} plot
- * @param {Pair} timesS
- * @param {Pair} rangePs
- */
-function lookAt(plot, timesS, rangePs) {
-  if (timesS[1] - timesS[0] >= LEAST_S && timesS[1] - timesS[0] < 2 * 86400) overview.timesS = timesS;
-  if (rangePs[1] - rangePs[0] >= LEAST_PS && rangePs[1] - rangePs[0] < 1e13) plot.rangePs = rangePs;
+/** @param {Decision[]} decisions */
+function takeOffers(decisions) {
+  const [first] = decisions;
+  if (!first || waiting || (first.offer === "withdraw" && !confirm(`Reject ${titleOf(first.item)}, which may have gone out?`))) return;
+  enqueue(async () => {
+    say("");
+    for (const { offer, number } of decisions) {
+      if (offer) await server.takeOffer(offer, number).catch((error) => say(error.message, true));
+    }
+    await refresh(first.item);
+  });
+}
+
+function takeBack() {
+  const { decisions } = queue.listing;
+  const together = decisions.filter(({ number }) => lastDecided.includes(number));
+  takeOffers((together.length ? together : decisions.slice(-1)).filter(({ offer }) => offer === "undo"));
+}
+
+function whole() {
+  chart.showWhole();
   moved();
 }
 
-/**
- * @param {Plot} plot
- * @param {number} factor
- */
-function zoom(plot, factor, [timeS, ps] = middleOf(plot)) {
-  /** @type {(range: Pair, about: number) => Pair} */
-  const scaled = ([low, high], about) => [about + (low - about) / factor, about + (high - about) / factor];
-  lookAt(plot, scaled(plot.timesS, timeS), scaled(plot.rangePs, ps));
-}
-
-/** @type {(right: number, up: number) => void} */
-function pan(right, up) {
-  /** @type {(range: Pair, steps: number) => Pair} */
-  const shifted = ([low, high], steps) => [low + (steps * (high - low)) / 10, high + (steps * (high - low)) / 10];
-  lookAt(overview, shifted(overview.timesS, right), shifted(overview.rangePs, up));
-}
-
-function endDrag() {
-  if (!drag) return;
-  const { plot, from, to } = drag;
-  drag = null;
-  const isClick = Math.abs(plot.x(to[0]) - plot.x(from[0])) < LEAST_DRAG;
-  if (!isClick && tool === "cut") cut(ordered(from[0], to[0]));
-  else if (!isClick) lookAt(plot, ordered(from[0], to[0]), ordered(from[1], to[1]));
-  else if (plot === overview && tool === "pick") pickNear(to);
-  else if (plot === overview && tool === "draw") seed(to);
-  draw();
-}
-
-for (const plot of [overview, flattened]) {
-  plot.canvas.onpointerdown = (event) => {
-    plot.canvas.setPointerCapture(event.pointerId);
-    drag = { plot, from: plot.placeOf(event), to: plot.placeOf(event) };
-  };
-  plot.canvas.onpointermove = (event) => {
-    const [timeS, ps] = plot.placeOf(event);
-    byId("readout").textContent = `${clock(timeS, 3)}  ${ps.toFixed(0)} ps`;
-    if (!drag) return;
-    drag.to = [timeS, ps];
-    draw();
-  };
-  plot.canvas.onpointerup = endDrag;
-  plot.canvas.onwheel = (event) => {
-    event.preventDefault();
-    zoom(plot, ZOOM_STEP ** -Math.sign(event.deltaY), plot.placeOf(event));
-  };
-}
-
-/** @param {number} steps */
-const step = (steps) => openItem(items[items.findIndex((item) => item.id === open?.id) + steps]);
-
-function whole() {
-  showWhole();
+function toggleCloseUp() {
+  chart.setCloseUp(!chart.isCloseUp);
   moved();
 }
 
 /** @type {Record<string, () => void>} */
-const KEYS = {
-  z: () => useTool("zoom"),
-  t: () => useTool("pick"),
-  d: () => useTool("draw"),
-  x: () => useTool("cut"),
-  s: () => seed(middleOf(overview)),
-  c: () => cut(overview.timesS),
-  u: undo,
-  a: () => decide("approve"),
-  r: () => decide("reject"),
+const LIST_KEYS = {
   n: () => step(1),
   p: () => step(-1),
+  m: () => void (queue.openId !== undefined && queue.toggle(queue.openId)),
+  e: () => queue.toggleAll(),
+  b: takeBack,
+  a: () => decideOpen(true),
+  r: () => decideOpen(false),
+  A: () => decide(queue.selected, true),
+  R: () => decide(queue.selected, false),
+};
+
+/** These need a picture. @type {Record<string, () => void>} */
+const PASS_KEYS = {
+  ...Object.fromEntries([1, 2, 3, 4, 5, 6, 7, 8, 9].map((number) => [number, () => pick(number)])),
+  z: () => chart.useTool("zoom"),
+  t: () => chart.useTool("pick"),
+  d: () => chart.useTool("draw"),
+  x: () => chart.useTool("cut"),
+  s: () => seed(chart.middle()),
+  c: () => cut(chart.overview.timesS),
+  k: () => showConfiguration(((open?.configuration ?? 0) + 1) % (open?.view?.configurations.length || 1)),
+  u: undo,
+  f: toggleCloseUp,
   0: whole,
-  "+": () => zoom(overview, ZOOM_STEP),
-  "=": () => zoom(overview, ZOOM_STEP),
-  "-": () => zoom(overview, 1 / ZOOM_STEP),
-  "[": () => setClip((open?.view.clip ?? 3) - 0.1),
-  "]": () => setClip((open?.view.clip ?? 3) + 0.1),
-  arrowleft: () => pan(-1, 0),
-  arrowright: () => pan(1, 0),
-  arrowup: () => pan(0, 1),
-  arrowdown: () => pan(0, -1),
+  "+": () => chart.zoom(ZOOM_STEP),
+  "=": () => chart.zoom(ZOOM_STEP),
+  "-": () => chart.zoom(1 / ZOOM_STEP),
+  "[": () => setClip((open?.view?.clip ?? 3) - 0.1),
+  "]": () => setClip((open?.view?.clip ?? 3) + 0.1),
+  arrowleft: () => chart.pan(-1, 0),
+  arrowright: () => chart.pan(1, 0),
+  arrowup: () => chart.pan(0, 1),
+  arrowdown: () => chart.pan(0, -1),
 };
 
 document.onkeydown = (event) => {
-  const key = event.key.toLowerCase();
-  const action = /^[1-9]$/.test(key) ? () => pick(Number(key)) : KEYS[key];
-  const isTyping = event.target instanceof HTMLInputElement || event.target instanceof HTMLSelectElement;
-  const isHeldDecision = event.repeat && "ar".includes(key);
-  if (!action || isTyping || isHeldDecision || event.ctrlKey || event.metaKey || event.altKey) return;
+  const { target } = event;
+  // Caps Lock must not turn a decision into one on the selection.
+  const small = event.key.toLowerCase();
+  const key = event.shiftKey && "ar".includes(small) ? small.toUpperCase() : small;
+  const action = LIST_KEYS[key] ?? (open?.view && PASS_KEYS[key]);
+  const isTyping = target === byId("clip") || target instanceof HTMLSelectElement;
+  const isHeld = event.repeat && "arb".includes(small);
+  if (!action || isTyping || isHeld || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
   action();
 };
 
-/** @param {Event} event */
-function numberIn(event) {
-  const field = /** @type {HTMLInputElement} */ (event.target);
-  field.blur();
-  return Number(field.value);
-}
-
-TOOLS.forEach((name) => (byId(name).onclick = () => useTool(name)));
+TOOLS.forEach((name) => (byId(name).onclick = () => chart.useTool(name)));
 byId("undo").onclick = undo;
 byId("whole").onclick = whole;
-byId("approve").onclick = () => decide("approve");
-byId("reject").onclick = () => decide("reject");
-byId("clip").onchange = (event) => setClip(numberIn(event));
-byId("configuration").onchange = (event) => {
-  const configuration = numberIn(event);
-  enqueue(async () => void (open && (await show(open.id, configuration, open.view.draft, open.earlier))));
+byId("close-up").onclick = toggleCloseUp;
+byId("approve").onclick = LIST_KEYS.a;
+byId("reject").onclick = LIST_KEYS.r;
+byId("approve-selected").onclick = LIST_KEYS.A;
+byId("reject-selected").onclick = LIST_KEYS.R;
+byId("back").onclick = takeBack;
+byId("hurry").onclick = () => enqueue(() => server.hurry().then(() => refresh()));
+byId("message").onclick = () => say("");
+byId("clip").onchange = () => {
+  byId("clip").blur();
+  setClip(Number(/** @type {HTMLInputElement} */ (byId("clip")).value));
 };
+byId("configurations").onclick = ({ target }) => void (target instanceof HTMLButtonElement && showConfiguration(Number(target.dataset.place)));
 addEventListener("resize", moved);
-useTool("zoom");
 enqueue(() => refresh());
+setTimeout(poll, POLL_MS);

@@ -1,18 +1,18 @@
 // One plot of residuals against time, on a canvas.
 
-/** @import {Cloud, Curve, Flattened, Pair, Window} from "./server.js" */
+/** @import {Cloud, Pair, Window} from "./server.js" */
 
-const INKS = { excluded: "#cc79a7", rejected: "#808080", other: "#e69f00", kept: "#0072b2", gate: "#009e73" };
+export const INKS = { excluded: "#cc79a7", rejected: "#808080", other: "#e69f00", kept: "#0072b2" };
 /** In the order of the server's kinds of event. */
 const KINDS = [INKS.excluded, INKS.rejected, INKS.other, INKS.kept];
 const SHADES = 8;
-/** In pixels. The distribution is drawn in the right margin. */
-const MARGIN = { left: 58, right: 110, top: 4, bottom: 20 };
+/** In pixels. */
+const MARGIN = { left: 58, right: 8, top: 4, bottom: 20 };
 const CELL = 2;
 const ROUND_TIMES_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
 
 /** @param {number} least */
-function roundStep(least) {
+export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * ([1, 2, 5].find((factor) => factor * power >= least) ?? 10);
 }
@@ -21,7 +21,7 @@ function roundStep(least) {
  * @param {Pair} range
  * @param {number} step
  */
-function marks([low, high], step) {
+export function marks([low, high], step) {
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.max(0, Math.floor(high / step) - first + 1) }, (_, k) => (first + k) * step);
 }
@@ -36,6 +36,16 @@ const decimalsFor = (step) => Math.min(9, Math.max(0, -Math.floor(Math.log10(ste
 export function clock(timeS, decimals) {
   const [whole, fraction] = (timeS + 86400).toFixed(decimals).split(".");
   return new Date(1000 * Number(whole)).toISOString().slice(11, 19) + (fraction ? `.${fraction}` : "");
+}
+
+/** @param {HTMLCanvasElement} canvas */
+export function clearedPen(canvas) {
+  canvas.width = canvas.clientWidth * devicePixelRatio;
+  canvas.height = canvas.clientHeight * devicePixelRatio;
+  const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.font = "12px system-ui, sans-serif";
+  return pen;
 }
 
 export class Plot {
@@ -107,11 +117,7 @@ export class Plot {
    * @param {() => void} over
    */
   draw(over) {
-    const { canvas, pen } = this;
-    canvas.width = canvas.clientWidth * devicePixelRatio;
-    canvas.height = canvas.clientHeight * devicePixelRatio;
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    pen.font = "12px system-ui, sans-serif";
+    const pen = clearedPen(this.canvas);
     this.drawAxes();
     pen.save();
     pen.beginPath();
@@ -166,28 +172,28 @@ export class Plot {
    * @param {string} ink
    * @param {number[]} dashes
    */
-  line(points, ink, dashes = []) {
+  line(points, ink, dashes = [], width = 1.4) {
     const { pen } = this;
     pen.beginPath();
     points.forEach(([timeS, ps]) => pen.lineTo(this.x(timeS), this.y(ps)));
     pen.strokeStyle = ink;
-    pen.lineWidth = 1.4;
+    pen.lineWidth = width;
     pen.setLineDash(dashes);
     pen.stroke();
     pen.setLineDash([]);
   }
 
-  /** @param {Curve} curve */
-  drawCurve({ number, role, points }) {
+  /**
+   * At the top of the plot, from this time on if there is room.
+   * @param {string} text
+   * @param {number} timeS
+   */
+  caption(text, timeS) {
     const { pen } = this;
-    if (role !== "chosen") this.line(points, role === null ? INKS.gate : role === "instrument" ? "#000" : INKS.other, [7, 4]);
-    const shown = points.filter(([timeS]) => this.timesS[0] <= timeS && timeS <= this.timesS[1]);
-    if (number === null || !shown.length) return;
-    // The numbers of parallel tracks must not hide each other.
-    const [timeS, ps] = shown[Math.floor(((number * 0.09) % 1) * shown.length)];
-    Object.assign(pen, { font: "bold 14px system-ui, sans-serif", textAlign: "center", strokeStyle: "#fff", lineWidth: 4, fillStyle: "#000" });
-    pen.strokeText(String(number), this.x(timeS), this.y(ps) - 5);
-    pen.fillText(String(number), this.x(timeS), this.y(ps) - 5);
+    Object.assign(pen, { textAlign: "left", fillStyle: "#000", strokeStyle: "#fff", lineWidth: 3 });
+    const left = Math.min(Math.max(this.x(timeS), MARGIN.left) + 4, MARGIN.left + this.width - pen.measureText(text).width - 2);
+    pen.strokeText(text, left, MARGIN.top + 13);
+    pen.fillText(text, left, MARGIN.top + 13);
   }
 
   /**
@@ -205,18 +211,6 @@ export class Plot {
     Object.assign(this.pen, { fillStyle: "#fff", strokeStyle: "#000", lineWidth: 1.4 });
     this.pen.fill(path);
     this.pen.stroke(path);
-  }
-
-  /** @param {Flattened} flattened */
-  drawDistribution({ histogram, limits_ps: [lowPs, highPs] }) {
-    const tallest = Math.max(1, ...histogram.counts);
-    histogram.counts.forEach((count, cell) => {
-      const ps = histogram.start_ps + (cell + 0.5) * histogram.cell_ps;
-      if (ps < this.rangePs[0] || ps > this.rangePs[1]) return;
-      const top = this.y(ps + histogram.cell_ps / 2);
-      this.pen.fillStyle = lowPs <= ps && ps <= highPs ? INKS.kept : "#aaa";
-      this.pen.fillRect(MARGIN.left + this.width + 4, top, ((MARGIN.right - 8) * count) / tallest, this.y(ps - histogram.cell_ps / 2) - top + 0.5);
-    });
   }
 }
 

@@ -3,28 +3,53 @@
 /**
  * @typedef {[number, number]} Pair
  * @typedef {{kind: string, message: string, remedy: string}} Reason
- * @typedef {{id: number, title: string, state: string | null, reasons: Reason[]}} Item
- * @typedef {{track: string | null, exclude: Pair[], seeds: Pair[], degree: number | null, clip: number | null}} Draft
- * @typedef {{number: number | null, role: string | null, points: Pair[]}} Curve
- * @typedef {{times_s: Pair, range_ps: Pair, has_orbit: boolean, curves: Curve[]}} Overview
+ * @typedef {{id: number, station: number, target: string, start: string, state: string | null, reasons: Reason[]}} Item
+ * @typedef {{number: number, item: Item, words: string, is_waiting: boolean, has_failed: boolean, offer: "undo" | "withdraw" | null}} Decision
+ * @typedef {{watcher: "running" | "stuck" | "stopped" | "once", unsent: {file: string}[], troubles: {kind: string, message: string}[]}} Status
+ * @typedef {{items: Item[], decisions: Decision[], status: Status | null}} Listing
+ * @typedef {{track: string | null, exclude: Pair[], seeds: Pair[], clicks: Pair[], degree: number | null, clip: number | null}} Draft
+ * @typedef {{number: number | null, role: string | null, ink: string, points: Pair[]}} Curve
+ * @typedef {{times_s: Pair, range_ps: Pair, has_orbit: boolean, curves: Curve[], seeds: Pair[]}} Overview
  * @typedef {{start_ps: number, cell_ps: number, counts: number[]}} Histogram
- * @typedef {{range_ps: Pair, limits_ps: Pair, markers: [number, number, number][], histogram: Histogram}} Flattened
+ * @typedef {{kind: string, times_s: Pair, step_s: number | null}} Mark
+ * @typedef {{figure: string, value_ps: number, usual_ps: number, past_ps: number[]}} Drift
+ * @typedef {{prior: number, terms: {term: string, ln_odds: number}[], sum: number}} Odds
+ * @typedef {{number: number, role: string, ink: string, why: string, returns: number, rms_ps: number, offset_ps: number | null, ln_odds: Odds}} Track
  * @typedef {{is_flat: boolean, times_s: Pair, range_ps: Pair, columns: number, rows: number}} Window
  * @typedef {{dots?: [number, number, number][], image?: {columns: number, rows: number, cells: string}}} Cloud
- * @typedef {{id: number, configuration: number, draft: Draft | null}} Asked
+ * @typedef {{id: number, is_approval: boolean, draft: Draft | null, seals: string[], reasons: string[]}} Asked
+ */
+
+/**
+ * @typedef {object} Flattened
+ * @property {Pair} range_ps
+ * @property {Pair | null} wide_ps
+ * @property {Pair} limits_ps
+ * @property {Curve[]} curves
+ * @property {[number, number, number][]} markers
+ * @property {Histogram} histogram
+ * @property {number | null} calibration_rms_ps
+ */
+
+/**
  * @typedef {object} View
+ * @property {string} seal
  * @property {string} title
+ * @property {string[]} inputs
  * @property {"ready" | "review" | "refused"} verdict
  * @property {Reason[]} reasons
  * @property {string[]} remarks
  * @property {boolean} can_be_approved
+ * @property {string | null} accept_line
  * @property {string[]} configurations
  * @property {[string, string][]} figures
  * @property {number} clip
  * @property {Draft} draft
  * @property {Overview | null} overview
  * @property {Flattened | null} flattened
- * @property {string[][]} tracks
+ * @property {Mark[]} marks
+ * @property {Drift[]} drifts
+ * @property {Track[]} tracks
  * @property {string[][]} points
  */
 
@@ -40,11 +65,15 @@ async function call(name, question) {
   return response.json();
 }
 
-/** @type {() => Promise<Item[]>} */
+/** @type {() => Promise<Listing>} */
 export const list = () => call("list", null);
-/** @type {(asked: Asked) => Promise<View>} */
+/** @type {(asked: {id: number, configuration: number, draft: Draft | null, is_open: boolean}) => Promise<{pass?: View, without_input?: {has_report: boolean}}>} */
 export const view = (asked) => call("view", asked);
-/** @type {(id: number, window: Window) => Promise<Cloud>} */
-export const cloud = (id, window) => call("cloud", { id, window });
-/** @type {(decision: "approve" | "reject", asked: Asked) => Promise<string>} */
-export const decide = (decision, asked) => call(decision, asked);
+/** @type {(seal: string, window: Window) => Promise<Cloud>} */
+export const cloud = (seal, window) => call("cloud", { seal, window });
+/** Gives the decision's number. @type {(asked: Asked) => Promise<number>} */
+export const decide = (asked) => call("decide", asked);
+/** @type {(offer: "undo" | "withdraw", number: number) => Promise<null>} */
+export const takeOffer = (offer, number) => call(offer, number);
+/** @type {() => Promise<null>} */
+export const hurry = () => call("hurry", null);
