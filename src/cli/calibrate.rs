@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::CommandFactory;
 
 use super::files::{Files, one_use_of_stdout};
+use super::options::{import, process};
 use super::station_file::StationFile;
-use super::{Fault, Outcome, Status, import, print_json, process, say, values};
+use super::{Fault, Outcome, Status, print_json, say, values};
 use crate::error::Error;
 use crate::format::text::{MAX_STREAM_BYTES, Source};
 use crate::geodesy::time::{DAY_S, TICKS_PER_PS, seconds};

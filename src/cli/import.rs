@@ -3,13 +3,11 @@
 use std::path::PathBuf;
 
 use super::files::{Files, is_stdio};
-use super::process::switch;
+use super::options::import::Options;
 use super::station_file::StationFile;
-use super::{Fault, Outcome, Status, counted, say, values};
+use super::{Outcome, Status, counted, say, values};
 use crate::format::text::{MAX_STREAM_BYTES, Source};
 use crate::slr::import::Subject;
-use crate::slr::import::ranges::{Layout, Unit};
-use crate::station::raw_tables::TableSettings;
 
 /// Make a full-rate CRD file of a table of epochs and flight times
 #[derive(clap::Args)]
@@ -46,85 +44,9 @@ pub(super) struct Args {
     _options: Options,
 }
 
-/// The keys of the station file's `[import]` table.
-#[derive(clap::Parser, Clone)]
-#[command(mut_args = switch)]
-pub(super) struct Options {
-    /// The station's four-digit number
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=9999))]
-    station: Option<u32>,
-    /// The transmitted wavelength
-    #[arg(long, value_name = "NM", value_parser = values::within(crate::slr::Options::WAVELENGTHS_NM))]
-    pub wavelength: Option<f64>,
-    /// A table of modified Julian day, second of day, hPa, kelvin and per cent humidity
-    #[arg(long, value_name = "FILE")]
-    pub weather: Option<PathBuf>,
-    /// A table of modified Julian day, second of day and two-way delay in ps, or the output of slrnp calibrate
-    #[arg(long, value_name = "FILE")]
-    calibration: Option<PathBuf>,
-    /// The flight times are free of the delay already, and the calibration only goes on record
-    #[arg(long)]
-    delay_applied: bool,
-    /// A CRD version 2 line that describes the station, such as its H2, C1, C2 or C3
-    #[arg(long, value_name = "LINE")]
-    record: Vec<String>,
-    /// The column of the fire times, by name or number from 1
-    #[arg(long, value_name = "COLUMN", default_value = "1", help_heading = "Layout")]
-    epoch_column: String,
-    /// Their unit
-    #[arg(long, value_name = "UNIT", default_value = "s", help_heading = "Layout")]
-    epoch_unit: Unit,
-    /// The column of the two-way flight times
-    #[arg(long, value_name = "COLUMN", default_value = "2", help_heading = "Layout")]
-    range_column: String,
-    /// Their unit
-    #[arg(long, value_name = "UNIT", default_value = "s", help_heading = "Layout")]
-    range_unit: Unit,
-    /// A column of flags; by default they are CRD's: 0 not known, 1 noise, 2 signal
-    #[arg(long, value_name = "COLUMN", help_heading = "Layout")]
-    flag_column: Option<String>,
-    /// The flag that means signal
-    #[arg(long, value_name = "FLAG", help_heading = "Layout")]
-    signal_flag: Option<String>,
-    /// The flag that means noise
-    #[arg(long, value_name = "FLAG", help_heading = "Layout")]
-    noise_flag: Option<String>,
-    /// A column of detector channels
-    #[arg(long, value_name = "COLUMN", help_heading = "Layout")]
-    channel_column: Option<String>,
-}
-
-impl Options {
-    pub fn layout(&self) -> Layout {
-        Layout {
-            epoch: self.epoch_column.clone(),
-            epoch_unit: self.epoch_unit,
-            flight_time: self.range_column.clone(),
-            flight_time_unit: self.range_unit,
-            flag: self.flag_column.clone(),
-            signal_flag: self.signal_flag.clone(),
-            noise_flag: self.noise_flag.clone(),
-            channel: self.channel_column.clone(),
-        }
-    }
-
-    pub fn settings(&self, file: &StationFile) -> Result<TableSettings, Fault> {
-        Ok(TableSettings {
-            layout: self.layout(),
-            station: self.station.ok_or("give --station, here or in the station file's [import] table")?,
-            wavelength_nm: self.wavelength,
-            records: self.record.clone(),
-            weather: self.weather.clone(),
-            calibration: self.calibration.clone(),
-            is_delay_applied: self.delay_applied,
-            own_targets: file.own_targets(),
-        })
-    }
-}
-
 pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     let file = StationFile::find(matches)?;
-    let settings = file.import_options(matches)?.settings(&file)?;
+    let settings = file.import_options(matches)?.settings(file.own_targets())?;
     let inputs = [Some(&args.ranges), settings.weather.as_ref(), settings.calibration.as_ref(), args.config.as_ref()];
     let mut output = Files::new(args.force, inputs.into_iter().flatten()).create(&args.output)?;
     let own = settings.subject(&args.target, args.date);

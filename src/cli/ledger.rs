@@ -26,5 +26,5 @@ pub(super) fn open(matches: &clap::ArgMatches) -> Result<(Ledger, Surroundings),
     let file = StationFile::find(matches)?;
     let layers = file.layers(matches)?;
     let options = file.watch_options(matches)?;
-    Ok((Ledger::open_existing(&options.ledger_path(&layers)?)?, options.surroundings(&layers, &Opener::default())))
+    Ok((Ledger::open_existing(&layers.ledger_path(&options)?)?, layers.surroundings(&options, &Opener::default())))
 }

@@ -15,7 +15,7 @@ use crate::slr::{Options, ReasonKind, process};
 /// The options of `process` that the search for tracks uses.
 fn shared() -> Vec<clap::Arg> {
     let names = ["config", "orbit", "stations", "station_xyz", "wavelength", "false_alarm", "max_width"];
-    super::process::Args::command()
+    super::options::process::Args::command()
         .get_arguments()
         .filter(|arg| names.contains(&arg.get_id().as_str()))
         .cloned()

@@ -12,9 +12,11 @@ mod gnss;
 mod history;
 mod import;
 mod info;
+mod init;
 mod ledger;
 mod lines;
 mod memory;
+mod options;
 mod orders;
 mod process;
 mod review;
@@ -48,7 +50,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Process(Box<process::Args>),
+    Process(Box<options::process::Args>),
     Watch(Box<watch::Args>),
     Review(review::Args),
     Status(status::Args),
@@ -69,7 +71,7 @@ enum Command {
     Check(check::Args),
     Compare(compare::Args),
     Info(info::Args),
-    Init(station_file::template::InitArgs),
+    Init(init::Args),
     Screen(screen::Args),
     Gnss(gnss::Args),
     Simulate(simulate::Args),
@@ -161,7 +163,7 @@ fn dispatch() -> Outcome {
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Info(args) => info::run(&args),
-        Command::Init(args) => station_file::template::init(&args),
+        Command::Init(args) => init::run(&args),
         Command::Screen(args) => screen::run(&args),
         Command::Gnss(args) => gnss::run(&args),
         Command::Simulate(args) => simulate::run(&args),

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use signal_hook::{consts, flag};
 
+use super::options::watch::{Options, shared_with_process};
 use super::values::within;
-use super::watch::options::{Options, shared_with_process};
 use super::watch::{Setup, tell};
 use super::{Outcome, Status, print, say, settings};
 use crate::station::ledger::Ledger;
@@ -65,7 +65,7 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     let load = || settings::load(&layers);
     load()?;
     let told = |event| _ = tell(event, &layers.general.args);
-    let surroundings = options.surroundings(&layers, &opener);
+    let surroundings = layers.surroundings(&options, &opener);
     let queue = Queue::new(ledger, outlet, opener, &args.inputs, &load)?;
     let session = Session::new(queue, surroundings, Duration::from_secs_f64(args.undo_wait), &told);
     let port = args.port.unwrap_or(0);

@@ -1,13 +1,16 @@
-//! Loads the files that the options of a run name.
+//! Turns the options of a run into the settings of `station`, and loads the files that they name.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::options::watch;
 use super::station_file::{Layer, Layers};
 use crate::error::Result;
 use crate::geodesy::time::Utc;
 use crate::slr::Orbits;
+use crate::station::plan::{Surroundings, usual_ledger};
+use crate::station::raw_tables::Opener;
 use crate::station::settings::{AllSettings, Settings};
 
 pub(super) fn load(layers: &Layers) -> Result<AllSettings> {
@@ -39,4 +42,28 @@ pub(super) fn load(layers: &Layers) -> Result<AllSettings> {
     let by_target = layers.targets.iter().map(|(name, layer)| Ok((name.clone(), settings(layer)?)));
     let by_target = by_target.collect::<Result<_>>()?;
     Ok(AllSettings { general, by_target, selection: layers.general.args.selection(), sources })
+}
+
+impl Layers {
+    pub fn ledger_path(&self, options: &watch::Options) -> Result<PathBuf, &'static str> {
+        let usual = || usual_ledger(self.path.as_deref(), self.general.args.review_dir.as_deref());
+        options.ledger.clone().or_else(usual).ok_or("give --review-dir or --ledger, here or in the station file")
+    }
+
+    pub fn surroundings(&self, options: &watch::Options, opener: &Opener) -> Surroundings {
+        let all = || std::iter::once(&self.general).chain(self.targets.iter().map(|(_, layer)| layer));
+        let orbits: BTreeSet<PathBuf> = all().flat_map(|layer| layer.args.orbit.clone()).collect();
+        let logs =
+            opener.tables.iter().flat_map(|(_, settings)| [settings.weather.clone(), settings.calibration.clone()]);
+        Surroundings {
+            orbits: orbits.into_iter().collect(),
+            logs: logs.flatten().collect(),
+            flags: all().map(|layer| layer.flags.clone() + "\n").collect(),
+            is_fetching: !options.fetch.is_empty(),
+            folders: all()
+                .flat_map(|layer| [layer.args.out_dir.clone(), layer.args.review_dir.clone()])
+                .flatten()
+                .collect(),
+        }
+    }
 }

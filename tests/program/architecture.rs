@@ -28,7 +28,6 @@ type Name = Vec<String>;
 #[derive(Default)]
 struct Source {
     module: Name,
-    is_folder: bool,
     text: String,
     /// All that it names in the crate.
     uses: Vec<Name>,
@@ -78,7 +77,7 @@ fn sources() -> Vec<Source> {
         let text = std::fs::read_to_string(&path).unwrap().replace('\r', "");
         let text = text.split("#[cfg(test)]\nmod tests {").next().unwrap().to_string();
         let syntax = syn::parse_file(&text).unwrap();
-        let mut source = Source { module, is_folder: path.ends_with("mod.rs"), text, uses: Vec::new() };
+        let mut source = Source { module, text, uses: Vec::new() };
         source.visit_file(&syntax);
         source
     };
@@ -125,24 +124,25 @@ fn a_stage_imports_only_earlier_stages() {
     assert_eq!(ranks_seen.len(), STAGES.len() + 2);
 }
 
-/// A folder's `mod.rs` is left out: it holds what its files share, and calls them.
+/// Files and folders are compared with those beside them. What a folder's `mod.rs` shares with its own files is no import.
 #[test]
-fn no_files_import_each_other_in_a_circle() {
+fn no_files_or_folders_import_each_other_in_a_circle() {
     let sources = sources();
-    let files: Vec<&Source> = sources.iter().filter(|source| !source.is_folder).collect();
-    let imported_by = |source: &Source| -> BTreeSet<Name> {
-        let is_used = |other: &&&Source| source.uses.iter().any(|used| used.starts_with(&other.module));
-        files.iter().filter(is_used).map(|other| other.module.clone()).filter(|other| *other != source.module).collect()
-    };
-    let mut imports: BTreeMap<Name, BTreeSet<Name>> =
-        files.iter().map(|source| (source.module.clone(), imported_by(source))).collect();
-    // Files that import none of those that remain are in no circle.
-    while let Some(free) = imports.iter().find(|(_, used)| !used.iter().any(|name| imports.contains_key(name))) {
-        imports.remove(&free.0.clone());
+    let mut imports: BTreeMap<&[String], BTreeSet<&[String]>> = BTreeMap::new();
+    for source in &sources {
+        for used in &source.uses {
+            let shared = source.module.iter().zip(used).take_while(|(own, other)| own == other).count();
+            if let Some((own, other)) = source.module.get(..=shared).zip(used.get(..=shared)) {
+                imports.entry(own).or_default().insert(other);
+            }
+        }
     }
-    assert!(
-        imports.is_empty(),
-        "a circle is among {:?}",
-        imports.keys().map(|name| name.join("::")).collect::<Vec<_>>()
-    );
+    // One that imports none of the others that remain, or that none of them imports, is in no circle.
+    while let Some(&free) = imports.keys().find(|&name| {
+        !imports[name].iter().any(|used| imports.contains_key(used))
+            || !imports.values().any(|used| used.contains(name))
+    }) {
+        imports.remove(free);
+    }
+    assert!(imports.is_empty(), "a circle is among {imports:?}");
 }

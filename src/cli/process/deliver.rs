@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::args::Args;
 use super::inputs::Item;
 use super::teller::Teller;
+use crate::cli::options::process::Args;
 
 use crate::cli::files::{Files, Output, is_stdio};
 use crate::cli::{Fault, Outcome, Status, counted, say};

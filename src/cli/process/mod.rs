@@ -2,18 +2,17 @@
 //! the output does not depend on the threads, and memory holds only the passes in flight.
 
 mod account;
-mod args;
 mod deliver;
 pub(super) mod inputs;
 mod teller;
 
 use rayon::prelude::*;
 
-pub(super) use args::{Args, switch};
 use deliver::Deliverer;
 use inputs::{BATCH_ITEMS, Item, next_batch};
 
 use super::files::{Files, one_use_of_stdout};
+use super::options::process::Args;
 use super::station_file::StationFile;
 use super::{Fault, Outcome, settings};
 use crate::slr::{Pass, process};

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use tempfile::SpooledTempFile;
 
-use super::args::Args;
 use crate::cli::files::is_stdio;
+use crate::cli::options::process::Args;
 use crate::cli::{Fault, counted, print, say};
 use crate::error::Error;
 use crate::station::product::Account;

@@ -1,15 +1,15 @@
 //! `slrnp watch`: passes are processed and delivered as they arrive.
 
-pub(super) mod options;
 mod predictions;
 
 use std::path::{Path, PathBuf};
 
-use options::{Options, shared_with_process};
 use predictions::Schedule;
 
+use super::options::process;
+use super::options::watch::{Options, shared_with_process};
 use super::station_file::{Layers, StationFile};
-use super::{Fault, Outcome, Status, print_json, process, say, settings};
+use super::{Fault, Outcome, Status, print_json, say, settings};
 use crate::error::Error;
 use crate::geodesy::time::Utc;
 use crate::station::event::Event;
@@ -63,7 +63,7 @@ impl Setup {
         general.out_dir.as_deref().or(spare_review_dir).ok_or_else(|| lacking("--out-dir"))?;
         let ledger_path = match spare_review_dir.filter(|_| general.review_dir.is_none() && options.ledger.is_none()) {
             Some(spare) => spare.join(".ledger.sqlite"),
-            None => options.ledger_path(&layers)?,
+            None => layers.ledger_path(&options)?,
         };
         let edits_dir = general.edits_dir.clone();
         let review_dir =
@@ -88,7 +88,8 @@ impl Setup {
         };
         let extensions: Vec<String> =
             options.tables.iter().map(|word| word.trim_start_matches('.').to_lowercase()).collect();
-        let settings = (!extensions.is_empty()).then(|| file.stored_import_options()?.settings(&file)).transpose()?;
+        let settings =
+            (!extensions.is_empty()).then(|| file.stored_import_options()?.settings(file.own_targets())).transpose()?;
         let opener = Opener { tables: settings.map(|settings| (extensions, settings)), edits_dir };
         Ok(Self { layers, options, outlet, opener, ledger_path, out_dirs })
     }
@@ -144,7 +145,7 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     let load = || settings::load(&layers);
     let mut status = Status::Done;
     let mut told = |event| status = status.max(tell(event, &layers.general.args));
-    let mut watch = Watch::new(ledger, (inlet, outlet, options.surroundings(&layers, &opener)), &load, &mut told);
+    let mut watch = Watch::new(ledger, (inlet, outlet, layers.surroundings(&options, &opener)), &load, &mut told);
     if args.once {
         schedule.iter().for_each(Schedule::fetch_if_due);
         watch.run_once()?;

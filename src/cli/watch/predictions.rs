@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::log;
-use super::options::Options;
-use crate::cli::{Fault, fetch, process};
+use crate::cli::options::process;
+use crate::cli::options::watch::Options;
+use crate::cli::{Fault, fetch};
 use crate::error::Error;
 use crate::station::fetch::Request;
 use crate::station::plan::{now_s, unix_s};

@@ -1,17 +1,13 @@
 //! The options of `slrnp watch`. The keys of the station file's `[watch]` table are their names.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::CommandFactory;
 
-use crate::cli::fetch::SourceArgs;
-use crate::cli::process::{self, switch};
-use crate::cli::station_file::Layers;
+use super::source::SourceArgs;
+use super::{process, switch};
 use crate::cli::values::within;
-use crate::station::plan::{Surroundings, usual_ledger};
-use crate::station::raw_tables::Opener;
 
 /// The options of `process` that a station's unattended work has no use for.
 const NOT_SHARED: [&str; 7] = ["files", "output", "residuals", "force", "skip_existing", "strict", "threads"];
@@ -48,30 +44,6 @@ pub(in crate::cli) struct Options {
     pub fetch_every: f64,
     #[command(flatten)]
     pub source: SourceArgs,
-}
-
-impl Options {
-    pub fn ledger_path(&self, layers: &Layers) -> Result<PathBuf, &'static str> {
-        let usual = || usual_ledger(layers.path.as_deref(), layers.general.args.review_dir.as_deref());
-        self.ledger.clone().or_else(usual).ok_or("give --review-dir or --ledger, here or in the station file")
-    }
-
-    pub fn surroundings(&self, layers: &Layers, opener: &Opener) -> Surroundings {
-        let all = || std::iter::once(&layers.general).chain(layers.targets.iter().map(|(_, layer)| layer));
-        let orbits: BTreeSet<PathBuf> = all().flat_map(|layer| layer.args.orbit.clone()).collect();
-        let logs =
-            opener.tables.iter().flat_map(|(_, settings)| [settings.weather.clone(), settings.calibration.clone()]);
-        Surroundings {
-            orbits: orbits.into_iter().collect(),
-            logs: logs.flatten().collect(),
-            flags: all().map(|layer| layer.flags.clone() + "\n").collect(),
-            is_fetching: !self.fetch.is_empty(),
-            folders: all()
-                .flat_map(|layer| [layer.args.out_dir.clone(), layer.args.review_dir.clone()])
-                .flatten()
-                .collect(),
-        }
-    }
 }
 
 /// Those of `process` that apply to single passes. The station file's layers read them.

@@ -2,8 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::ArgAction;
-
+use super::switch;
 use crate::cli::values::{self, within};
 use crate::error::Result;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
@@ -38,15 +37,6 @@ fn bin_length(text: &str) -> Result<BinLength, String> {
         true => Ok(BinLength::Session),
         false => within(Options::BINS_S)(text).map(BinLength::Seconds),
     }
-}
-
-/// Lets `--report=false` override a station file.
-pub(in crate::cli) fn switch(arg: clap::Arg) -> clap::Arg {
-    if !matches!(arg.get_action(), ArgAction::SetTrue) {
-        return arg;
-    }
-    let valued = arg.action(ArgAction::Set).num_args(0..=1).require_equals(true).value_name("BOOL").required(false);
-    valued.default_value("false").default_missing_value("true").hide_default_value(true).hide_possible_values(true)
 }
 
 /// Form ILRS normal points from full-rate passes

@@ -5,15 +5,15 @@ use std::path::PathBuf;
 
 use clap::CommandFactory;
 
-use super::{DEFAULT_NAME, ILRS_ID, IMPORT, TARGETS, WATCH, settable};
-use crate::cli::files::Files;
-use crate::cli::process::Args;
-use crate::cli::{Outcome, Status, import, print_json, say, watch};
+use super::files::{Files, is_stdio, one_use_of_stdout};
+use super::options::{import, process, watch};
+use super::station_file::{DEFAULT_NAME, ILRS_ID, IMPORT, TARGETS, WATCH, settable};
+use super::{Outcome, Status, print_json, say};
 
 /// Write a commented station file
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp init")]
-pub(in crate::cli) struct InitArgs {
+pub(super) struct Args {
     /// Where to write it; - is standard output
     #[arg(default_value = DEFAULT_NAME)]
     file: PathBuf,
@@ -84,9 +84,9 @@ fn keys(command: &clap::Command) -> String {
 pub(super) fn template() -> String {
     let head = "# A station file for slrnp. Each key is an option's name; remove the # to set one.\n\
         # A flag on the command line wins. Paths count from this file's folder. Picoseconds are two-way.\n";
-    let of_process = keys(&Args::command());
+    let of_process = keys(&process::Args::command());
     let of_import = keys(&import::Options::command());
-    let of_watch = keys(&watch::options::Options::command());
+    let of_watch = keys(&watch::Options::command());
     format!(
         "{head}{of_process}\n# The options that only `slrnp watch` has.\n#[{WATCH}]\n{of_watch}\n# How raw tables are read.\n#[{IMPORT}]\n{of_import}"
     ) + &format!(
@@ -95,10 +95,10 @@ pub(super) fn template() -> String {
     )
 }
 
-pub(in crate::cli) fn init(args: &InitArgs) -> Outcome {
-    crate::cli::files::one_use_of_stdout(args.json, [&Some(args.file.clone())])?;
+pub(super) fn run(args: &Args) -> Outcome {
+    one_use_of_stdout(args.json, [&Some(args.file.clone())])?;
     Files::new::<PathBuf>(args.force, []).write(&args.file, template().as_bytes())?;
-    if !crate::cli::files::is_stdio(&args.file) {
+    if !is_stdio(&args.file) {
         say(format!("wrote {}", args.file.display()));
     }
     if args.json {

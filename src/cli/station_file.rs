@@ -3,8 +3,6 @@
 //! Its entries become command-line words, so a value passes the same checks wherever it stands, and a new
 //! option needs no code here.
 
-pub(super) mod template;
-
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
@@ -12,23 +10,24 @@ use clap::parser::ValueSource;
 use clap::{ArgAction, ArgMatches, CommandFactory, Parser};
 use toml::de::{DeInteger, DeTable, DeValue};
 
-use super::process::Args;
-use super::{import, say, watch};
+use super::options::process::Args;
+use super::options::{import, watch};
+use super::say;
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text, line_at};
 use crate::slr::tables;
 use crate::station::settings::TargetName;
 
-const DEFAULT_NAME: &str = "slrnp.toml";
+pub(super) const DEFAULT_NAME: &str = "slrnp.toml";
 /// The table of the targets' tables. `target` itself is an option.
-const TARGETS: &str = "targets";
+pub(super) const TARGETS: &str = "targets";
 /// The table of the options that only `watch` has.
-const WATCH: &str = "watch";
+pub(super) const WATCH: &str = "watch";
 /// And that of `import` and `calibrate`.
-const IMPORT: &str = "import";
+pub(super) const IMPORT: &str = "import";
 /// The key by which a target's table adds a target that is not built in.
-const ILRS_ID: &str = "ilrs-id";
+pub(super) const ILRS_ID: &str = "ilrs-id";
 /// Options of a whole run, which a target cannot have.
 const RUN_WIDE: [&str; 14] = [
     "edits-dir",
@@ -92,7 +91,7 @@ struct Reader<'a> {
     command: clap::Command,
 }
 
-fn settable(command: &clap::Command) -> impl Iterator<Item = (&str, &clap::Arg)> {
+pub(super) fn settable(command: &clap::Command) -> impl Iterator<Item = (&str, &clap::Arg)> {
     command
         .get_arguments()
         .filter_map(|arg| Some((arg.get_long().filter(|long| !["config", "help"].contains(long))?, arg)))
@@ -212,7 +211,7 @@ impl StationFile {
         let not_a_table = |offset| reader.fault(offset, format!("a target's own options stand under [{TARGETS}.NAME]"));
         let mut file = Self {
             general: reader.entries(&table, false)?,
-            watch: reader.own_table(&table, WATCH, watch::options::Options::command())?,
+            watch: reader.own_table(&table, WATCH, watch::Options::command())?,
             import: reader.own_table(&table, IMPORT, import::Options::command())?,
             ..Self::default()
         };
@@ -314,8 +313,8 @@ impl StationFile {
             .map_err(|error| Error::in_file(file, first_line(&error)))
     }
 
-    pub(super) fn watch_options(&self, matches: &ArgMatches) -> Result<watch::options::Options> {
-        self.parsed(&stacked(&[&self.watch, &typed(&watch::options::Options::command(), matches)]))
+    pub(super) fn watch_options(&self, matches: &ArgMatches) -> Result<watch::Options> {
+        self.parsed(&stacked(&[&self.watch, &typed(&watch::Options::command(), matches)]))
     }
 
     pub(super) fn import_options(&self, matches: &ArgMatches) -> Result<import::Options> {
@@ -345,7 +344,6 @@ impl StationFile {
 
 #[cfg(test)]
 mod tests {
-    use super::template::template;
     use super::*;
 
     fn parse(text: &str) -> Result<StationFile> {
@@ -354,10 +352,13 @@ mod tests {
 
     #[test]
     fn every_line_of_the_template_is_valid_when_set() {
-        let set = template().replace("\n#", "\n").replace("\n ", "\n# ").replace("\noutput =", "\n#output =");
+        let set = crate::cli::init::template()
+            .replace("\n#", "\n")
+            .replace("\n ", "\n# ")
+            .replace("\noutput =", "\n#output =");
         let file = parse(&set).unwrap();
         assert_eq!(file.import.len(), settable(&import::Options::command()).count());
-        assert_eq!(file.watch.len(), settable(&watch::options::Options::command()).count());
+        assert_eq!(file.watch.len(), settable(&watch::Options::command()).count());
         assert_eq!((file.general.len() + 1, file.targets[0].entries.len()), (settable(&Args::command()).count(), 2));
     }
 

@@ -1,0 +1,17 @@
+//! The options that the station file can hold too, as plain data. The commands read them, and they know no command.
+
+pub(super) mod import;
+pub(super) mod process;
+pub(super) mod source;
+pub(super) mod watch;
+
+use clap::ArgAction;
+
+/// Lets `--report=false` override a station file.
+fn switch(arg: clap::Arg) -> clap::Arg {
+    if !matches!(arg.get_action(), ArgAction::SetTrue) {
+        return arg;
+    }
+    let valued = arg.action(ArgAction::Set).num_args(0..=1).require_equals(true).value_name("BOOL").required(false);
+    valued.default_value("false").default_missing_value("true").hide_default_value(true).hide_possible_values(true)
+}
