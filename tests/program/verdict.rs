@@ -114,7 +114,7 @@ fn tracks_are_listed_strongest_first_and_warnings_stand_with_the_pass() {
     assert!((tracks[2]["offset_ps"].as_f64().unwrap() + 3000.0).abs() < 40.0);
     assert!(pass["warnings"].as_array().unwrap().iter().any(|warning| warning["kind"] == "second-track"));
     folder.run("process s.fr2 -v --report -o v.np2").ends(0, "it is the instrument's: it has a width");
-    assert!(folder.read("v.html").contains("other tracks"));
+    assert!(folder.read("v.html").contains("track 3"));
 }
 
 #[test]
