@@ -102,6 +102,20 @@ impl Reader<'_> {
         Error::at(self.name, line_at(self.source, offset), cause)
     }
 
+    fn syntax_fault(&self, error: &toml::de::Error) -> Error {
+        let offset = error.span().map_or(0, |span| span.start);
+        let line = line_at(self.source, offset) as usize;
+        let heads: Vec<&str> =
+            self.source.lines().map(|text| text.split('#').next().unwrap_or_default().trim()).collect();
+        let own = heads.get(line - 1).filter(|head| head.starts_with('['));
+        match own.and_then(|own| Some((own, heads[..line - 1].iter().position(|head| head == own)? + 1))) {
+            Some((own, first)) => {
+                self.fault(offset, format!("{own} stands twice; move these lines up, under the one in line {first}"))
+            }
+            None => self.fault(offset, error.message()),
+        }
+    }
+
     /// The entries of the table with this name, which are options of `command`.
     fn own_table(&self, file: &DeTable, name: &str, command: clap::Command) -> Result<Vec<Entry>> {
         let Some((key, table)) = file.iter().find(|(key, _)| spelt(key.get_ref()) == name) else {
@@ -126,6 +140,14 @@ impl Reader<'_> {
     fn entry(&self, key: &str, value: &DeValue, is_target: bool) -> Result<Entry, String> {
         let key = spelt(key);
         let Some((_, arg)) = settable(&self.command).find(|(long, _)| *long == key) else {
+            let homes = [
+                (Args::command(), "above the first table".into()),
+                (watch::Options::command(), format!("under [{WATCH}]")),
+                (import::Options::command(), format!("under [{IMPORT}]")),
+            ];
+            if let Some((_, home)) = homes.iter().find(|(command, _)| settable(command).any(|(long, _)| long == key)) {
+                return Err(format!("{key} belongs {home}"));
+            }
             let known = settable(&self.command).map(|(long, _)| long).chain([TARGETS, WATCH, IMPORT]);
             return Err(format!("the key {} is not known; the nearest is '{}'", quoted(&key), nearest(&key, known)));
         };
@@ -154,12 +176,14 @@ impl Reader<'_> {
         // A path is taken from the station file's folder, wherever the program runs.
         let folder = Path::new(self.name).parent().unwrap_or(Path::new(""));
         let resolved = |value: String| {
-            let is_own_program = ["on-delivery", "on-alert"].contains(&key.as_str())
-                && (value.starts_with("./") || value.starts_with("../"));
-            if is_own_program || PATHS.contains(&key.as_str()) && value != "-" {
-                folder.join(value).into_os_string()
-            } else {
-                value.into()
+            let is_program = ["on-delivery", "on-alert"].contains(&key.as_str());
+            let is_path = PATHS.contains(&key.as_str()) && value != "-";
+            match Path::new(&value).strip_prefix("~").ok().zip(std::env::home_dir()) {
+                Some((rest, home)) if is_program || is_path => home.join(rest).into_os_string(),
+                _ if is_path || is_program && (value.starts_with("./") || value.starts_with("../")) => {
+                    folder.join(value).into_os_string()
+                }
+                _ => value.into(),
             }
         };
         let words: Vec<OsString> = values.into_iter().map(|value| flag(&key, resolved(value))).collect();
@@ -205,9 +229,7 @@ impl StationFile {
     pub(crate) fn parse(text: &Text) -> Result<Self> {
         let source = text.joined_lines();
         let reader = Reader { name: &text.name, source: &source, command: Args::command() };
-        let table = DeTable::parse(&source)
-            .map_err(|error| reader.fault(error.span().map_or(0, |span| span.start), error.message()))?
-            .into_inner();
+        let table = DeTable::parse(&source).map_err(|error| reader.syntax_fault(&error))?.into_inner();
         let not_a_table = |offset| reader.fault(offset, format!("a target's own options stand under [{TARGETS}.NAME]"));
         let mut file = Self {
             general: reader.entries(&table, false)?,
@@ -363,6 +385,14 @@ mod tests {
     }
 
     #[test]
+    fn a_tilde_is_the_home_folder() {
+        let file = parse("orbit = ['~/cpf', '~other']\n[watch]\non-delivery = ['~/send']").unwrap();
+        let home = std::env::home_dir().unwrap();
+        assert_eq!(file.general[0].1, [flag("orbit", home.join("cpf")), flag("orbit", "~other")]);
+        assert_eq!(file.watch[0].1, [flag("on-delivery", home.join("send"))]);
+    }
+
+    #[test]
     fn faults_name_their_line() {
         let cases = [
             (
@@ -372,6 +402,12 @@ mod tests {
             ("\nclip = nan\n", "s.toml:2: invalid value 'nan' for '--clip <K>': a number from 2 to 10 is needed"),
             ("[targets.ajisai]\njson = true\n", "s.toml:2: json holds for a whole run"),
             ("[target.ajisai]\nclip = 3\n", "s.toml:1: target takes a value or a list of values; a target's own"),
+            (
+                "[watch]\nsettle = 1\n[watch] # more\n",
+                "s.toml:3: [watch] stands twice; move these lines up, under the one in line 1",
+            ),
+            ("settle = 1\n", "s.toml:1: settle belongs under [watch]"),
+            ("[watch]\nclip = 3\n", "s.toml:2: clip belongs above the first table"),
             ("clip = 2,5\n", "s.toml:1: "),
         ];
         for (text, message) in cases {
