@@ -1,8 +1,9 @@
 //! `slrnp fetch`, against a server of our own on loopback.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::{TcpListener, TcpStream};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime};
 
 use crate::common::Folder;
 
@@ -17,18 +18,27 @@ fn request_line(reader: &mut impl BufRead) -> String {
 }
 
 /// What happens to a file is in its provider's name.
-fn answer(mut stream: TcpStream, providers: &[&str], log: &Log) {
-    let mut reader = BufReader::new(stream.try_clone().unwrap());
+fn answer(stream: impl Read + Write, providers: &[&str], log: &Log) {
+    let mut reader = BufReader::new(stream);
+    if reader.fill_buf().is_ok_and(|bytes| bytes.starts_with(&[5])) {
+        // A SOCKS 5 greeting, and then a request to connect (RFC 1928).
+        for reply in [&[5, 0][..], &[5, 0, 0, 1, 127, 0, 0, 1, 0, 0]] {
+            let length = reader.fill_buf().unwrap().len();
+            reader.consume(length);
+            reader.get_mut().write_all(reply).unwrap();
+        }
+    }
     let mut line = request_line(&mut reader);
     if line.starts_with("CONNECT") {
         log.lock().unwrap().push(line);
-        stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n").unwrap();
+        reader.get_mut().write_all(b"HTTP/1.1 200 OK\r\n\r\n").unwrap();
         line = request_line(&mut reader);
     }
     let is_first = !log.lock().unwrap().contains(&line);
     log.lock().unwrap().push(line.clone());
     let link = |provider: &&str| format!("<a href=\"../../simlow_cpf_240320_08001.{provider}\">simlow_cpf_24..</a>\n");
     let (status, body) = match line.split(' ').nth(1).unwrap_or_default().rsplit(['/', '.']).next().unwrap() {
+        _ if line.contains("/closed/") => (302, String::new()),
         "" => (200, providers.iter().map(link).collect::<String>() + "other_cpf_240320_08001.good"),
         "login" => (200, "<html>Please log in</html>".into()),
         "half" => (200, CPF[..CPF.len() / 2].into()),
@@ -38,7 +48,9 @@ fn answer(mut stream: TcpStream, providers: &[&str], log: &Log) {
         "slow" => return reader.lines().map_while(Result::ok).for_each(drop),
         _ => (200, CPF.into()),
     };
-    let _ = write!(stream, "HTTP/1.1 {status} X\r\nContent-Length: {}\r\nConnection: close\r\n\r\n{body}", body.len());
+    let head =
+        format!("HTTP/1.1 {status} X\r\nContent-Length: {}\r\nLocation: /login\r\nConnection: close", body.len());
+    let _ = write!(reader.get_mut(), "{head}\r\n\r\n{body}").and_then(|()| reader.get_mut().flush());
 }
 
 fn serve(providers: &'static [&str]) -> (String, Log) {
@@ -85,7 +97,56 @@ fn a_proxy_is_used() {
     folder.run(&format!("fetch simlow --source {source} --out-dir a --proxy {proxy}")).ok();
     let mut command = folder.command(&format!("fetch simlow --source {source} --out-dir b"));
     assert!(command.env("HTTP_PROXY", &proxy).output().unwrap().status.success());
-    assert!(count(&log, ".good") == 2 && count(&direct, "GET") == 0);
+    let mut command = folder.command(&format!("fetch simlow --source {source} --out-dir c"));
+    assert!(command.env("ALL_PROXY", proxy.replace("http", "socks5")).output().unwrap().status.success());
+    assert!(count(&log, ".good") == 3 && count(&direct, "GET") == 0);
+}
+
+#[test]
+fn a_login_page_is_called_that() {
+    let (address, _) = serve(&["login"]);
+    let fetch = |tree: &str| Folder::new().run(&format!("fetch simlow --source {address}/{tree} --out-dir cpf"));
+    fetch("closed").ends(2, &format!("it is redirected to a login page, {address}/login"));
+    fetch("open").ends(1, "the answer is a login page");
+}
+
+#[test]
+fn a_certificate_is_trusted_only_once_the_systems_store_has_it() {
+    let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_string()]).unwrap();
+    let key = rustls::pki_types::PrivatePkcs8KeyDer::from(made.signing_key.serialize_der());
+    #[allow(deprecated, reason = "the client uses ring too")]
+    let ciphers = Arc::new(rustls::crypto::ring::default_provider());
+    let config = rustls::ServerConfig::builder_with_provider(ciphers).with_safe_default_protocol_versions().unwrap();
+    let config =
+        Arc::new(config.with_no_client_auth().with_single_cert(vec![made.cert.der().clone()], key.into()).unwrap());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let fetch = format!("fetch simlow --source https://{} --out-dir cpf", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        for stream in listener.incoming().flatten() {
+            let connection = rustls::ServerConnection::new(Arc::clone(&config)).unwrap();
+            answer(rustls::StreamOwned::new(connection, stream), &["good"], &Log::default());
+        }
+    });
+    let folder = Folder::new();
+    folder.run(&fetch).ends(2, "certificate");
+    folder.write("store.pem", made.cert.pem());
+    assert!(folder.command(&fetch).env("SSL_CERT_FILE", "store.pem").output().unwrap().status.success());
+    assert_eq!(folder.read("cpf/simlow_cpf_240320_08001.good"), CPF);
+}
+
+#[test]
+fn after_a_failure_watch_tries_again_sooner_with_a_growing_delay() {
+    let (address, log) = serve(&["half"]);
+    let (folder, _) = Folder::with_inbox("");
+    let options = format!("--orbit cpf --fetch simlow --source {address} --ledger ledger");
+    folder.watch_once(&options).ends(0, "cut off");
+    let tries_after = |seconds: u64| {
+        let mark = std::fs::File::options().write(true).open(folder.path("ledger.fetched")).unwrap();
+        mark.set_modified(SystemTime::now() - Duration::from_secs(seconds)).unwrap();
+        folder.watch_once(&options).ok();
+        count(&log, ".half")
+    };
+    assert_eq!([60, 130, 130, 250].map(tries_after), [1, 2, 2, 3]);
 }
 
 #[test]

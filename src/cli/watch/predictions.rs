@@ -10,10 +10,13 @@ use crate::error::Error;
 use crate::station::fetch::Request;
 use crate::station::plan::{now_s, unix_s};
 
+/// The wait after a failure. It doubles with each further one, up to the usual interval. Chosen.
+const FIRST_RETRY_S: f64 = 120.0;
+
 pub(super) struct Schedule {
     request: Request,
     interval_s: f64,
-    /// Its date is that of the last try, so that the schedule holds from one run to the next.
+    /// Its date is that of the last try, and it holds the count of failures in a row. So the schedule outlasts a run.
     mark: PathBuf,
     is_quiet: bool,
 }
@@ -47,7 +50,11 @@ impl Schedule {
 
     pub fn fetch_if_due(&self) {
         let last_s = self.mark.metadata().and_then(|mark| mark.modified()).map_or(0.0, unix_s);
-        if (now_s() - last_s).abs() < self.interval_s || std::fs::write(&self.mark, "\n").is_err() {
+        let failures: u8 = std::fs::read_to_string(&self.mark).map_or(0, |text| text.trim().parse().unwrap_or(0));
+        let retry_s = if failures > 0 { FIRST_RETRY_S * 2f64.powi(i32::from(failures) - 1) } else { f64::INFINITY };
+        let note = |failures: u8| std::fs::write(&self.mark, format!("{failures}\n"));
+        // A try that is killed counts as failed.
+        if (now_s() - last_s).abs() < self.interval_s.min(retry_s) || note(failures.saturating_add(1)).is_err() {
             return;
         }
         match self.request.fetch() {
@@ -55,6 +62,9 @@ impl Schedule {
                 outcome.errors.iter().for_each(|error| log(format!("warning: {error}")));
                 if !self.is_quiet {
                     log(fetch::summary(&outcome));
+                }
+                if outcome.errors.is_empty() {
+                    let _ = note(0);
                 }
             }
             Err(error) => log(format!("warning: no predictions were fetched: {error}")),

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
-use ureq::tls::TlsConfig;
-use ureq::{Agent, Proxy};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
+use ureq::{Agent, Proxy, ResponseExt};
 
 use super::durable;
 use crate::error::{Error, Result};
@@ -53,15 +53,40 @@ fn is_passing(error: &ureq::Error) -> bool {
     }
 }
 
-fn get(agent: &Agent, url: &str) -> Result<Vec<u8>> {
+struct Page {
+    bytes: Vec<u8>,
+    /// Where a redirect has led, without its query.
+    moved_to: Option<String>,
+}
+
+impl Page {
+    /// Says so if this is a login page. It is asked only about a page that is not what was wanted.
+    fn login_fault(&self, url: &str) -> Option<Error> {
+        let text = String::from_utf8_lossy(&self.bytes).to_lowercase();
+        let asks =
+            |text: &str| ["password", "login", "log in", "sign in", "oauth"].iter().any(|word| text.contains(word));
+        let cause = match &self.moved_to {
+            Some(other) if asks(&text) || asks(other) => format!("it is redirected to a login page, {other}"),
+            _ if asks(&text) => "the answer is a login page".into(),
+            _ => return None,
+        };
+        Some(Error::in_file(url, format!("{cause}; slrnp needs a source and a network that ask for no login")))
+    }
+}
+
+fn get(agent: &Agent, url: &str) -> Result<Page> {
     let mut pauses = PAUSES.iter();
     loop {
-        let body = agent
-            .get(url)
-            .call()
-            .and_then(|response| response.into_body().with_config().limit(LARGEST_BYTES).read_to_vec());
-        match (body, pauses.next()) {
-            (Ok(bytes), _) => return Ok(bytes),
+        let page = agent.get(url).call().and_then(|response| {
+            let last = response.get_uri().to_string();
+            let moved_to = last.split('?').next().filter(|last| *last != url).map(String::from);
+            Ok(Page { bytes: response.into_body().with_config().limit(LARGEST_BYTES).read_to_vec()?, moved_to })
+        });
+        match (page, pauses.next()) {
+            (Ok(page), _) => return Ok(page),
+            (Err(ureq::Error::StatusCode(code @ (401 | 407 | 511))), _) => {
+                return Err(Error::in_file(url, format!("the server or the network asks for a login (status {code})")));
+            }
             (Err(error), Some(pause)) if is_passing(&error) => std::thread::sleep(*pause),
             (Err(ureq::Error::BodyExceedsLimit(_)), _) => {
                 return Err(Error::in_file(url, format!("it is larger than the limit of {} MiB", LARGEST_BYTES >> 20)));
@@ -72,12 +97,20 @@ fn get(agent: &Agent, url: &str) -> Result<Vec<u8>> {
 }
 
 fn whole_cpf(agent: &Agent, url: &str) -> Result<Vec<u8>> {
-    let bytes = get(agent, url)?;
-    let cpf::Cpf { header, orbit } = cpf::read(&Text::read(url, &bytes[..], LARGEST_BYTES)?)?;
+    let page = get(agent, url)?;
+    let read = Text::read(url, &page.bytes[..], LARGEST_BYTES).and_then(|text| cpf::read(&text));
+    let cpf::Cpf { header, orbit } = read.map_err(|error| page.login_fault(url).unwrap_or(error))?;
     if header.is_cut_off || orbit.times_s.is_empty() {
         return Err(Error::in_file(url, "the CPF is cut off"));
     }
-    Ok(bytes)
+    Ok(page.bytes)
+}
+
+/// Mozilla's, and the system's, which has that of an institute's proxy.
+fn roots() -> RootCerts {
+    let of_system = rustls_native_certs::load_native_certs().certs;
+    let all = webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().chain(&of_system);
+    RootCerts::Specific(Arc::new(all.map(|root| Certificate::from_der(root).to_owned()).collect()))
 }
 
 impl Request {
@@ -89,7 +122,7 @@ impl Request {
             reason = "ring lacks post-quantum ciphers, but predictions are public and it builds anywhere"
         )]
         let ciphers = rustls::crypto::ring::default_provider();
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(Arc::new(ciphers));
+        let tls = TlsConfig::builder().root_certs(roots()).unversioned_rustls_crypto_provider(Arc::new(ciphers));
         let config = Agent::config_builder()
             .tls_config(tls.build())
             .proxy(named.or_else(Proxy::try_from_env))
@@ -105,8 +138,11 @@ impl Request {
         let agent = self.agent()?;
         let current = format!("{}/current/", self.source.trim_end_matches('/').trim_end_matches("/current"));
         let page = get(&agent, &current)?;
-        let page = String::from_utf8_lossy(&page);
-        let listed = listing::names(&page);
+        let text = String::from_utf8_lossy(&page.bytes);
+        let listed = listing::names(&text);
+        if let Some(error) = page.login_fault(&current).filter(|_| listed.is_empty()) {
+            return Err(error);
+        }
         let mut outcome = Fetched::default();
         for target in &self.targets {
             let is_own =
