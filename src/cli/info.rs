@@ -8,17 +8,16 @@ use super::{Fault, Outcome, Status, counted, print, print_json, say};
 use crate::error::printable;
 use crate::format::crd::is_meant_as_crd;
 use crate::format::folder::expanded;
-use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::{Utc, ticks};
 use crate::geodesy::tle::Tle;
-use crate::slr::predict::orbits::{OrbitSource, is_orbit, sources};
+use crate::slr::predict::orbits::{Content, OrbitSource, is_orbit};
 use crate::slr::{Pass, read_passes};
 
 /// List the passes in a CRD file, or the span of an orbit
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp info archive.fr2.gz")]
 pub(super) struct Args {
-    /// CRD, CPF, SP3 or TLE files, or folders of them
+    /// CRD, CPF, SP3, TLE or OMM files, or folders of them
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Print the list as JSON
@@ -60,7 +59,7 @@ fn of_elements(name: &str, tle: &Tle) -> Entry {
     Entry { line: format!("{name}: two-line elements of {epoch}"), object }
 }
 
-fn of_orbit(OrbitSource { name, header, tle, orbit }: &OrbitSource) -> Entry {
+fn of_orbit(OrbitSource { name, header, tle, orbit, .. }: &OrbitSource) -> Entry {
     if let Some(tle) = tle {
         return of_elements(name, tle);
     }
@@ -100,8 +99,11 @@ pub(super) fn run(args: &Args) -> Outcome {
     };
     for path in &expanded(&args.files, "CRD, CPF, SP3 or TLE", |path| is_meant_as_crd(path) || is_orbit(path))? {
         if is_orbit(path) {
-            match Text::open(path, MAX_AUXILIARY_BYTES).and_then(|text| sources(&text)) {
-                Ok(found) => found.iter().try_for_each(|source| show(&mut orbits, of_orbit(source)))?,
+            match Content::open(path) {
+                Ok(Content { sources, skipped }) => {
+                    sources.iter().try_for_each(|source| show(&mut orbits, of_orbit(source)))?;
+                    errors.extend(skipped.iter().map(|(_, error)| error.to_string()));
+                }
                 Err(error) => errors.push(error.to_string()),
             }
             continue;

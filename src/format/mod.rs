@@ -15,4 +15,4 @@ pub(crate) mod sp3;
 pub(crate) mod table;
 pub(crate) mod text;
 
-pub(crate) mod tle;
+pub(crate) mod elements;

@@ -18,6 +18,8 @@ pub(crate) struct Ephemeris {
     pub orbit: Orbit,
     /// The clock's offset at each row of the orbit, where given.
     pub clocks_s: Vec<Option<f64>>,
+    /// If the file lacks its last line: how long its header says that it is.
+    pub promised_s: Option<f64>,
 }
 
 /// By identifier, such as `G05` or `L51`.
@@ -66,6 +68,14 @@ fn epoch(line: &Line, time_system: &str, previous: &mut Option<Utc>) -> Result<(
     Ok((minute.mjd, seconds(minute.ticks).round() + second + behind_tai_s))
 }
 
+/// `None` for a whole file.
+fn promised_s(text: &Text) -> Option<f64> {
+    let mut lines = text.lines().filter(|line| !line.is_blank());
+    let epochs = real(lines.next()?.columns(33, 39), "").unwrap_or(f64::INFINITY);
+    let interval_s = real(lines.next()?.columns(25, 38), "").unwrap_or(f64::INFINITY);
+    (!lines.any(|line| line.columns(1, 3).eq_ignore_ascii_case(b"EOF"))).then_some((epochs - 1.0) * interval_s)
+}
+
 pub(crate) fn read(text: &Text) -> Result<Sp3> {
     if !is_sp3(text) {
         return Err(Error::at(&text.name, 1, "an SP3 file begins with a # line and a ## line"));
@@ -109,6 +119,8 @@ pub(crate) fn read(text: &Text) -> Result<Sp3> {
         }
         Ok(())
     })?;
+    let promised_s = promised_s(text);
+    satellites.values_mut().for_each(|ephemeris| ephemeris.promised_s = promised_s);
     if satellites.is_empty() {
         Err(Error::in_file(&text.name, "the SP3 file holds no position"))
     } else {

@@ -84,21 +84,25 @@ pub(crate) fn open_raw(path: &Path) -> Result<(String, Reader<'static>)> {
 
 /// The same with all of the bytes, for a pipe that must be read twice.
 pub(crate) fn read_raw(path: &Path) -> Result<(String, Vec<u8>)> {
-    let (name, mut reader) = open_raw(path)?;
+    let (name, reader) = open_raw(path)?;
+    read_all(&name, reader, MAX_TEXT_BYTES).map(|bytes| (name, bytes))
+}
+
+fn read_all(name: &str, mut reader: impl Read, max_bytes: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     while reader
         .by_ref()
         .take(MAX_LINE_BYTES as u64)
         .read_to_end(&mut bytes)
-        .map_err(|error| Error::in_file(&name, error))?
+        .map_err(|error| Error::in_file(name, error))?
         > 0
     {
-        memory::allow(bytes.len(), BYTES_FOR_TEXT).map_err(|cause| Error::in_file(&name, cause))?;
-        if bytes.len() as u64 > MAX_TEXT_BYTES {
-            return Err(Error::in_file(&name, Cause::FileTooLarge { limit_bytes: MAX_TEXT_BYTES }));
+        memory::allow(bytes.len(), BYTES_FOR_TEXT).map_err(|cause| Error::in_file(name, cause))?;
+        if bytes.len() as u64 > max_bytes {
+            return Err(Error::in_file(name, Cause::FileTooLarge { limit_bytes: max_bytes }));
         }
     }
-    Ok((name, bytes))
+    Ok(bytes)
 }
 
 impl<'a> Source<'a> {
@@ -157,6 +161,20 @@ impl<'a> Source<'a> {
             }
         }
         if block.len() > start { Ok(true) } else { self.fault.take().map_or(Ok(false), Err) }
+    }
+
+    /// About so many first bytes, which are read again afterwards.
+    pub fn head(&mut self, size: usize) -> &[u8] {
+        if let Err(error) = self.reader.by_ref().take(size as u64).read_to_end(&mut self.carry) {
+            (self.fault, self.finished) = (Some(error.to_string().into()), true);
+        }
+        &self.carry
+    }
+
+    /// For a format that has no lines to speak of.
+    pub fn into_text_of_any_lines(self) -> Result<Text> {
+        let Self { name, reader, carry, max_bytes, .. } = self;
+        Ok(Text { bytes: read_all(&name, Cursor::new(carry).chain(reader), max_bytes)?, name })
     }
 
     pub fn into_text(self) -> Result<Text> {

@@ -12,11 +12,17 @@ const JULIAN_YEAR_DAYS: f64 = 365.25;
 /// Of Greenwich mean sidereal time, in the model of 1982 that SGP4's frame is defined by.
 const SIDEREAL_TURNS_A_DAY: f64 = 1.002_737_909_350_795;
 
-#[derive(Debug, Clone)]
-pub(crate) struct Tle {
-    pub norad: i64,
+/// What a set of elements is of.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Object {
+    pub norad: Option<i64>,
     /// From its COSPAR designation, if it has one.
     pub ilrs_id: Option<i64>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Tle {
+    pub object: Object,
     /// The day of its epoch, from whose 0 h UTC times count.
     pub mjd: i32,
     pub epoch_s: f64,
@@ -33,8 +39,14 @@ fn ilrs_id(designation: &str) -> Option<i64> {
     let piece = designation
         .get(8..)?
         .chars()
-        .try_fold(0, |piece, letter| Some(piece * LETTERS.len() + LETTERS.find(letter)? + 1))?;
-    (piece < 100).then_some(year * 100_000 + launch * 100 + piece as i64)
+        .try_fold(0, |piece: usize, letter| Some(piece.min(100) * LETTERS.len() + LETTERS.find(letter)? + 1))?;
+    (1..100).contains(&piece).then_some(year * 100_000 + launch * 100 + piece as i64)
+}
+
+impl Object {
+    pub fn new(norad: Option<i64>, designation: Option<&str>) -> Self {
+        Self { norad, ilrs_id: designation.and_then(ilrs_id) }
+    }
 }
 
 impl Tle {
@@ -42,8 +54,7 @@ impl Tle {
         let epoch_mjd = J2000_MJD + elements.epoch() * JULIAN_YEAR_DAYS;
         let mjd = epoch_mjd.floor();
         Ok(Self {
-            norad: elements.norad_id as i64,
-            ilrs_id: elements.international_designator.as_deref().and_then(ilrs_id),
+            object: Object::new(Some(elements.norad_id as i64), elements.international_designator.as_deref()),
             mjd: mjd as i32,
             epoch_s: (epoch_mjd - mjd) * DAY_S,
             // The elements were fitted with the Air Force's own constants.
@@ -75,7 +86,7 @@ mod tests {
         let first = b"1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  4753";
         let second = b"2 00005  34.2682 348.7242 1859667 331.7664  19.3264 10.82419157413667";
         let tle = Tle::new(&sgp4::Elements::from_tle(None, first, second).unwrap()).unwrap();
-        assert_eq!((tle.mjd, tle.ilrs_id), (51_722, Some(5_800_202)));
+        assert_eq!((tle.mjd, tle.object.ilrs_id), (51_722, Some(5_800_202)));
         assert!((tle.epoch_s - 0.784_950_62 * DAY_S).abs() < 1e-5);
         let published_km = [
             (0.0, [7_022.465_292_66, -1_400.082_967_55, 0.039_951_55]),

@@ -125,7 +125,7 @@ impl Ephemerides {
         {
             let merged = self.precise.entry(satellite).or_default();
             let rows_of = |table: sp3::Ephemeris| {
-                let sp3::Ephemeris { orbit, clocks_s } = table;
+                let sp3::Ephemeris { orbit, clocks_s, .. } = table;
                 orbit
                     .times_s
                     .into_iter()

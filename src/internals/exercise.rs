@@ -33,8 +33,12 @@ use crate::station::edits_file::EditsFile;
 use crate::station::fetch::listing;
 
 /// The names that [`exercise`] takes.
-pub const PARSERS: [&str; 16] = [
+pub const PARSERS: [&str; 20] = [
     "tle",
+    "omm-csv",
+    "omm-json",
+    "omm-kvn",
+    "omm-xml",
     "ranges",
     "weather",
     "delays",
@@ -92,6 +96,37 @@ Simulated                                                   COMMENT
 3&110000002123 3&85714287368 3&20932000380 3&20932001380
 ";
 
+/// Made-up elements.
+const OMM: [(&str, &str); 9] = [
+    ("NORAD_CAT_ID", "90001"),
+    ("EPOCH", "2024-03-20T06:00:00.000000"),
+    ("MEAN_MOTION", "14.3"),
+    ("ECCENTRICITY", ".0012"),
+    ("INCLINATION", "98.2"),
+    ("RA_OF_ASC_NODE", "140"),
+    ("ARG_OF_PERICENTER", "80"),
+    ("MEAN_ANOMALY", "280"),
+    ("BSTAR", ".5E-4"),
+];
+
+/// Messages of keywords and values as CSV, JSON, KVN and XML.
+pub fn omm_forms(messages: &[Vec<(&str, &str)>]) -> [String; 4] {
+    let each = |item: &dyn Fn(&str, &str) -> String, between: &str| -> Vec<String> {
+        let joined = |one: &Vec<(&str, &str)>| one.iter().map(|(key, value)| item(key, value)).collect::<Vec<_>>();
+        messages.iter().map(|one| joined(one).join(between)).collect()
+    };
+    let xml = each(&|key, value| format!("<{key}>{value}</{key}>"), "\n").join("</segment></omm><omm><segment>");
+    [
+        format!("{}\n{}\n", each(&|key, _| key.into(), ",")[0], each(&|_, value| value.into(), ",").join("\n")),
+        format!("[{{{}}}]", each(&|key, value| format!("\"{key}\":\"{value}\""), ",").join("},{")),
+        format!(
+            "CCSDS_OMM_VERS = 2.0\n{}\n",
+            each(&|key, value| format!("{key} = {value}"), "\n").join("\nCCSDS_OMM_VERS = 2.0\n")
+        ),
+        format!("<?xml version=\"1.0\"?>\n<ndm><omm><segment>{xml}</segment></omm></ndm>"),
+    ]
+}
+
 /// A small simulated file that the parser reads.
 pub fn sample(parser: &str) -> Vec<u8> {
     let mut bytes = Vec::new();
@@ -145,6 +180,10 @@ pub fn sample(parser: &str) -> Vec<u8> {
             bytes.extend(b"SIMULATED\n1 90001U 99999A   24080.25000000  .00000100  00000-0  50000-4 0  9990\n");
             bytes.extend(b"2 90001  98.2000 140.0000 0012000  80.0000 280.0000 14.30000000 10000\n");
             bytes = with_checksums(&bytes);
+        }
+        "omm-csv" | "omm-json" | "omm-kvn" | "omm-xml" => {
+            let form = PARSERS.iter().skip(1).position(|name| *name == parser).unwrap_or_default();
+            bytes.extend(omm_forms(&[OMM.into()])[form].bytes());
         }
         "ranges" => {
             bytes.extend(b"# epoch tof\n");
@@ -332,8 +371,8 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
                 .is_ok()
         }
         "table" => table(&text).is_some(),
-        "tle" => {
-            let whole = Text { bytes: with_checksums(&text.bytes), ..text };
+        "tle" | "omm-csv" | "omm-json" | "omm-kvn" | "omm-xml" => {
+            let whole = if parser == "tle" { Text { bytes: with_checksums(&text.bytes), ..text } } else { text };
             let mut own = pass.clone();
             own.target.norad = Some(90_001);
             Orbits::from_text(&whole).map(|orbits| process_fully(&own, &orbits, &options)).is_ok()

@@ -3,7 +3,7 @@
 mod exercise;
 mod stages;
 
-pub use exercise::{PARSERS, exercise, sample};
+pub use exercise::{PARSERS, exercise, omm_forms, sample};
 pub use stages::Stages;
 
 use crate::series::Method;

@@ -14,6 +14,7 @@ mod library;
 mod memory;
 mod night;
 mod operator;
+mod orbits;
 mod output;
 mod overrides;
 mod process;

@@ -52,7 +52,7 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
 
-    /// A CPF, SP3 or TLE file, or a folder of them; each pass takes the newest that fits
+    /// A CPF, SP3, TLE or OMM file, or a folder of them; each pass takes the newest that fits
     #[arg(long, value_name = "PATH", help_heading = "Prediction")]
     pub orbit: Vec<PathBuf>,
     /// SINEX station positions or eccentricities, in place of the built-in ones

@@ -1,9 +1,8 @@
 //! Chooses the newest orbit that covers a pass and fits its ranges.
 
-use super::orbits::{OrbitSource, Orbits, Unreadable, made_mjd};
+use super::orbits::{OrbitSource, Orbits, Unreadable, mjd_of, promised_mjd};
 use super::range_model::{OrbitError, RangeModel};
 use crate::error::Error;
-use crate::format::cpf;
 use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::earth::Site;
@@ -32,7 +31,7 @@ pub(crate) fn choose<'a>(
     returns: &Returns,
     wavelength_nm: f64,
 ) -> Choice<'a> {
-    let listed = orbits.for_target(&pass.target, pass.start_mjd());
+    let listed = orbits.for_target(&pass.target, pass.session.start);
     let mut chosen: Option<RangeModel> = None;
     let mut warnings = Vec::new();
     let mut why_none = match orbits.file_count() {
@@ -66,7 +65,9 @@ pub(crate) fn choose<'a>(
         None => log::debug!("no orbit serves: {why_none:?}"),
     }
     // Once an orbit fits, an SP3 orbit that does not was of another satellite after all.
-    warnings.retain(|(source, _)| source.header.is_some() || chosen.is_none());
+    warnings.retain(|(source, warning)| {
+        source.header.is_some() || chosen.is_none() || matches!(warning, Warning::BrokenOrbit(_))
+    });
     let of_unreadable = |file: &Unreadable| match would_have_served(file, chosen.as_ref(), pass) {
         true => Warning::BrokenOrbit(file.error.clone()),
         false => Warning::UnreadOrbit(file.error.clone()),
@@ -85,7 +86,7 @@ fn is_sp3_of_target(source: &OrbitSource, fault: &NoOrbit, orbits: &Orbits, pass
 }
 
 fn warning(source: &OrbitSource, fault: &NoOrbit, pass: &Pass) -> Option<Warning> {
-    let is_cut_off = source.header.as_ref().is_some_and(|header| header.is_cut_off && promises(header, pass));
+    let is_cut_off = source.promised_mjd.as_ref().is_some_and(|days| days.contains(&mjd_of(pass.session.start)));
     match fault {
         NoOrbit::MissesRanges { file, miss_km } => Some(Warning::OrbitMisfit { file: file.clone(), miss_km: *miss_km }),
         NoOrbit::DoesNotCover { file } if is_cut_off => {
@@ -95,16 +96,10 @@ fn warning(source: &OrbitSource, fault: &NoOrbit, pass: &Pass) -> Option<Warning
     }
 }
 
-/// Whether the header says that the file covers the pass's start.
-fn promises(header: &cpf::Header, pass: &Pass) -> bool {
-    header.start <= pass.session.start && header.end.is_none_or(|end| pass.session.start <= end)
-}
-
 fn would_have_served(file: &Unreadable, chosen: Option<&RangeModel>, pass: &Pass) -> bool {
-    match file.header {
-        Some(header) => promises(header, pass) && chosen.is_none_or(|one| one.source.made_mjd() <= made_mjd(header)),
-        None => chosen.is_none(),
-    }
+    let Some(header) = file.header else { return file.may_be_of_target && chosen.is_none() };
+    let is_newest = chosen.is_none_or(|one| one.source.made_mjd() <= mjd_of(header.produced));
+    is_newest && promised_mjd(header).contains(&mjd_of(pass.session.start))
 }
 
 fn test(orbit: &RangeModel, returns: &Returns) -> Result<(), NoOrbit> {

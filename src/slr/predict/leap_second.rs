@@ -21,10 +21,11 @@ impl Pass {
         if self.unlisted_leap != 0 || self.session.span()[1] < midnight {
             return;
         }
-        let announced = orbits.for_target(&self.target, mjd).newest_first.into_iter().find_map(|source| {
-            let leap = source.orbit.unlisted_leap.filter(|leap| leap.next_mjd == mjd + 1)?;
-            Some((source, leap.seconds * TICKS_PER_SECOND))
-        });
+        let announced =
+            orbits.for_target(&self.target, self.session.start).newest_first.into_iter().find_map(|source| {
+                let leap = source.orbit.unlisted_leap.filter(|leap| leap.next_mjd == mjd + 1)?;
+                Some((source, leap.seconds * TICKS_PER_SECOND))
+            });
         let Some((source, leap)) = announced else { return };
         let first = first_of_next_day(&self.ranges.epochs, midnight);
         match self.fits_better_with(leap, first, source, options) {

@@ -2,6 +2,7 @@
 //! so a station's whole prediction folder can be given.
 
 use std::io::Read;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -9,11 +10,11 @@ use crate::error::{Error, Result};
 use crate::format::crd::Target;
 use crate::format::folder::files_below;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Source, Text};
-use crate::format::{cpf, sp3, tle};
+use crate::format::{cpf, elements, sp3};
 use crate::geodesy::Vector;
 use crate::geodesy::orbit::Orbit;
-use crate::geodesy::time::{DAY_S, seconds};
-use crate::geodesy::tle::Tle;
+use crate::geodesy::time::{DAY_S, Utc, seconds};
+use crate::geodesy::tle::{Object, Tle};
 use crate::slr::tables;
 
 /// Elements serve for this many days on either side of their epoch. Chosen.
@@ -30,18 +31,37 @@ pub(crate) struct OrbitSource {
     /// Elements stand in for the table, which is then empty.
     pub tle: Option<Tle>,
     pub orbit: Orbit,
+    /// If its file is cut off: the modified Julian days that the whole file would cover.
+    pub promised_mjd: Option<RangeInclusive<f64>>,
 }
 
-pub(super) fn made_mjd(header: &cpf::Header) -> f64 {
-    f64::from(header.produced.mjd) + seconds(header.produced.ticks) / DAY_S
+/// What one file holds.
+#[derive(Debug, Default)]
+pub(crate) struct Content {
+    pub sources: Vec<OrbitSource>,
+    /// The broken sets of a catalogue.
+    pub skipped: Vec<(Object, Error)>,
+}
+
+pub(super) fn mjd_of(time: Utc) -> f64 {
+    f64::from(time.mjd) + seconds(time.ticks) / DAY_S
+}
+
+pub(super) fn promised_mjd(header: &cpf::Header) -> RangeInclusive<f64> {
+    mjd_of(header.start)..=header.end.map_or(f64::INFINITY, mjd_of)
+}
+
+fn is_of(object: Object, target: &Target) -> bool {
+    object.norad.is_some() && object.norad == target.norad || object.ilrs_id == Some(target.ilrs_id)
 }
 
 impl OrbitSource {
     /// The modified Julian day on which it was made. A precise orbit is made after its last epoch.
     pub fn made_mjd(&self) -> f64 {
-        match &self.header {
-            Some(header) => made_mjd(header),
-            None => f64::from(self.orbit.origin_mjd) + self.orbit.times_s.last().unwrap_or(&0.0) / DAY_S,
+        match (&self.header, &self.promised_mjd) {
+            (Some(header), _) => mjd_of(header.produced),
+            (None, Some(promised)) if promised.end().is_finite() => *promised.end(),
+            _ => f64::from(self.orbit.origin_mjd) + self.orbit.times_s.last().unwrap_or(&0.0) / DAY_S,
         }
     }
 
@@ -63,11 +83,7 @@ impl OrbitSource {
     fn may_be_of(&self, target: &Target, is_alone: bool) -> bool {
         match (&self.header, &self.tle) {
             (Some(header), _) => header.ilrs_id == target.ilrs_id,
-            (_, Some(tle)) => {
-                target.norad == Some(tle.norad)
-                    || tle.ilrs_id == Some(target.ilrs_id)
-                    || is_alone && !tables::is_known_name(&target.name)
-            }
+            (_, Some(tle)) => is_of(tle.object, target) || is_alone && !tables::is_known_name(&target.name),
             _ => true,
         }
     }
@@ -89,7 +105,9 @@ pub(crate) struct Listed<'a> {
 }
 
 pub(crate) struct Unreadable<'a> {
-    pub error: &'a Error,
+    pub error: Error,
+    /// False for the elements of other objects.
+    pub may_be_of_target: bool,
     /// If that much of a CPF can be read.
     pub header: Option<&'a cpf::Header>,
 }
@@ -99,7 +117,7 @@ struct Entry {
     path: PathBuf,
     /// Known ahead for a CPF in a folder.
     header: Option<cpf::Header>,
-    content: OnceLock<Result<Vec<OrbitSource>>>,
+    content: OnceLock<Result<Content>>,
 }
 
 /// The orbits that passes may use. The default has none.
@@ -108,44 +126,64 @@ pub struct Orbits {
     entries: Vec<Entry>,
 }
 
-pub(crate) fn sources(text: &Text) -> Result<Vec<OrbitSource>> {
-    if sp3::is_sp3(text) {
-        let named = |(id, ephemeris): (String, sp3::Ephemeris)| OrbitSource {
-            name: format!("{} ({id})", text.name),
-            header: None,
-            tle: None,
-            orbit: ephemeris.orbit,
-        };
-        return Ok(sp3::read(text)?.into_iter().map(named).collect());
+impl Content {
+    pub fn read(mut source: Source) -> Result<Self> {
+        let is_markup = elements::is_markup(source.head(HEAD_BYTES));
+        Self::of(&if is_markup { source.into_text_of_any_lines() } else { source.into_text() }?)
     }
-    if tle::is_tle(text) {
-        let named = |tle: Tle| OrbitSource {
-            name: format!("{} ({})", text.name, tle.norad),
-            header: None,
-            tle: Some(tle),
-            orbit: Orbit::default(),
-        };
-        return Ok(tle::read(text)?.into_iter().map(named).collect());
-    }
-    if !cpf::is_cpf(text) {
-        return Err(Error::at(&text.name, 1, "this is neither a CPF nor an SP3 file, nor two-line elements"));
-    }
-    let cpf::Cpf { header, orbit } = cpf::read(text)?;
-    Ok(vec![OrbitSource { name: text.name.clone(), header: Some(header), tle: None, orbit }])
-}
 
-fn load(path: &Path) -> Result<Vec<OrbitSource>> {
-    sources(&Text::open(path, MAX_AUXILIARY_BYTES)?)
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::read(Source::open(path, MAX_AUXILIARY_BYTES)?)
+    }
+
+    fn of(text: &Text) -> Result<Self> {
+        let bare = |name: String, orbit| OrbitSource { name, header: None, tle: None, orbit, promised_mjd: None };
+        if sp3::is_sp3(text) {
+            let named = |(id, sp3::Ephemeris { orbit, promised_s, .. }): (String, _)| {
+                let start_mjd = f64::from(orbit.origin_mjd) + orbit.times_s.first().unwrap_or(&0.0) / DAY_S;
+                let promised_mjd = promised_s.map(|length_s| start_mjd..=start_mjd + length_s / DAY_S);
+                OrbitSource { promised_mjd, ..bare(format!("{} ({id})", text.name), orbit) }
+            };
+            return Ok(Self { sources: sp3::read(text)?.into_iter().map(named).collect(), ..Self::default() });
+        }
+        if cpf::is_cpf(text) {
+            let cpf::Cpf { header, orbit } = cpf::read(text)?;
+            let promised_mjd = header.is_cut_off.then(|| promised_mjd(&header));
+            let source = OrbitSource { header: Some(header), promised_mjd, ..bare(text.name.clone(), orbit) };
+            return Ok(Self { sources: vec![source], ..Self::default() });
+        }
+        if !elements::has_elements(text) {
+            return Err(Error::at(
+                &text.name,
+                1,
+                "this is neither a CPF nor an SP3 file, nor two-line elements or OMM",
+            ));
+        }
+        let named = |tle: Tle| {
+            let name = format!("{} ({})", text.name, tle.object.norad.unwrap_or_default());
+            OrbitSource { tle: Some(tle), ..bare(name, Orbit::default()) }
+        };
+        let elements::Catalogue { sets, skipped } = elements::read(text)?;
+        Ok(Self { sources: sets.into_iter().map(named).collect(), skipped })
+    }
+
+    /// One for each broken set of the target, and one for all the others.
+    fn unreadable(&self, target: &Target) -> Vec<Unreadable<'static>> {
+        let (own, others): (Vec<_>, Vec<_>) = self.skipped.iter().partition(|(object, _)| is_of(*object, target));
+        let of_others = others.first().map(|(_, first)| {
+            let cause = format!("{}; sets of other objects that are skipped: {}", first.cause(), others.len());
+            (Error::new(first.file(), first.line(), cause), false)
+        });
+        let all = own.into_iter().map(|(_, error)| (error.clone(), true)).chain(of_others);
+        all.map(|(error, may_be_of_target)| Unreadable { error, may_be_of_target, header: None }).collect()
+    }
 }
 
 /// The start of a file, if it is that of an orbit.
 fn orbit_head(path: &Path) -> Option<Text> {
-    let mut head = Text { name: String::new(), bytes: Vec::new() };
-    Source::open(Some(path).filter(|path| path.is_file())?, MAX_AUXILIARY_BYTES)
-        .ok()?
-        .append_lines(&mut head.bytes, HEAD_BYTES)
-        .ok()?;
-    (cpf::is_cpf(&head) || sp3::is_sp3(&head) || tle::is_tle(&head)).then_some(head)
+    let mut source = Source::open(Some(path).filter(|path| path.is_file())?, MAX_AUXILIARY_BYTES).ok()?;
+    let head = Text { name: String::new(), bytes: source.head(HEAD_BYTES).into() };
+    (cpf::is_cpf(&head) || sp3::is_sp3(&head) || elements::has_elements(&head)).then_some(head)
 }
 
 pub(crate) fn is_orbit(path: &Path) -> bool {
@@ -158,7 +196,7 @@ fn listed(path: PathBuf) -> Option<Entry> {
 }
 
 impl Orbits {
-    /// Takes CPF, SP3 and TLE files, and folders. Other files in a folder are passed over.
+    /// Takes CPF, SP3, TLE and OMM files, and folders. Other files in a folder are passed over.
     ///
     /// # Errors
     /// If a named file is not a readable orbit, or a folder cannot be listed.
@@ -169,23 +207,28 @@ impl Orbits {
             if path.is_dir() {
                 entries.extend(files_below(path)?.into_iter().filter_map(listed));
             } else {
-                entries.push(Entry { path: path.into(), header: None, content: Ok(load(path)?).into() });
+                entries.push(Entry { path: path.into(), header: None, content: Ok(Content::open(path)?).into() });
             }
         }
         Ok(Self { entries })
     }
 
-    /// Takes a CPF, SP3 or TLE file from any reader. `name` stands for the file in messages.
+    /// Takes a CPF, SP3, TLE or OMM file from any reader. `name` stands for the file in messages.
     ///
     /// # Errors
     /// If it is not a readable orbit.
     pub fn add(&mut self, name: &str, reader: impl Read + Send) -> Result<()> {
-        self.entries.extend(Self::from_text(&Text::read(name, reader, MAX_AUXILIARY_BYTES)?)?.entries);
+        self.entries.extend(Self::of(Content::read(Source::new(name, reader, MAX_AUXILIARY_BYTES)?)?).entries);
         Ok(())
     }
 
+    #[cfg(any(test, feature = "internals"))]
     pub(crate) fn from_text(text: &Text) -> Result<Self> {
-        Ok(Self { entries: vec![Entry { path: PathBuf::new(), header: None, content: Ok(sources(text)?).into() }] })
+        Content::of(text).map(Self::of)
+    }
+
+    fn of(content: Content) -> Self {
+        Self { entries: vec![Entry { path: PathBuf::new(), header: None, content: Ok(content).into() }] }
     }
 
     pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -196,26 +239,32 @@ impl Orbits {
         self.entries.len()
     }
 
-    pub(crate) fn for_target(&self, target: &Target, mjd: i32) -> Listed<'_> {
+    pub(crate) fn for_target(&self, target: &Target, at: Utc) -> Listed<'_> {
         let mut newest_first: Vec<&OrbitSource> = Vec::new();
         let mut unreadable = Vec::new();
 
         for entry in self
             .entries
             .iter()
-            .filter(|entry| entry.header.as_ref().is_none_or(|header| may_serve(header, target.ilrs_id, mjd)))
+            .filter(|entry| entry.header.as_ref().is_none_or(|header| may_serve(header, target.ilrs_id, at.mjd)))
         {
-            match entry.content.get_or_init(|| load(&entry.path)) {
-                Ok(sources) => {
-                    newest_first.extend(sources.iter().filter(|one| one.may_be_of(target, sources.len() == 1)))
+            match entry.content.get_or_init(|| Content::open(&entry.path)) {
+                Ok(content) => {
+                    let is_alone = content.sources.len() == 1 && content.skipped.is_empty();
+                    newest_first.extend(content.sources.iter().filter(|one| one.may_be_of(target, is_alone)));
+                    unreadable.extend(content.unreadable(target));
                 }
-                Err(error) => unreadable.push(Unreadable { error, header: entry.header.as_ref() }),
+                Err(error) => unreadable.push(Unreadable {
+                    error: error.clone(),
+                    may_be_of_target: true,
+                    header: entry.header.as_ref(),
+                }),
             }
         }
         newest_first.sort_by(|a, b| b.made_mjd().total_cmp(&a.made_mjd()).then(b.sequence().cmp(&a.sequence())));
         // Elements are far less exact, so they come last, and the nearest in time first.
-        let days_away = |tle: &Tle| (tle.mjd - mjd).abs();
-        newest_first.sort_by_key(|one| one.tle.as_ref().map(days_away));
+        let away_s = |tle: &Tle| (at.seconds_since(tle.mjd) - tle.epoch_s).abs() as i64;
+        newest_first.sort_by_cached_key(|one| one.tle.as_ref().map(away_s));
         Listed { newest_first, unreadable }
     }
 }

@@ -322,7 +322,7 @@ fn the_range_model_meets_the_stations_normal_points_before_any_fit() {
     for pass in
         crate::slr::read_passes(crate::real_data("slr/passes/lageos1_20210102.npt")).unwrap().map(Result::unwrap)
     {
-        let source = orbits.for_target(&pass.target, 0).newest_first[0];
+        let source = orbits.for_target(&pass.target, pass.session.start).newest_first[0];
         let site = crate::slr::tables::site(pass.station(), pass.start_mjd(), &Options::default()).unwrap();
         for point in &pass.points {
             let wavelength_nm = pass.system(&point.configuration).unwrap().wavelength_nm;
