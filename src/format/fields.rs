@@ -31,7 +31,13 @@ pub(crate) struct Fields<'a>(pub Vec<&'a str>);
 
 impl<'a> Fields<'a> {
     pub fn of(text: &'a str) -> Self {
-        Self(text.split_whitespace().collect())
+        // A range record has ten.
+        let mut fields = Vec::with_capacity(10);
+        match text.is_ascii() {
+            true => fields.extend(text.split_ascii_whitespace()),
+            false => fields.extend(text.split_whitespace()),
+        }
+        Self(fields)
     }
 
     /// Empty if there is no such field.

@@ -28,8 +28,12 @@ impl Record {
     }
 
     pub fn has_epoch(&self) -> bool {
-        matches!(&self.kind, b"11" | b"12" | b"20" | b"21" | b"30" | b"40" | b"41" | b"42")
+        has_epoch(self.kind)
     }
+}
+
+pub(crate) fn has_epoch(kind: [u8; 2]) -> bool {
+    matches!(&kind, b"11" | b"12" | b"20" | b"21" | b"30" | b"40" | b"41" | b"42")
 }
 
 /// A line's record type. Only a comment may run on without a blank.
@@ -110,6 +114,26 @@ pub(crate) fn parse_scaled_ticks(field: &str, power: i16, what: &str) -> Result<
     Ok(((tenths + 5) / 10) as i64 * if approximate < 0.0 { -1 } else { 1 })
 }
 
+/// The usual spelling: digits and a point, with no more decimals than a tick has.
+pub(crate) fn plain_ticks(cell: &[u8], power: i16) -> Option<i64> {
+    const TICK_DECIMALS: i16 = 13;
+    const MOST_TICKS: i64 = 1_000_000_000_000_000_000;
+    let mut digits = 0i64;
+    let mut point = None;
+    for (at, &byte) in cell.iter().enumerate().take(19) {
+        match byte {
+            b'0'..=b'9' if digits < MOST_TICKS / 10 => digits = 10 * digits + i64::from(byte - b'0'),
+            b'.' if point.is_none() => point = Some(at),
+            _ => return None,
+        }
+    }
+    let decimals = point.map_or(0, |at| cell.len() - at - 1) as i16;
+    let factor = 10i64.checked_pow(u32::try_from(TICK_DECIMALS + power - decimals).ok()?)?;
+    digits
+        .checked_mul(factor)
+        .filter(|&ticks| ticks <= MOST_TICKS && cell.len() <= 19 && cell.len() > usize::from(point.is_some()))
+}
+
 /// Ticks as seconds with 12 decimals, or 13 where the last is not zero.
 pub(crate) struct Seconds(pub i64);
 
@@ -146,4 +170,22 @@ impl Seconds {
 pub(crate) fn word(text: &str) -> String {
     let word: String = text.chars().take(LONGEST_WORD).map(|c| if c.is_ascii_graphic() { c } else { '_' }).collect();
     if word.is_empty() { "na".into() } else { word }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { failure_persistence: None, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn the_usual_spelling_is_read_as_the_general_parser_does(text in "[0-9]{0,9}\\.?[0-9]{0,15}", thirds in 0..5i16) {
+            if let Some(ticks) = plain_ticks(text.as_bytes(), -3 * thirds) {
+                prop_assert_eq!(parse_scaled_ticks(&text, -3 * thirds, ""), Ok(ticks));
+            }
+        }
+    }
 }

@@ -1,6 +1,5 @@
 //! The rules on one pass: its headers, its configuration, its epochs and the records that it must have.
 
-use std::collections::{HashMap, HashSet};
 use std::f64::consts::TAU;
 
 use super::Findings;
@@ -8,7 +7,7 @@ use super::bins::{Bins, Owner};
 use super::calibrations::Calibrations;
 use super::limits::Weight::{Error, ErrorInV2, Warning};
 use super::limits::{INFRARED_LASER_NM, WAVELENGTHS_NM};
-use crate::format::crd::record::{Record, is_absent, parse_ticks};
+use crate::format::crd::record::{Record, has_epoch, is_absent, parse_ticks, plain_ticks};
 use crate::format::crd::{Component, DataType, Session, Station, System, Target, TimeScale};
 use crate::format::fields::Fields;
 use crate::geodesy::LIGHT_SPEED;
@@ -27,15 +26,30 @@ const REVOLUTION_SHARE: f64 = 0.6;
 /// Bounds the memory that a damaged file can take.
 const MOST_NAMES: usize = 1000;
 
+/// A record, split once for all rules.
+pub(super) struct Entry<'a> {
+    pub line: u64,
+    pub kind: [u8; 2],
+    pub text: &'a str,
+    pub fields: Fields<'a>,
+}
+
+impl Entry<'_> {
+    fn record(&self) -> Record {
+        Record { line: self.line, kind: self.kind, text: self.text.into(), epoch: 0 }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Block {
     target: Option<Target>,
+    pub is_lunar: bool,
     /// The C records in force. A pass that brings a C0 of its own starts anew.
     configuration: Vec<Record>,
     is_inherited: bool,
     open: Option<Open>,
     /// The kinds seen since the last H8.
-    kinds: HashSet<[u8; 2]>,
+    kinds: Vec<[u8; 2]>,
     station: u32,
     calibrations: Calibrations,
     bins: Bins,
@@ -45,9 +59,13 @@ pub(super) struct Block {
 struct Open {
     line: u64,
     session: Option<Session>,
-    last_epoch_s: HashMap<[u8; 2], f64>,
+    /// Turns a second of day into ticks since 0 h of its first day.
+    day_resolver: Option<Box<dyn Fn(i64) -> i64>>,
+    span_s: [f64; 2],
+    /// Of each kind.
+    last_epoch_s: Vec<([u8; 2], f64)>,
     /// Each configuration that data records name, and where first.
-    named: HashMap<String, u64>,
+    named: Vec<(String, u64)>,
     weather_s: Vec<f64>,
     owner: Owner,
     point_times_s: Vec<f64>,
@@ -63,48 +81,50 @@ impl Block {
         self.target.is_some()
     }
 
-    pub fn is_lunar(&self) -> bool {
-        self.target.as_ref().is_some_and(Target::is_lunar)
-    }
-
-    pub fn add(&mut self, record: &Record, now: Utc, found: &mut Findings) {
-        let fields = record.fields();
-        let line = record.line;
-        if matches!(record.kind, [b'H', b'1'..=b'4' | b'9']) && self.is_open() {
+    pub fn add(&mut self, entry: &Entry, now: Utc, found: &mut Findings) {
+        let &Entry { line, kind, ref fields, .. } = entry;
+        if matches!(kind, [b'H', b'1'..=b'4' | b'9']) && self.is_open() {
             self.close(found);
         }
-        self.kinds.insert(record.kind);
-        if matches!(&record.kind, b"40" | b"41") {
-            self.calibrations.add(record, self.open.is_some());
+        if !self.kinds.contains(&kind) {
+            self.kinds.push(kind);
         }
-        match &record.kind {
+        if matches!(&kind, b"40" | b"41") {
+            self.calibrations.add(&entry.record(), self.open.is_some());
+        }
+        match &kind {
             b"H1" => {
-                self.target = None;
+                (self.target, self.is_lunar) = (None, false);
                 self.configuration = Vec::new();
                 self.calibrations = Calibrations::default();
-                production(line, &fields, now, found);
+                production(line, fields, now, found);
             }
-            b"H2" => self.station = station(line, &fields, found).unwrap_or_default(),
-            b"H3" => self.target = target(line, &fields, found),
+            b"H2" => self.station = station(line, fields, found).unwrap_or_default(),
+            b"H3" => {
+                self.target = target(line, fields, found);
+                self.is_lunar = self.target.as_ref().is_some_and(Target::is_lunar);
+            }
             b"H4" => {
-                let session = session(line, &fields, now, found);
+                let session = session(line, fields, now, found);
                 let owner = Owner {
                     station: self.station,
                     ilrs_id: self.target.as_ref().map_or(0, |target| target.ilrs_id),
                     release: session.as_ref().map_or(0, |session| session.release),
                 };
-                self.open = Some(Open { line, session, owner, ..Open::default() });
+                let day_resolver = session.as_ref().map(|session| Box::new(session.day_resolver()) as _);
+                let span_s = session.as_ref().map_or([0.0; 2], |session| session.span().map(seconds));
+                self.open = Some(Open { line, session, day_resolver, span_s, owner, ..Open::default() });
             }
             b"H8" => self.close(found),
             [b'C', _] | b"60" => {
                 if std::mem::take(&mut self.is_inherited) {
                     self.configuration.clear();
                 }
-                self.configuration.extend((self.configuration.len() < MOST_NAMES).then(|| record.clone()));
+                self.configuration.extend((self.configuration.len() < MOST_NAMES).then(|| entry.record()));
             }
             _ => {
                 if let Some(open) = &mut self.open {
-                    open.add(record, self.target.as_ref(), &mut self.bins, found);
+                    open.add(entry, self.target.as_ref(), self.is_lunar, &mut self.bins, found);
                 }
             }
         }
@@ -113,7 +133,7 @@ impl Block {
     fn close(&mut self, found: &mut Findings) {
         let kinds = std::mem::take(&mut self.kinds);
         let Some(open) = self.open.take() else { return };
-        let is_calibrated = self.calibrations.close(self.is_lunar(), found);
+        let is_calibrated = self.calibrations.close(self.is_lunar, found);
         self.required_records(&open, &kinds, is_calibrated, found);
         open.weather(found);
         self.configuration_ids(&open, found);
@@ -122,7 +142,7 @@ impl Block {
         }
     }
 
-    fn required_records(&self, open: &Open, kinds: &HashSet<[u8; 2]>, is_calibrated: bool, found: &mut Findings) {
+    fn required_records(&self, open: &Open, kinds: &[[u8; 2]], is_calibrated: bool, found: &mut Findings) {
         let line = open.line;
         let has = |kind: &[u8; 2]| kinds.contains(kind) || self.configuration.iter().any(|record| record.kind == *kind);
         let session = open.session.as_ref();
@@ -175,12 +195,9 @@ impl Block {
             .filter(|record| record.kind == *b"C0")
             .map(|record| record.fields().get(3))
             .collect();
-        let mut unknown: Vec<_> =
-            open.named.iter().filter(|(id, _)| !ids.contains(&id.as_str())).map(|(id, line)| (*line, id)).collect();
-        unknown.sort();
-        unknown.into_iter().for_each(|(line, id)| {
-            found.add(line, Error, "configuration-id", format!("no C0 record has the configuration {id}"))
-        });
+        for (id, line) in open.named.iter().filter(|(id, _)| !ids.contains(&id.as_str())) {
+            found.add(*line, Error, "configuration-id", format!("no C0 record has the configuration {id}"));
+        }
     }
 }
 
@@ -198,6 +215,9 @@ fn production(line: u64, fields: &Fields, now: Utc, found: &mut Findings) {
 
 fn station(line: u64, fields: &Fields, found: &mut Findings) -> Option<u32> {
     let station = Station::parse(fields).map_err(|cause| found.add(line, Error, "h2", cause)).ok()?;
+    if is_absent(fields.get(1)) {
+        found.add(line, Error, "station-name", "H2 does not name the station");
+    }
     if let TimeScale::Other(code) = station.time_scale {
         found.add(line, Error, "time-scale", format!("the time scale is {code}, not 3, 4 or 7"));
     }
@@ -296,31 +316,32 @@ fn component(line: u64, own: &Component, systems: &[System], found: &mut Finding
 }
 
 impl Open {
-    fn add(&mut self, record: &Record, target: Option<&Target>, bins: &mut Bins, found: &mut Findings) {
-        let fields = record.fields();
-        let is_lunar = target.is_some_and(Target::is_lunar);
-        let line = record.line;
-        let kind = record.kind;
+    fn add(&mut self, entry: &Entry, target: Option<&Target>, is_lunar: bool, bins: &mut Bins, found: &mut Findings) {
+        let &Entry { line, kind, ref fields, .. } = entry;
         let id = match &kind {
             b"10" | b"11" | b"40" | b"41" | b"42" => fields.get(3),
             b"12" => fields.get(2),
             b"50" => fields.get(1),
             _ => "",
         };
-        if !id.is_empty() && !self.named.contains_key(id) && self.named.len() < MOST_NAMES {
-            self.named.insert(id.into(), line);
+        if !id.is_empty() && self.named.iter().all(|(named, _)| named != id) && self.named.len() < MOST_NAMES {
+            self.named.push((id.into(), line));
         }
-        let Some(session) = self.session.as_ref().filter(|_| record.has_epoch() || kind == *b"10") else { return };
-        let Some(of_day) = parse_ticks(fields.get(1), "")
-            .ok()
+        let timed = self.session.as_ref().zip(self.day_resolver.as_ref());
+        let Some((session, day_resolver)) = timed.filter(|_| has_epoch(kind) || kind == *b"10") else { return };
+        let Some(of_day) = plain_ticks(fields.get(1).as_bytes(), 0)
+            .or_else(|| parse_ticks(fields.get(1), "").ok())
             .filter(|&ticks| ticks >= 0 && (seconds(ticks) < DAY_S || ticks < day_ticks(session.start.mjd)))
         else {
             return found.add(line, Error, "epoch", "the epoch is not a second of day");
         };
-        let [start_s, end_s] = session.span().map(seconds);
-        let epoch = session.day_resolver()(of_day);
+        let [start_s, end_s] = self.span_s;
+        let epoch = day_resolver(of_day);
         let time_s = seconds(epoch);
-        if self.last_epoch_s.insert(kind, time_s).is_some_and(|last_s| time_s < last_s) {
+        let last = self.last_epoch_s.iter_mut().find(|(own, _)| *own == kind);
+        let last_s = last.map(|(_, last_s)| std::mem::replace(last_s, time_s));
+        self.last_epoch_s.extend(last_s.is_none().then_some((kind, time_s)));
+        if last_s.is_some_and(|last_s| time_s < last_s) {
             found.add(line, ErrorInV2, "time-order", "the epoch is earlier than that of the last record of this type");
         }
         // H4 holds whole seconds, and stations cut its end off.
@@ -342,10 +363,12 @@ impl Open {
         if kind == *b"20" {
             self.weather_s.push(time_s);
         }
-        if let (b"11", Ok(flight_time_s), Ok(window_s)) = (&kind, fields.real(2, ""), fields.real(5, "")) {
+        if kind == *b"11"
+            && let (Ok(flight_time_s), Ok(window_s)) = (fields.real(2, ""), fields.real(5, ""))
+        {
             self.point_times_s.push(time_s);
             self.longest_flight_s = self.longest_flight_s.max(flight_time_s);
-            if !is_lunar && !bins.is_first(self.owner, Utc::after(session.start.mjd, epoch), window_s, &fields) {
+            if !is_lunar && !bins.is_first(self.owner, Utc::after(session.start.mjd, epoch), window_s, fields) {
                 found.add(line, ErrorInV2, "two-in-bin", "a second normal point in the same bin");
             }
             if let Some(bin_s) = target.and_then(tables::listed_bin_s).filter(|&bin_s| bin_s != window_s) {
@@ -368,7 +391,7 @@ impl Open {
 
     fn weather(&self, found: &mut Findings) {
         let Some(session) = self.session.as_ref().filter(|_| !self.weather_s.is_empty()) else { return };
-        let [start_s, end_s] = session.span().map(seconds);
+        let [start_s, end_s] = self.span_s;
         let count = self.weather_s.len();
         let rules = [
             (count < 2, "weather-count", "the pass has fewer than two weather records"),

@@ -1,6 +1,8 @@
 //! The operations centres' limits on single fields: appendix C of the CRD 2.00 manual, with the later changes of the
 //! Quality Check Specification 1.3. What is an error only in version 2 is so in the ILRS's checker, crd_chk 2.01.
 
+use std::sync::LazyLock;
+
 /// What breaking a rule means.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Weight {
@@ -45,6 +47,7 @@ const fn optional(
 
 use Weight::{Error, ErrorInV2, Warning};
 
+/// Those of one kind stand together.
 pub(super) const LIMITS: &[Limit] = &[
     needed(b"H1", 2, "version", 0.0, 2.0, Error),
     needed(b"H1", 3, "year", 1950.0, 2100.0, Error),
@@ -140,10 +143,13 @@ const NOT_FOR_THE_MOON: [&str; 4] = ["kurtosis", "peak minus mean", "window", "s
 /// The fields that version 2 needs a figure in, though version 1 does not.
 pub(super) const FIGURES_IN_V2: [(&[u8; 2], usize); 3] = [(b"11", 7), (b"40", 7), (b"41", 7)];
 
+static BY_KIND: LazyLock<Vec<&[Limit]>> = LazyLock::new(|| LIMITS.chunk_by(|a, b| a.kind == b.kind).collect());
+
 /// A 41 record has the fields of a 40.
 pub(super) fn limits_of(kind: [u8; 2], is_lunar: bool) -> impl Iterator<Item = &'static Limit> {
     let kind = if kind == *b"41" { *b"40" } else { kind };
-    LIMITS.iter().filter(move |limit| *limit.kind == kind && !(is_lunar && NOT_FOR_THE_MOON.contains(&limit.name)))
+    let own = BY_KIND.iter().find(|own| *own[0].kind == kind).copied().unwrap_or_default();
+    own.iter().filter(move |limit| !(is_lunar && NOT_FOR_THE_MOON.contains(&limit.name)))
 }
 
 /// A laser's primary wavelength may also be this.

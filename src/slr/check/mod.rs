@@ -15,7 +15,7 @@ use serde::Serialize;
 
 use crate::error::{Error, Result, printable};
 use crate::format::cause::quoted;
-use crate::format::crd::record::{Record, field_counts, is_absent, kind_of};
+use crate::format::crd::record::{field_counts, is_absent, kind_of};
 use crate::format::fields::Fields;
 use crate::format::text::{self, Line, Source};
 use crate::geodesy::time::Utc;
@@ -25,7 +25,7 @@ use crate::slr::tables::USUAL_WAVELENGTH_NM;
 use crate::slr::warning::NoOrbit;
 use crate::slr::wording::Audience;
 use crate::slr::{Options, Orbits, Pass, tables};
-use block::Block;
+use block::{Block, Entry};
 use limits::{FIGURES_IN_V2, Weight, limits_of, v1_columns};
 
 /// A rule's further findings in a file are only counted.
@@ -203,7 +203,7 @@ impl Checker {
         let number = line.number;
         let text = line.text();
         let found = &mut self.found;
-        if !line.bytes.iter().all(|&byte| byte == b'\t' || (b' '..=b'~').contains(&byte)) {
+        if !line.bytes.iter().fold(true, |all, &byte| all & (byte == b'\t' || (b' '..=b'~').contains(&byte))) {
             found.add(number, Weight::Error, "ascii", "the line holds a character that is not printable ASCII");
         }
         let kind = match kind_of(&text).filter(|_| !text.starts_with(char::is_whitespace)) {
@@ -238,7 +238,7 @@ impl Checker {
         self.layout(line, kind, &fields);
         self.values(number, kind, &fields);
         self.passes += usize::from(kind == *b"H4");
-        self.block.add(&Record { line: number, kind, text: text.to_string(), epoch: 0 }, now, &mut self.found);
+        self.block.add(&Entry { line: number, kind, text: &text, fields }, now, &mut self.found);
         self.last_kind = Some(kind);
     }
 
@@ -269,7 +269,7 @@ impl Checker {
 
     fn layout(&mut self, line: &Line, kind: [u8; 2], fields: &Fields) {
         let found = &mut self.found;
-        let name = String::from_utf8_lossy(&kind);
+        let name = std::str::from_utf8(&kind).unwrap_or_default();
         let count = fields.0.len();
         match field_counts(kind).map(|counts| counts[usize::from(found.version >= 2)]) {
             Some(0) => found.add(line.number, Weight::Error, "record-type", format!("version 1 has no {name} record")),
@@ -298,18 +298,22 @@ impl Checker {
     }
 
     fn values(&mut self, line: u64, kind: [u8; 2], fields: &Fields) {
-        for limit in limits_of(kind, self.block.is_lunar()).filter(|limit| limit.field < fields.0.len()) {
+        for limit in limits_of(kind, self.block.is_lunar).filter(|limit| limit.field < fields.0.len()) {
             let field = fields.get(limit.field);
-            let value = fields.real(limit.field, limit.name);
-            let is_absent = is_absent(field) || matches!(value, Ok(-1.0));
+            let value = match field.as_bytes() {
+                [digit @ b'0'..=b'9'] => Some(f64::from(digit - b'0')),
+                b"na" => None,
+                _ => fields.real(limit.field, "").ok(),
+            };
+            let is_absent = value.map_or_else(|| is_absent(field), |value| value == -1.0);
             let is_needed = self.found.version >= 2 && FIGURES_IN_V2.contains(&(&kind, limit.field));
             let weight = match value {
                 // Archived lunar blocks have calibrations without a delay.
-                _ if is_absent && is_needed && self.block.is_lunar() => Weight::Warning,
+                _ if is_absent && is_needed && self.block.is_lunar => Weight::Warning,
                 _ if is_absent && is_needed => Weight::Error,
                 _ if is_absent && limit.may_be_absent => continue,
-                Ok(value) if (limit.low..=limit.high).contains(&value) => continue,
-                Err(_) if !is_absent => Weight::Error,
+                Some(value) if (limit.low..=limit.high).contains(&value) => continue,
+                None if !is_absent => Weight::Error,
                 _ => limit.weight,
             };
             let rule = format!("{}-{}", String::from_utf8_lossy(&kind), limit.name).to_lowercase().replace(' ', "-");

@@ -57,7 +57,7 @@ impl PassBuilder {
         self.record(&format!("40 {of_day_s:.3} 0 {id} na na na {delay_ps:.1} na {rms_ps:.1} na na na 0 0 0 0 na"))
     }
 
-    /// Adds a line of CRD version 2, such as the C1 to C3 records that a submitted file needs. An H2 or H3 replaces
+    /// Adds a line of CRD version 2, such as the H2 and C1 to C3 that a submitted file needs. An H2 or H3 replaces
     /// the one that is made from the station and the target. The ranges belong to the first C0.
     pub fn record(mut self, line: &str) -> Self {
         self.records.push(line.trim().into());
