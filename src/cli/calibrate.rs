@@ -13,8 +13,8 @@ use crate::format::text::{MAX_STREAM_BYTES, Source};
 use crate::geodesy::time::{DAY_S, TICKS_PER_PS, seconds};
 use crate::geodesy::troposphere::Air;
 use crate::slr::calibrate::{Calibration, Target, records, runs};
-use crate::slr::import::logs;
 use crate::slr::import::ranges::Shot;
+use crate::slr::import::{Remark, logs};
 use crate::slr::{Options, tables};
 
 /// The flight times to a ground target. Chosen: from within the telescope to 10 km away.
@@ -68,12 +68,18 @@ pub(super) struct Args {
 }
 
 /// The nearest reading to this time, or the standard atmosphere if there is no log.
-fn air_at(log: Option<&Path>, instant_s: f64) -> Result<Air, Fault> {
-    let Some(path) = log else { return Ok(Air::standard(0.0)) };
-    let readings = logs::weather(&logs::open(path)?, instant_s - NEAR_WEATHER_S..=instant_s + NEAR_WEATHER_S)?;
-    let nearest =
-        readings.into_iter().min_by(|(a_s, _), (b_s, _)| (a_s - instant_s).abs().total_cmp(&(b_s - instant_s).abs()));
+fn air_at(reading: &import::Options, instant_s: f64) -> Result<Air, Fault> {
+    let Some(path) = &reading.weather else { return Ok(Air::standard(0.0)) };
+    let text = logs::open(path)?;
+    let log = logs::weather(&text, reading.decimal, instant_s - NEAR_WEATHER_S..=instant_s + NEAR_WEATHER_S)?;
+    Remark::of_rows(&text.name, &log.left_out).for_each(warn);
+    let away_s = |at_s: &f64| (at_s - instant_s).abs();
+    let nearest = log.entries.into_iter().min_by(|(a_s, _), (b_s, _)| away_s(a_s).total_cmp(&away_s(b_s)));
     Ok(nearest.ok_or_else(|| Error::in_file(path.display(), "no reading is within an hour of the shots"))?.1)
+}
+
+fn warn(remark: Remark) {
+    say(format!("warning: {remark}"));
 }
 
 fn calibrations(
@@ -85,7 +91,9 @@ fn calibrations(
     let mut all: Vec<Calibration> = Vec::new();
     for path in &args.tables {
         let mut shots: Vec<Shot> = Vec::new();
-        reading.layout().read(Source::open(path, MAX_STREAM_BYTES)?, args.date, FLIGHTS_S, |shot| shots.push(shot))?;
+        let source = Source::open(path, MAX_STREAM_BYTES)?;
+        let tally = reading.layout().read(source, args.date, FLIGHTS_S, |shot| shots.push(shot))?;
+        tally.remarks(&path.display().to_string()).into_iter().for_each(warn);
         let is_inside = |shot: &Shot, [from_ns, to_ns]: [f64; 2]| {
             (from_ns..=to_ns).contains(&(shot.flight_time as f64 / TICKS_PER_PS / 1e3))
         };
@@ -96,7 +104,7 @@ fn calibrations(
             let is_next_day =
                 all.last().is_some_and(|last| last.time.seconds_since(args.date) > seconds(run[0].epoch) + DAY_S / 2.0);
             let mjd = args.date + i32::from(is_next_day);
-            let air = air_at(reading.weather.as_deref(), f64::from(mjd) * DAY_S + seconds(run[0].epoch))?;
+            let air = air_at(reading, f64::from(mjd) * DAY_S + seconds(run[0].epoch))?;
             all.push(
                 Calibration::new(&run, mjd, target, air, options)
                     .map_err(|cause| Error::in_file(path.display(), cause))?,

@@ -57,6 +57,8 @@ fn example(key: &str) -> &'static str {
         "record" => "[\"H2 HERL 7840 35 1 4 ILRS\", \"C3 0 tim GPS maser timer na 0.0\"]",
         "flag-column" | "channel-column" => "3",
         "signal-flag" | "noise-flag" => "1",
+        "delay-unit" => "\"ns\"",
+        "decimal" => "\"point\"",
         "network" => "\"ILRS\"",
         "residuals" => "\"residuals.csv\"",
         "release" | "threads" => "1",

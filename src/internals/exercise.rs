@@ -315,6 +315,7 @@ fn import_fully(parser: &str, text: Text, options: &Options) -> Option<()> {
         signal_flag: None,
         noise_flag: None,
         channel: None,
+        decimal: None,
     };
     let mut shots = Vec::new();
     _ = layout.read(ranges.source().ok()?, 60_389, 0.0..1.0, |shot| shots.push(shot));
@@ -329,6 +330,7 @@ fn import_fully(parser: &str, text: Text, options: &Options) -> Option<()> {
         records: Vec::new(),
         weather: Some(weather),
         calibrations: Some(delays),
+        delay_unit: None,
         is_delay_applied: true,
     };
     let subject = Subject { target: "simlow".into(), ilrs_id: None, norad: None, mjd: 60_389 };

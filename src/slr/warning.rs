@@ -78,6 +78,8 @@ pub enum Warning {
     MissedLeapSecond,
     /// H4 calls the ranges sampled engineering data.
     SampledData,
+    /// Every flight time is a whole number of nanoseconds.
+    Rounded,
     /// Some records were repeated.
     #[non_exhaustive]
     Duplicates {
@@ -432,7 +434,7 @@ impl Warning {
             Self::SecondTrack { .. } => Kind::SecondTrack,
             Self::RivalTrack { .. } => Kind::RivalTrack,
             Self::MayBeInstrument(_) => Kind::InstrumentLine,
-            Self::Width { .. } | Self::TwoPeaks { .. } => Kind::Width,
+            Self::Width { .. } | Self::TwoPeaks { .. } | Self::Rounded => Kind::Width,
             Self::Tumbling { .. } => Kind::Tumbling,
             Self::WrongRange { .. } => Kind::WrongRange,
             Self::OrbitMisfit { .. } | Self::MissedLeapSecond => Kind::OrbitMisfit,

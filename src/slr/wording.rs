@@ -195,6 +195,9 @@ impl Warning {
             }
             Self::MissedLeapSecond => "the prediction has a leap second that the station's clock did not take".into(),
             Self::SampledData => "H4 calls these ranges sampled engineering data, which may be uncalibrated".into(),
+            Self::Rounded => {
+                "the flight times are rounded to a nanosecond; were they saved with all their digits?".into()
+            }
             Self::Duplicates { records } => format!("{records} repeated records were counted once"),
             Self::NoWeather => "no usable weather (20) record; analysts cannot correct these ranges without one".into(),
             Self::ImpossibleWeather { records } => {

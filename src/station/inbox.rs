@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use walkdir::{DirEntry, WalkDir};
 
+use super::event::Event;
 use super::ledger::Ledger;
 use super::ledger::inputs::{Block, Input, Sighting};
 use super::plan::{Inlet, unix_s};
@@ -13,6 +14,7 @@ use super::spool::Spool;
 use super::{digest, edits_file};
 use crate::error::{Error, Result};
 use crate::format::crd::outline::for_each_outline;
+use crate::slr::import::Remark;
 use crate::slr::input::segments::{Extent, Link};
 
 /// A new file whose date says that it has settled is still watched for this time, since a date can lie. Chosen.
@@ -139,30 +141,33 @@ impl Changed {
         ledger.add_sighting(&name, &sighting).map(|()| sighting.settled_s)
     }
 
-    /// Enters the file's blocks, and gives its new faults. If it cannot be opened nothing is entered, so it is tried again.
-    pub fn enter(&self, ledger: &Ledger, opener: &Opener, now_s: f64) -> Result<Vec<Error>> {
+    /// Enters the file's blocks, and gives what is new to tell of it. If it cannot be opened nothing is entered, so it is tried again.
+    pub fn enter(&self, ledger: &Ledger, opener: &Opener, now_s: f64) -> Result<Vec<Event>> {
         let name = self.path.display();
         let sha256 = digest::of_file(&self.path).map_err(|error| Error::in_file(&name, error))?;
         let is_meant = opener.is_meant(&self.path);
         // The clock of a file server may be ahead.
         let written_s = self.modified_s.min(now_s);
+        let mut remarks = Vec::new();
         let (blocks, faults) = match self.path.to_str() {
             _ if !is_meant || ledger.has_written(&sha256)? => Default::default(),
-            Some(path) => blocks_in(path, opener, written_s),
+            Some(path) => blocks_in(path, opener, written_s, &mut remarks),
             None => (Vec::new(), vec![Error::in_file(&name, "its name is not Unicode; rename it")]),
         };
         let error = faults.first().map(ToString::to_string);
         let is_known = ledger.digest_and_error(&name.to_string())? == Some((sha256.clone(), error.clone()));
         let input = Input { path: name.to_string(), stamp: self.stamp.clone(), sha256, error, blocks };
         ledger.together(|| ledger.add_input(&input))?;
-        Ok(if is_known { Vec::new() } else { faults })
+        let warnings = remarks.iter().map(|remark| Event::Warning(format!("{name}: {remark}")));
+        Ok(faults.into_iter().map(Event::Incomplete).chain(warnings).filter(|_| !is_known).collect())
     }
 }
 
-fn blocks_in(path: &str, opener: &Opener, written_s: f64) -> (Vec<Block>, Vec<Error>) {
+fn blocks_in(path: &str, opener: &Opener, written_s: f64, remarks: &mut Vec<Remark>) -> (Vec<Block>, Vec<Error>) {
     let mut blocks = Vec::new();
     let mut faults = Vec::new();
-    for block in opener.open(Path::new(path), false).map_err(|error| faults.push(error)).into_iter().flatten() {
+    let reader = opener.open_with_remarks(Path::new(path), false, remarks);
+    for block in reader.map_err(|error| faults.push(error)).into_iter().flatten() {
         match block.map(|block| (Extent::of(&block), block)) {
             Ok((Some(extent), block)) => blocks.push(Block {
                 input: path.into(),

@@ -7,8 +7,8 @@ use crate::format::crd::{Reader, is_crd, is_full_rate_name};
 use crate::format::folder::has_extension;
 use crate::format::text::{MAX_STREAM_BYTES, Source};
 use crate::geodesy::time::mjd;
-use crate::slr::import::ranges::Layout;
-use crate::slr::import::{Recipe, Subject, logs};
+use crate::slr::import::ranges::{Layout, Unit};
+use crate::slr::import::{Recipe, Remark, Subject, logs};
 use crate::slr::tables;
 
 /// A [`Recipe`] whose logs are not read yet, since they grow.
@@ -20,6 +20,7 @@ pub(crate) struct TableSettings {
     pub records: Vec<String>,
     pub weather: Option<PathBuf>,
     pub calibration: Option<PathBuf>,
+    pub delay_unit: Option<Unit>,
     pub is_delay_applied: bool,
     /// The targets that the station file adds, with their identifiers.
     pub own_targets: Vec<(String, i64)>,
@@ -34,6 +35,7 @@ impl TableSettings {
             records: self.records.clone(),
             weather: self.weather.as_deref().map(logs::open).transpose()?,
             calibrations: self.calibration.as_deref().map(logs::open).transpose()?,
+            delay_unit: self.delay_unit,
             is_delay_applied: self.is_delay_applied,
         })
     }
@@ -79,6 +81,16 @@ impl Opener {
     }
 
     pub(super) fn open(&self, path: &Path, verbatim: bool) -> Result<Reader<'static>> {
+        self.open_with_remarks(path, verbatim, &mut Vec::new())
+    }
+
+    /// Adds what a raw table and its logs have lost.
+    pub(super) fn open_with_remarks(
+        &self,
+        path: &Path,
+        verbatim: bool,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<Reader<'static>> {
         let Some(settings) = self.settings_for(path) else { return Reader::open(path, verbatim) };
         let name = path.display().to_string();
         let lacking = || {
@@ -87,6 +99,7 @@ impl Opener {
         let imported = settings
             .recipe()?
             .import(Source::open(path, MAX_STREAM_BYTES)?, &settings.subject_of(path).ok_or_else(lacking)?)?;
+        remarks.extend(imported.remarks.iter().filter(|remark| remark.is_of_rows()).cloned());
         let mut bytes = Vec::new();
         imported.write(&mut bytes).map_err(|error| Error::in_file(&name, error))?;
         Reader::from_bytes(&name, bytes, verbatim)

@@ -187,7 +187,7 @@ impl<'a> Watch<'a> {
         }
         let entered =
             file.enter(&self.ledger, &self.inlet.opener, now_s).inspect_err(|error| self.postpone(&name, error));
-        entered.unwrap_or_else(|error| vec![error]).into_iter().for_each(|fault| (self.tell)(Event::Incomplete(fault)));
+        entered.unwrap_or_else(|error| vec![Event::Incomplete(error)]).into_iter().for_each(|event| (self.tell)(event));
     }
 
     /// The passes, and then the days. True if a pass got a result.

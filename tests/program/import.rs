@@ -8,6 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 const IMPORT: &str = "import ranges --date 2024-03-20 --station 9999 --target simlow --wavelength 532 -o -";
+const NAMED: &str = "[import]\nrecord = ['H2 SIMU 9999 1 1 4 ILRS']\n";
 const WEATHER: &str = "60388 100 0 0 0\n60389 86300 960.0 281.0 60\n60390 60 960.5 281.0 60\n";
 
 /// A pass across midnight as `s.fr2`, with its rows in this form as `ranges`.
@@ -18,6 +19,7 @@ fn with_table(row: impl Fn(&str, &str) -> String) -> Folder {
         records(&folder.read("s.fr2"), "10").iter().map(|fields| row(fields[1], fields[2]) + "\n").collect::<String>(),
     );
     folder.write("weather", WEATHER);
+    folder.write("slrnp.toml", NAMED);
     folder
 }
 
@@ -89,6 +91,77 @@ fn a_unit_that_cannot_be_right_is_named() {
     assert!(!folder.run(IMPORT).ends(0, "line 2 is cut off").stdout.contains("H8"));
 }
 
+/// `hh:mm:ss` with all decimals, and the day of March.
+fn clock(epoch: &str) -> (String, u32) {
+    let (whole, fraction) = epoch.split_once('.').unwrap();
+    let second: u32 = whole.parse().unwrap();
+    (
+        format!("{:02}:{:02}:{:02}.{fraction}", second / 3600, second / 60 % 60, second % 60),
+        20 + u32::from(second < 43_200),
+    )
+}
+
+#[test]
+fn times_of_day_iso_times_and_shots_without_a_stop_give_the_same_ranges() {
+    let forms: [fn(&str, u32, &str) -> String; 7] = [
+        |time, _, flight| format!("{time} {flight}"),
+        |time, _, flight| format!("{time};{flight}").replace('.', ","),
+        |time, day, flight| format!("2024-03-{day}T{time}Z,{flight}"),
+        |time, day, flight| format!("2024-03-{day} {time},{flight}"),
+        |time, day, flight| format!("2024-03-{day} {time} {flight}"),
+        |time, _, flight| format!("{time},\n{time},{flight}\n{time},NaN"),
+        |time, _, flight| format!("{time}\t{flight}\t7\n{time}\t\t7"),
+    ];
+    for form in forms {
+        let folder = with_table(|epoch, flight_time| form(&clock(epoch).0, clock(epoch).1, flight_time));
+        let run = folder.run(IMPORT).ok();
+        let mut imported = ranges(&run.stdout);
+        imported.retain(|&[_, flight_time]| flight_time > 0.0);
+        assert!(imported == ranges(&folder.read("s.fr2")) && !run.stderr.contains("left out"), "{}", form("t", 1, "y"));
+    }
+    let folder = Folder::new();
+    folder.write("ranges", "2024-03-22T12:00:00.1,0.005\n");
+    folder.run(IMPORT).ends(2, "ranges:1: the epoch 2024-03-22T12:00:00Z is neither on the pass's date");
+}
+
+#[test]
+fn a_delay_with_two_readings_needs_the_option_that_chooses() {
+    let folder = with_table(|epoch, flight_time| format!("{epoch} {flight_time}"));
+    let cases = [
+        ("60389 86000 105,000", "may be 105000 or 105.000", "--decimal point"),
+        ("60389 86000 105.0", "a delay of 105 may be in picoseconds or", "--delay-unit ns"),
+        ("60389;86000;105,000;900;30,5", "a delay of 105 may be", "--delay-unit ns"),
+        ("60389 86000 105,000 900 30.5", "", ""),
+        ("2024-03-20T23:53:20Z,105000", "", ""),
+        ("2024-03-20 23:53:20 105000\n60389 86100 NaN", "1 rows were left out, the first at delays:2", ""),
+    ];
+    for (log, message, option) in cases {
+        folder.write("delays", format!("{log}\n"));
+        let import = format!("{IMPORT} --calibration delays");
+        folder.run(&import).ends(if option.is_empty() { 0 } else { 2 }, message);
+        let written = folder.run(&format!("{import} {option}")).ok().stdout;
+        assert_eq!([1, 7].map(|field| number(records(&written, "40")[0][field])), [86_000.0, 105_000.0], "{log}");
+    }
+}
+
+#[test]
+fn an_imported_pass_is_held_for_what_holds_it_in_crd() {
+    let folder = with_table(|epoch, flight_time| format!("{epoch} {flight_time}"));
+    let verdict = |delays: &str| {
+        folder.write("delays", delays);
+        folder.write("in.fr2", folder.run(&format!("{IMPORT} --weather weather --calibration delays")).ok().stdout);
+        folder.run("process in.fr2 -o -")
+    };
+    verdict("60389 86000 104700\n60390 400 105300\n")
+        .ends(0, "reason (calibration): the calibrations about the pass differ");
+    verdict("60389 76000 105000\n60390 9000 105010\n").ends(0, "the nearest calibration is 2.5 h");
+    let rows = ranges(&folder.read("s.fr2"));
+    folder.write("ranges", rows.iter().map(|[epoch, flight]| format!("{epoch} {flight:.9}\n")).collect::<String>());
+    verdict("60389 86000 105000\n").ends(0, "reason (width): the flight times are rounded to a nanosecond");
+    folder.remove("slrnp.toml");
+    verdict("60389 86000 105000\n").ends(0, "H2 does not name the station");
+}
+
 #[test]
 fn watch_takes_raw_tables_by_the_station_file() {
     let folder = with_table(|epoch, flight_time| format!("{epoch} {flight_time}"));
@@ -106,6 +179,9 @@ fn watch_takes_raw_tables_by_the_station_file() {
         .ends(1, "must hold a known target");
     let delivered = folder.read("out/9999_newsat_crd_20240320_2359_00.np2");
     assert_eq!((records(&delivered, "H3")[0][2], records(&delivered, "C0")[0][4]), ("2612301", "yag"));
+
+    folder.arrive("newsat_2024-03-20.raw", "NaN NaN\n".to_string() + &folder.read("ranges"), 86_400);
+    folder.watch_once("").ends(0, "1 rows were left out, the first at ");
 
     // A table of a day that the logs do not reach yet goes out once they do.
     folder.arrive("newsat_2024-03-25.raw", folder.read("ranges"), 86_400);

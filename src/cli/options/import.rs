@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::switch;
 use crate::cli::{Fault, values};
+use crate::format::table::DecimalMark;
 use crate::slr::import::ranges::{Layout, Unit};
 use crate::station::raw_tables::TableSettings;
 
@@ -23,6 +24,9 @@ pub(in crate::cli) struct Options {
     /// A table of modified Julian day, second of day and two-way delay in ps, or the output of slrnp calibrate
     #[arg(long, value_name = "FILE")]
     calibration: Option<PathBuf>,
+    /// The unit of the delays in that table [default: ps, unless they could be in a larger one]
+    #[arg(long, value_name = "UNIT")]
+    delay_unit: Option<Unit>,
     /// The flight times are free of the delay already, and the calibration only goes on record
     #[arg(long)]
     delay_applied: bool,
@@ -32,7 +36,7 @@ pub(in crate::cli) struct Options {
     /// The column of the fire times, by name or number from 1
     #[arg(long, value_name = "COLUMN", default_value = "1", help_heading = "Layout")]
     epoch_column: String,
-    /// Their unit
+    /// Their unit, unless they are hh:mm:ss or ISO 8601
     #[arg(long, value_name = "UNIT", default_value = "s", help_heading = "Layout")]
     epoch_unit: Unit,
     /// The column of the two-way flight times
@@ -53,6 +57,9 @@ pub(in crate::cli) struct Options {
     /// A column of detector channels
     #[arg(long, value_name = "COLUMN", help_heading = "Layout")]
     channel_column: Option<String>,
+    /// The decimal mark, where a table leaves it in doubt
+    #[arg(long, value_name = "MARK", help_heading = "Layout")]
+    pub decimal: Option<DecimalMark>,
 }
 
 impl Options {
@@ -66,6 +73,7 @@ impl Options {
             signal_flag: self.signal_flag.clone(),
             noise_flag: self.noise_flag.clone(),
             channel: self.channel_column.clone(),
+            decimal: self.decimal,
         }
     }
 
@@ -77,6 +85,7 @@ impl Options {
             records: self.record.clone(),
             weather: self.weather.clone(),
             calibration: self.calibration.clone(),
+            delay_unit: self.delay_unit,
             is_delay_applied: self.delay_applied,
             own_targets,
         })

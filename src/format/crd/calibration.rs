@@ -122,6 +122,12 @@ impl<'a> Delay<'a> {
         Some(Self { channel: parts[0].channel, ps, parts, details })
     }
 
+    /// The single calibrations behind it, as far as the file has them.
+    pub fn singles(&self) -> &[&'a Calibration] {
+        let is_combined = self.parts.iter().all(|one| one.span == CalibrationSpan::Combined);
+        if is_combined && !self.details.is_empty() { &self.details } else { &self.parts }
+    }
+
     /// The last calibration's delay less the first's.
     pub fn shift_ps(&self) -> f64 {
         self.parts[self.parts.len() - 1].delay_ps - self.parts[0].delay_ps

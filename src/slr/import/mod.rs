@@ -5,7 +5,7 @@ pub(crate) mod ranges;
 
 use std::io::{self, Seek, Write};
 
-use ranges::{Layout, Tally};
+use ranges::{Layout, Tally, Unit};
 use tempfile::SpooledTempFile;
 
 use super::input::segments::instant_s;
@@ -13,6 +13,7 @@ use super::{Pass, PassBuilder, tables};
 use crate::error::{Error, Result};
 use crate::format::crd::record::{Seconds, kind_of};
 use crate::format::crd::write::{END_OF_FILE, Heading};
+use crate::format::rows::LeftOut;
 use crate::format::text::{Source, Text};
 use crate::geodesy::LIGHT_SPEED;
 use crate::geodesy::time::{TICKS_PER_SECOND, Utc, day_ticks};
@@ -39,6 +40,7 @@ pub(crate) struct Recipe {
     pub records: Vec<String>,
     pub weather: Option<Text>,
     pub calibrations: Option<Text>,
+    pub delay_unit: Option<Unit>,
     /// Whether the delay is off the flight times although there are calibrations.
     pub is_delay_applied: bool,
 }
@@ -58,8 +60,10 @@ pub(crate) struct Subject {
 pub(crate) enum Remark {
     #[error("{0} rows were left out for a flight time of over 3 s")]
     Impossible(usize),
-    #[error("line {0} is cut off and was left out")]
-    CutOff(u64),
+    #[error("{0} rows were left out, the first at {1}")]
+    Unread(usize, Error),
+    #[error("{0}: line {1} is cut off and was left out")]
+    CutOff(String, u64),
     #[error("no wavelength was given, so 532 nm is written")]
     NoWavelength,
     #[error("the target is not known, so its identifier is written as 0; give --ilrs-id")]
@@ -68,8 +72,22 @@ pub(crate) enum Remark {
     NoWeather,
     #[error("no --calibration was given, so the ranges count as calibrated; normal points need a 40 record")]
     NoCalibration,
-    #[error("no --record gives the station's name, laser, detector and timer, so na is written for them")]
+    #[error("no --record gives an H2 with the station's name, and the operations centres need it")]
+    NoStationName,
+    #[error("no --record gives the station's laser, detector and timer, so na is written for them")]
     NoDescription,
+}
+
+impl Remark {
+    pub fn is_of_rows(&self) -> bool {
+        matches!(self, Self::Impossible(_) | Self::Unread(..) | Self::CutOff(..))
+    }
+
+    /// About the rows of this table that gave nothing.
+    pub fn of_rows(name: &str, left_out: &LeftOut) -> impl Iterator<Item = Self> + use<> {
+        let unread = left_out.first.clone().map(|first| Self::Unread(left_out.rows, first));
+        unread.into_iter().chain(left_out.cut_off_line.map(|line| Self::CutOff(name.into(), line)))
+    }
 }
 
 /// A table that has been read, and is ready to be written.
@@ -77,8 +95,16 @@ pub(crate) struct Imported {
     /// Without its ranges.
     pass: Pass,
     ranges: SpooledTempFile,
+    is_cut_off: bool,
     pub rows: usize,
     pub remarks: Vec<Remark>,
+}
+
+impl Tally {
+    pub fn remarks(&self, name: &str) -> Vec<Remark> {
+        let impossible = (self.impossible > 0).then_some(Remark::Impossible(self.impossible));
+        impossible.into_iter().chain(Remark::of_rows(name, &self.left_out)).collect()
+    }
 }
 
 impl Subject {
@@ -121,36 +147,37 @@ impl Recipe {
         mut builder: PassBuilder,
         configuration: &str,
         [from_s, to_s]: [f64; 2],
+        remarks: &mut Vec<Remark>,
     ) -> Result<PassBuilder> {
+        let decimal = self.layout.decimal;
         if let Some(text) = &self.weather {
-            let near = logs::weather(text, from_s - NEAR_WEATHER_S..=to_s + NEAR_WEATHER_S)?;
-            for (at_s, air) in
-                Some(near).filter(|near| !near.is_empty()).ok_or_else(|| logs::none_near(text, "reading"))?
-            {
+            let wanted_s = from_s - NEAR_WEATHER_S..=to_s + NEAR_WEATHER_S;
+            let log = logs::weather(text, decimal, wanted_s)?.filled(text, "reading")?;
+            remarks.extend(Remark::of_rows(&text.name, &log.left_out));
+            for (at_s, air) in log.entries {
                 builder = builder.weather(at_s, air.pressure_hpa, air.temperature_k, air.humidity_percent);
             }
         }
         if let Some(text) = &self.calibrations {
-            let mut near = logs::calibrations(text)?;
-            near.retain(|(at_s, _)| (from_s - NEAR_CALIBRATION_S..=to_s + NEAR_CALIBRATION_S).contains(at_s));
-            for (at_s, fields) in
-                Some(near).filter(|near| !near.is_empty()).ok_or_else(|| logs::none_near(text, "calibration"))?
-            {
+            let wanted_s = from_s - NEAR_CALIBRATION_S..=to_s + NEAR_CALIBRATION_S;
+            let log = logs::calibrations(text, decimal, self.delay_unit, wanted_s)?.filled(text, "calibration")?;
+            remarks.extend(Remark::of_rows(&text.name, &log.left_out));
+            for (at_s, fields) in log.entries {
                 builder = builder.record(&format!("40 {} 0 {configuration} {fields}", Seconds(logs::of_day(at_s))));
             }
         }
         Ok(builder)
     }
 
-    fn remarks(&self, subject: &Subject, tally: &Tally) -> Vec<Remark> {
+    /// About what the recipe does not say.
+    fn remarks(&self, subject: &Subject) -> Vec<Remark> {
         let all = [
-            (tally.impossible > 0).then_some(Remark::Impossible(tally.impossible)),
-            tally.cut_off_line.map(Remark::CutOff),
             (self.wavelength_nm.is_none() && !self.has(b"C0")).then_some(Remark::NoWavelength),
             (subject.ilrs_id().is_none() && !self.has(b"H3")).then_some(Remark::NoIdentifier),
             self.weather.is_none().then_some(Remark::NoWeather),
             self.calibrations.is_none().then_some(Remark::NoCalibration),
-            [b"H2", b"C1", b"C2", b"C3"].iter().any(|kind| !self.has(kind)).then_some(Remark::NoDescription),
+            (!self.has(b"H2")).then_some(Remark::NoStationName),
+            [b"C1", b"C2", b"C3"].iter().any(|kind| !self.has(kind)).then_some(Remark::NoDescription),
         ];
         all.into_iter().flatten().collect()
     }
@@ -194,11 +221,13 @@ impl Recipe {
             .span
             .ok_or_else(|| Error::in_file(&name, "the table has no row"))?
             .map(|epoch| Utc::after(subject.mjd, epoch));
-        let builder = self.with_logs(builder, &configuration, [first, last].map(instant_s))?;
+        let mut remarks = tally.remarks(&name);
+        let builder = self.with_logs(builder, &configuration, [first, last].map(instant_s), &mut remarks)?;
+        remarks.extend(self.remarks(subject));
         let is_delay_applied = self.is_delay_applied || self.calibrations.is_none();
         let end = Utc::after(last.mjd, last.ticks + TICKS_PER_SECOND);
         let pass = builder.read_back(first, end, is_delay_applied).map_err(in_records)?;
-        Ok(Imported { pass, ranges, rows: tally.rows, remarks: self.remarks(subject, &tally) })
+        Ok(Imported { pass, ranges, is_cut_off: tally.left_out.cut_off_line.is_some(), rows: tally.rows, remarks })
     }
 }
 
@@ -221,7 +250,7 @@ impl Imported {
         self.ranges.rewind()?;
         io::copy(&mut self.ranges, out)?;
         // A file that has lost its last row says so by lacking its end.
-        if !self.remarks.iter().any(|remark| matches!(remark, Remark::CutOff(_))) {
+        if !self.is_cut_off {
             heading.closing(out)?;
             out.write_all(END_OF_FILE)?;
         }

@@ -6,7 +6,8 @@ use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::crd::FilterFlag;
 use crate::format::fields::whole;
-use crate::format::rows::{Row, for_each_row};
+use crate::format::rows::{LeftOut, Row, for_each_row, has_date};
+use crate::format::table::DecimalMark;
 use crate::format::text::{Source, decode};
 use crate::geodesy::time::{DAY_S, TICKS_PER_SECOND, day_ticks, seconds, ticks};
 
@@ -34,7 +35,7 @@ impl Unit {
         (Self::Ps, "ps", "picoseconds"),
     ];
 
-    fn power(self) -> i16 {
+    pub(super) fn power(self) -> i16 {
         -3 * self as i16
     }
 
@@ -61,6 +62,8 @@ pub(crate) struct Layout {
     pub signal_flag: Option<String>,
     pub noise_flag: Option<String>,
     pub channel: Option<String>,
+    /// By default each table shows its own. It holds for the logs too.
+    pub decimal: Option<DecimalMark>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -81,8 +84,7 @@ pub(crate) struct Tally {
     pub span: Option<[i64; 2]>,
     /// Those that were left out for a flight time that CRD does not allow.
     pub impossible: usize,
-    /// A last row that was left out, since it has lost digits.
-    pub cut_off_line: Option<u64>,
+    pub left_out: LeftOut,
 }
 
 struct Places {
@@ -101,19 +103,21 @@ struct Reading<'a> {
     implausible: usize,
     stops: usize,
     midnight: i64,
-    shortest_row: usize,
     held: VecDeque<Shot>,
     tally: Tally,
 }
 
 impl Layout {
     fn places(&self, row: &Row) -> Result<Places, Cause> {
-        let optional = |column: &Option<String>| column.as_deref().map(|name| row.find(name)).transpose();
+        let epoch = row.find(&self.epoch)?;
+        // A blank in the epoch makes two cells of one column.
+        let is_parted = row.has_parted_time(epoch) && row.find(&self.flight_time)? == epoch + 1;
+        let find = |name: &str| row.find(name).map(|place| place + usize::from(is_parted && place > epoch));
         Ok(Places {
-            epoch: row.find(&self.epoch)?,
-            flight_time: row.find(&self.flight_time)?,
-            flag: optional(&self.flag)?,
-            channel: optional(&self.channel)?,
+            epoch,
+            flight_time: find(&self.flight_time)?,
+            flag: self.flag.as_deref().map(find).transpose()?,
+            channel: self.channel.as_deref().map(find).transpose()?,
         })
     }
 
@@ -147,15 +151,18 @@ impl Layout {
             implausible: 0,
             stops: 0,
             midnight: 0,
-            shortest_row: usize::MAX,
             held: VecDeque::new(),
             tally: Tally::default(),
         };
         let mut places = None;
-        for_each_row(source, 2, |row| {
+        reading.tally.left_out = for_each_row(source, 2, self.decimal, |row| {
             let places = match &places {
                 Some(places) => places,
-                None => places.insert(self.places(row)?),
+                None => {
+                    // Only a row with its epoch shows how that is written.
+                    row.cell(row.find(&self.epoch)?, "epoch")?;
+                    places.insert(self.places(row)?)
+                }
             };
             reading.add(row, places).map(|shot| shot.into_iter().for_each(&mut take))
         })?;
@@ -165,7 +172,10 @@ impl Layout {
             (_, Some(span)) if span.iter().all(|&epoch| (0.0..2.0).contains(&(seconds(epoch) - f64::from(mjd)))) => {
                 Err(Error::in_file(name, "the epochs look like modified Julian days, and must be seconds of the day"))
             }
-            (_, None) => Err(Error::in_file(name, "the table has no whole row")),
+            (_, None) => {
+                Err(reading.tally.left_out.first.unwrap_or(Error::in_file(name, "the table has no whole row")))
+            }
+            _ if reading.stops == 0 => Err(Error::in_file(name, "no row has a flight time; is --range-column right?")),
             _ => Ok(reading.tally),
         }
     }
@@ -174,20 +184,16 @@ impl Layout {
 impl Reading<'_> {
     /// Gives the earliest row once enough are held.
     fn add(&mut self, row: &Row, places: &Places) -> Result<Option<Shot>, Cause> {
-        let length = row.cells.iter().map(|cell| cell.len() + 1).sum::<usize>();
-        if !row.is_ended && self.tally.rows > 0 && length < self.shortest_row {
-            self.tally.cut_off_line = Some(row.line);
-            return Ok(None);
-        }
-        self.shortest_row = self.shortest_row.min(length);
         let epoch = self.epoch(row, places.epoch)?;
         let Some(flight_time) = self.flight_time(row, places.flight_time)? else {
             self.tally.impossible += 1;
             return Ok(None);
         };
-        let flag =
-            places.flag.map_or(Ok(FilterFlag::Unknown), |column| self.layout.filter_flag(row.cell(column, "flag")?))?;
-        let channel = places.channel.map_or(Ok(0), |column| whole(row.cell(column, "channel")?, "channel"))?;
+        // A shot without a stop needs neither.
+        let given = |column: Option<usize>| column.filter(|&column| flight_time > 0 || row.has(column));
+        let flag = given(places.flag).map(|column| self.layout.filter_flag(row.cell(column, "flag")?));
+        let flag = flag.transpose()?.unwrap_or(FilterFlag::Unknown);
+        let channel = given(places.channel).map_or(Ok(0), |column| whole(row.cell(column, "channel")?, "channel"))?;
         if !(0..=HIGHEST_CHANNEL).contains(&channel) {
             return Err(format!("the channel {channel} is not from 0 to {HIGHEST_CHANNEL}").into());
         }
@@ -202,29 +208,45 @@ impl Reading<'_> {
     }
 
     fn epoch(&mut self, row: &Row, column: usize) -> Result<i64, Cause> {
-        let unit = self.layout.epoch_unit;
-        let of_day = row.ticks(column, unit.power(), "epoch").ok().filter(|&of_day| of_day >= 0);
-        let Some(of_day) = of_day else {
-            return Err(unit.fault(row.number(column, "epoch")?, &(0.0..DAY_S), "an epoch", "--epoch-unit"));
+        let epoch = match row.time(column, self.mjd).transpose()? {
+            Some(time) if has_date(row.cells[column]) => match time.mjd - self.mjd {
+                0 => time.ticks,
+                1 => time.ticks + day_ticks(self.mjd),
+                _ => return Err(format!("the epoch {time} is neither on the pass's date nor on the next").into()),
+            },
+            Some(time) => self.on_its_day(time.ticks),
+            None => self.on_its_day(self.second_of_day(row, column)?),
         };
-        let Some([first, last]) = self.tally.span else { return Ok(of_day) };
+        let first = self.tally.span.map_or(epoch, |[first, _]| first);
+        if (epoch - first).abs() > ticks(DAY_S / 2.0) {
+            return Err("the table spans more than twelve hours; give each pass its own".into());
+        }
+        Ok(epoch)
+    }
+
+    fn second_of_day(&self, row: &Row, column: usize) -> Result<i64, Cause> {
+        let unit = self.layout.epoch_unit;
+        match row.ticks(column, unit.power(), "epoch") {
+            Ok(of_day) if of_day >= 0 => Ok(of_day),
+            _ => Err(unit.fault(row.number(column, "epoch")?, &(0.0..DAY_S), "an epoch", "--epoch-unit")),
+        }
+    }
+
+    fn on_its_day(&mut self, of_day: i64) -> i64 {
+        let Some([_, last]) = self.tally.span else { return of_day };
         let half_day = ticks(DAY_S / 2.0);
         if self.midnight == 0 && of_day < last - half_day {
             self.midnight = day_ticks(self.mjd);
         }
         // A row from just before midnight can come after the first of the next day.
-        let epoch = if of_day + self.midnight > last + half_day { of_day } else { of_day + self.midnight };
-        if epoch - first > half_day {
-            return Err("the table spans more than twelve hours; give each pass its own".into());
-        }
-        Ok(epoch)
+        if of_day + self.midnight > last + half_day { of_day } else { of_day + self.midnight }
     }
 
     /// `None` if CRD does not allow it.
     fn flight_time(&mut self, row: &Row, column: usize) -> Result<Option<i64>, Cause> {
         let unit = self.layout.flight_time_unit;
         let flight_time = row.ticks(column, unit.power(), "flight time").ok();
-        if flight_time.is_some_and(|ticks| ticks <= 0) {
+        if !row.has(column) || flight_time.is_some_and(|ticks| ticks <= 0) {
             return Ok(Some(0));
         }
         self.stops += 1;

@@ -16,7 +16,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::Disturbed { is_left_out: false, .. } | Warning::Bent { .. } => Some(ReasonKind::Disturbed),
         // What is left of such a track may be the wrong part.
         Warning::LeftOut { share: 0.5.., .. } => Some(ReasonKind::Disturbed),
-        Warning::Width { .. } | Warning::TwoPeaks { .. } => Some(ReasonKind::Width),
+        Warning::Width { .. } | Warning::TwoPeaks { .. } | Warning::Rounded => Some(ReasonKind::Width),
         Warning::WrongRange { .. } => Some(ReasonKind::WrongRange),
         Warning::UncertainPoint { .. } => Some(ReasonKind::UncertainPoint),
         Warning::OrbitMisfit { .. } | Warning::MissedLeapSecond => Some(ReasonKind::OrbitMisfit),

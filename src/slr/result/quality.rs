@@ -20,6 +20,9 @@ const NEAR_CALIBRATION_MINUTES: f64 = 120.0;
 
 /// Chosen: the mean may then be 15 mm off at an end of the pass. Real shifts are mostly under 40 ps.
 const LARGE_SHIFT_PS: f64 = 200.0;
+/// A nanosecond. Flight times in such steps scatter by 43 mm, and three of them do not fall on it by chance.
+const COARSE_TICKS: i64 = 10_000;
+const COARSE_RANGES: usize = 3;
 /// A time bias is large beyond this, and beyond this many of its standard errors. Chosen: a fresh CPF is far better.
 const LARGE_TIME_BIAS_S: f64 = 0.010;
 const LARGE_TIME_BIAS_SIGMAS: f64 = 3.0;
@@ -69,7 +72,14 @@ pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
     };
     let joined = (!pass.later_blocks.is_empty()).then_some(Warning::Joined { blocks: pass.later_blocks.len() + 1 });
     let sampled = (pass.session.data_type == DataType::SampledEngineering).then_some(Warning::SampledData);
-    pass.damage.iter().filter_map(of_damage).chain([joined, sampled, of_weather].into_iter().flatten()).collect()
+    let stops = || pass.ranges.flight_times.iter().filter(|&&flight_time| flight_time > 0);
+    let is_rounded = stops().all(|flight_time| flight_time % COARSE_TICKS == 0) && stops().count() >= COARSE_RANGES;
+    let rounded = is_rounded.then_some(Warning::Rounded);
+    pass.damage
+        .iter()
+        .filter_map(of_damage)
+        .chain([joined, sampled, rounded, of_weather].into_iter().flatten())
+        .collect()
 }
 
 pub(crate) fn of_configuration(
@@ -110,12 +120,12 @@ fn of_bin_rule(pass: &Pass, solution: &Solution, has_orbit: bool) -> Option<Warn
 
 fn of_calibration(pass: &Pass, id: &str) -> Option<Warning> {
     let delays = pass.delays(id);
-    let own = delays.iter().flat_map(|delay| &delay.parts);
+    let own = delays.iter().flat_map(Delay::singles);
     if let Some(delay_ps) = own.clone().map(|one| one.delay_ps).find(|delay_ps| !DELAYS_PS.contains(delay_ps)) {
         return Some(Warning::ImpossibleCalibration { delay_ps });
     }
     let spread_ps = |delay: &Delay| {
-        let [least_ps, most_ps] = extremes(delay.parts.iter().map(|one| one.delay_ps));
+        let [least_ps, most_ps] = extremes(delay.singles().iter().map(|one| one.delay_ps));
         most_ps - least_ps
     };
     if let Some(shift_ps) = delays.iter().map(spread_ps).find(|&ps| ps > LARGE_SHIFT_PS) {
