@@ -67,10 +67,10 @@ pub(super) struct SeriesArgs {
     /// The length L of the minimizing set that the polynomial is fitted to [default: chosen from the data]
     #[arg(long, value_name = "L", value_parser = values::count)]
     length: Option<usize>,
-    /// With --trend steps, the steps are whole multiples of this; clusters then default to an RMS of 0.6 of it
-    #[arg(long, value_name = "SIZE", default_value = "1", value_parser = values::positive)]
-    step_unit: f64,
-    /// With --trend steps, the most outliers in a row within a cluster
+    /// With --trend steps, the steps are whole multiples of this, between clusters with an RMS of 0.6 of it [default: any size]
+    #[arg(long, value_name = "SIZE", value_parser = values::positive)]
+    step_unit: Option<f64>,
+    /// With --trend steps, the most outliers in a row; a longer run is a level
     #[arg(long, value_name = "N", default_value = "5", value_parser = values::count)]
     max_gap: usize,
     /// The decimal mark, where the table leaves it in doubt
@@ -110,6 +110,7 @@ impl SeriesArgs {
         match (&self.column, table.width, time_column) {
             (Some(name), ..) => table.find(name),
             (None, 1, _) => Ok(0),
+            (None, 2, None) if table.header.as_ref().is_some_and(|names| names[0].is_empty()) => Ok(1),
             (None, 2, Some(other)) => Ok(1 - other),
             _ => Err(Error::in_file(file, format!("say with --column which column to screen; {}", table.choices()))),
         }
@@ -168,7 +169,7 @@ impl Series {
     }
 
     fn tell(&self, outcome: &Result<Screening, ScreenError>, args: &Args) {
-        let Detrended { residuals, limits, degree, steps, .. } = &self.detrended;
+        let Detrended { residuals, limits, degree, steps, step_errors, .. } = &self.detrended;
         match outcome {
             Ok(Screening { count, center, sigma, .. }) => say(format!(
                 "{count} of {} values kept, {} rejected; centre {}, RMS {sigma:.6e}",
@@ -189,15 +190,24 @@ impl Series {
             limits.delta
         ));
         self.tell_doubt();
-        steps.iter().for_each(|step| say(format!("step of {:+} at line {}", step.size, self.line_of(step))));
+        for (step, &error) in steps.iter().zip(step_errors) {
+            let sign = if step.size > 0.0 { "+" } else { "" };
+            say(format!(
+                "step of {sign}{} at line {}, +- {error:.1e}",
+                significant(step.size, error),
+                self.line_of(step)
+            ));
+        }
         if self.empty_cells() + self.table.empty_rows > 0 {
             say(format!("left out: {} with an empty cell, {} empty rows", self.empty_cells(), self.table.empty_rows));
         }
     }
 
     fn json(&self, outcome: &Result<Screening, ScreenError>, method: Method) -> serde_json::Value {
-        let Detrended { residuals, limits, degree, steps, doubt } = &self.detrended;
+        let Detrended { residuals, limits, degree, steps, step_errors, doubt } = &self.detrended;
         let result = outcome.as_ref().ok();
+        let of_step =
+            |(step, error): (&Step, &f64)| json!({"line": self.line_of(step), "size": step.size, "error": error});
         json!({
             "n": residuals.len(),
             "kept": result.map_or(0, |result| result.count),
@@ -207,7 +217,7 @@ impl Series {
             "delta": limits.delta,
             "method": method,
             "degree": degree,
-            "steps": steps.iter().map(|step| json!({"line": self.line_of(step), "size": step.size})).collect::<Vec<_>>(),
+            "steps": steps.iter().zip(step_errors).map(of_step).collect::<Vec<_>>(),
             "warning": doubt.map(|doubt| doubt.to_string()),
             "empty_cells": self.empty_cells(),
             "empty_rows": self.table.empty_rows,

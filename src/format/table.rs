@@ -157,8 +157,13 @@ impl Table {
         widths.sort_unstable();
         let width = widths.get(widths.len() / 2).copied().unwrap_or(0);
         let first = first_data_row(&text.name, &rows, width)?;
+        // R writes each row's name or number first, and gives that column no name.
+        let has_row_names = lines[first].1.starts_with('"') || rows[first].1.get(0) == Some("1");
         let names_in = |row: usize| match delimiter {
             None if width == 1 => Some([lines[row].1.trim().trim_matches('"')].into_iter().collect()),
+            _ if rows[row].1.len() + 1 == width && has_row_names => {
+                Some([""].into_iter().chain(&rows[row].1).collect())
+            }
             _ => Some(rows[row].1.clone())
                 .filter(|names| names.len() >= width && (delimiter.is_some() || names.len() == width)),
         };

@@ -281,7 +281,7 @@ fn table(text: &Text) -> Option<()> {
         sigma_max: None,
         delta: None,
         min_kept: None,
-        step_unit: 1.0,
+        step_unit: text.bytes.len().is_multiple_of(2).then_some(1.0),
         max_gap: 5,
         screener: Method::Optimal,
     };

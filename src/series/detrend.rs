@@ -6,6 +6,8 @@ use super::limits::Limits;
 use super::polynomial::{Degrees, Polynomial, Samples};
 use super::rounding::{arithmetic_step, coarse_step, spread};
 use super::screening::Method;
+use super::segmentation::{self, Noise, less_steps};
+use super::stats::median;
 use super::steps::{Step, StepRules, find_steps};
 use super::trend;
 
@@ -25,8 +27,8 @@ pub(crate) struct Request {
     pub sigma_max: Option<f64>,
     pub delta: Option<f64>,
     pub min_kept: Option<usize>,
-    /// Steps are whole multiples of this.
-    pub step_unit: f64,
+    /// If the steps are whole multiples of a size.
+    pub step_unit: Option<f64>,
     pub max_gap: usize,
     pub screener: Method,
 }
@@ -36,6 +38,8 @@ pub(crate) struct Detrended {
     pub limits: Limits,
     pub degree: Option<usize>,
     pub steps: Vec<Step>,
+    /// The standard error of each.
+    pub step_errors: Vec<f64>,
     /// About limits that were estimated.
     pub doubt: Option<Doubt>,
 }
@@ -78,7 +82,7 @@ pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Res
         TrendKind::Steps if !times.is_sorted() => return Err(DetrendError::Unsorted),
         TrendKind::Steps => {
             steps = steps_of(&values, request);
-            less_steps(values, &steps)
+            less_steps(&values, 0.0, &steps)
         }
         TrendKind::Polynomial => {
             let samples = Samples::unweighted(times, &values);
@@ -91,11 +95,17 @@ pub(crate) fn detrend(times: &[f64], values: Vec<f64>, request: &Request) -> Res
     let (limits, doubt) = limits(&residuals, rounding, request)?;
     let source = if request.sigma_max.is_some() { "as given" } else { "from a 3-sigma clip about the minimizing set" };
     log::debug!("trend: {:?}; the limits are {:e} and {:e}, {source}", request.trend, limits.sigma_max, limits.delta);
-    Ok(Detrended { residuals, limits, degree, steps, doubt })
+    let step_errors = if steps.is_empty() { Vec::new() } else { errors_of(&steps, &residuals) };
+    Ok(Detrended { residuals, limits, degree, steps, step_errors, doubt })
 }
 
 fn steps_of(values: &[f64], request: &Request) -> Vec<Step> {
     let Request { step_unit, max_gap, screener, .. } = *request;
+    let Some(step_unit) = step_unit else {
+        return segmentation::find_steps(values, max_gap, |residuals| {
+            request.sigma_max.or_else(|| sigma_of(residuals))
+        });
+    };
     let sigma_max = request.sigma_max.map_or(StepRules::default().sigma_max, |sigma_max| sigma_max / step_unit);
     let in_units: Vec<f64> =
         values.iter().map(|value| (value / step_unit).clamp(-LARGEST_VALUE, LARGEST_VALUE)).collect();
@@ -104,14 +114,13 @@ fn steps_of(values: &[f64], request: &Request) -> Vec<Step> {
     steps.into_iter().map(|step| Step { size: step.size * step_unit, ..step }).collect()
 }
 
-fn less_steps(values: Vec<f64>, steps: &[Step]) -> Vec<f64> {
-    let mut ahead = steps.iter().peekable();
-    let mut level = 0.0;
-    let leveled = |(index, value): (usize, f64)| {
-        level += ahead.next_if(|step| step.at <= index).map_or(0.0, |step| step.size);
-        value - level
-    };
-    values.into_iter().enumerate().map(leveled).collect()
+fn sigma_of(residuals: &[f64]) -> Option<f64> {
+    core(residuals).map(|core| core.band.sigma)
+}
+
+fn errors_of(steps: &[Step], residuals: &[f64]) -> Vec<f64> {
+    let centered = less_steps(residuals, median(&mut residuals.to_vec()), &[]);
+    Noise::of(&centered, sigma_of(&centered).unwrap_or(f64::NAN)).errors(&centered, steps)
 }
 
 /// The trend, and the step by which its residuals are rounded. Less a constant they have none: equal values stay equal,

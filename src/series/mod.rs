@@ -29,6 +29,7 @@ pub(crate) mod polynomial;
 mod rounding;
 pub(crate) mod sampling;
 mod screening;
+mod segmentation;
 pub(crate) mod stats;
 pub(crate) mod steps;
 pub(crate) mod trend;

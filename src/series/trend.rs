@@ -6,7 +6,7 @@ use super::clip::{self, USUAL_CLIP};
 use super::optimal::tightest;
 use super::polynomial::{Degrees, Polynomial, Samples};
 use super::rounding::arithmetic_step;
-use super::stats::median;
+use super::stats::{median, quantile, robust_sigma};
 use super::window::{Selection, Windows, sorted};
 
 const MOST_ROUNDS: usize = 60;
@@ -20,6 +20,10 @@ const MOST_WIDENINGS: usize = 20;
 const DEGREE_PENALTY: f64 = 4.0;
 /// The search ends this many degrees beyond the best so far.
 const FRUITLESS_DEGREES: usize = 5;
+/// A time is far if it lies beyond this many robust sigmas from the middle one, and beyond this share of all. Chosen: even
+/// spacing reaches 1.35 sigmas.
+const FAR_SIGMAS: f64 = 2.0;
+const NEAR_SHARE: f64 = 0.85;
 
 /// Where the `length` values with the least variance lie among sorted ones, and their RMS about their mean.
 pub(crate) fn minimizing_window(ascending: &[f64], length: usize) -> Option<(Range<usize>, f64)> {
@@ -93,33 +97,47 @@ pub(crate) fn iterate(
 /// The degree rises one at a time as in the paper, because a high one would follow a run of outliers.
 /// Each degree starts from the best set so far, with L at 60 %; then L becomes the number of samples
 /// that a 3-sigma clip keeps. A degree is judged by its capped squared residuals, so that it gains
-/// nothing from ignoring the ends of the series.
+/// nothing from ignoring the ends of the series. A few samples far out in time could bend any trend
+/// to themselves, so they weigh less, and one start is without them.
 pub(crate) fn automatic(samples: &Samples, degrees: Degrees, length: Option<usize>) -> Option<Polynomial> {
-    let all: Vec<usize> = (0..samples.len()).collect();
+    let weights = leverage_weights(&samples.time);
+    let near: Vec<usize> = (0..samples.len()).filter(|&i| weights[i] == 1.0).collect();
     let highest = degrees.highest.min((samples.len() / SAMPLES_FOR_EACH_DEGREE).max(degrees.lowest));
     let mut fits: Vec<Fit> = Vec::new();
-    let mut start = all.clone();
+    let mut start = near.clone();
     let mut best = 0;
     let mut least_sigma = f64::INFINITY;
     let finest = arithmetic_step(&[median(&mut samples.value.clone())]).max(f64::MIN_POSITIVE);
     for degree in 0..=highest {
         let mut trials = Vec::new();
-        for trend in [&start, &all].into_iter().filter_map(|start| first_trend(samples, start, degree, length)) {
+        for trend in [&start, &near].into_iter().filter_map(|start| first_trend(samples, start, degree, length)) {
             trials.push(Fit::new(samples, trend, degree, length.is_none())?);
         }
         let sigma = trials.iter().map(|fit| fit.sigma).fold(f64::INFINITY, f64::min).max(finest);
-        let fit = trials.into_iter().min_by(|a, b| a.cost(sigma).total_cmp(&b.cost(sigma)))?;
+        let fit = trials.into_iter().min_by(|a, b| a.cost(sigma, &weights).total_cmp(&b.cost(sigma, &weights)))?;
         start.clone_from(&fit.trend.members);
         if degree >= degrees.lowest {
             least_sigma = least_sigma.min(sigma);
             fits.push(fit);
-            best = (0..fits.len()).min_by(|&a, &b| fits[a].cost(least_sigma).total_cmp(&fits[b].cost(least_sigma)))?;
+            let cost = |place: usize| fits[place].cost(least_sigma, &weights);
+            best = (0..fits.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b)))?;
             if fits.len() > best + FRUITLESS_DEGREES {
                 break;
             }
         }
     }
     fits.into_iter().nth(best).map(|fit| fit.trend.polynomial)
+}
+
+/// Mallows's weights: 1 for all but the far times.
+fn leverage_weights(times: &[f64]) -> Vec<f64> {
+    let middle = median(&mut times.to_vec());
+    let distances: Vec<f64> = times.iter().map(|time| (time - middle).abs()).collect();
+    let near = (FAR_SIGMAS * robust_sigma(distances.clone())).max(quantile(&mut distances.clone(), NEAR_SHARE));
+    distances
+        .iter()
+        .map(|&distance| if distance > near && near > 0.0 { (near / distance).powi(2) } else { 1.0 })
+        .collect()
 }
 
 /// With the given L, or else three fifths of the samples and at least two more than twice the parameters.
@@ -153,9 +171,9 @@ impl Fit {
         Some(Self { trend, residuals, sigma: band.sigma })
     }
 
-    fn cost(&self, sigma: f64) -> f64 {
-        let capped: f64 =
-            self.residuals.iter().map(|residual| (residual / sigma).powi(2).min(USUAL_CLIP.powi(2))).sum();
+    fn cost(&self, sigma: f64, weights: &[f64]) -> f64 {
+        let capped = |residual: f64| (residual / sigma).powi(2).min(USUAL_CLIP.powi(2));
+        let capped: f64 = self.residuals.iter().zip(weights).map(|(&residual, weight)| weight * capped(residual)).sum();
         capped + self.trend.polynomial.degree() as f64 * ((self.residuals.len() as f64).ln() + DEGREE_PENALTY)
     }
 }

@@ -120,9 +120,7 @@ fn screen_offers_the_step_finder() {
             )
         })
         .collect();
-    let json = Folder::new().run_with_input("screen --trend steps --json", &values).ok().json();
-    assert_eq!(
-        (json["steps"].to_string(), &json["kept"]),
-        (r#"[{"line":31,"size":1.0},{"line":61,"size":-7.0}]"#.into(), &89.into())
-    );
+    let json = Folder::new().run_with_input("screen --trend steps --step-unit 1 --json", &values).ok().json();
+    let steps = json["steps"].as_array().unwrap().iter().map(|step| format!("{} {}", step["line"], step["size"]));
+    assert_eq!((steps.collect::<Vec<_>>().join(", "), &json["kept"]), ("31 1.0, 61 -7.0".into(), &89.into()));
 }

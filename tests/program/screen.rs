@@ -64,6 +64,55 @@ fn values_exactly_on_a_polynomial_are_all_kept() {
 }
 
 #[test]
+fn a_step_of_any_size_is_found_at_its_place_with_its_error() {
+    let value = |i: i32| 0.01 * f64::from(i * i).sin() + 0.037 * f64::from(i >= 120) + f64::from(i % 25 == 19);
+    let text: String = (0..300).map(|i| format!("{}\n", value(i))).collect();
+    let json = Folder::new().run_with_input("screen --trend steps --json", &text).ok().json();
+    let [step] = &json["steps"].as_array().unwrap()[..] else { panic!("{json}") };
+    let [size, error] = ["size", "error"].map(|name| step[name].as_f64().unwrap());
+    // The scatter is 0.007, over 115 and 173 values.
+    assert!((0.0007..0.0012).contains(&error) && (size - 0.037).abs() < 3.0 * error, "{step}");
+    assert!(json["kept"] == 288 && (step["line"] == 120 || step["line"] == 121), "{json}");
+}
+
+#[test]
+fn a_few_outliers_at_the_far_end_do_not_capture_the_trend() {
+    let near = (0..43).map(|i| (4.2 + 0.01 * f64::from(i), 4.4 + 0.03 * f64::from(i) + 0.4 * f64::from(i * i).sin()));
+    let far = (0..4).map(|i| (3.48 + 0.003 * f64::from(i), 5.7 + 0.15 * f64::from(i)));
+    let text: String = far.chain(near).map(|(x, y)| format!("{x},{y}\n")).collect();
+    for trend in ["--degree 1", "--trend polynomial"] {
+        let table = Folder::new().run_with_input(&format!("screen --time-column 1 {trend} -o -"), &text).ok().stdout;
+        let kept: Vec<bool> = table.lines().map(|row| row.ends_with(",1")).collect();
+        assert_eq!(kept[kept.len() - 47..], [&[false; 4][..], &[true; 43]].concat(), "{trend}");
+    }
+}
+
+#[test]
+fn a_table_from_r_has_one_name_fewer_than_its_rows() {
+    let rows: String = (1..=30).map(|i| format!("\"{i}\" {}\n", 20 + i % 3)).collect();
+    for option in ["", "--column x"] {
+        let json =
+            Folder::new().run_with_input(&format!("screen {option} --json"), &format!("\"x\"\n{rows}")).ok().json();
+        assert_eq!(json["center"], 21.0);
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_tohoku_earthquake_and_the_niles_step_are_dated() {
+    for (words, lines, sizes) in
+        [("tohoku.csv --column lat", 71..=72, 25.0..90.0), ("nile.csv --column value", 30..=30, -280.0..-220.0)]
+    {
+        let json = Folder::new().run(&format!("screen @faults/tables/steps_{words} --trend steps --json")).ok().json();
+        let is_it = |step: &serde_json::Value| {
+            lines.contains(&step["line"].as_u64().unwrap()) && sizes.contains(&step["size"].as_f64().unwrap())
+        };
+        assert!(json["steps"].as_array().unwrap().iter().any(is_it), "{json}");
+    }
+    assert_eq!(Folder::new().run("screen @faults/tables/r_write_table.txt --column x --json").ok().json()["kept"], 64);
+}
+
+#[test]
 fn standard_input_and_estimated_limits() {
     let folder = Folder::new();
     let values = (0..100)
