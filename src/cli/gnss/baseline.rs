@@ -37,6 +37,10 @@ enum System {
     Glonass,
     #[value(name = "E")]
     Galileo,
+    #[value(name = "C")]
+    Beidou,
+    #[value(name = "J")]
+    Qzss,
 }
 
 impl System {
@@ -45,6 +49,8 @@ impl System {
             Self::Gps => 'G',
             Self::Glonass => 'R',
             Self::Galileo => 'E',
+            Self::Beidou => 'C',
+            Self::Qzss => 'J',
         }
     }
 }
@@ -65,7 +71,7 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "FILE.csv")]
     output: Option<PathBuf>,
     /// The systems to use
-    #[arg(long, value_delimiter = ',', default_value = "G,R,E")]
+    #[arg(long, value_delimiter = ',', default_value = "G,R,E,C,J")]
     systems: Vec<System>,
     /// How many frequencies to use
     #[arg(long, value_name = "1|2", default_value = "2", value_parser = clap::value_parser!(u8).range(1..=2))]
@@ -162,7 +168,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     let output = path.map(|path| files.create(&path)).transpose()?;
     let rover = Observations::open(&args.rover)?;
     let base = Observations::open(&args.base)?;
-    [&rover, &base].into_iter().filter_map(Observations::warning).for_each(|warning| say(printable(&warning)));
+    [&rover, &base].into_iter().flat_map(Observations::warnings).for_each(|warning| say(printable(&warning)));
     let solutions = baseline::solve(&rover, &base, &Ephemerides::load(&args.orbit)?, &args.options())?;
     if let Some(mut output) = output {
         output.put_csv(&COLUMNS, &solutions)?;

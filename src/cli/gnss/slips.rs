@@ -169,6 +169,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         print_json(&json!({
             "method": method, "systems": systems, "satellites": satellites, "clock": clock, "clock_jumps": clock_jumps,
             "slips": repaired.slips(), "cut_off": repaired.cut_off().map(ToString::to_string),
+            "skipped": repaired.skipped().iter().map(ToString::to_string).collect::<Vec<_>>(),
         }))?;
     }
     Ok(if systems.iter().any(|system| system.checked > 0) { Status::Done } else { Status::Incomplete })

@@ -49,6 +49,8 @@ pub(crate) struct Observations {
     pub satellites: BTreeMap<Satellite, Vec<Row>>,
     /// Where the file is cut off, if it is. The text then ends with the last whole epoch.
     pub cut_off: Option<Error>,
+    /// Why each stretch of lines was passed over. They stay in the text.
+    pub skipped: Vec<Error>,
 }
 
 /// Where a line stands in the text.
@@ -70,6 +72,8 @@ const VALUE_WIDTH: usize = 14;
 const FIELD_WIDTH: usize = 16;
 const V2_FIELDS_IN_A_LINE: usize = 5;
 const V2_SATELLITES_IN_A_LINE: usize = 12;
+
+const MOST_SKIPS_SHOWN: usize = 5;
 
 impl Observations {
     pub fn open(path: &Path) -> Result<Self> {
@@ -108,10 +112,13 @@ impl Observations {
             epochs: Vec::new(),
             satellites: BTreeMap::new(),
             cut_off,
+            skipped: Vec::new(),
         };
         let mut at = 0;
         file.index(&mut at).map_err(|cause| file.fault(at, cause))?;
-        if file.satellites.is_empty() {
+        if file.skipped.len() > file.epochs.len() {
+            Err(file.skipped.swap_remove(0))
+        } else if file.satellites.is_empty() {
             Err(file.cut_off.unwrap_or_else(|| Error::in_file(&file.text.name, "the file holds no observation")))
         } else {
             Ok(file)
@@ -156,10 +163,39 @@ impl Observations {
                     self.text.bytes.truncate(self.lines[first].bytes().start);
                     self.lines.truncate(first);
                 }
-                Err(cause) => return Err(cause),
+                Err(cause) => {
+                    self.skipped.push(self.fault(*at, cause.clone()));
+                    *at = first;
+                    self.skip_to_next_epoch(at).then_some(()).ok_or(cause)?;
+                }
             }
         }
         Ok(())
+    }
+
+    fn begins_epoch(&self, line: &Line) -> bool {
+        let flag_at = self.flag_column();
+        self.headers[0].is_modern() == line.bytes.starts_with(b">")
+            && line.bytes.len() >= flag_at + 3
+            && line.columns(flag_at - 2, flag_at - 1).is_empty()
+    }
+
+    fn flag_column(&self) -> usize {
+        if self.headers[0].is_modern() { 32 } else { 29 }
+    }
+
+    /// Leaves `at` on the line before the next epoch with a date. False if new types come first, since the rest would
+    /// then be misread.
+    fn skip_to_next_epoch(&self, at: &mut usize) -> bool {
+        let has_date =
+            |line: &Line| gps_time_s(line.columns(2, self.flag_column() - 3), self.headers[0].time_scale).is_ok();
+        while let Some(next) = self.line(*at + 1).ok().filter(|line| !(self.begins_epoch(line) && has_date(line))) {
+            if ["TYPES", "SCALE"].iter().any(|word| decode(next.columns(61, 80)).to_uppercase().contains(word)) {
+                return false;
+            }
+            *at += 1;
+        }
+        true
     }
 
     /// Whether this line is the last or beyond it, and the file has no line end there.
@@ -178,9 +214,15 @@ impl Observations {
         self.headers.iter().flat_map(|header| header.scale_factors.values().copied()).fold(1.0, f64::max)
     }
 
-    /// What to tell the user, if the file is cut off.
-    pub fn warning(&self) -> Option<String> {
-        self.cut_off.as_ref().map(|cut_off| format!("warning: {cut_off}; only its whole epochs are used"))
+    /// What to tell the user of the lines that are not used.
+    pub fn warnings(&self) -> Vec<String> {
+        let cut_off = self.cut_off.iter().map(|cut_off| format!("warning: {cut_off}; only its whole epochs are used"));
+        let shown = self.skipped.iter().take(MOST_SKIPS_SHOWN);
+        let skipped = shown.map(|error| format!("warning: {error}; the lines up to the next epoch are passed over"));
+        let more = self.skipped.get(MOST_SKIPS_SHOWN).and(self.skipped.last()).map(|last| {
+            format!("warning: so are {} more stretches, the last at {last}", self.skipped.len() - MOST_SKIPS_SHOWN)
+        });
+        skipped.chain(more).chain(cut_off).collect()
     }
 
     /// Leaves `at` on the epoch's last line. Returns whether the next epoch starts anew.
@@ -188,11 +230,8 @@ impl Observations {
         let line = self.line(*at)?;
         let header = &self.headers[self.headers.len() - 1];
         let is_modern = header.is_modern();
-        let flag_at = if header.is_modern() { 32 } else { 29 };
-        if is_modern != line.bytes.starts_with(b">")
-            || line.bytes.len() < flag_at + 3
-            || !line.columns(flag_at - 2, flag_at - 1).is_empty()
-        {
+        let flag_at = self.flag_column();
+        if !self.begins_epoch(&line) {
             return Err(if line.ended {
                 format!("an epoch should begin here, not {}", quoted(&line.text())).into()
             } else {
@@ -251,6 +290,12 @@ impl Observations {
         }
         if self.ends_in_a_value((*at).min(self.lines.len() - 1), is_modern) && *at + 1 >= self.lines.len() {
             return Err(Cause::EpochCutOff);
+        }
+        // In version 2 a line does not name its satellite, so one too many or too few may have shifted them all.
+        let next = (*at + 1..self.lines.len()).filter_map(|later| self.line(later).ok()).find(|line| !line.is_blank());
+        if !is_modern && next.is_some_and(|next| next.ended && !self.begins_epoch(&next)) {
+            *at = list_line;
+            return Err("the epoch's lines do not match its number of satellites".into());
         }
         if flag == b'6' {
             return Ok(has_moved);

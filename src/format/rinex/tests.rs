@@ -73,11 +73,29 @@ fn a_file_that_is_cut_off_gives_its_whole_epochs_and_says_so() {
         file.write(&mut out, Vec::new(), "note").unwrap();
         // A line that is blank so far may be whole, with no values.
         if !more[..length].ends_with("125\n ") {
-            assert!(file.epochs.len() == 1 && file.warning().unwrap().contains("is cut off here"), "{length}");
+            assert!(file.epochs.len() == 1 && file.warnings()[0].contains("is cut off here"), "{length}");
             assert_eq!(String::from_utf8(out).unwrap().replace(&format!("{:60}COMMENT\n", "note"), ""), whole);
         }
     }
-    assert_eq!(read(&format!("{whole}{more}")).unwrap().warning(), None);
+    assert_eq!(read(&format!("{whole}{more}")).unwrap().warnings(), [""; 0]);
+}
+
+#[test]
+fn a_bad_epoch_is_named_and_left_as_it_is() {
+    let epoch = |second: usize, list: &str| {
+        format!(" 24  3 20  0  0{second:3}.0000000  0{list}\n 100000000.125    20000000.000\n 100000001.125\n")
+    };
+    let good = "  2G05G06";
+    for bad in [epoch(20, "  1G05"), epoch(20, "  3G05G06G07"), epoch(5, good), "rubbish\n\n".into()] {
+        let text = [HEADER, &epoch(0, good), &epoch(10, good), &epoch(15, good), &bad, &epoch(30, good)].concat();
+        let file = read(&text).unwrap();
+        assert!(file.epochs.len() >= 3 && iso(file.epochs.last().unwrap().time_s).ends_with("30.000"), "{bad}");
+        assert!(file.epochs.iter().all(|epoch| !iso(epoch.time_s).ends_with("20.000")), "{bad}");
+        assert!(matches!(file.skipped[0].line(), Some(10..=13)), "{bad}: {:?}", file.warnings());
+        let mut out = Vec::new();
+        file.write(&mut out, Vec::new(), "note").unwrap();
+        assert_eq!(String::from_utf8(out).unwrap().replace(&format!("{:60}COMMENT\n", "note"), ""), text);
+    }
 }
 
 #[test]

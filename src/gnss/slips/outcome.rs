@@ -207,6 +207,11 @@ impl Repaired {
         self.file.cut_off.as_ref()
     }
 
+    /// The faults for which lines were passed over, such as a wrong count of satellites. Those lines are written as they are.
+    pub fn skipped(&self) -> &[Error] {
+        &self.file.skipped
+    }
+
     /// Every slip and outlier, in time order.
     pub fn slips(&self) -> &[Slip] {
         &self.slips
@@ -290,7 +295,6 @@ impl Repaired {
                 ragged.join(" ")
             )
         });
-        let warning = self.file.warning();
-        warning.into_iter().chain(clock).chain(caution).chain(jumps).chain(unchecked).collect()
+        self.file.warnings().into_iter().chain(clock).chain(caution).chain(jumps).chain(unchecked).collect()
     }
 }
