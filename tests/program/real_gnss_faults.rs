@@ -70,3 +70,53 @@ fn files_of_less_usual_writers_are_read() {
     folder.run("info @faults/gnss/nul_in_comment_head.sp3").ok();
     folder.run("gnss slips @faults/gnss/phase_wraps_1e9.rnx.gz --orbit @faults/gnss/rinex212_galileo.lnav").ok();
 }
+
+/// Whether a satellite has a repair or a flag at a time of day. `what` is the start of the rest of its row.
+fn is_marked(rows: &[String], time: &str, satellite: &str, what: &str) -> bool {
+    let is_there = |row: &&String| row.contains(&format!("T{time}")) && row.contains(&format!(",{satellite},{what}"));
+    rows.iter().filter(is_there).any(|row| row.contains(",repaired,") || row.contains(",flagged,"))
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_plain_jump_is_marked_where_a_code_is_missing_and_in_a_run() {
+    assert!(is_marked(&slips("missed_48km_usno.05o.gz"), "16:27:00", "G20", "L2"));
+    let run = slips("missed_run_pasa.rnx.gz");
+    for time in ["11:00:30", "11:01:30", "11:02:30", "11:03:00"] {
+        assert!(is_marked(&run, time, "E12", "L1C"), "{time}");
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn the_majority_of_the_signals_says_which_one_slipped() {
+    let rows = slips("wrong_signal_pasa.rnx.gz");
+    assert!(is_marked(&rows, "11:14:00", "C35", "L5P") && !is_marked(&rows, "11:14:00", "C35", "L6I"), "{rows:#?}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_slip_in_a_low_orbit_is_repaired_rightly_or_flagged() {
+    let rows = slips("injected_wrong_grace.10o.gz");
+    let mut repairs = rows.iter().filter(|row| row.contains("T11:25:50.000,G27") && row.contains(",repaired,"));
+    assert!(is_marked(&rows, "11:25:50", "G27", "L1") && repairs.all(|row| row.ends_with("L1,repaired,-1")));
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn sound_phases_of_a_low_cost_base_get_no_flag() {
+    let rows = slips("needless_flags_m8p_base.obs.gz --method geometry --orbit @faults/gnss/m8p.nav.gz");
+    for (time, satellite) in [("12:40:54", "G22"), ("12:41:19", "R15"), ("12:42:05", "R15"), ("12:42:27", "G03")] {
+        assert!(!is_marked(&rows, time, satellite, ""), "{satellite} {time}");
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn one_bad_epoch_is_named_and_the_rest_is_processed() {
+    for name in ["satellite_count_one_short", "overlapping_splice"] {
+        let run = Folder::new().run(&format!("gnss slips @faults/gnss/{name}.rnx.gz --json"));
+        let json = run.ends(0, "the lines up to the next epoch are passed over").json();
+        assert!(json["skipped"][0].is_string() && json["systems"][0]["checked"].as_u64() > Some(100), "{json}");
+    }
+}

@@ -1,7 +1,8 @@
-//! Cycle-slip repair, in rounds of two steps.
+//! Cycle-slip repair, in rounds of three steps.
 //!
 //! 1. A method proposes where phases slipped, and by how much: `wide_lane` from the codes, `geometry` from a model.
 //! 2. `proof` holds each proposal against the phases alone, and repairs, flags or clears it.
+//! 3. Its converse flags every plain jump that is left.
 //!
 //! The rounds go on until nothing changes, so a repaired file needs no further repair. `phases` is the state that they
 //! work on, `jumps` measures the jumps of a series for both methods, and `outcome` is what the caller gets.

@@ -226,6 +226,11 @@ impl Phases {
             && self.suspicions(signal, rows).next().is_none()
     }
 
+    /// Whether the file and the list of outliers would let a user take this step for sound.
+    pub fn claims_lock(&self, signal: usize, rows: [usize; 2]) -> bool {
+        self.is_unsuspected(signal, rows) && !rows.iter().any(|row| self.changes[signal].outliers.contains(row))
+    }
+
     pub fn has_doppler(&self, signal: usize) -> bool {
         self.dopplers_hz.get(signal).is_some_and(|values| !values.is_empty())
     }
@@ -246,7 +251,7 @@ impl Phases {
     }
 
     /// The usable rows in runs without a long gap or a restart. A repeated epoch is left out.
-    pub fn arcs(&self, timeline: &Timeline, is_usable: impl Fn(usize) -> bool) -> Vec<Vec<usize>> {
+    pub fn runs(&self, timeline: &Timeline, is_usable: impl Fn(usize) -> bool) -> Vec<Vec<usize>> {
         let times_s = &self.tracked.times_s;
         let mut rows: Vec<usize> = (0..times_s.len()).filter(|&row| is_usable(row)).collect();
         rows.dedup_by_key(|row| times_s[*row]);
@@ -255,7 +260,16 @@ impl Phases {
             (step_s <= LONGEST_BRIDGE_S || !is_gap(step_s / timeline.interval_s))
                 && timeline.restarts[self.epoch(a)] == timeline.restarts[self.epoch(b)]
         };
-        rows.chunk_by(continues).filter(|arc| arc.len() >= SHORTEST_ARC).map(<[usize]>::to_vec).collect()
+        rows.chunk_by(continues).map(<[usize]>::to_vec).collect()
+    }
+
+    /// Those runs that are long enough for a method.
+    pub fn arcs(&self, timeline: &Timeline, is_usable: impl Fn(usize) -> bool) -> Vec<Vec<usize>> {
+        self.runs(timeline, is_usable).into_iter().filter(|run| run.len() >= SHORTEST_ARC).collect()
+    }
+
+    pub fn all_signals(&self) -> Vec<usize> {
+        (0..self.changes.len()).collect()
     }
 
     /// The length of each of an arc's steps, in the file's intervals; the first entry is 1.

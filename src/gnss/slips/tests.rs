@@ -172,6 +172,27 @@ fn half_a_cycle_is_flagged_and_a_lone_phase_is_an_outlier() {
 }
 
 #[test]
+fn a_jump_is_marked_where_no_method_can_see_it() {
+    // G01 has no codes at all, and G02 only an arc of four epochs.
+    let text = Receiver::default().observe(|record| {
+        inject(&[("G01", 40, [0.0, 7.0]), ("G02", 62, [30.0, 0.0])], record);
+        match (&*record.satellite, record.epoch) {
+            ("G01", _) => record.codes_m = [f64::NAN; 2],
+            ("G02", ..60 | 64..) => (record.codes_m, record.cycles) = ([f64::NAN; 2], [f64::NAN; 2]),
+            _ => {}
+        }
+    });
+    for method in METHODS {
+        let flags = events(&run(&text, method).0, Action::Flagged);
+        assert!(flags.iter().all(|flag| flag.starts_with("12:20:00 G01") || flag.starts_with("12:31:00 G02")));
+        assert!(
+            ["12:20:00 G01 L2W", "12:31:00 G02 L1C"].iter().all(|due| flags.contains(&due.to_string())),
+            "{flags:?}"
+        );
+    }
+}
+
+#[test]
 fn a_clock_jump_is_no_slip() {
     for jump_m in [LIGHT_SPEED * 1e-3, 150.0] {
         let in_codes = |record: &mut Record| {

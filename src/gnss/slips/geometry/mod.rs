@@ -266,6 +266,9 @@ pub(super) fn run(
         have_changed.extend(proof::settle(all, timeline));
         round += 1;
         if !have_changed.contains(&true) || round == MOST_ROUNDS {
+            have_changed = proof::flag_plain_jumps(all, timeline, Phases::all_signals);
+        }
+        if !have_changed.contains(&true) || round == MOST_ROUNDS {
             return Ok(clock);
         }
     }

@@ -3,6 +3,8 @@
 //! The methods only propose. Codes, a model and the ionosphere can each feign a slip, but none of them moves all the
 //! combinations of `witness` as whole cycles do.
 
+mod converse;
+mod sieve;
 mod trend;
 mod witness;
 
@@ -11,7 +13,8 @@ use rayon::prelude::*;
 use super::jumps::is_gap;
 use super::phases::{Phases, Proposal, Suspect, Timeline};
 use crate::format::rinex::iso;
-use witness::{Kind, Witness};
+pub(super) use converse::flag_plain_jumps;
+use witness::{Kind, Window, Witness};
 
 // Evidence is the natural logarithm of the odds. These were tuned on the files that docs/validation.md names.
 
@@ -79,9 +82,19 @@ fn judge(all: &[Phases], own: usize, proposal: &Proposal, timeline: &Timeline) -
     let phases = &all[own];
     let [before_s, after_s] = proposal.rows.map(|row| phases.tracked.times_s[row]);
     let is_flagged = proposal.suspects.iter().all(|suspect| phases.has_lost_lock(suspect.signal, proposal.rows));
-    // Where the receiver lost the signal, the phases alone are not trusted to find the cycles.
-    let may_search = !is_flagged && !is_gap((after_s - before_s) / timeline.interval_s);
+    // A pause of the whole file, with no cycle in sight, is no sign that the receiver lost this signal.
+    let is_pause = phases.epoch(proposal.rows[1]) == phases.epoch(proposal.rows[0]) + 1 && proposal.cycles() == NO_SLIP;
+    // Where it did, the phases alone are not trusted to find the cycles.
+    let may_search = !is_flagged && (is_pause || !is_gap((after_s - before_s) / timeline.interval_s));
     let is_open = proposal.is_certain || may_search;
+    if let [only] = proposal.suspects[..]
+        && !phases.main_signals.contains(&only.signal)
+        && converse::is_vouched_for(&Window::new(all, own, proposal, timeline), phases, only.signal, proposal.rows)
+        && only.modelled.is_none_or(|_| only.cycles == 0)
+    {
+        // It is the signal that it was held against that has jumped.
+        return Judgement { decision: Decision::Sound, witnesses: Vec::new(), unbroken: vec![Vec::new()] };
+    }
     let witnesses = if is_open { witness::gather(all, own, proposal, timeline) } else { Vec::new() };
     let decision = decide(proposal, &witnesses, may_search);
     let of_suspect = |suspect: &Suspect| match decision {
@@ -102,15 +115,16 @@ fn unbroken_rows(
 ) -> Vec<usize> {
     let phases = &all[own];
     let is_unbroken = |&row: &usize| {
-        let rows = [row - 1, row];
-        let is_usual = phases.epoch(row) == phases.epoch(row - 1) + 1 && timeline.is_usual_step(phases.epoch(row - 1));
-        if !is_usual || phases.cycles(signal, rows).is_nan() || phases.has_lost_lock(signal, rows) {
+        let rows = [(first..row).rfind(|&before| phases.has(signal, before)).unwrap_or(first), row];
+        if phases.cycles(signal, rows).is_nan() || phases.has_lost_lock(signal, rows) {
             return false;
         }
         let alone = Proposal { rows, suspects: vec![Suspect::new(signal, 0.0)], is_certain: false };
         let witnesses = witness::gather(all, own, &alone, timeline);
         let lead = |cycles| against(&witnesses, cycles) - against(&witnesses, NO_SLIP);
-        lead([1, 0]).min(lead([-1, 0])) >= PROOF && witnesses.iter().all(|witness| is_gone_in(witness, NO_SLIP))
+        let is_proved = lead([1, 0]).min(lead([-1, 0])) >= PROOF;
+        is_proved && witnesses.iter().all(|witness| is_gone_in(witness, NO_SLIP))
+            || converse::is_in_majority(phases, signal, rows)
     };
     (first + 1..=last).filter(is_unbroken).collect()
 }
@@ -126,7 +140,14 @@ fn decide(proposal: &Proposal, witnesses: &[Witness], may_search: bool) -> Decis
             && are_seen(cycles, witnesses)
     };
     let proposed = proposal.cycles();
-    if proposal.is_certain && is_gone(proposed) && against(NO_SLIP) - against(proposed) >= PROOF {
+    // The codes cannot choose among the pairs of one wide lane, so the phases must not prefer another.
+    let is_outdone =
+        |more: i64| proposal.suspects.len() > 1 && against(proposed.map(|cycles| cycles + more)) < against(proposed);
+    if proposal.is_certain
+        && is_gone(proposed)
+        && against(NO_SLIP) - against(proposed) >= PROOF
+        && ![-1, 1].into_iter().any(is_outdone)
+    {
         return Decision::Repair(proposed);
     }
     if !may_search {

@@ -43,6 +43,10 @@ pub(super) fn leftover(judged: Step, neighbors: &[Step], terms: usize, floor_m: 
         return None;
     }
     let rate_m = |step: &Step| step.change_m / step.length;
+    // A run of slips would drag the first fit along, and so hide itself.
+    let middle_m = median(&mut fitted.iter().map(|step| rate_m(step)).collect::<Vec<_>>());
+    let reach_m = 2.0 * OUTLIER_SIGMAS * robust_sigma(fitted.iter().map(|step| rate_m(step) - middle_m)).max(floor_m);
+    fitted.retain(|step| (rate_m(step) - middle_m).abs() <= reach_m);
     while fitted.len() >= terms + SPARE_STEPS {
         let mut normal = Matrix4::from_diagonal(&Vector4::from_fn(|power, _| f64::from(power >= terms)));
         let mut moments = Vector4::zeros();

@@ -1,5 +1,6 @@
 //! The combinations of phases in which a slip must show, each with its jump and its noise nearby. None holds a code.
 
+use super::LARGEST_BURST_M;
 use super::trend::{Leftover, Step, leftover};
 use crate::gnss::slips::phases::{Jump, Phases, Proposal, Timeline};
 use crate::series::stats::{median, robust_sigma};
@@ -12,6 +13,11 @@ const MOST_REFERENCES: usize = 7;
 const UNEASY_SCATTER: f64 = 3.0;
 /// The rise in chi-square at which one witness blocks a repair. Chosen.
 const OBJECTION: f64 = 2.0;
+/// With fewer other satellites, a jump that nobody has proposed may be theirs.
+const FEWEST_FOR_A_MAJORITY: usize = 3;
+/// The RMS rate of the geometry-free combination in a disturbed ionosphere, and its noise near the horizon. Chosen.
+const IONOSPHERE_M_PER_S: f64 = 0.003;
+const UNMEASURED_NOISE_M: f64 = 0.03;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -71,6 +77,8 @@ pub(super) struct Witness {
     pub jump: Jump,
     /// What one cycle of each suspect adds to it.
     pub effects_m: [f64; 2],
+    /// The other satellites that it is taken against.
+    references: usize,
 }
 
 impl Witness {
@@ -131,7 +139,7 @@ impl<'a> Combination<'a> {
 }
 
 /// The step that is judged and those around it.
-struct Window<'a> {
+pub(super) struct Window<'a> {
     all: &'a [Phases],
     own: usize,
     proposal: &'a Proposal,
@@ -141,6 +149,13 @@ struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
+    pub fn new(all: &'a [Phases], own: usize, proposal: &'a Proposal, timeline: &'a Timeline) -> Self {
+        let epochs = proposal.rows.map(|row| all[own].epoch(row));
+        let starts = (epochs[0].saturating_sub(SIDE)..epochs[0]).chain(epochs[1]..epochs[1] + SIDE);
+        let neighbors = starts.filter(|&start| timeline.is_usual_step(start)).map(|start| [start, start + 1]).collect();
+        Self { all, own, proposal, timeline, epochs, neighbors }
+    }
+
     fn step(&self, epochs: [usize; 2], change_m: f64) -> Step {
         let in_intervals = |epoch: usize| {
             (self.timeline.times_s[epoch] - self.timeline.times_s[self.epochs[1]]) / self.timeline.interval_s
@@ -166,7 +181,7 @@ impl<'a> Window<'a> {
             Some(own.terms.iter().find(|term| term.0 == signal)?.1)
         };
         let jump = Jump { size_m, sigma_m: sigma_m.max(kind.floor_m()) };
-        Witness { kind, jump, effects_m: [0, 1].map(|which| effect_m(which).unwrap_or(0.0)) }
+        Witness { kind, jump, effects_m: [0, 1].map(|which| effect_m(which).unwrap_or(0.0)), references: 0 }
     }
 
     fn geometry_free(&self, kind: Kind, signal: usize, other: usize) -> Option<Witness> {
@@ -174,6 +189,35 @@ impl<'a> Window<'a> {
         let own = Combination::weighted(phases, &[(signal, 1.0), (other, -1.0)]);
         let leftover = self.leftover(kind, &own, None)?;
         Some(self.witness(kind, &own, leftover.jump_m, leftover.sigma_m()))
+    }
+
+    fn kind_between(&self, signal: usize, other: usize) -> Kind {
+        if self.all[self.own].are_bands_apart(signal, other) { Kind::BetweenBands } else { Kind::WithinBand }
+    }
+
+    /// The geometry-free combination. In an arc too short for a trend, or where only a run of slips can have made the noise,
+    /// all of its change counts, against what the ionosphere can do.
+    pub fn against_signal(&self, signal: usize, other: usize) -> Option<Witness> {
+        let kind = self.kind_between(signal, other);
+        let [from_s, to_s] = self.epochs.map(|epoch| self.timeline.times_s[epoch]);
+        let sigma_m = (IONOSPHERE_M_PER_S * (to_s - from_s)).max(UNMEASURED_NOISE_M);
+        let measured = self.geometry_free(kind, signal, other);
+        measured.filter(|witness| witness.jump.sigma_m <= sigma_m.max(LARGEST_BURST_M)).or_else(|| {
+            let own = Combination::weighted(&self.all[self.own], &[(signal, 1.0), (other, -1.0)]);
+            let change_m = own.change_m(self.epochs, |signal, rows| own.phases.cycles(signal, rows));
+            change_m.is_finite().then(|| self.witness(kind, &own, change_m, sigma_m))
+        })
+    }
+
+    fn doppler(&self, signal: usize) -> Option<Witness> {
+        let phases = Some(&self.all[self.own]).filter(|phases| phases.has_doppler(signal))?;
+        self.between_satellites(Kind::Doppler, &Combination::less_doppler(phases, signal))
+    }
+
+    /// The witnesses of the range that need no model.
+    pub fn of_range_alone(&self, signal: usize, other_band: Option<usize>) -> Vec<Witness> {
+        let all = self.of_range(signal, other_band, None).into_iter().chain(self.doppler(signal));
+        all.filter(|witness| witness.references >= FEWEST_FOR_A_MAJORITY).collect()
     }
 
     /// The same kind of combination of another satellite, if nothing is amiss with it at this step.
@@ -196,7 +240,7 @@ impl<'a> Window<'a> {
         let scatter_m = robust_sigma(each.iter().map(|one| one.jump_m - common.jump_m));
         let usual_m = median(&mut each.iter().map(Leftover::sigma_m).collect::<Vec<_>>());
         let sigma_m = if scatter_m > UNEASY_SCATTER * usual_m { scatter_m } else { common.sigma_m() };
-        Some(self.witness(kind, own, common.jump_m, sigma_m))
+        Some(Witness { references: each.len(), ..self.witness(kind, own, common.jump_m, sigma_m) })
     }
 
     /// The witnesses of the range: without the ionosphere if there is another band, or else with the model.
@@ -216,10 +260,7 @@ impl<'a> Window<'a> {
 /// Every witness that the file has for this proposal of the satellite `own`.
 pub(super) fn gather(all: &[Phases], own: usize, proposal: &Proposal, timeline: &Timeline) -> Vec<Witness> {
     let phases = &all[own];
-    let epochs = proposal.rows.map(|row| phases.epoch(row));
-    let starts = (epochs[0].saturating_sub(SIDE)..epochs[0]).chain(epochs[1]..epochs[1] + SIDE);
-    let neighbors = starts.filter(|&start| timeline.is_usual_step(start)).map(|start| [start, start + 1]).collect();
-    let window = Window { all, own, proposal, timeline, epochs, neighbors };
+    let window = Window::new(all, own, proposal, timeline);
 
     let signal = proposal.suspects[0].signal;
     let partners: Vec<usize> = match proposal.suspects.get(1) {
@@ -231,18 +272,12 @@ pub(super) fn gather(all: &[Phases], own: usize, proposal: &Proposal, timeline: 
     };
     let nearest = partners.iter().copied().min_by_key(|&other| phases.are_bands_apart(signal, other));
     let other_band = partners.iter().copied().find(|&other| phases.are_bands_apart(signal, other));
-    let with_doppler = proposal.suspects.iter().filter(|suspect| phases.has_doppler(suspect.signal));
-    let dopplers = with_doppler.filter_map(|suspect| {
-        window.between_satellites(Kind::Doppler, &Combination::less_doppler(phases, suspect.signal))
-    });
+    let dopplers = proposal.suspects.iter().filter_map(|suspect| window.doppler(suspect.signal));
     let others =
         (0..phases.changes.len()).filter(|&other| other != signal && phases.cycles(other, proposal.rows).is_finite());
     let any_other = others.min_by_key(|&other| phases.are_bands_apart(signal, other));
     let geometry_free = match (nearest, any_other) {
-        (Some(other), _) if phases.are_bands_apart(signal, other) => {
-            window.geometry_free(Kind::BetweenBands, signal, other)
-        }
-        (Some(other), _) => window.geometry_free(Kind::WithinBand, signal, other),
+        (Some(other), _) => window.geometry_free(window.kind_between(signal, other), signal, other),
         (None, Some(other)) if proposal.suspects[0].modelled.is_some() => {
             window.geometry_free(Kind::Bystander, signal, other)
         }

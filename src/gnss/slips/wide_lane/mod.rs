@@ -85,15 +85,26 @@ pub(super) fn run(all: &mut [Phases], timeline: &Timeline, options: &SlipOptions
         return Err(Refusal::NoPairs(reason));
     }
     let method = Method { timeline, options, clock_jumps_m: clock_jumps_m(all) };
-    method.until_settled(all, Method::propose_for_pair);
-    method.until_settled(all, Method::propose_for_further_signals);
+    let mut are_due = vec![true; all.len()];
+    for _ in 0..MOST_ROUNDS {
+        method.until_settled(all, &are_due, Method::propose_for_pair);
+        // The further signals are held against the pair, so that must be sound first.
+        let of_pair = proof::flag_plain_jumps(all, timeline, |phases| phases.main_signals.clone());
+        are_due.iter_mut().zip(&of_pair).for_each(|(is_due, has_changed)| *is_due |= has_changed);
+        method.until_settled(all, &are_due, Method::propose_for_further_signals);
+        are_due = proof::flag_plain_jumps(all, timeline, Phases::further_signals);
+        are_due.iter_mut().zip(&of_pair).for_each(|(is_due, has_changed)| *is_due |= has_changed);
+        if !are_due.contains(&true) {
+            break;
+        }
+    }
     Ok(method.clock_jumps_m.into_keys().collect())
 }
 
 impl Method<'_> {
     /// A satellite that a round leaves as it was keeps its proposals, since another's repair may yet settle them.
-    fn until_settled(&self, all: &mut [Phases], propose: fn(&Self, &mut Phases, [usize; 2])) {
-        let mut have_changed = vec![true; all.len()];
+    fn until_settled(&self, all: &mut [Phases], are_due: &[bool], propose: fn(&Self, &mut Phases, [usize; 2])) {
+        let mut have_changed = are_due.to_vec();
         for _ in 0..MOST_ROUNDS {
             all.par_iter_mut().zip(have_changed).with_max_len(1).for_each(|(phases, has_changed)| {
                 if let Some(pair) = phases.pair.filter(|_| has_changed) {
