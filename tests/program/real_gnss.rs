@@ -39,6 +39,26 @@ const GEOFIS: Pair = (
     [-749.337, -533.381, -818.923],
 );
 
+/// The base logs more slowly than the rover.
+const SLOW_BASE: Pair = (
+    "M8P and GLW1",
+    ["../faults/gnss/m8p_rover.obs.gz", "../faults/gnss/glw1.18o.gz", "../faults/gnss/glw1.18n.gz"],
+    "G",
+    [37.721, 189.639, -32.136],
+);
+const HERSTMONCEUX: Pair = (
+    "Herstmonceux",
+    ["../faults/gnss/held_hert.18o.gz", "../faults/gnss/held_hers.18o.gz", "../faults/gnss/held.18n.gz"],
+    "G",
+    [-9.222, -135.087, 16.895],
+);
+const TWO_M8P: Pair = (
+    "M8P",
+    ["../faults/gnss/m8p_rover_1251.obs.gz", "../faults/gnss/m8p_base_1251.obs.gz", "../faults/gnss/m8p.nav.gz"],
+    "G",
+    [-0.216, -0.202, 0.143],
+);
+
 fn unpacked(name: &str) -> String {
     let mut bytes = Vec::new();
     flate2::read::GzDecoder::new(std::fs::File::open(real(&format!("gnss/{name}"))).unwrap())
@@ -184,16 +204,50 @@ fn the_seven_cycle_pair_is_repaired_exactly() {
 
 #[test]
 #[ignore = "needs the real data and RTKLIB"]
-fn rtklib_fixes_a_low_cost_pair_as_often_after_repair() {
-    let folder = with_pair(&GEOFIS);
-    folder.run("gnss slips rover.obs -o rover-repaired.obs").ok();
-    folder.run("gnss slips base.obs -o base-repaired.obs").ok();
-    for mask in [10, 15] {
-        let [before, after] = ["rover.obs base.obs", "rover-repaired.obs base-repaired.obs"]
-            .map(|files| rtklib(&folder, GEOFIS.2, &format!("-m {mask} {files}")).len());
-        println!("above {mask} degrees RTKLIB fixes {before} epochs before the repair and {after} after it");
-        assert!(before > 500 && after * 100 >= before * 98);
+fn rtklib_fixes_as_often_and_as_rightly_after_repair() {
+    let by_model = "--method geometry --orbit orbits.nav";
+    let cases = [(GSI, ""), (WETTZELL, ""), (HERSTMONCEUX, ""), (GEOFIS, ""), (GEOFIS, by_model), (ROOF, by_model)];
+    for (pair, method) in cases {
+        let folder = with_pair(&pair);
+        for name in ["rover", "base"] {
+            folder.run(&format!("gnss slips {name}.obs -o {name}-repaired.obs {method}")).ok();
+        }
+        for mask in [10, 15] {
+            let [before, after] = ["rover.obs base.obs", "rover-repaired.obs base-repaired.obs"]
+                .map(|files| judged(&rtklib(&folder, pair.2, &format!("-m {mask} {files}")), pair.3));
+            println!("| {} | {method} | {mask} | {before:?} | {after:?} |", pair.0);
+            assert!(before[0] > 0 && after[0] * 100 >= before[0] * 98 && after[1] <= before[1]);
+        }
     }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_weak_model_gives_no_wrong_fix() {
+    for (pair, mask) in [(HERSTMONCEUX, 30), (TWO_M8P, 15), (TWO_M8P, 30)] {
+        let folder = with_pair(&pair);
+        for options in ["", "--no-hold", "--frequencies 1", "--frequencies 1 --no-hold"] {
+            let [_, wrong] = judged(&ours(&folder, &format!("--mask {mask} {options}")).0, pair.3);
+            assert_eq!(wrong, 0, "{} {options}", pair.0);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn a_fix_is_held_across_the_epochs_that_a_slow_base_lacks() {
+    let (vectors, epochs) = ours(&with_pair(&SLOW_BASE), "");
+    let [right, wrong] = judged(&vectors, SLOW_BASE.3);
+    assert!(wrong == 0 && right * 10 >= epochs * 9, "{right} right and {wrong} wrong of {epochs}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
+fn beidou_and_qzss_are_used() {
+    let folder = with_pair(&ROOF);
+    assert_eq!(judged(&ours(&folder, "--systems C,J").0, ROOF.3), [301, 0]);
+    let json = folder.run("gnss baseline rover.obs base.obs --json --orbit orbits.nav").ok().json();
+    assert_eq!(json["epochs"][100]["systems"], "CEGJR");
 }
 
 #[test]

@@ -85,6 +85,7 @@ impl Equations {
         let variance = |row: usize, _| {
             (2.0 * [CODE_SIGMA_M, PHASE_SIGMA_M][row / count].powi(2) + (ATMOSPHERE_SHARE * baseline_m).powi(2))
                 * (0.5 + 0.5 / differences[row % count].sin_elevation.powi(2))
+                + differences[row % count].bridge_variance
         };
         let covariance =
             &transform * DMatrix::from_diagonal(&DVector::from_fn(2 * count, variance)) * transform.transpose();

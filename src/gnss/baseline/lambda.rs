@@ -7,8 +7,39 @@ const MOST_NODES: usize = 200_000;
 /// A swap must lower a variance by this share, so that rounding cannot keep swapping.
 const LEAST_GAIN: f64 = 1e-6;
 
-/// The two best integer vectors, each with its squared distance from `float` in the metric of `covariance`.
-pub(super) fn two_best(float: &DVector<f64>, covariance: &DMatrix<f64>) -> Option<[(DVector<f64>, f64); 2]> {
+/// Integer vectors that are kept. Where more come near the best, the failure rate is too high in any case. Chosen.
+const KEPT: usize = 8;
+/// The covariance is trusted as if its scale had been measured with this many degrees of freedom. Tuned on the real pairs.
+const TRUSTED_FREEDOM: f64 = 12.0;
+
+/// The best integers, and how far they and the next are from the float solution, in chi-square.
+pub(super) struct Ranking {
+    pub best: DVector<f64>,
+    /// Ascending, and at least two.
+    pub distances: Vec<f64>,
+}
+
+impl Ranking {
+    pub fn ratio(&self) -> f64 {
+        self.distances[1] / self.distances[0]
+    }
+
+    /// The odds of integers at this distance against the best. The noise is Student's, so a poor fit of the best makes
+    /// every rival likelier.
+    pub fn odds(&self, distance: f64) -> f64 {
+        let freedom = TRUSTED_FREEDOM + self.best.len() as f64;
+        ((TRUSTED_FREEDOM + self.distances[0]) / (TRUSTED_FREEDOM + distance)).powf(freedom / 2.0)
+    }
+
+    /// The chance that the best integers are wrong, given this float solution and its covariance. It is the statistic of
+    /// Teunissen's (2005) optimal aperture estimator.
+    pub fn failure_rate(&self) -> f64 {
+        let rivals: f64 = self.distances[1..].iter().map(|&distance| self.odds(distance)).sum();
+        rivals / (1.0 + rivals)
+    }
+}
+
+pub(super) fn rank(float: &DVector<f64>, covariance: &DMatrix<f64>) -> Option<Ranking> {
     let near = float.map(f64::round);
     let mut problem = Problem::new(float - &near, covariance)?;
     problem.decorrelate();
@@ -20,8 +51,9 @@ pub(super) fn two_best(float: &DVector<f64>, covariance: &DMatrix<f64>) -> Optio
         nodes: 0,
     };
     search.descend(0, 0.0);
-    let best: [_; 2] = Some(search.best).filter(|_| search.nodes < MOST_NODES)?.try_into().ok()?;
-    Some(best.map(|(integers, distance)| (&problem.back * DVector::from_vec(integers) + &near, distance)))
+    let found = Some(search.best).filter(|found| search.nodes < MOST_NODES && found.len() > 1)?;
+    let best = &problem.back * DVector::from_column_slice(&found[0].0) + near;
+    Some(Ranking { best, distances: found.into_iter().map(|(_, distance)| distance).collect() })
 }
 
 /// covariance = lower * diag(variances) * lowerᵀ, so that each ambiguity is conditioned on those before it.
@@ -107,7 +139,7 @@ impl Search<'_> {
         if level == float.len() {
             self.best.push((self.integers.clone(), distance));
             self.best.sort_by(|a, b| a.1.total_cmp(&b.1));
-            return self.best.truncate(2);
+            return self.best.truncate(KEPT);
         }
         let estimate = float[level] - (0..level).map(|k| lower[(level, k)] * self.misses[k]).sum::<f64>();
         let toward = if estimate >= estimate.round() { 1 } else { -1 };
@@ -117,7 +149,7 @@ impl Search<'_> {
                 estimate.round() + f64::from(if turn % 2 == 1 { toward * (turn + 1) / 2 } else { -toward * turn / 2 });
             let further = distance + (estimate - integer).powi(2) / variances[level];
             self.nodes += 1;
-            if self.nodes >= MOST_NODES || self.best.get(1).is_some_and(|second| further >= second.1) {
+            if self.nodes >= MOST_NODES || self.best.get(KEPT - 1).is_some_and(|last| further >= last.1) {
                 return;
             }
             self.integers[level] = integer;
@@ -142,9 +174,10 @@ mod tests {
             let factors = DMatrix::from_fn(count, 2, |_, _| rng.random_range(-0.9..0.9));
             let covariance = &factors * factors.transpose() + DMatrix::identity(count, count) * 0.01;
             let float = DVector::from_fn(count, |_, _| rng.random_range(-1e6..1e6));
-            let found = two_best(&float, &covariance).unwrap();
-            // Every vector as near as the second best lies in this box.
-            let reaches: Vec<f64> = (0..count).map(|i| (found[1].1 * covariance[(i, i)]).sqrt() + 1e-6).collect();
+            let found = rank(&float, &covariance).unwrap();
+            // Every vector as near as the last that was kept lies in this box.
+            let reaches: Vec<f64> =
+                (0..count).map(|i| (found.distances[KEPT - 1] * covariance[(i, i)]).sqrt() + 1e-6).collect();
             let grid = (0..count).fold(vec![Vec::new()], |grid: Vec<Vec<f64>>, i| {
                 let values = (float[i] - reaches[i]).ceil() as i32..=(float[i] + reaches[i]).floor() as i32;
                 grid.iter()
@@ -158,13 +191,29 @@ mod tests {
                 .map(|integers| ((&float - &integers).dot(&(&weight * (&float - &integers))), integers))
                 .collect();
             all.sort_by(|a, b| a.0.total_cmp(&b.0));
-            assert!(
-                found
-                    .iter()
-                    .zip(&all[..2])
-                    .all(|(ours, theirs)| ours.0 == theirs.1 && (ours.1 - theirs.0).abs() < 1e-6),
-                "trial {trial}"
-            );
+            let is_same = found.distances.iter().zip(&all).all(|(ours, theirs)| (ours - theirs.0).abs() < 1e-6);
+            assert!(is_same && found.best == all[0].1, "trial {trial}");
         }
+    }
+
+    #[test]
+    fn the_failure_rate_bounds_how_often_accepted_integers_are_wrong() {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let factors = DMatrix::from_fn(6, 3, |_, _| rng.random_range(-1.0..1.0));
+        // From a model that is nearly always right to one that is mostly wrong. The noise is Student's, as the rate assumes.
+        let outcomes = [0.001, 0.004, 0.012, 0.03].map(|variance| {
+            let covariance = &factors * factors.transpose() + DMatrix::identity(6, 6) * variance;
+            let root = covariance.clone().cholesky().unwrap().unpack();
+            let mut draw = || {
+                let scale = TRUSTED_FREEDOM / rng.sample(rand_distr::ChiSquared::new(TRUSTED_FREEDOM).unwrap());
+                &root * DVector::from_fn(6, |_, _| rng.sample::<f64, _>(rand_distr::StandardNormal)) * scale.sqrt()
+            };
+            let all: Vec<Ranking> = (0..2000).map(|_| rank(&draw(), &covariance).unwrap()).collect();
+            let accepted = || all.iter().filter(|one| one.failure_rate() <= 0.05);
+            let wrong = accepted().filter(|one| one.best.norm() > 0.0).count();
+            assert!(wrong * 20 <= accepted().count().max(20), "{variance}: {wrong} of {}", accepted().count());
+            accepted().count()
+        });
+        assert!(outcomes[0] > 1000 && outcomes[3] < 100, "{outcomes:?}");
     }
 }

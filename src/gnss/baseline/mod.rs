@@ -1,10 +1,11 @@
 //! Short baselines, one epoch at a time (Dai, Han and Rizos).
 //!
-//! `differences` pairs the receivers, `equations` forms one epoch's model, `lambda` finds its integers, and
-//! `solver` validates them and adapts to outliers.
+//! `differences` pairs the receivers, `equations` forms one epoch's model, `lambda` finds its integers, `float` adds
+//! the epochs up, and `solver` validates the integers and adapts to outliers.
 
 mod differences;
 mod equations;
+mod float;
 mod lambda;
 mod solver;
 

@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::differences::{Difference, Receivers};
+use super::differences::{Difference, Key, Receivers};
 use super::equations::{Equations, History, Integers};
-use super::{BaselineOptions, Solution, Status, lambda};
+use super::float::Float;
+use super::lambda::{self, Ranking};
+use super::{BaselineOptions, Solution, Status};
 use crate::format::rinex::{Satellite, iso};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
@@ -14,18 +16,11 @@ use crate::series::correlated::Adjustment;
 
 /// The level of the chi-square tests.
 pub(super) const LEVEL: f64 = 1e-3;
-/// The least ratio of the second best chi-square to the best: the usual value.
-const RATIO: f64 = 3.0;
-/// Unknown channel biases make wrong integers look better than they are, so GLONASS must first prove itself.
-const FIRST_GLONASS_RATIO: f64 = 6.0;
-
-/// The ratio alone passes wrong integers where the model is weak, so the chi-squares must differ by this too.
-const DIFFERENCE: f64 = 9.0;
-/// Integers that stay the best need this much in all, over at least `STREAK` epochs.
-const SUMMED_DIFFERENCE: f64 = 12.0;
-const STREAK: usize = 4;
-/// Multipath changes slowly, so epochs closer than this add less than their full share of evidence.
-const INDEPENDENT_S: f64 = 30.0;
+/// The highest chance of wrong integers at which they are accepted, and the odds at which held ones are let go.
+const FAILURE_RATE: f64 = 1e-3;
+/// Unknown channel biases make wrong integers look better than they are, so until GLONASS has fitted its fixes count as
+/// this many tries.
+const FIRST_GLONASS_TRIES: f64 = 1e3;
 
 /// The paper's limit on the change of the ionosphere's double difference.
 const IONOSPHERE_JUMP_M: f64 = 0.05;
@@ -35,8 +30,6 @@ const WORST_SIGMA_M: f64 = 0.05;
 const MEMORY_S: f64 = 300.0;
 /// If the codes of more than this share of the satellites seem bad, it is the noise that is larger than assumed. Chosen.
 const MOST_BAD_CODES: f64 = 0.2;
-/// Held integers outweigh an epoch that contradicts them once this many epochs have found them too. Chosen.
-const CONFIRMATIONS: usize = 3;
 /// Two sets of integers can agree only if they share this many signals.
 const FEWEST_SHARED: usize = 5;
 /// A new signal gets its integer from a position that is better than this, if it is this near to one.
@@ -58,15 +51,6 @@ struct CodeSolution {
     removed: Vec<Satellite>,
 }
 
-/// The best integers of the last epochs, while none are held.
-#[derive(Default)]
-struct Favorite {
-    integers: Integers,
-    /// The summed difference of the chi-squares.
-    evidence: f64,
-    epochs: usize,
-}
-
 /// Integers with the adjustment that they give.
 struct Fix {
     equations: Equations,
@@ -78,10 +62,9 @@ struct Fix {
 /// The best integers of one epoch alone.
 struct Attempt {
     fix: Fix,
-    best_chi_square: f64,
-    second_chi_square: f64,
-    /// What its removals are worth in chi-square.
-    freedom: f64,
+    ratio: f64,
+    /// With the choices of satellites to remove counted in.
+    failure_rate: f64,
     is_valid: bool,
     suspect: Option<Satellite>,
 }
@@ -92,13 +75,12 @@ pub(super) struct Solver<'a> {
     rover: Site,
     history: History,
     held: Integers,
-    /// The epochs that found the held integers by themselves; halved by each that found others.
-    confirmations: usize,
-    favorite: Favorite,
+    float: Float,
     /// Each satellite's upper phase less its lower, net of the integers, at the last fix.
     ionospheres_m: BTreeMap<Satellite, f64>,
     /// Whether GLONASS has been part of a fix.
     glonass_fits: bool,
+    /// The last epoch that had a position.
     last_s: f64,
     last_fix_s: f64,
 }
@@ -111,14 +93,9 @@ fn satellites(differences: &[Difference]) -> BTreeSet<Satellite> {
     differences.iter().map(|own| own.key.satellite).collect()
 }
 
-/// What the choice of these many among all is worth in chi-square. Each choice is another chance for wrong integers.
-fn freedom(removed: usize, all: usize) -> f64 {
-    2.0 * (0..removed).map(|i| ((all - i) as f64 / (i + 1) as f64).ln()).sum::<f64>().max(0.0)
-}
-
-/// Whether the second best chi-square is too far behind for the `freedom` of the removals to explain it.
-fn is_far_behind(second: f64, best: f64, freedom: f64) -> bool {
-    second - best >= DIFFERENCE + freedom
+/// The ways to choose these many among all. Each is another chance for wrong integers.
+fn choices(removed: usize, all: usize) -> f64 {
+    (0..removed).map(|i| (all - i) as f64 / (i + 1) as f64).product::<f64>().max(1.0)
 }
 
 fn rounded(value: f64, per_unit: f64) -> Option<f64> {
@@ -150,8 +127,7 @@ impl<'a> Solver<'a> {
             rover: receivers.base,
             history: History::default(),
             held: Integers::new(),
-            confirmations: 0,
-            favorite: Favorite::default(),
+            float: Float::default(),
             ionospheres_m: BTreeMap::new(),
             glonass_fits: false,
             last_s: 0.0,
@@ -170,7 +146,7 @@ impl<'a> Solver<'a> {
     /// Step 1: the codes alone, without their outliers. The rover is moved there if it is far off.
     fn code_solution(&mut self, time_s: f64) -> Option<CodeSolution> {
         for _ in 0..MOST_MOVES {
-            let differences = self.receivers.at(time_s, &self.rover);
+            let differences = self.receivers.at([self.last_s, time_s], &self.rover);
             let equations = self.equations(differences.clone());
             let codes = equations.codes();
             let located = self.options.test.and_then(|test| codes.locate(test, LEVEL)).map(|located| {
@@ -213,39 +189,40 @@ impl<'a> Solver<'a> {
     fn is_ionosphere_smooth(&self, equations: &Equations, integers: &Integers) -> bool {
         let changes: Vec<(char, f64)> = Self::ionospheres(equations, integers)
             .iter()
-            .filter_map(|(satellite, now_m)| Some((satellite.system, now_m - self.ionospheres_m.get(satellite)?)))
+            .filter_map(|(satellite, now_m)| {
+                Some((Key { satellite: *satellite, band: 0 }.group().0, now_m - self.ionospheres_m.get(satellite)?))
+            })
             .collect();
-        changes
-            .chunk_by(|a, b| a.0 == b.0)
-            .all(|own| own.iter().all(|change| (change.1 - own[0].1).abs() < IONOSPHERE_JUMP_M))
+        let first_m = |system: char| changes.iter().find(|change| change.0 == system).map_or(0.0, |change| change.1);
+        changes.iter().all(|&(system, change_m)| (change_m - first_m(system)).abs() < IONOSPHERE_JUMP_M)
     }
 
     /// Step 2, without some satellites.
     fn attempt(&self, differences: &[Difference], removed: Vec<Satellite>) -> Option<Attempt> {
         let equations = self.equations(without(differences, &removed));
         let (float, covariance) = equations.float()?;
-        let [(best, near), (_, far)] = lambda::two_best(&float, &covariance)?;
-        let integers = equations.integers(&best);
+        let ranking = lambda::rank(&float, &covariance)?;
+        let integers = equations.integers(&ranking.best);
         let (adjustment, phases) =
             Self::adjusted(&equations, &integers).filter(|(_, phases)| phases.redundancy >= 1)?;
-        let is_unproven = !self.glonass_fits && integers.keys().any(|key| key.is_glonass());
-        let ratio = if is_unproven { FIRST_GLONASS_RATIO } else { RATIO };
-
-        let freedom = freedom(removed.len(), satellites(differences).len());
-        let is_distinct = far >= ratio * near && is_far_behind(far, near, freedom);
-        let is_valid = is_distinct
+        let failure_rate =
+            self.failure_rate(&ranking, &equations) * choices(removed.len(), satellites(differences).len());
+        let is_valid = failure_rate <= FAILURE_RATE
             && adjustment.passes(LEVEL)
-            && sigma_m(&adjustment) <= WORST_SIGMA_M
-            && self.is_ionosphere_smooth(&equations, &integers);
+            && self.is_sharp(&equations, &integers, &adjustment);
         let suspect = self.options.test.and_then(|test| phases.suspect(test)).map(|row| equations.satellite_of(row));
-        Some(Attempt {
-            fix: Fix { equations, integers, adjustment, removed },
-            best_chi_square: near,
-            second_chi_square: far,
-            freedom,
-            is_valid,
-            suspect,
-        })
+        let fix = Fix { equations, integers, adjustment, removed };
+        Some(Attempt { fix, ratio: ranking.ratio(), failure_rate, is_valid, suspect })
+    }
+
+    fn failure_rate(&self, ranking: &Ranking, equations: &Equations) -> f64 {
+        let is_unproven = !self.glonass_fits && equations.differences.iter().any(|own| own.key.is_glonass());
+        ranking.failure_rate() * if is_unproven { FIRST_GLONASS_TRIES } else { 1.0 }
+    }
+
+    /// Whether the vector is certain enough, and the ionosphere does not jump.
+    fn is_sharp(&self, equations: &Equations, integers: &Integers, adjustment: &Adjustment) -> bool {
+        sigma_m(adjustment) <= WORST_SIGMA_M && self.is_ionosphere_smooth(equations, integers)
     }
 
     /// Steps 2 and 3. An attempt with removals is valid only if no other choice of satellites fits as well elsewhere.
@@ -260,20 +237,22 @@ impl<'a> Solver<'a> {
     /// integers.
     fn is_best_unlearnt(&self, fix: &Fix) -> bool {
         let equations = Equations::new(fix.equations.differences.clone(), &History::default(), self.length_m());
-        let best = equations.float().and_then(|(float, covariance)| lambda::two_best(&float, &covariance));
-        best.is_some_and(|[(best, _), _]| agree(&equations.integers(&best), &fix.integers))
+        let best = equations.float().and_then(|(float, covariance)| lambda::rank(&float, &covariance));
+        best.is_some_and(|ranking| agree(&equations.integers(&ranking.best), &fix.integers))
     }
 
     /// Each removed satellite is put back in turn, and each other one, or none, is removed in its place.
     fn has_rival(&self, differences: &[Difference], fix: &Fix) -> bool {
         let all = satellites(differences);
-        let cost = |fix: &Fix| fix.adjustment.chi_square + freedom(fix.removed.len(), all.len());
+        let ln_odds = |fix: &Fix| -fix.adjustment.chi_square / 2.0 - choices(fix.removed.len(), all.len()).ln();
         let instead =
             || all.iter().copied().filter(|satellite| !fix.removed.contains(satellite)).map(Some).chain([None]);
         fix.removed.iter().any(|back| {
             let still = || fix.removed.iter().copied().filter(move |satellite| satellite != back);
             let mut rivals = instead().filter_map(|other| self.attempt(differences, still().chain(other).collect()));
-            rivals.any(|rival| !agree(&rival.fix.integers, &fix.integers) && cost(&rival.fix) < cost(fix) + DIFFERENCE)
+            rivals.any(|rival| {
+                !agree(&rival.fix.integers, &fix.integers) && ln_odds(&rival.fix) - ln_odds(fix) > FAILURE_RATE.ln()
+            })
         })
     }
 
@@ -310,8 +289,12 @@ impl<'a> Solver<'a> {
             // With too little to spare after a removal, another choice would have passed as well.
             let is_checked = phases.redundancy > usize::from(!removed.is_empty()) && phases.passes(LEVEL);
             let integers: Integers = equations.differences.iter().map(|own| (own.key, held[&own.key])).collect();
-            (is_checked && sigma_m(&adjustment) <= WORST_SIGMA_M && self.is_ionosphere_smooth(&equations, &integers))
-                .then_some(Fix { equations, integers, adjustment, removed })
+            (is_checked && self.is_sharp(&equations, &integers, &adjustment)).then_some(Fix {
+                equations,
+                integers,
+                adjustment,
+                removed,
+            })
         };
         let plain = attempt(Vec::new());
         if self.options.test.is_none() || plain.as_ref().is_some_and(|fix| fix.removed.is_empty()) {
@@ -344,19 +327,7 @@ impl<'a> Solver<'a> {
         integers
     }
 
-    /// Integers that are the best epoch after epoch become held, though no one epoch was enough.
-    fn weigh_favorite(&mut self, best: Option<&Attempt>, elapsed_s: f64) {
-        let old = std::mem::take(&mut self.favorite);
-        let Some(best) = best else { return };
-        let lead = (best.second_chi_square - best.best_chi_square - best.freedom).max(0.0);
-        let gained = lead * (elapsed_s / INDEPENDENT_S).min(1.0);
-        let so_far = if agree(&old.integers, &best.fix.integers) { old } else { Favorite::default() };
-        let integers = best.fix.integers.clone();
-        self.favorite = Favorite { integers, evidence: so_far.evidence + gained, epochs: so_far.epochs + 1 };
-    }
-
     pub fn solve(&mut self, time_s: f64) -> Solution {
-        let elapsed_s = time_s - std::mem::replace(&mut self.last_s, time_s);
         if time_s - self.last_fix_s > MEMORY_S {
             self.history = History::default();
             self.held.clear();
@@ -364,18 +335,18 @@ impl<'a> Solver<'a> {
         }
         let Some(codes) = self.code_solution(time_s) else {
             log::debug!("{}: the codes give no position", iso(time_s));
-            self.held.clear();
-            self.favorite = Favorite::default();
             return Solution::default();
         };
-        for integers in [&mut self.held, &mut self.favorite.integers] {
-            integers.retain(|key, _| codes.differences.iter().any(|own| own.key == *key && !own.lost_lock));
+        let elapsed_s = time_s - std::mem::replace(&mut self.last_s, time_s);
+        self.held.retain(|key, _| codes.differences.iter().any(|own| own.key == *key && !own.lost_lock));
+        let usable = without(&codes.differences, &codes.removed);
+        if self.options.holds {
+            self.float.add(&Equations::new(usable.clone(), &History::default(), self.length_m()), elapsed_s, LEVEL);
         }
         let best = self.best_of_epoch(&codes);
-        self.weigh_favorite(best.as_ref(), elapsed_s);
-        let ratio = best.as_ref().map(|best| (best.second_chi_square / best.best_chi_square).min(HIGHEST_RATIO));
-        let own = best.filter(|best| best.is_valid).map(|best| best.fix);
-        let held = self.held_fix(&codes.differences);
+        let ratio = best.as_ref().map(|best| best.ratio.min(HIGHEST_RATIO));
+        let own = best.filter(|best| best.is_valid).map(|best| best.fix).filter(|fix| self.float_allows(fix, &codes));
+        let held = self.options.holds.then(|| self.held_fix(&codes, &usable)).flatten();
         log::debug!(
             "{}: ratio {ratio:.2?}; its own integers are valid: {}; earlier ones still fit: {}",
             iso(time_s),
@@ -409,17 +380,35 @@ impl<'a> Solver<'a> {
         // Once GLONASS has fitted, leaving it out is a removal like any other.
         if self.glonass_fits {
             let all = satellites(&codes.differences).len();
-            fallback.freedom += freedom(all - satellites(&others).len(), all);
-            fallback.is_valid &= is_far_behind(fallback.second_chi_square, fallback.best_chi_square, fallback.freedom);
+            fallback.is_valid &= fallback.failure_rate * choices(all - satellites(&others).len(), all) <= FAILURE_RATE;
         }
         Some(fallback)
     }
 
-    /// With the held integers, or else with a favourite that has proved itself.
-    fn held_fix(&self, differences: &[Difference]) -> Option<Fix> {
-        let is_proven = self.favorite.evidence >= SUMMED_DIFFERENCE && self.favorite.epochs >= STREAK;
-        let earlier = [Some(&self.held), is_proven.then_some(&self.favorite.integers)].into_iter().flatten();
-        earlier.filter(|_| self.options.holds).find_map(|integers| self.with_held(differences, integers))
+    /// False if the float solution has integers for the same signals that are far likelier.
+    fn float_allows(&self, fix: &Fix, codes: &CodeSolution) -> bool {
+        let shared = Equations::new(without(&fix.equations.differences, &codes.removed), &History::default(), 0.0);
+        self.float.odds(&shared, &fix.integers).is_none_or(|odds| odds >= FAILURE_RATE)
+    }
+
+    /// The integers of the float solution, if they are sure: with GLONASS, or else without.
+    fn float_integers(&self, usable: &[Difference]) -> Option<Integers> {
+        [true, false].into_iter().find_map(|with_glonass| {
+            let used = usable.iter().filter(|own| with_glonass || !own.key.is_glonass());
+            let equations = Equations::new(used.copied().collect(), &History::default(), 0.0);
+            let ranking = self.float.rank(&equations)?;
+            (self.failure_rate(&ranking, &equations) <= FAILURE_RATE).then(|| equations.integers(&ranking.best))
+        })
+    }
+
+    /// With the held integers, unless the float solution refutes them, or else with its own.
+    fn held_fix(&mut self, codes: &CodeSolution, usable: &[Difference]) -> Option<Fix> {
+        match self.with_held(&codes.differences, &self.held) {
+            Some(fix) if self.float_allows(&fix, codes) => return Some(fix),
+            Some(_) => self.held.clear(),
+            None => {}
+        }
+        self.with_held(&codes.differences, &self.float_integers(usable)?)
     }
 
     /// The vector and what it rests on.
@@ -457,28 +446,16 @@ impl<'a> Solver<'a> {
         self.last_fix_s = time_s;
     }
 
-    /// Where this epoch's integers contradict the held ones, only well confirmed ones that fit whole stand.
+    /// Where this epoch's integers contradict the held ones and the float solution allows both, neither stands.
     fn decide(&mut self, own: Option<Fix>, held: Option<Fix>) -> (Status, Option<Fix>) {
         match (own, held) {
-            (Some(own), Some(held)) if agree(&own.integers, &held.integers) => {
-                self.confirmations += 1;
-                (Status::Fixed, Some(own))
-            }
             (Some(own), Some(held))
-                if self.confirmations >= CONFIRMATIONS && held.removed.len() <= own.removed.len() =>
+                if !agree(&own.integers, &held.integers) && own.removed.len() >= held.removed.len() =>
             {
-                self.confirmations /= 2;
-                (Status::Held, Some(held))
-            }
-            (Some(own), Some(held)) if own.removed.len() >= held.removed.len() => {
                 self.held.clear();
-                self.confirmations = 0;
                 (Status::Float, None)
             }
-            (Some(own), _) => {
-                self.confirmations = 0;
-                (Status::Fixed, Some(own))
-            }
+            (Some(own), _) => (Status::Fixed, Some(own)),
             (None, Some(held)) => (Status::Held, Some(held)),
             (None, None) => (Status::Float, None),
         }

@@ -100,9 +100,10 @@ fn outliers_added_to_real_epochs_are_located() {
     for (frequencies, least_share) in [(1, 0.75), (2, 0.8)] {
         let receivers = Receivers::new([&rover, &base], site, &orbits, &options(frequencies)).unwrap();
         let clean = |epoch: usize| {
-            let equations = Equations::new(receivers.at(rover.epochs[epoch].time_s, &there), &History::default(), 1.0);
+            let equations =
+                Equations::new(receivers.at([rover.epochs[epoch].time_s; 2], &there), &History::default(), 1.0);
             let (float, covariance) = equations.float()?;
-            let integers = equations.integers(&lambda::two_best(&float, &covariance)?[0].0);
+            let integers = equations.integers(&lambda::rank(&float, &covariance)?.best);
             let wavelengths_m: Vec<f64> =
                 equations.doubles.iter().map(|double| equations.differences[double.own].wavelength_m).collect();
             Some((equations.phases(&integers, &equations.fixed(&integers).adjust()?), wavelengths_m))
