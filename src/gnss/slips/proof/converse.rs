@@ -18,6 +18,9 @@ const LEAST_COMMON_M: f64 = 0.5;
 /// Signals whose changes differ by less agree, whatever the noise nearby. Derived: a quarter of a cycle.
 const AGREEING_M: f64 = 0.05;
 
+/// The signal, the rows of its step, and what shows the jump.
+type PlainJump = (usize, [usize; 2], Witness);
+
 fn is_beyond(witness: &Witness, least_m: f64) -> bool {
     witness.jump.size_m.abs() > least_m.max(PLAIN_SIGMAS * witness.jump.sigma_m)
 }
@@ -73,7 +76,7 @@ pub(in crate::gnss::slips) fn flag_plain_jumps(
         steps.filter_map(|(signal, rows)| Some((signal, rows, plain_jump(all, own, signal, rows, timeline)?))).collect()
     };
     let found: Vec<_> = (0..all.len()).into_par_iter().map(of_satellite).collect();
-    let flag_all = |(phases, found): (&mut Phases, Vec<(usize, [usize; 2], Witness)>)| {
+    let flag_all = |(phases, found): (&mut Phases, Vec<PlainJump>)| {
         for (signal, rows, Witness { kind, jump, .. }) in &found {
             let [time, name] = [iso(phases.tracked.times_s[rows[1]]), phases.signal(*signal).name.clone()];
             let satellite = phases.tracked.satellite;
