@@ -28,7 +28,7 @@ pub mod slr;
 #[cfg(feature = "cli")]
 mod station;
 
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use geodesy::time::{NotATime, Utc};
 
 /// A file of the real data, which must be there: in `$SLRNP_DATA`, or `../shared/data`.

@@ -29,6 +29,7 @@ mod values;
 mod verbose;
 mod watch;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -141,8 +142,8 @@ fn manual(out_dir: Option<std::path::PathBuf>) -> Outcome {
     Ok(Status::Done)
 }
 
-fn dispatch() -> Outcome {
-    let matches = Cli::command().get_matches();
+fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> Outcome {
+    let matches = Cli::command().get_matches_from(arguments);
     let cli = Cli::from_arg_matches(&matches)?;
     cli.verbose.start();
     cli.memory.start()?;
@@ -179,11 +180,16 @@ fn dispatch() -> Outcome {
 
 /// Runs the program on the process's arguments.
 pub fn main() -> ExitCode {
-    let status = dispatch().unwrap_or_else(|fault| {
+    ExitCode::from(run(std::env::args_os()))
+}
+
+/// Runs it on these, of which the first is its name, and gives the exit status. It takes the process for its own.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let status = dispatch(arguments).unwrap_or_else(|fault| {
         say(format!("error: {fault}"));
         Status::Unusable
     });
-    ExitCode::from(status as u8)
+    status as u8
 }
 
 #[cfg(test)]

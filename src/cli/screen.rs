@@ -9,10 +9,8 @@ use super::{Fault, Outcome, Status, print_json, say, values};
 use crate::error::Error;
 use crate::format::table::{DecimalMark, Table, inert};
 use crate::format::text::{MAX_TEXT_BYTES, Text};
-use crate::series::detrend::{self, Detrended, TrendKind};
 use crate::series::polynomial::MAX_DEGREE;
-use crate::series::steps::Step;
-use crate::series::{Method, ScreenError, Screening, screen};
+use crate::series::{DetrendOptions, Detrended, Method, ScreenError, Screening, Step, TrendKind, detrend, screen};
 
 /// Find the outliers in a column of a table
 #[derive(clap::Args)]
@@ -101,7 +99,7 @@ impl SeriesArgs {
             .enumerate()
             .filter_map(|(row, (value, time))| Some((row, time?, value?)));
         let (rows, times, values): (Vec<_>, Vec<_>, Vec<_>) = filled.collect();
-        let detrended = detrend::detrend(&times, values, &self.request(screener)?)
+        let detrended = detrend(Some(&times), values, &self.options(screener))
             .map_err(|cause| Error::in_file(&text.name, cause))?;
         Ok(Series { table, rows, detrended })
     }
@@ -116,15 +114,10 @@ impl SeriesArgs {
         }
     }
 
-    fn request(&self, screener: Method) -> Result<detrend::Request, Fault> {
-        let is_shaped = self.degree.is_some() || self.length.is_some();
-        let trend = self.trend.unwrap_or(if is_shaped { TrendKind::Polynomial } else { TrendKind::None });
-        if is_shaped && trend != TrendKind::Polynomial {
-            return Err("--degree and --length go with --trend polynomial".into());
-        }
-        let Self { sigma_max, delta, min_kept, length, step_unit, max_gap, .. } = *self;
+    fn options(&self, screener: Method) -> DetrendOptions {
+        let Self { trend, sigma_max, delta, min_kept, length, step_unit, max_gap, .. } = *self;
         let degree = self.degree.map(usize::from);
-        Ok(detrend::Request { trend, degree, length, sigma_max, delta, min_kept, step_unit, max_gap, screener })
+        DetrendOptions { trend, degree, length, sigma_max, delta, min_kept, step_unit, max_gap, screener }
     }
 }
 
@@ -204,7 +197,7 @@ impl Series {
     }
 
     fn json(&self, outcome: &Result<Screening, ScreenError>, method: Method) -> serde_json::Value {
-        let Detrended { residuals, limits, degree, steps, step_errors, doubt } = &self.detrended;
+        let Detrended { residuals, limits, degree, steps, step_errors, .. } = &self.detrended;
         let result = outcome.as_ref().ok();
         let of_step =
             |(step, error): (&Step, &f64)| json!({"line": self.line_of(step), "size": step.size, "error": error});
@@ -218,7 +211,7 @@ impl Series {
             "method": method,
             "degree": degree,
             "steps": steps.iter().zip(step_errors).map(of_step).collect::<Vec<_>>(),
-            "warning": doubt.map(|doubt| doubt.to_string()),
+            "warning": self.detrended.warning(),
             "empty_cells": self.empty_cells(),
             "empty_rows": self.table.empty_rows,
             "failure": outcome.as_ref().err().map(ToString::to_string),

@@ -12,8 +12,8 @@ pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     for entry in WalkDir::new(folder).min_depth(1).sort_by_file_name().into_iter().filter_entry(is_visible) {
         let entry = entry.map_err(|error| {
-            let cause = error.io_error().map_or_else(|| error.to_string(), ToString::to_string);
-            Error::in_file(error.path().unwrap_or(folder).display(), cause)
+            let name = error.path().unwrap_or(folder).display();
+            error.io_error().map_or_else(|| Error::in_file(&name, &error), |error| Error::of_io(&name, error))
         })?;
         files.extend(Some(entry.into_path()).filter(|path| path.is_file()));
     }

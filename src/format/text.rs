@@ -78,7 +78,7 @@ pub(crate) fn open_raw(path: &Path) -> Result<(String, Reader<'static>)> {
     if path.is_dir() {
         return Err(Error::in_file(name, "this is a folder; name a file"));
     }
-    let file = std::fs::File::open(path).map_err(|error| Error::in_file(&name, error))?;
+    let file = std::fs::File::open(path).map_err(|error| Error::of_io(&name, &error))?;
     Ok((name, Box::new(file)))
 }
 
@@ -94,7 +94,7 @@ fn read_all(name: &str, mut reader: impl Read, max_bytes: u64) -> Result<Vec<u8>
         .by_ref()
         .take(MAX_LINE_BYTES as u64)
         .read_to_end(&mut bytes)
-        .map_err(|error| Error::in_file(name, error))?
+        .map_err(|error| Error::of_io(name, &error))?
         > 0
     {
         memory::allow(bytes.len(), BYTES_FOR_TEXT).map_err(|cause| Error::in_file(name, cause))?;
@@ -113,7 +113,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn new(name: &str, reader: impl Read + Send + 'a, max_bytes: u64) -> Result<Self> {
-        let (reader, encoding) = decoded(Box::new(reader)).map_err(|error| Error::in_file(name, error))?;
+        let (reader, encoding) = decoded(Box::new(reader)).map_err(|error| Error::of_io(name, &error))?;
         log::debug!("{name} is read as {}", encoding.unwrap_or("plain text"));
         Ok(Self {
             name: name.into(),

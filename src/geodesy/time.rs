@@ -73,6 +73,11 @@ impl Utc {
         seconds(self.ticks)
     }
 
+    /// The same exactly, in units of 0.1 ps.
+    pub fn tick_of_day(self) -> i64 {
+        self.ticks
+    }
+
     /// From year, month, day, hour, minute and second.
     pub(crate) fn from_calendar([year, month, day, hour, minute, second]: [i64; 6]) -> Option<Self> {
         let valid = (0..24).contains(&hour) && (0..60).contains(&minute) && (0..=60).contains(&second);
@@ -188,6 +193,12 @@ pub struct NotATime;
 impl serde::Serialize for Utc {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Utc {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
 

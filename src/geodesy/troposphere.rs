@@ -1,12 +1,14 @@
 //! The optical delay of Mendes and Pavlis (IERS Conventions 2010, chapter 9). Valid above 3 degrees of
 //! elevation and from 355 to 1064 nm. All delays are one-way, in metres.
 
+use serde::{Deserialize, Serialize};
+
 // Chosen: wider than any weather on the ground, and narrow enough to tell a wrong unit.
 const PLAUSIBLE_HPA: std::ops::Range<f64> = 400.0..1200.0;
 const PLAUSIBLE_K: std::ops::Range<f64> = 180.0..350.0;
 
 /// Weather at the ground.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Air {
     pub pressure_hpa: f64,
     pub temperature_k: f64,

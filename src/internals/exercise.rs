@@ -19,7 +19,7 @@ use crate::gnss::simulate::{self, Receiver};
 use crate::gnss::{SlipMethod, SlipOptions, slips};
 use crate::report;
 use crate::series::correlated::OutlierTest;
-use crate::series::detrend::{Request, TrendKind, detrend};
+use crate::series::detrend::{DetrendOptions, TrendKind, detrend};
 use crate::series::{Method, screen};
 use crate::slr::calibrate::{self, Calibration};
 use crate::slr::check::check_at;
@@ -274,18 +274,12 @@ fn table(text: &Text) -> Option<()> {
     let rows = table.times(0).ok()?.into_iter().zip(table.numbers(table.width - 1).ok()?);
     let (times, values): (Vec<f64>, Vec<f64>) = rows.filter_map(|(time, value)| time.zip(value)).unzip();
     let trends = TrendKind::value_variants();
-    let request = Request {
-        trend: trends[text.bytes.len() % trends.len()],
-        degree: None,
-        length: None,
-        sigma_max: None,
-        delta: None,
-        min_kept: None,
+    let options = DetrendOptions {
+        trend: Some(trends[text.bytes.len() % trends.len()]),
         step_unit: text.bytes.len().is_multiple_of(2).then_some(1.0),
-        max_gap: 5,
-        screener: Method::Optimal,
+        ..DetrendOptions::default()
     };
-    let series = detrend(&times, values, &request).ok()?;
+    let series = detrend(Some(&times), values, &options).ok()?;
     Method::NAMED.into_iter().for_each(|(method, _)| _ = screen(&series.residuals, &series.limits, method));
     Some(())
 }

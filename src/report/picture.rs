@@ -163,10 +163,10 @@ pub(crate) fn figures(configuration: &ConfigurationSummary, is_one_of_several: b
 }
 
 impl TrackSummary {
-    pub const HEAD: [&str; 6] =
+    pub(crate) const HEAD: [&str; 6] =
         ["Track", "Returns", "RMS, ps", "Offset, ps", "Outcome", "ln of its odds as a satellite"];
 
-    pub fn cells(&self) -> Vec<String> {
+    pub(crate) fn cells(&self) -> Vec<String> {
         let offset = self.offset_ps.map_or(String::new(), |ps| format!("{ps:+.0}"));
         let outcome = format!("{}: {}", if self.role == Role::Chosen { "Followed" } else { "Not followed" }, self.why);
         let rms = format!("{:.0}", self.rms_ps);

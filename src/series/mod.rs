@@ -1,6 +1,7 @@
 //! Outlier screening on plain slices. Nothing here knows about satellites.
 //!
-//! [`screen`] finds the largest subset of a series that lies within given [`Limits`] of one centre.
+//! [`screen`] finds the largest subset of a series that lies within given [`Limits`] of one centre. [`detrend()`] takes
+//! a trend off it first, and can estimate the limits.
 //!
 //! ```
 //! use slrnp::series::{Limits, Method, screen};
@@ -35,10 +36,12 @@ pub(crate) mod steps;
 pub(crate) mod trend;
 mod window;
 
+pub use detrend::{DetrendError, DetrendOptions, Detrended, TrendKind, detrend};
 pub(crate) use limits::Limit;
 pub use limits::Limits;
 pub(crate) use screening::select;
 pub use screening::{Method, ScreenError, Screening, screen};
+pub use steps::Step;
 
 #[cfg(test)]
 mod tests;

@@ -113,15 +113,20 @@ pub fn screen(values: &[f64], limits: &Limits, method: Method) -> Result<Screeni
     if !usable(limits.sigma_max) || !usable(limits.delta) || !usable(before + after) || limits.min_kept == 0 {
         return Err(ScreenError::BadLimits);
     }
-    // A fold without an early exit vectorises.
-    if !values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY)) {
-        return Err(ScreenError::NotFinite(values.iter().take_while(|value| value.is_finite()).count()));
+    if let Some(index) = first_not_finite(values) {
+        return Err(ScreenError::NotFinite(index));
     }
     let reach = if method.has_free_center() { limits.delta } else { f64::INFINITY };
     select(values, limits, method)
         .map(|selection| apply(values, &selection, reach))
         .filter(|screening| screening.count >= limits.min_kept)
         .ok_or(ScreenError::NoSolution(limits.min_kept))
+}
+
+pub(super) fn first_not_finite(values: &[f64]) -> Option<usize> {
+    // A fold without an early exit vectorises.
+    let are_finite = values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY));
+    (!are_finite).then(|| values.iter().take_while(|value| value.is_finite()).count())
 }
 
 /// The kept interval alone. The values must be finite and the limits usable.

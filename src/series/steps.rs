@@ -44,10 +44,13 @@ impl Default for StepRules {
     }
 }
 
+/// A change of a series' level.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Step {
+#[non_exhaustive]
+pub struct Step {
     /// The index of the first value after it.
     pub at: usize,
+    /// The new level less the old.
     pub size: f64,
 }
 
@@ -117,7 +120,7 @@ fn clusters(values: &[f64], rules: &StepRules) -> Vec<Cluster> {
         let end = ascending.partition_point(|value| value - level <= reach);
         let mut near: Vec<usize> = order[start..end].iter().copied().filter(|&i| !taken[i]).collect();
         near.sort_unstable();
-        let runs = near.chunk_by(|&a, &b| b - a <= rules.max_gap + 1 && !taken[a..b].contains(&true));
+        let runs = near.chunk_by(|&a, &b| b - a - 1 <= rules.max_gap && !taken[a..b].contains(&true));
         let new: Vec<_> = runs
             .filter(|run| run.len() >= rules.min_cluster)
             .map(|run| Cluster { values: run[0]..run[run.len() - 1] + 1, level })

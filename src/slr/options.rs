@@ -140,7 +140,11 @@ impl Options {
         (used, dropped.into_iter().filter_map(warning).collect())
     }
 
-    pub(super) fn validate(&self) -> Result<(), Failure> {
+    /// Tells ahead what [`process`](crate::slr::process()) would refuse every pass for.
+    ///
+    /// # Errors
+    /// If a setting is out of its range.
+    pub fn validate(&self) -> Result<(), Failure> {
         let settings = [
             ("clip", Some(self.clip), Self::CLIPS),
             ("edits.degree", self.edits.degree.map(|degree| degree as f64), 0.0..=MAX_DEGREE as f64),

@@ -132,6 +132,15 @@ impl Processed<'_> {
         self.judge(self.findings().as_ref().map(Findings::error_words).unwrap_or_default(), Audience::Library)
     }
 
+    /// Writes what the command's `--json` says of a pass, less its files. Its remedies name the command's flags.
+    ///
+    /// # Errors
+    /// If writing fails.
+    pub fn write_json(&self, out: impl std::io::Write) -> std::io::Result<()> {
+        let summary = self.summary(self.findings().as_ref().map(Findings::error_words).unwrap_or_default());
+        Ok(serde_json::to_writer(out, &summary)?)
+    }
+
     /// `None` without normal points.
     pub(crate) fn findings(&self) -> Option<Findings> {
         let mut file = Vec::new();

@@ -1,10 +1,11 @@
 //! The library as a station's own program uses it, with its data in memory.
 
 use crate::common::{Folder, number, records};
+use slrnp::ErrorKind;
 use slrnp::gnss::{SlipMethod, SlipOptions, repair_slips, repair_slips_from};
 use slrnp::slr::{
-    Failure, Fate, NoOrbit, Options, Orbits, OutputOptions, Pass, PassBuilder, Severity, Warning, check, process,
-    read_passes_from,
+    Failure, Fate, NoOrbit, Options, Orbits, OutputOptions, OwnedProcessed, Pass, PassBuilder, Role, Severity, Warning,
+    check, process, read_passes_from,
 };
 
 const FULL_RATE: &str = include_str!("../../data/simulated.fr2");
@@ -26,6 +27,26 @@ fn column(text: &str, field: usize) -> Vec<f64> {
 
 fn builder() -> PassBuilder {
     Pass::builder(9999, "simlow", 9_999_901, 60_389).wavelength_nm(532.0).weather(72_000.0, 960.0, 281.0, 60.0)
+}
+
+#[test]
+fn a_result_can_own_its_pass_and_gives_columns_and_tracks() {
+    let expected = process(&read(FULL_RATE), &orbits(), &Options::default()).normal_points();
+    let work = || OwnedProcessed::new(read(FULL_RATE).into(), orbits().into(), &Options::default());
+    let owned = std::thread::spawn(work).join().unwrap();
+    assert_eq!(owned.get().normal_points(), expected);
+    let columns = owned.get().return_columns();
+    let kept = columns.fate.iter().filter(|&&fate| fate == Fate::Kept).count();
+    assert_eq!(kept, expected.iter().map(|point| point.returns).sum::<usize>());
+    assert!(columns.second_of_day.iter().zip(column(FULL_RATE, 1)).all(|(ours, given)| (ours - given).abs() < 1e-10));
+    let [track] = &owned.get().tracks()[..] else { panic!("the sample has one track") };
+    assert!(track.role == Role::Chosen && track.returns.abs_diff(kept) < kept / 10);
+}
+
+#[test]
+fn an_error_tells_a_missing_file_from_a_wrong_one() {
+    let kind = |path: &str| Orbits::load([path]).unwrap_err().kind();
+    assert_eq!([kind("data/none.cpf"), kind("Cargo.toml")], [ErrorKind::NotFound, ErrorKind::Invalid]);
 }
 
 #[test]

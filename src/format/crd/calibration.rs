@@ -1,5 +1,7 @@
 //! The station's calibrations, and the one that holds for each configuration and detector channel of a pass.
 
+use serde::{Deserialize, Serialize};
+
 use super::codes::CalibrationSpan;
 use super::record::{Record, detector_channel, optional, word};
 use crate::format::cause::Cause;
@@ -36,7 +38,7 @@ pub(crate) mod field {
 }
 
 /// Record 40 or 41, if it gives the delay of the station's combined transmit and receive path.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Calibration {
     pub record: Record,
     pub configuration: String,

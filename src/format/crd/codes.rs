@@ -1,7 +1,9 @@
 //! The coded fields of CRD records. A code that the manual does not list is kept, so that it can be written again.
 
+use serde::{Deserialize, Serialize};
+
 /// What a block holds, from H4.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum DataType {
     FullRate,
     NormalPoints,
@@ -30,7 +32,7 @@ impl DataType {
 }
 
 /// What the ranges of a block measure, from H4.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum RangeType {
     FireTimesOnly,
     OneWay,
@@ -70,7 +72,7 @@ impl RangeType {
 }
 
 /// The moment on the light's path that a range record's epoch is of.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum EpochEvent {
     GroundReceive,
     Bounce,
@@ -117,7 +119,7 @@ impl EpochEvent {
 }
 
 /// What the station's own filter made of a range record.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum FilterFlag {
     Unknown = 0,
     Noise = 1,
@@ -141,7 +143,7 @@ impl FilterFlag {
 }
 
 /// When a calibration was made, from records 40 and 41.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum CalibrationSpan {
     Unstated = 0,
     Before = 1,
@@ -164,7 +166,7 @@ impl CalibrationSpan {
 }
 
 /// The clock that a station's epochs are on, from H2.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum TimeScale {
     UtcUsno,
     UtcGps,

@@ -1,5 +1,7 @@
 //! What one H4..H8 block holds, and how its headers and data records are parsed.
 
+use serde::{Deserialize, Serialize};
+
 use super::calibration::{self, Calibration, Delay};
 use super::codes::{DataType, EpochEvent, FilterFlag, RangeType, TimeScale};
 use super::record::{Record, is_absent, optional, parse_ticks, word};
@@ -18,7 +20,7 @@ const LARGEST_CORRECTION: f64 = 1e7;
 const ON_THE_MOON: i64 = 3;
 
 /// H2.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Station {
     pub name: String,
     pub pad: u32,
@@ -47,7 +49,7 @@ impl Station {
 }
 
 /// H3, in the terms of version 2.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Target {
     /// In lower case, as the ILRS lists it.
     pub name: String,
@@ -82,7 +84,7 @@ impl Target {
 }
 
 /// H4.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Session {
     pub data_type: DataType,
     pub start: Utc,
@@ -191,7 +193,7 @@ impl Component {
 }
 
 /// What range records share apart from their numbers.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Channel {
     pub configuration: String,
     pub event: EpochEvent,
@@ -200,7 +202,7 @@ pub(crate) struct Channel {
 }
 
 /// The 10 records, in columns and in the file's order.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Ranges {
     /// Ticks since 0 h of the pass's first day.
     pub epochs: Vec<i64>,
@@ -225,7 +227,7 @@ impl Ranges {
 }
 
 /// Record 20.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Weather {
     pub epoch: i64,
     pub air: Air,
@@ -246,7 +248,7 @@ impl Weather {
 }
 
 /// Record 12. Both corrections are one-way.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Correction {
     pub epoch: i64,
     pub configuration: String,
@@ -268,7 +270,7 @@ impl Correction {
 }
 
 /// Record 11.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct NormalRecord {
     pub epoch: i64,
     pub flight_time: i64,
@@ -306,7 +308,7 @@ impl NormalRecord {
 }
 
 /// A fault of the file that the reader could work around.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Damage {
     /// The last line has no end, so it may have lost digits.
     CutOffLine {
@@ -325,7 +327,9 @@ pub(crate) enum Damage {
 
 /// One pass of a CRD file: an H4..H8 block with its headers, or several that were
 /// [joined](crate::slr::join_segments).
-#[derive(Debug, Clone)]
+///
+/// Its serde form is for handing it to another process of the same release. It is no format to store, and is not checked.
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Pass {
     pub(crate) file: String,
     /// The line of its H4.
@@ -362,6 +366,16 @@ impl Pass {
     /// The modified Julian day on which the pass starts.
     pub fn start_mjd(&self) -> i32 {
         self.session.start.mjd
+    }
+
+    /// The start that its H4 gives.
+    pub fn start(&self) -> Utc {
+        self.session.start
+    }
+
+    /// How many full-rate range records it has.
+    pub fn range_count(&self) -> usize {
+        self.ranges.epochs.len()
     }
 
     pub(crate) fn time(&self, epoch: i64) -> Utc {

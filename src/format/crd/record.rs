@@ -1,5 +1,7 @@
 //! One CRD line as text, and the format's ways of writing numbers.
 
+use serde::{Deserialize, Serialize};
+
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::{Fields, real, whole};
 use crate::geodesy::time::{TICKS_PER_SECOND, ticks};
@@ -12,7 +14,7 @@ pub(super) const DETECTOR_CHANNELS: usize = 100;
 pub(super) const LONGEST_WORD: usize = 40;
 
 /// A record that is kept as the station wrote it.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Record {
     pub line: u64,
     /// In upper case, such as `C1` or `40`.

@@ -258,8 +258,8 @@ impl Repaired {
         self.satellites.chunk_by(|a, b| a.satellite[..1] == b.satellite[..1]).map(of_system).collect()
     }
 
-    /// The receiver's clock, and each reason for leaving signals unchecked with the satellites and signals.
-    pub(crate) fn remarks(&self) -> Vec<String> {
+    /// What a user should know, in words: warnings, the receiver's clock, and the signals that were not checked.
+    pub fn remarks(&self) -> Vec<String> {
         let clock = self.clock.map(|ClockReport { mode, step_noise_mm, interval_s, instability, epochs_without }| {
             let how =
                 if mode == "stable" { "it is taken as stable" } else { "each step is estimated from all satellites" };

@@ -18,7 +18,7 @@ impl Pass {
     pub fn take_leap_second(&mut self, orbits: &Orbits, options: &Options) {
         let mjd = self.start_mjd();
         let midnight = day_ticks(mjd);
-        if self.unlisted_leap != 0 || self.session.span()[1] < midnight {
+        if !self.may_hold_a_leap_second() {
             return;
         }
         let announced =
@@ -40,6 +40,10 @@ impl Pass {
             Some(false) if date(mjd + 1).2 == 1 => self.damage.push(Damage::MissedLeapSecond),
             _ => log::debug!("{} announces a leap second that the pass does not show", source.name),
         }
+    }
+
+    pub(crate) fn may_hold_a_leap_second(&self) -> bool {
+        self.unlisted_leap == 0 && self.session.span()[1] >= day_ticks(self.start_mjd())
     }
 
     /// Whether the ranges from `first` on are nearer to the orbit if `leap` is added to their epochs.

@@ -1,12 +1,17 @@
 //! What became of each range record.
 
+use std::fmt;
+
+use serde::Serialize;
+
 use super::processed::{Configuration, Processed};
 use crate::geodesy::time::{TICKS_PER_SECOND, Utc};
 use crate::slr::input::returns::Omission;
 use crate::slr::points::normal_points::Refusal;
 
 /// What became of a range record.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Fate {
     /// It is in a normal point.
@@ -33,6 +38,13 @@ pub enum Fate {
     Excluded,
 }
 
+/// Its name, such as `off-track`.
+impl fmt::Display for Fate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
 /// One range record with its result.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -47,7 +59,38 @@ pub struct Return {
     pub fate: Fate,
 }
 
+/// The fields of every [`Return`], each as a column.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ReturnColumns {
+    /// The modified Julian day of the epoch.
+    pub mjd: Vec<i32>,
+    /// The epoch in UTC, to about 15 ps.
+    pub second_of_day: Vec<f64>,
+    /// The same exactly, in units of 0.1 ps.
+    pub tick_of_day: Vec<i64>,
+    /// As given.
+    pub flight_time_s: Vec<f64>,
+    /// NaN where it is not known.
+    pub residual_ps: Vec<f64>,
+    /// What became of each.
+    pub fate: Vec<Fate>,
+}
+
 impl Processed<'_> {
+    /// The [returns](Self::returns) as columns.
+    pub fn return_columns(&self) -> ReturnColumns {
+        let all = self.returns();
+        ReturnColumns {
+            mjd: all.iter().map(|one| one.epoch.mjd()).collect(),
+            second_of_day: all.iter().map(|one| one.epoch.second_of_day()).collect(),
+            tick_of_day: all.iter().map(|one| one.epoch.tick_of_day()).collect(),
+            flight_time_s: all.iter().map(|one| one.flight_time_s).collect(),
+            residual_ps: all.iter().map(|one| one.residual_ps.unwrap_or(f64::NAN)).collect(),
+            fate: all.iter().map(|one| one.fate).collect(),
+        }
+    }
+
     /// Every range record with its result, in the order of the file or the arrays.
     pub fn returns(&self) -> Vec<Return> {
         let excluded = self.options.edits.excluded_in(self.pass);

@@ -36,11 +36,17 @@ impl Default for OutputOptions {
 }
 
 impl OutputOptions {
-    fn validate(&self) -> io::Result<()> {
-        if matches!((self.crd_version, self.release), (1 | 2, None | Some(0..=99))) {
-            return Ok(());
-        }
-        Err(io::Error::new(io::ErrorKind::InvalidInput, "the CRD version must be 1 or 2, and the release from 0 to 99"))
+    /// Tells ahead what every write would be refused for.
+    ///
+    /// # Errors
+    /// If the version or the release is out of its range.
+    pub fn validate(&self) -> io::Result<()> {
+        let cause = match (self.crd_version, self.release) {
+            _ if self.noise_window_ps.is_nan() => "the noise window must be a number",
+            (1 | 2, None | Some(0..=99)) => return Ok(()),
+            _ => "the CRD version must be 1 or 2, and the release from 0 to 99",
+        };
+        Err(io::Error::new(io::ErrorKind::InvalidInput, cause))
     }
 }
 

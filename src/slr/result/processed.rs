@@ -57,6 +57,9 @@ pub struct NormalPoint {
     pub second_of_day: f64,
     /// The same with every digit, as the CRD file has it.
     pub second_of_day_text: String,
+    /// The same as a whole number of 0.1 ps.
+    #[serde(skip)]
+    pub tick_of_day: i64,
     /// Calibrated, and not corrected for the troposphere or the centre of mass.
     pub flight_time_s: f64,
     /// How many returns it averages.
@@ -107,6 +110,7 @@ impl NormalPoint {
             mjd: time.mjd,
             second_of_day: seconds(time.ticks),
             second_of_day_text: Seconds(time.ticks).to_string(),
+            tick_of_day: time.ticks,
             flight_time_s: record.flight_time as f64 / TICKS_PER_SECOND as f64,
             returns: record.returns,
             rms_ps: record.rms_ps.unwrap_or_default(),

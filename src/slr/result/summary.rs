@@ -34,21 +34,32 @@ impl WarningSummary {
     }
 }
 
+/// A band of events that noise cannot explain. Picoseconds are two-way.
 #[derive(Debug, Clone, Serialize)]
-pub(crate) struct TrackSummary {
+#[non_exhaustive]
+pub struct TrackSummary {
+    /// The system configuration.
     pub configuration: String,
-    /// Its rank in its configuration, which `--track` takes.
+    /// Its rank by its returns in that configuration, as an operator chooses it.
     pub number: usize,
+    /// How it stands to the chosen one.
     pub role: Role,
+    /// Why it won or lost.
     pub why: String,
+    /// How many returns it has beyond the noise.
     pub returns: usize,
+    /// Their scatter.
     pub rms_ps: f64,
+    /// From the chosen track, where both run at one time.
     pub offset_ps: Option<f64>,
-    from: Utc,
-    to: Utc,
-    log10_chance: f64,
+    /// Its start.
+    pub from: Utc,
+    /// Its end.
+    pub to: Utc,
+    /// That noise alone made it.
+    pub log10_chance: f64,
     /// Of a satellite over a line of the instrument.
-    pub ln_odds: Odds,
+    pub(crate) ln_odds: Odds,
     /// Behind the gate's opening, where a gate is seen.
     pub gate_delay_ns: Option<f64>,
 }
@@ -136,7 +147,18 @@ impl PassSummary {
     }
 }
 
+impl Configuration<'_> {
+    fn tracks(&self, pass: &Pass) -> Vec<TrackSummary> {
+        strongest_first(self.standings().iter().map(|standing| TrackSummary::new(pass, self, standing)))
+    }
+}
+
 impl Processed<'_> {
+    /// Every track that was found, the strongest first.
+    pub fn tracks(&self) -> Vec<TrackSummary> {
+        strongest_first(self.configurations.iter().flat_map(|one| one.tracks(self.pass)))
+    }
+
     pub(crate) fn summary(&self, check_errors: Vec<String>) -> PassSummary {
         let pass = self.pass;
         let of_configuration = |one: &Configuration| ConfigurationSummary {
@@ -148,7 +170,7 @@ impl Processed<'_> {
             orbit: one.orbit().map(|orbit| orbit.source.name.clone()),
             figures: one.figures(),
             normal_points: one.points().map(|bin| NormalPoint::new(pass, bin)).collect(),
-            tracks: strongest_first(one.standings().iter().map(|standing| TrackSummary::new(pass, one, standing))),
+            tracks: one.tracks(pass),
             warnings: one.warnings.iter().map(WarningSummary::new).collect(),
         };
         let configurations: Vec<_> = self.configurations.iter().map(of_configuration).collect();

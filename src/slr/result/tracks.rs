@@ -16,15 +16,20 @@ use crate::slr::track::trace::Track;
 const PARALLEL_SIGMAS: f64 = 4.0;
 const PARALLEL_SHARE: f64 = 0.03;
 
+/// How a track stands to the one that was followed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Role {
+#[non_exhaustive]
+pub enum Role {
+    /// It is that one.
     Chosen,
+    /// At the same time, and at a steady distance.
     Parallel,
     /// At the same time, and not parallel.
     Rival,
     /// At another time, and not on one curve with it.
     Detached,
+    /// It is taken for a line of the instrument.
     Instrument,
 }
 
