@@ -1,8 +1,8 @@
 """The program's speed and memory, as ratios within one run, and the peers' times.
 
-    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [watch] [review] [peers] [gnss FILE.crx.gz]
+    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [watch] [review] [python] [peers] [gnss FILE.crx.gz]
 
-It needs a Unix with awk. `peers` needs numpy, scipy and astropy; `gnss` needs hatanaka's crx2rnx.
+It needs a Unix with awk. `python` needs the package, `peers` also scipy and astropy; `gnss` needs hatanaka's crx2rnx.
 """
 
 import gzip
@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import urllib.request
 from collections.abc import Callable
 from datetime import date, timedelta
@@ -129,34 +130,43 @@ def review() -> None:
         server.kill()
 
 
-def timed(work: Callable[[], int]) -> str:
-    times = []
-    for _ in range(5):
-        start = time.perf_counter()
-        kept = work()
-        times.append(time.perf_counter() - start)
-    return f"{min(times) * 1e3:.1f} ms, {kept} kept"
+def python() -> None:
+    import slrnp
+
+    def work() -> int:
+        return int(slrnp.process(slrnp.read_passes("s.fr2")[0], orbit="s.cpf").crd.count("\n11 "))
+
+    for noise in [0.2, 0.95]:
+        simulate(2e6, noise)
+        rounds = [(best([*PROCESS, "s.fr2"], 1)[0], timeit.timeit(work, number=1)) for _ in range(15)]
+        command, module = map(min, zip(*rounds, strict=True))
+        print(f"{noise:.0%} noise: the command {command:.3f} s, the module {module:.3f} s, {module / command:.2f} x")
 
 
 def peers() -> None:
     import numpy as np
+    import slrnp
     from astropy.stats import sigma_clip
     from scipy.stats import sigmaclip
 
-    def by_astropy(values: np.ndarray) -> int:
-        return int(sigma_clip(values, 3, maxiters=None, cenfunc="mean", masked=False).size)
-
-    def by_scipy(values: np.ndarray) -> int:
-        return int(sigmaclip(values, 3, 3).clipped.size)
-
+    screeners: dict[str, Callable[[np.ndarray], Any]] = {
+        "slrnp, told sigma": lambda values: slrnp.screen(values, sigma_max=1).kept,
+        "slrnp": lambda values: slrnp.screen(values).kept,
+        "astropy": lambda values: sigma_clip(values, 3, maxiters=None, cenfunc="mean", masked=False),
+        "scipy": lambda values: sigmaclip(values, 3, 3).clipped,
+    }
+    print("| Outliers |", " | ".join(screeners), "|")
     rng = np.random.default_rng(1)
     for share in [0.01, 0.3, 0.7]:
-        values = np.where(rng.random(10**6) < share, rng.uniform(-50, 50, 10**6), rng.normal(size=10**6))
-        np.savetxt("values.txt", values)
-        command = [SLRNP, "bench", "values.txt", "--sigma-max", "1", "--json"]
-        ours = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["rows"][0]
-        astropy, scipy = timed(partial(by_astropy, values)), timed(partial(by_scipy, values))
-        print(f"| {share:.0%} | {ours['time_ms']:.1f} ms, {ours['kept']} kept | {astropy} | {scipy} |")
+        is_outlier = rng.random(10**6) < share
+        values = np.where(is_outlier, rng.uniform(-50, 50, 10**6), rng.normal(size=10**6))
+        cells = []
+        for screen in screeners.values():
+            time_ms = 1e3 * min(timeit.repeat(partial(screen, values), number=1, repeat=5))
+            answer = screen(values)
+            is_lost = ~(answer if answer.dtype == bool else np.isin(values, answer))
+            cells.append(f"{time_ms:.0f} ms, {is_lost[is_outlier].mean():.1%} / {is_lost[~is_outlier].mean():.1%}")
+        print(f"| {share:.0%} |", " | ".join(cells), "|")
 
 
 def gnss(path: Path) -> None:
@@ -172,14 +182,14 @@ def gnss(path: Path) -> None:
 def main() -> None:
     words = sys.argv[1:] or ["large", "small", "archive"]
     tasks: dict[str, Callable[[], None]] = {
-        task.__name__: task for task in (large, small, archive, watch, review, peers)
+        task.__name__: task for task in (large, small, archive, watch, review, python, peers)
     }
     if "gnss" in words:
         tasks["gnss"] = partial(gnss, Path(words.pop(words.index("gnss") + 1)).resolve())
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         # A child's peak memory counts this process's, which the peers' imports swell.
-        for word in sorted(words, key=lambda word: word == "peers"):
+        for word in sorted(words, key=lambda word: word in ("python", "peers")):
             tasks[word]()
 
 

@@ -1,0 +1,111 @@
+"""From a pass to its result."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._convert import Paths, floats, numbers, paths, whole
+from ._passes import Orbits, Pass, native_orbits
+from ._result import Result
+
+Time = str | datetime | np.datetime64
+
+
+def process(
+    one: Pass,
+    /,
+    *,
+    orbit: Orbits | Paths = None,
+    stations: Paths = None,
+    station_xyz: ArrayLike | None = None,
+    wavelength: float | None = None,
+    screener: str = "optimal",
+    clip: float = 3.0,
+    sigma_max: float | None = None,
+    delta: float | None = None,
+    edge_window: ArrayLike | None = None,
+    ignore_flags: bool = False,
+    false_alarm: float = 1e-4,
+    max_width: float = 1000.0,
+    max_return_rate: float | None = None,
+    bin: float | Literal["session"] | None = None,
+    min_returns: int | None = None,
+    track: int | Literal["first"] | None = None,
+    exclude: Iterable[tuple[Time, Time]] = (),
+    degree: int | None = None,
+    seed: Iterable[tuple[Time, float]] = (),
+    accept: str | Iterable[str] = (),
+    instrument_lines: ArrayLike = (),
+    crd_version: int = 2,
+    release: int | None = None,
+    network: str | None = None,
+    noise_window: float = 2000.0,
+    threads: int | None = None,
+) -> Result:
+    """Finds the satellite in a pass, screens its returns and forms normal points.
+
+    A pass that gives none is no exception: its verdict is "refused". Picoseconds are two-way, a time without a zone is
+    UTC, and what is None is chosen as `slrnp process --help` says.
+
+    Args:
+        orbit: CPF, SP3, TLE or OMM files, or folders of them. The pass takes the newest that fits.
+        stations: SINEX positions or eccentricities, in place of the built-in ones.
+        station_xyz: The station's reference point, Earth-fixed, in metres.
+        wavelength: In nanometres, for a configuration that has no C0 record.
+        screener: How outliers are rejected; see `screen`.
+        clip: The k of the k-sigma rule: 3.0 for multi-photon and 2.5 for single-photon detection.
+        sigma_max: The largest RMS of the kept returns, in picoseconds.
+        delta: The largest residual of a kept return, in picoseconds.
+        edge_window: What the leading-edge screener keeps about the edge, such as (-100, 500) picoseconds.
+        ignore_flags: Use the records that are flagged as noise, too.
+        false_alarm: The probability that noise alone is taken for a track, or in one bin for a normal point.
+        max_width: A band with a larger RMS in picoseconds is not a track, unless the target may be debris.
+        max_return_rate: Leave out the stretches in which a larger share of the shots gives a return.
+        bin: The bin's length in seconds, or "session" for one point a pass.
+        min_returns: The fewest returns in a normal point.
+        track: Follow the track of this number, or the "first" of a pulse train.
+        exclude: Pairs of times between which the events are left out.
+        degree: Of the trend's polynomial.
+        seed: Two or more pairs of a time and a calibrated flight time in seconds, near a track that was not found.
+        accept: Kinds of reason that do not hold the pass back, such as "second-track".
+        instrument_lines: The delays of the station's own lines behind the gate's opening, in nanoseconds.
+        crd_version: 1 or 2, of the files that the result gives.
+        release: The release number in H4 and the file's name.
+        network: The network in H2.
+        noise_window: How far from the trend the full-rate file keeps noise, in picoseconds.
+        threads: How many to use. The result does not depend on it.
+    """
+    if not isinstance(one, Pass):
+        raise TypeError(f"process takes a Pass, such as one from read_passes, not {type(one).__name__}")
+    keywords = {
+        "stations": paths(stations),
+        "station_xyz": numbers("station_xyz", station_xyz, 3),
+        "wavelength": wavelength,
+        "screener": screener,
+        "clip": clip,
+        "sigma_max": sigma_max,
+        "delta": delta,
+        "edge_window": numbers("edge_window", edge_window, 2),
+        "ignore_flags": ignore_flags,
+        "false_alarm": false_alarm,
+        "max_width": max_width,
+        "max_return_rate": max_return_rate,
+        "bin": bin,
+        "min_returns": whole("min_returns", min_returns, 1),
+        "track": track if isinstance(track, str) else whole("track", track, 1),
+        "exclude": [[str(start), str(end)] for start, end in exclude],
+        "degree": whole("degree", degree),
+        "seed": [(str(time), flight_time_s) for time, flight_time_s in seed],
+        "accept": [accept] if isinstance(accept, str) else list(accept),
+        "instrument_lines": list(floats("instrument_lines", np.atleast_1d(instrument_lines))),
+        "crd_version": whole("crd_version", crd_version, 1, 2),
+        "release": whole("release", release, 0, 99),
+        "network": network,
+        "noise_window": noise_window,
+        "threads": whole("threads", threads, 1, 1024),
+    }
+    return Result(_native.process(one._native, native_orbits(orbit), keywords))
