@@ -1,4 +1,4 @@
-//! `slrnp screen`: the screening core on a column of a table.
+//! `slrnp screen`: the screeners on a column of a table.
 
 use std::path::PathBuf;
 

@@ -1,8 +1,8 @@
 //! Prepares a series for screening: takes off its trend and settles the limits that the user left open.
 
 use super::clip::USUAL_CLIP;
-use super::core::{Core, Doubt, core};
 use super::limits::Limits;
+use super::main_peak::{Doubt, MainPeak, main_peak};
 use super::polynomial::{Degrees, MAX_DEGREE, Polynomial, Samples};
 use super::rounding::{arithmetic_step, coarse_step, spread};
 use super::screening::{Method, first_not_finite};
@@ -210,7 +210,7 @@ fn steps_of(values: &[f64], options: &DetrendOptions) -> Vec<Step> {
 }
 
 fn sigma_of(residuals: &[f64]) -> Option<f64> {
-    core(residuals).map(|core| core.band.sigma)
+    main_peak(residuals).map(|peak| peak.band.sigma)
 }
 
 fn errors_of(steps: &[Step], residuals: &[f64]) -> Vec<f64> {
@@ -219,7 +219,7 @@ fn errors_of(steps: &[Step], residuals: &[f64]) -> Vec<f64> {
 }
 
 /// The trend, and the step by which its residuals are rounded. Less a constant they have none: equal values stay equal,
-/// and the core knows them as rounded.
+/// and the search for the main peak knows them as rounded.
 fn polynomial_and_rounding(
     samples: &Samples,
     options: &DetrendOptions,
@@ -264,9 +264,9 @@ fn limits_of_rounded(residuals: &[f64], step: f64) -> Result<(Limits, Option<Dou
     Ok((limits, doubt.filter(|_| !is_flat)))
 }
 
-/// The limits that the series' core just meets.
+/// The limits that the series' main peak just meets.
 pub(crate) fn estimated_limits(residuals: &[f64]) -> Result<(Limits, Option<Doubt>), DetrendError> {
-    let Core { band, doubt } = core(residuals).ok_or(DetrendError::OutOfRange)?;
+    let MainPeak { band, doubt } = main_peak(residuals).ok_or(DetrendError::OutOfRange)?;
     let ties = residuals.iter().filter(|&&value| value == band.center).count();
     let is_constant = band.count == ties && (ties > 1 || residuals.len() == 1);
     if !is_constant && !(LEAST_LIMIT..=LARGEST_LIMIT).contains(&band.gross_sigma) {

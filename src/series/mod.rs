@@ -16,13 +16,13 @@
 
 mod bounds;
 pub(crate) mod clip;
-pub(crate) mod core;
 pub(crate) mod correlated;
 mod crowds;
 pub(crate) mod detrend;
 mod histogram;
 mod legacy;
 mod limits;
+mod main_peak;
 mod optimal;
 mod peak_clip;
 pub(crate) mod periodogram;

@@ -160,7 +160,7 @@ pub(super) fn less_steps(values: &[f64], mut level: f64, steps: &[Step]) -> Vec<
     values.iter().enumerate().map(leveled).collect()
 }
 
-/// `sigma_of` gives the spread of a series' core.
+/// `sigma_of` gives the spread of a series' main peak.
 pub(super) fn find_steps(values: &[f64], max_gap: usize, sigma_of: impl Fn(&[f64]) -> Option<f64>) -> Vec<Step> {
     let changes: Vec<f64> = values.array_windows().map(|[a, b]| b - a).collect();
     let finest = changes.iter().map(|change| change.abs()).filter(|&change| change > 0.0).reduce(f64::min);

@@ -67,9 +67,9 @@ impl Arrival {
 
 /// Holds the files of the last pass, since the next is often in the same ones.
 #[derive(Default)]
-pub(super) struct Shelf(HashMap<String, Vec<Pass>>);
+pub(super) struct FileCache(HashMap<String, Vec<Pass>>);
 
-impl Shelf {
+impl FileCache {
     /// The whole pass. `None` if a file has changed since the ledger saw it, or none is left.
     pub fn pass(
         &mut self,

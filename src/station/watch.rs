@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::alerts::Alerts;
-use super::arrival::{self, Arrival, Shelf};
+use super::arrival::{self, Arrival, FileCache};
 use super::delivery::Case;
 use super::event::Event;
 use super::inbox::{self, Changed, LOOK_S};
@@ -221,10 +221,10 @@ impl<'a> Watch<'a> {
     fn deliver(&mut self, due: &[Arrival], settings: &AllSettings) -> Result<bool> {
         let verbatim = self.outlet.has_daily_full_rate || settings.each().any(|one| one.has_full_rate);
         let known = self.ledger.recalls()?;
-        let mut shelf = Shelf::default();
+        let mut cache = FileCache::default();
         let mut has_worked = false;
         for arrival in due {
-            let outcome = shelf.pass(&self.ledger, &self.inlet.opener, arrival, verbatim).and_then(|pass| match pass {
+            let outcome = cache.pass(&self.ledger, &self.inlet.opener, arrival, verbatim).and_then(|pass| match pass {
                 Some(pass) if settings.selection.takes(&pass) => {
                     let own = settings.of(&pass);
                     Case::new(&self.ledger, &self.outlet, arrival)?.decide(pass, own)

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::inputs::Item;
-use super::teller::Teller;
+use super::run_log::RunLog;
 use crate::cli::options::process::Args;
 
 use crate::cli::files::{Files, Output, is_stdio};
@@ -24,7 +24,7 @@ pub(super) struct Deliverer<'a> {
     index: Vec<(IndexRow, String)>,
     /// Then its report is the page of the `-o` file; otherwise that page is the index.
     pub has_one_pass: bool,
-    teller: Teller<'a>,
+    run_log: RunLog<'a>,
     status: Status,
     skipped: usize,
     with_points: usize,
@@ -47,7 +47,7 @@ impl<'a> Deliverer<'a> {
             residuals,
             index: Vec::new(),
             has_one_pass: false,
-            teller: Teller::new(args, input_count)?,
+            run_log: RunLog::new(args, input_count)?,
             status: Status::Done,
             skipped: 0,
             with_points: 0,
@@ -56,7 +56,7 @@ impl<'a> Deliverer<'a> {
     }
 
     fn fail(&mut self, error: &Error, status: Status) {
-        self.teller.error(error);
+        self.run_log.error(error);
         self.status = self.status.max(status);
     }
 
@@ -65,7 +65,7 @@ impl<'a> Deliverer<'a> {
             Item::Pass(product) => return self.deliver_pass(*product),
             Item::Broken(error) => self.fail(&error, Status::Incomplete),
             Item::EndOfFile { had_full_rate } => {
-                self.teller.end_of_file();
+                self.run_log.end_of_file();
                 self.status = self.status.max(if had_full_rate { Status::Done } else { Status::Unusable });
             }
         }
@@ -90,7 +90,7 @@ impl<'a> Deliverer<'a> {
         if account.summary.failure.is_some() || self.args.strict && !account.ready && !account.skipped {
             self.status = self.status.max(Status::Incomplete);
         }
-        self.teller.pass(&account)?;
+        self.run_log.pass(&account)?;
         self.skipped += usize::from(account.skipped);
         self.with_points += usize::from(account.file.is_some());
         self.ready += usize::from(account.ready);
@@ -146,7 +146,7 @@ impl<'a> Deliverer<'a> {
             }
             Some(old) if !is_provisional(&old) => {
                 let name = path.display();
-                self.teller
+                self.run_log
                     .line(format!("warning: {name} changes; if it was sent, the new one needs a higher --release"));
             }
             _ => {}
@@ -174,21 +174,21 @@ impl<'a> Deliverer<'a> {
     /// `work` is how the passes went.
     pub fn finish(mut self, work: Result<(), Fault>) -> Outcome {
         if let Err(fault) = work.and_then(|()| self.close()) {
-            self.teller.error(fault);
+            self.run_log.error(fault);
             self.status = Status::Unusable;
         }
-        self.teller.finish()?;
+        self.run_log.finish()?;
         Ok(self.status)
     }
 
     fn close(&mut self) -> Result<(), Fault> {
-        let passes = self.teller.passes;
+        let passes = self.run_log.passes;
         if let Some(mut output) = self.combined.take().filter(|_| self.with_points > 0) {
             output.put(END_OF_FILE)?;
             output.commit()?;
         }
         self.residuals.take().filter(|_| passes > 0).map_or(Ok(()), Output::commit)?;
-        self.teller.release()?;
+        self.run_log.release()?;
         if let Err(error) = self.write_index() {
             self.fail(&error, Status::Unusable);
         }

@@ -4,7 +4,7 @@
 mod account;
 mod deliver;
 pub(super) mod inputs;
-mod teller;
+mod run_log;
 
 use rayon::prelude::*;
 

@@ -9,7 +9,7 @@ use crate::slr::check::Findings;
 use crate::slr::input::segments::{Extent, Link};
 use crate::slr::result::summary::PassSummary;
 use crate::slr::{Edits, Options, Pass, Processed, ReasonKind, Verdict, join_segments};
-use crate::station::arrival::{self, Arrival, Shelf};
+use crate::station::arrival::{self, Arrival, FileCache};
 use crate::station::delivery::Case;
 use crate::station::ledger::Ledger;
 use crate::station::ledger::listing::Listed;
@@ -141,7 +141,7 @@ impl<'a> Queue<'a> {
         let Some(arrival) = arrival::near(&self.ledger, link, extent)?.into_iter().find(overlaps) else {
             return Ok(None);
         };
-        Ok(Shelf::default().pass(&self.ledger, &self.opener, &arrival, verbatim)?.map(|pass| (arrival, pass)))
+        Ok(FileCache::default().pass(&self.ledger, &self.opener, &arrival, verbatim)?.map(|pass| (arrival, pass)))
     }
 
     fn read_given(&self, id: i64) -> Result<Option<(Arrival, Pass)>> {

@@ -1,4 +1,4 @@
-//! The core of a series: the band about its main peak, from which the default limits come.
+//! The band about a series' main peak, from which the default limits come.
 //!
 //! A 3-sigma clip starts from the minimizing set, so that far outliers cannot widen it. Where outliers lie all around,
 //! that clip still creeps outward. So a second one takes out their density, as measured beside its band, and it wins if
@@ -16,7 +16,7 @@ use ascending::{Ascending, FEWEST_IN_A_PEAK, FEWEST_IN_A_SET, FLAT, MANY};
 /// Below this kurtosis, a peak is sought from smaller sets too. Chosen.
 const PEAKED: f64 = 2.5;
 
-/// Why the limits of a core may not be what the user wants.
+/// Why the limits of a main peak may not be what the user wants.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
 pub(crate) enum Doubt {
     #[error("the values form no single peak")]
@@ -33,12 +33,12 @@ pub(crate) enum Doubt {
     Narrower(f64),
 }
 
-pub(crate) struct Core {
+pub(crate) struct MainPeak {
     pub band: Band,
     pub doubt: Option<Doubt>,
 }
 
-pub(crate) fn core(values: &[f64]) -> Option<Core> {
+pub(crate) fn main_peak(values: &[f64]) -> Option<MainPeak> {
     let values = Ascending(sorted(values.to_vec()));
     let count = values.0.len();
     let first_length = (count / 4).max(FEWEST_IN_A_SET.min(count / 2 + 1));
@@ -51,12 +51,12 @@ pub(crate) fn core(values: &[f64]) -> Option<Core> {
     Some(match values.inner_peak(&band) {
         Some(inner) if inner.stands_apart(&band) => {
             let band = inner.band(&values);
-            Core { band, doubt: doubt(&values, &band).or((band.count < FEWEST_IN_A_SET).then_some(Doubt::Few)) }
+            MainPeak { band, doubt: doubt(&values, &band).or((band.count < FEWEST_IN_A_SET).then_some(Doubt::Few)) }
         }
         inner => {
             // A band that is net of its background holds a narrower peak by design.
             let narrower = inner.filter(|_| peak.is_none()).map(|inner| Doubt::Narrower(inner.sigma));
-            Core { band, doubt: doubt(&values, &band).or(narrower) }
+            MainPeak { band, doubt: doubt(&values, &band).or(narrower) }
         }
     })
 }

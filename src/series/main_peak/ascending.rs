@@ -1,4 +1,4 @@
-//! Sorted values, and what the searches for their core count in them.
+//! Sorted values, and what the searches for their main peak count in them.
 
 use crate::series::clip::Band;
 use crate::series::trend::minimizing_window;

@@ -1,4 +1,4 @@
-//! The core of simulated series.
+//! The main peak of simulated series.
 
 use rand::{RngExt, SeedableRng};
 
@@ -12,7 +12,7 @@ fn series(seed: u64, good: usize, outliers: usize) -> Vec<f64> {
 }
 
 fn kept(values: &[f64]) -> usize {
-    core(values).unwrap().band.count
+    main_peak(values).unwrap().band.count
 }
 
 #[test]
@@ -20,7 +20,7 @@ fn the_band_is_three_sigma_among_any_share_of_outliers_and_at_any_scale() {
     for (good, outliers) in [(1000, 0), (1000, 100), (500, 500), (300, 700), (3000, 7000), (2000, 8000), (1000, 9000)] {
         for (seed, scale) in (0..21).zip([1.0, 1e-30, 1e40].into_iter().cycle()) {
             let values: Vec<f64> = series(seed, good, outliers).iter().map(|value| (value + 1e6) * scale).collect();
-            let Core { band, doubt } = core(&values).unwrap();
+            let MainPeak { band, doubt } = main_peak(&values).unwrap();
             let sigmas = band.half_width / scale;
             let is_right = (2.2..4.2).contains(&sigmas) && (band.center / scale - 1e6).abs() < 0.4;
             assert!(
@@ -36,7 +36,7 @@ fn a_dozen_values_lose_their_outliers_and_seldom_a_good_one() {
     let mut lost = 0;
     for seed in 0..1000 {
         let values = [series(seed, 9, 0), vec![54.0, 55.0, -300.0]].concat();
-        let band = core(&values).unwrap().band;
+        let band = main_peak(&values).unwrap().band;
         assert!(values[9..].iter().all(|&value| !band.contains(value)), "{seed}");
         lost += 9 - band.count;
     }
@@ -66,8 +66,8 @@ fn ties_keep_the_values_around_them_and_no_others() {
 }
 
 #[test]
-fn values_without_one_clear_core_are_doubted() {
-    let doubt = |values: &[f64]| core(values).unwrap().doubt;
+fn values_without_one_clear_peak_are_doubted() {
+    let doubt = |values: &[f64]| main_peak(values).unwrap().doubt;
     let shifted = |by: f64| series(2, 400, 0).into_iter().map(move |value| value + by);
     assert_eq!(doubt(&series(1, 0, 1000)), Some(Doubt::NoPeak));
     assert!(matches!(doubt(&shifted(0.0).chain(shifted(90.0)).collect::<Vec<_>>()), Some(Doubt::SecondGroup(_))));
@@ -81,7 +81,7 @@ fn right_and_silent(good: usize, outliers: usize) -> [usize; 2] {
     let mut counts = [0; 2];
     for seed in 0..1000 {
         let values = series(seed, good, outliers);
-        let Core { band, doubt } = core(&values).unwrap();
+        let MainPeak { band, doubt } = main_peak(&values).unwrap();
         let good_kept = values[..good].iter().filter(|&&value| band.contains(value)).count();
         let is_right = 4 * good_kept >= 3 * good && band.center.abs() + band.half_width < 12.0;
         counts[0] += usize::from(is_right);
@@ -107,7 +107,7 @@ fn outliers_that_touch_the_peak_are_doubted_with_the_rms_of_the_peak() {
     for seed in 0..100 {
         let mut values = series(seed, 800, 200);
         values[800..].iter_mut().for_each(|value| *value = 5.0 + *value * 3.0 / 50.0);
-        if let Some(Doubt::Narrower(sigma)) = core(&values).unwrap().doubt {
+        if let Some(Doubt::Narrower(sigma)) = main_peak(&values).unwrap().doubt {
             assert!((0.75..1.15).contains(&sigma), "{seed}: {sigma}");
             told += 1;
         }

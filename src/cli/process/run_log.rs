@@ -42,7 +42,7 @@ struct Held {
     json: SpooledTempFile,
 }
 
-pub(super) struct Teller<'a> {
+pub(super) struct RunLog<'a> {
     args: &'a Args,
     held: Option<Held>,
     errors: Vec<String>,
@@ -51,7 +51,7 @@ pub(super) struct Teller<'a> {
     pub passes: usize,
 }
 
-impl<'a> Teller<'a> {
+impl<'a> RunLog<'a> {
     pub fn new(args: &'a Args, input_count: usize) -> Result<Self, Fault> {
         let progress = progress_bar(args, input_count)?;
         if args.json {
