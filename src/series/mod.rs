@@ -23,6 +23,7 @@ mod histogram;
 mod legacy;
 mod limits;
 mod main_peak;
+pub(crate) mod minimizing;
 mod optimal;
 mod peak_clip;
 pub(crate) mod periodogram;

@@ -230,7 +230,7 @@ fn minimizing_set_equals_enumeration_of_all_subsets() {
         let length = 2 + trial % 8;
         let sets = subsets(&values).filter(|set| set.len() == length);
         let least = sets.map(|set| mean_square(&set, mean(&set))).fold(f64::INFINITY, f64::min).sqrt();
-        let (members, spread) = trend::minimizing_set(&values, length).unwrap();
+        let (members, spread) = super::minimizing::minimizing_set(&values, length).unwrap();
         assert_eq!(members.len(), length);
         assert!((spread - least).abs() <= 1e-9 * (1.0 + least));
     }

@@ -1,13 +1,10 @@
-//! The minimizing set, and the polynomial iteration on it (Bezmenov 2021, section 7).
-
-use std::ops::Range;
+//! The polynomial iteration on the minimizing set (Bezmenov 2021, section 7).
 
 use super::clip::{self, USUAL_CLIP};
-use super::optimal::tightest;
+use super::minimizing::minimizing_set;
 use super::polynomial::{Degrees, Polynomial, Samples};
 use super::rounding::arithmetic_step;
 use super::stats::{median, quantile, robust_sigma};
-use super::window::{Selection, Windows, sorted};
 
 const MOST_ROUNDS: usize = 60;
 // The rest serve `automatic`, and were tuned on the paper's example and on simulated series.
@@ -24,36 +21,6 @@ const FRUITLESS_DEGREES: usize = 5;
 /// spacing reaches 1.35 sigmas.
 const FAR_SIGMAS: f64 = 2.0;
 const NEAR_SHARE: f64 = 0.85;
-
-/// Where the `length` values with the least variance lie among sorted ones, and their RMS about their mean.
-pub(crate) fn minimizing_window(ascending: &[f64], length: usize) -> Option<(Range<usize>, f64)> {
-    if length == 0 || length > ascending.len() {
-        return None;
-    }
-    let mut windows = Windows::new(ascending);
-    let mut variance = |start, length| Some(windows.sums(start, length).1.variance());
-    let window = tightest(0..ascending.len() - length + 1, length, &mut variance)?;
-    let spread = variance(window.start, length)?.sqrt();
-    Some((window, spread))
-}
-
-/// The same among values in any order, as ascending indices.
-pub(crate) fn minimizing_set(values: &[f64], length: usize) -> Option<(Vec<usize>, f64)> {
-    let ascending = sorted(values.to_vec());
-    let (window, spread) = minimizing_window(&ascending, length)?;
-    let Selection { low, high, mut spare_low, mut spare_high } = Selection::of(&ascending, window);
-    let mut members = Vec::with_capacity(length);
-    for (index, &value) in values.iter().enumerate() {
-        if value == low && spare_low > 0 {
-            spare_low -= 1;
-        } else if value == high && spare_high > 0 {
-            spare_high -= 1;
-        } else if low <= value && value <= high {
-            members.push(index);
-        }
-    }
-    Some((members, spread))
-}
 
 #[derive(Debug, Clone)]
 pub(crate) struct Trend {

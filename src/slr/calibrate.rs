@@ -22,8 +22,8 @@ use crate::format::crd::{CalibrationSpan, FilterFlag, combined_calibration};
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::{DAY_S, TICKS_PER_PS, Utc, seconds, ticks};
 use crate::geodesy::troposphere::Air;
+use crate::series::minimizing::minimizing_set;
 use crate::series::stats::{Distribution, median};
-use crate::series::trend::minimizing_set;
 
 /// Shots that are further apart are of two calibrations. Chosen.
 const PAUSE_S: f64 = 120.0;

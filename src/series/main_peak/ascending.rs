@@ -1,7 +1,7 @@
 //! Sorted values, and what the searches for their main peak count in them.
 
 use crate::series::clip::Band;
-use crate::series::trend::minimizing_window;
+use crate::series::minimizing::minimizing_window;
 
 // All of these are chosen.
 

@@ -5,9 +5,9 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 use super::ascending::{Ascending, FEWEST_IN_A_PEAK, FEWEST_IN_A_SET, FLAT, MANY};
 use super::peak::NARROW_START;
 use crate::series::clip::{self, Band, USUAL_CLIP};
+use crate::series::minimizing::minimizing_window;
 use crate::series::rounding::{is_filled, least_step};
 use crate::series::stats::quantile;
-use crate::series::trend::minimizing_window;
 
 // All of these are chosen.
 
