@@ -1,12 +1,10 @@
 //! The iterated k-sigma clip, plain as the ILRS prescribes it, or net of a uniform background.
 
-use super::stats::{Sums, extremes, median};
-use super::window::{Selection, sorted};
+use super::stats::{Sums, extremes};
+use super::window::Selection;
 
 /// The k of a clip that the user has no say in.
 pub(crate) const USUAL_CLIP: f64 = 3.0;
-/// The densest quarter is at least this many values. Chosen: fewer are too often close by chance.
-const FEWEST_DENSEST: usize = 12;
 const MOST_ROUNDS: usize = 200;
 // A clip has converged when it moves by less than this share of its half-width. Chosen: exactly without a background,
 // and within the background's own scatter with one.
@@ -44,23 +42,6 @@ pub(crate) fn from_all(values: &[f64], k: f64) -> Option<Band> {
     let [low, high] = extremes(values.iter().copied());
     let center = *values.get(values.len() / 2)?;
     converge(values, k, center, 2.0 * (high - center).max(center - low), 0.0)
-}
-
-/// A clip that begins at the densest quarter, so that far outliers and a majority of them do not widen it.
-pub(crate) fn from_densest(values: &[f64], k: f64) -> Option<Band> {
-    let ascending = sorted(values.to_vec());
-    let length = (values.len() / 4).max(FEWEST_DENSEST).min(values.len());
-    let width = |window: &[f64]| window[length - 1] - window[0];
-    let densest = ascending.windows(length.max(1)).min_by(|a, b| width(a).total_cmp(&width(b)))?;
-    let center = median(&mut densest.to_vec());
-    // Where values are quantised the densest quarter has no width: take in the next level.
-    let next = || ascending.iter().map(|value| (value - center).abs()).filter(|&gap| gap > 0.0).reduce(f64::min);
-    let half_width = if width(densest) > 0.0 { 2.0 * k * width(densest) } else { 2.0 * next().unwrap_or(0.0) };
-    converge(values, k, center, half_width, 0.0).or_else(|| {
-        // A band that shrinks onto equal values can lose them to rounding.
-        let count = values.iter().filter(|&&value| value == center).count();
-        (count > 1).then_some(Band { center, half_width: 0.0, sigma: 0.0, gross_sigma: 0.0, count })
-    })
 }
 
 /// Iterates from the given band. `density` is the background's count for each unit of the values; its

@@ -4,9 +4,9 @@
 use std::ops::Range;
 
 use super::limits::Limits;
-use super::optimal::{TIE, bisect_with, descend_with};
+use super::optimal::{TIE, bisect_with, descend_with, narrow_windows};
 use super::stats::{Sums, extremes};
-use super::window::{Selection, Windows};
+use super::window::Selection;
 
 // The Bernese-style iteration's first level and its k, as in the paper.
 const FIRST_LEVEL: f64 = 1e20;
@@ -20,19 +20,11 @@ fn sample_variance(sums: &Sums) -> f64 {
 
 /// `reach` is the distance that a window's edges keep from its mean, if any.
 fn about_mean(ascending: &[f64], limits: &Limits, reach: f64) -> impl FnMut(usize, usize) -> Option<f64> {
-    let mut windows = Windows::new(ascending);
-    move |start, length| {
-        let low = ascending[start];
-        let high = ascending[start + length - 1];
-        if high - low > 2.0 * limits.delta {
-            return None;
-        }
-        let (origin, sums) = windows.sums(start, length);
-        let mean = sums.mean();
-        let variance = sample_variance(&sums);
-        let within = high - origin - mean <= reach && mean - (low - origin) <= reach;
+    narrow_windows(ascending, limits.delta, move |low, high, sums| {
+        let variance = sample_variance(sums);
+        let within = high - sums.mean() <= reach && sums.mean() - low <= reach;
         (within && variance <= limits.sigma_max.powi(2) * (1.0 + TIE)).then_some(variance)
-    }
+    })
 }
 
 /// Section 3.

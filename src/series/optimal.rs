@@ -20,17 +20,26 @@ pub(super) fn feasible(low: f64, high: f64, sums: &Sums, limits: &Limits) -> Opt
     (variance <= limits.sigma_max * limits.sigma_max * (1.0 + TIE)).then_some(variance)
 }
 
-pub(super) fn free_center(ascending: &[f64], limits: &Limits) -> impl FnMut(usize, usize) -> Option<f64> {
+/// Tests each window that is no wider than twice `delta`. `test` gets its edges, relative to the origin of its sums.
+pub(super) fn narrow_windows(
+    ascending: &[f64],
+    delta: f64,
+    test: impl Fn(f64, f64, &Sums) -> Option<f64>,
+) -> impl FnMut(usize, usize) -> Option<f64> {
     let mut windows = Windows::new(ascending);
     move |start, length| {
         let low = ascending[start];
         let high = ascending[start + length - 1];
-        if high - low > 2.0 * limits.delta {
+        if high - low > 2.0 * delta {
             return None;
         }
         let (origin, sums) = windows.sums(start, length);
-        feasible(low - origin, high - origin, &sums, limits)
+        test(low - origin, high - origin, &sums)
     }
+}
+
+pub(super) fn free_center(ascending: &[f64], limits: &Limits) -> impl FnMut(usize, usize) -> Option<f64> {
+    narrow_windows(ascending, limits.delta, |low, high, sums| feasible(low, high, sums, limits))
 }
 
 pub(super) fn walk(ascending: &[f64], limits: &Limits) -> Option<Range<usize>> {

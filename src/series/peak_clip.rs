@@ -2,8 +2,8 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::clip::{self, USUAL_CLIP};
 use super::limits::Limits;
+use super::main_peak::plain_clip;
 use super::window::Selection;
 
 // These were tuned on the real passes. The histogram's unit is the sigma of a clip.
@@ -57,7 +57,7 @@ struct Histogram {
 
 impl Histogram {
     fn new(values: &[f64]) -> Option<Self> {
-        let band = clip::from_densest(values, USUAL_CLIP).filter(|band| band.sigma > 0.0)?;
+        let band = plain_clip(values).filter(|band| band.sigma > 0.0)?;
         let mut counts = [0.0; CELLS];
         for value in values {
             let position = ((value - band.center) / band.sigma + SIDE_SIGMAS) * CELLS as f64 / (2.0 * SIDE_SIGMAS);

@@ -1,6 +1,7 @@
 //! The polynomial iteration on the minimizing set (Bezmenov 2021, section 7).
 
 use super::clip::{self, USUAL_CLIP};
+use super::main_peak::plain_clip;
 use super::minimizing::minimizing_set;
 use super::polynomial::{Degrees, Polynomial, Samples};
 use super::rounding::arithmetic_step;
@@ -125,7 +126,7 @@ impl Fit {
     /// With `may_widen`, the set first grows to what a clip keeps.
     fn new(samples: &Samples, mut trend: Trend, degree: usize, may_widen: bool) -> Option<Self> {
         let mut residuals = trend.polynomial.residuals(samples);
-        let mut band = clip::from_densest(&residuals, USUAL_CLIP)?;
+        let mut band = plain_clip(&residuals)?;
         for _ in 0..MOST_WIDENINGS {
             if !may_widen || band.count <= trend.members.len() {
                 break;
@@ -133,7 +134,7 @@ impl Fit {
             trend = iterate(samples, &trend.members, band.count, Degrees::exactly(degree), SETTLED_SHARE)?;
             residuals = trend.polynomial.residuals(samples);
             let wider = clip::converge(&residuals, USUAL_CLIP, 0.0, band.half_width, 0.0);
-            band = wider.or_else(|| clip::from_densest(&residuals, USUAL_CLIP))?;
+            band = wider.or_else(|| plain_clip(&residuals))?;
         }
         Some(Self { trend, residuals, sigma: band.sigma })
     }

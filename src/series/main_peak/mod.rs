@@ -38,14 +38,22 @@ pub(crate) struct MainPeak {
     pub doubt: Option<Doubt>,
 }
 
+fn first_length(count: usize) -> usize {
+    (count / 4).max(FEWEST_IN_A_SET.min(count / 2 + 1))
+}
+
+/// The first of those clips alone.
+pub(super) fn plain_clip(values: &[f64]) -> Option<Band> {
+    Ascending(sorted(values.to_vec())).plain_band(first_length(values.len()))
+}
+
 pub(crate) fn main_peak(values: &[f64]) -> Option<MainPeak> {
     let values = Ascending(sorted(values.to_vec()));
     let count = values.0.len();
-    let first_length = (count / 4).max(FEWEST_IN_A_SET.min(count / 2 + 1));
-    let plain = values.plain_band(first_length)?;
+    let plain = values.plain_band(first_length(count))?;
     // Where the outliers are more than three quarters, the first set is mostly outliers.
     let may_shrink = count < MANY || values.kurtosis(&plain) < PEAKED;
-    let lengths = std::iter::successors(Some(first_length), |length| may_shrink.then_some(length / 2));
+    let lengths = std::iter::successors(Some(first_length(count)), |length| may_shrink.then_some(length / 2));
     let peak = lengths.take_while(|&length| length >= FEWEST_IN_A_PEAK).find_map(|length| values.peak(length, &plain));
     let band = peak.or_else(|| values.before_a_gap(&plain)).unwrap_or(plain);
     Some(match values.inner_peak(&band) {
