@@ -14,13 +14,17 @@ pub(super) fn is_stdio(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("only one of --json and the outputs can go to standard output; name a file")]
+pub(super) struct StdoutTaken;
+
 /// Standard output cannot carry both a file and the JSON.
 pub(super) fn one_use_of_stdout<'a>(
     json: bool,
     outputs: impl IntoIterator<Item = &'a Option<PathBuf>>,
-) -> Result<(), &'static str> {
+) -> Result<(), StdoutTaken> {
     let uses = usize::from(json) + outputs.into_iter().flatten().filter(|path| is_stdio(path)).count();
-    if uses > 1 { Err("only one of --json and the outputs can go to standard output; name a file") } else { Ok(()) }
+    if uses > 1 { Err(StdoutTaken) } else { Ok(()) }
 }
 
 pub(super) struct Files {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use super::values::BadValue;
 use super::{Fault, Status};
 use crate::format::memory::set_limit;
 
@@ -13,7 +14,7 @@ pub(super) struct Memory {
     max_memory: Option<u64>,
 }
 
-fn size(text: &str) -> Result<u64, &'static str> {
+fn size(text: &str) -> Result<u64, BadValue> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let shift = match &*unit.to_uppercase() {
         "M" | "MB" | "MIB" => Some(20),
@@ -22,7 +23,7 @@ fn size(text: &str) -> Result<u64, &'static str> {
     };
     let bytes =
         number.trim().parse::<f64>().ok().zip(shift).map(|(number, shift)| (number * f64::from(1 << shift)) as u64);
-    bytes.filter(|&bytes| bytes >= 1 << 20).ok_or("a size such as 500M or 4G is needed")
+    bytes.filter(|&bytes| bytes >= 1 << 20).ok_or(BadValue::NotOfForm("a size such as 500M or 4G is needed"))
 }
 
 /// Where the system tells it, as Linux does.

@@ -44,10 +44,14 @@ pub(super) fn load(layers: &Layers) -> Result<AllSettings> {
     Ok(AllSettings { general, by_target, selection: layers.general.args.selection(), sources })
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("give --review-dir or --ledger, here or in the station file")]
+pub(super) struct NoLedger;
+
 impl Layers {
-    pub fn ledger_path(&self, options: &watch::Options) -> Result<PathBuf, &'static str> {
+    pub fn ledger_path(&self, options: &watch::Options) -> Result<PathBuf, NoLedger> {
         let usual = || usual_ledger(self.path.as_deref(), self.general.args.review_dir.as_deref());
-        options.ledger.clone().or_else(usual).ok_or("give --review-dir or --ledger, here or in the station file")
+        options.ledger.clone().or_else(usual).ok_or(NoLedger)
     }
 
     pub fn surroundings(&self, options: &watch::Options, opener: &Opener) -> Surroundings {

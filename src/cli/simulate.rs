@@ -5,24 +5,24 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::files::Files;
-use super::values::{self, within};
-use super::{Fault, Outcome, Status, print_json, say};
+use super::values::{self, BadValue, within};
+use super::{Outcome, Status, print_json, say};
 use crate::slr::simulate::{FalseLine, OrbitClass, Scenario, SecondTrack, Tumble};
 
-fn false_line(text: &str) -> Result<FalseLine, String> {
+fn false_line(text: &str) -> Result<FalseLine, BadValue> {
     let [delay_ns, rate] = values::numbers::<2>(text)?;
     let is_possible = delay_ns >= 0.0 && (0.0..=1.0).contains(&rate);
     is_possible
         .then_some(FalseLine { delay_ns, rate })
-        .ok_or("a delay from 0 up and a share from 0 to 1 are needed".into())
+        .ok_or(BadValue::NotOfForm("a delay from 0 up and a share from 0 to 1 are needed"))
 }
 
-fn tumble(text: &str) -> Result<Tumble, Fault> {
+fn tumble(text: &str) -> Result<Tumble, BadValue> {
     let [amplitude_ps, period_s] = values::numbers::<2>(text)?;
     let is_possible = (0.0..=1e6).contains(&amplitude_ps) && period_s >= 0.1;
-    Ok(is_possible
+    is_possible
         .then_some(Tumble { amplitude_ps, period_s })
-        .ok_or("an amplitude up to 1e6 and a period from 0.1 up are needed")?)
+        .ok_or(BadValue::NotOfForm("an amplitude up to 1e6 and a period from 0.1 up are needed"))
 }
 
 /// Simulate a full-rate pass with its CPF and the truth

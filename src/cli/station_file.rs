@@ -137,7 +137,7 @@ impl Reader<'_> {
             .ok_or_else(|| self.fault(key.span().start, format!("{ILRS_ID} takes a number such as 7603901")))
     }
 
-    fn entry(&self, key: &str, value: &DeValue, is_target: bool) -> Result<Entry, String> {
+    fn entry(&self, key: &str, value: &DeValue, is_target: bool) -> Result<Entry, BadEntry> {
         let key = spelt(key);
         let Some((_, arg)) = settable(&self.command).find(|(long, _)| *long == key) else {
             let homes = [
@@ -146,25 +146,23 @@ impl Reader<'_> {
                 (import::Options::command(), format!("under [{IMPORT}]")),
             ];
             if let Some((_, home)) = homes.iter().find(|(command, _)| settable(command).any(|(long, _)| long == key)) {
-                return Err(format!("{key} belongs {home}"));
+                return Err(BadEntry::Misplaced { key, home: home.clone() });
             }
             let known = settable(&self.command).map(|(long, _)| long).chain([TARGETS, WATCH, IMPORT]);
-            return Err(format!("the key {} is not known; the nearest is '{}'", quoted(&key), nearest(&key, known)));
+            return Err(BadEntry::Unknown { nearest: nearest(&key, known).to_string(), key });
         };
         if is_target && RUN_WIDE.contains(&key.as_str()) {
-            return Err(format!("{key} holds for a whole run; put it above the targets' tables"));
+            return Err(BadEntry::RunWide(key));
         }
         let word = |value: &DeValue| match value {
             DeValue::String(text) => Ok(text.to_string()),
             DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
                 .map(|number| number.to_string())
-                .map_err(|error| error.to_string()),
+                .map_err(BadEntry::TooLarge),
             DeValue::Float(number) => Ok(number.as_str().to_string()),
             DeValue::Boolean(switch) => Ok(switch.to_string()),
             DeValue::Datetime(time) => Ok(time.to_string()),
-            _ => Err(format!(
-                "{key} takes a value or a list of values; a target's own options stand under [{TARGETS}.NAME]"
-            )),
+            _ => Err(BadEntry::Table(key.clone())),
         };
         let mut values = match value {
             DeValue::Array(items) => items.iter().map(|item| word(item.get_ref())).collect::<Result<_, _>>()?,
@@ -189,7 +187,7 @@ impl Reader<'_> {
         let words: Vec<OsString> = values.into_iter().map(|value| flag(&key, resolved(value))).collect();
         match self.command.clone().try_get_matches_from(lead(&self.command).iter().chain(&words)) {
             Ok(_) => Ok((key, words)),
-            Err(error) => Err(first_line(&error)),
+            Err(error) => Err(BadEntry::Refused(error)),
         }
     }
 
@@ -207,6 +205,23 @@ impl Reader<'_> {
         }
         Ok(entries)
     }
+}
+
+/// Why a key and its value set no option.
+#[derive(Debug, thiserror::Error)]
+enum BadEntry {
+    #[error("{key} belongs {home}")]
+    Misplaced { key: String, home: String },
+    #[error("the key {} is not known; the nearest is '{nearest}'", quoted(.key))]
+    Unknown { key: String, nearest: String },
+    #[error("{0} holds for a whole run; put it above the targets' tables")]
+    RunWide(String),
+    #[error("{0} takes a value or a list of values; a target's own options stand under [{TARGETS}.NAME]")]
+    Table(String),
+    #[error(transparent)]
+    TooLarge(std::num::ParseIntError),
+    #[error("{}", first_line(.0))]
+    Refused(clap::Error),
 }
 
 fn first_line(error: &clap::Error) -> String {

@@ -13,13 +13,36 @@ const UPPER_BAND_HZ: f64 = 1.5e9;
 /// A code that is there for this many of 20 phases is complete enough. Chosen.
 const COMPLETE_OF_20: usize = 19;
 
-/// From the RINEX specification's tables. Why a band has no frequency is the error.
-fn frequency_hz(system: char, band: char, channel: Option<i32>) -> Result<f64, &'static str> {
+/// Why a signal is not checked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Obstacle {
+    #[error("system not supported")]
+    UnknownSystem,
+    #[error("unknown band")]
+    UnknownBand,
+    #[error("no GLONASS channel number; give a navigation file with --orbit")]
+    NoChannel,
+    #[error("no phases")]
+    NoPhases,
+    #[error("no second frequency with a code")]
+    NoPair,
+    #[error("the pair of --signals is missing")]
+    NotThePair,
+    #[error("no orbit or no code")]
+    NoOrbit,
+    #[error("its orbit disagrees with its codes")]
+    WrongOrbit,
+    #[error("no arc is long enough")]
+    ShortArcs,
+}
+
+/// From the RINEX specification's tables.
+fn frequency_hz(system: char, band: char, channel: Option<i32>) -> Result<f64, Obstacle> {
     let glonass = |base_mhz: f64, step_mhz: f64| {
         channel
             .filter(|channel| (-7..=13).contains(channel))
             .map(|channel| base_mhz + step_mhz * f64::from(channel))
-            .ok_or("no GLONASS channel number; give a navigation file with --orbit")
+            .ok_or(Obstacle::NoChannel)
     };
     let megahertz = match (system, band) {
         ('R', '1') => glonass(1602.0, 0.5625)?,
@@ -35,8 +58,8 @@ fn frequency_hz(system: char, band: char, channel: Option<i32>) -> Result<f64, &
         ('C', '6') => 1268.52,
         ('E' | 'C', '7') => 1207.14,
         ('E' | 'C', '8') => 1191.795,
-        ('G' | 'R' | 'E' | 'C' | 'J', _) => return Err("unknown band"),
-        _ => return Err("system not supported"),
+        ('G' | 'R' | 'E' | 'C' | 'J', _) => return Err(Obstacle::UnknownBand),
+        _ => return Err(Obstacle::UnknownSystem),
     };
     Ok(megahertz * 1e6)
 }
@@ -79,7 +102,7 @@ pub(crate) struct Tracked {
     /// In the header's order.
     pub signals: Vec<Signal>,
     /// Phases that cannot be used, with their number of epochs and the reason.
-    pub unusable: Vec<(String, usize, &'static str)>,
+    pub unusable: Vec<(String, usize, Obstacle)>,
 }
 
 /// Reads one satellite's observables, whichever of the file's headers holds for each row.

@@ -6,12 +6,13 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use crate::cli::files::{Files, is_stdio, one_use_of_stdout};
+use crate::cli::values::BadValue;
 use crate::cli::{Outcome, Status, print_json, say, values};
 use crate::error::printable;
 use crate::gnss::{Repaired, SlipMethod, SlipOptions, repair_slips};
 use crate::series::Method;
 
-fn pair(text: &str) -> Result<(char, [String; 2]), String> {
+fn pair(text: &str) -> Result<(char, [String; 2]), BadValue> {
     let upper = text.to_uppercase();
     match upper.split([':', ',']).collect::<Vec<_>>()[..] {
         [system @ ("G" | "R" | "E" | "C" | "J"), first, second]
@@ -19,7 +20,7 @@ fn pair(text: &str) -> Result<(char, [String; 2]), String> {
         {
             Ok((system.as_bytes()[0].into(), [first, second].map(String::from)))
         }
-        _ => Err("a system and two phases are needed, such as G:L1C,L5Q".into()),
+        _ => Err(BadValue::NotOfForm("a system and two phases are needed, such as G:L1C,L5Q")),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::switch;
-use crate::cli::values::{self, within};
+use crate::cli::values::{self, BadValue, within};
 use crate::error::Result;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::Utc;
@@ -13,9 +13,9 @@ use crate::slr::result::output::OutputOptions;
 use crate::slr::{Edits, Options, ReasonKind, TrackChoice};
 use crate::station::settings::Selection;
 
-fn edge_window(text: &str) -> Result<[f64; 2], String> {
+fn edge_window(text: &str) -> Result<[f64; 2], BadValue> {
     let [lower, upper] = values::numbers::<2>(text)?;
-    (lower < upper).then_some([-lower, upper]).ok_or("the lower limit must be below the upper".into())
+    (lower < upper).then_some([-lower, upper]).ok_or(BadValue::Reversed)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -25,14 +25,14 @@ pub(in crate::cli) enum BinLength {
 }
 
 /// A number above 1 can only be per cent.
-fn return_rate(text: &str) -> Result<f64, String> {
+fn return_rate(text: &str) -> Result<f64, BadValue> {
     let number = values::positive(text.trim_end_matches(['%', ' ']))?;
     within(Options::RETURN_RATES)(
         &if text.ends_with('%') || number > 1.0 { number / 100.0 } else { number }.to_string(),
     )
 }
 
-fn bin_length(text: &str) -> Result<BinLength, String> {
+fn bin_length(text: &str) -> Result<BinLength, BadValue> {
     match text.eq_ignore_ascii_case("session") {
         true => Ok(BinLength::Session),
         false => within(Options::BINS_S)(text).map(BinLength::Seconds),

@@ -9,7 +9,7 @@ use super::trace::{Mark, Trace};
 use super::{ClockReport, SlipMethod};
 use crate::error::Error;
 use crate::format::rinex::{Edit, Observations, iso};
-use crate::gnss::signals::{Signal, Tracked};
+use crate::gnss::signals::{Obstacle, Signal, Tracked};
 use crate::series::stats::median;
 
 /// What was done about an event.
@@ -60,7 +60,7 @@ pub(crate) struct SignalReport {
     /// Whether it has repairs, and an arc that scintillates.
     pub ragged: bool,
     /// Why no epoch was checked.
-    pub unchecked: Option<&'static str>,
+    pub unchecked: Option<String>,
 }
 
 impl SignalReport {
@@ -73,7 +73,7 @@ impl SignalReport {
             checked,
             noise_mm: Some(1e3 * median(&mut changes.noise_m)).filter(|mm| mm.is_finite()),
             ragged: changes.is_ragged && changes.slips.iter().any(|&cycles| cycles != 0),
-            unchecked: (checked == 0).then_some(changes.obstacle.unwrap_or("no arc is long enough")),
+            unchecked: (checked == 0).then(|| changes.obstacle.unwrap_or(Obstacle::ShortArcs).to_string()),
         }
     }
 }
@@ -179,7 +179,7 @@ impl Repaired {
             checked: 0,
             noise_mm: None,
             ragged: false,
-            unchecked: Some(reason),
+            unchecked: Some(reason.to_string()),
         }));
         self.satellites.push(SatelliteReport { satellite: tracked.satellite.to_string(), pair, signals, traces });
     }
@@ -276,7 +276,7 @@ impl Repaired {
         let mut by_reason: std::collections::BTreeMap<&str, Vec<(&str, &str)>> = Default::default();
         for satellite in &self.satellites {
             for (reason, signal) in
-                satellite.signals.iter().filter_map(|signal| Some((signal.unchecked?, &signal.signal)))
+                satellite.signals.iter().filter_map(|signal| Some((signal.unchecked.as_deref()?, &signal.signal)))
             {
                 by_reason.entry(reason).or_default().push((&satellite.satellite, signal));
             }

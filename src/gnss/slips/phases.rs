@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::Trace;
 use super::jumps::is_gap;
 use crate::format::rinex::Observations;
-use crate::gnss::signals::{Signal, Tracked};
+use crate::gnss::signals::{Obstacle, Signal, Tracked};
 use crate::series::stats::median;
 
 /// The longest gap across which a slip is looked for. Chosen.
@@ -109,7 +109,7 @@ pub(super) struct Changes {
     /// Whether an arc has many jumps that are far from whole cycles.
     pub is_ragged: bool,
     /// Why none of it was checked, if a method knows.
-    pub obstacle: Option<&'static str>,
+    pub obstacle: Option<Obstacle>,
 }
 
 pub(super) struct Phases {

@@ -4,7 +4,7 @@
 pub(super) enum Refusal {
     /// With the obstacle of one satellite.
     #[error("no satellite can be checked ({0}); --method geometry needs only one frequency")]
-    NoPairs(&'static str),
+    NoPairs(crate::gnss::signals::Obstacle),
     #[error("the header has no position on the Earth's surface; give --station-xyz")]
     NoPosition,
     #[error(

@@ -61,6 +61,17 @@ fn call<Q: DeserializeOwned, A: serde::Serialize>(
     answer.map_or_else(|error| Response::refusal(500, error), |body| Response::ok("application/json", body))
 }
 
+/// What shows that a request is not the page's.
+#[derive(Debug, thiserror::Error)]
+enum Foreign {
+    #[error("the address must begin with 127.0.0.1 or localhost; from elsewhere use an SSH tunnel")]
+    Host,
+    #[error("the request comes from another page")]
+    Origin,
+    #[error("open the whole address that slrnp review has printed; its last part is new at each start")]
+    Token,
+}
+
 /// Any port will do, since an SSH tunnel may give the page another.
 fn is_loopback(host: &str) -> bool {
     let name = host.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok()).map_or(host, |(name, _)| name);
@@ -117,25 +128,23 @@ impl Server {
 
     /// What a request asks for, or why it is not the page's. A foreign site can make a browser call loopback, but has
     /// another Origin, or with its own name pointed here another Host.
-    fn admitted<'r>(&self, request: &'r Request) -> Result<&'r str, &'static str> {
-        let host = request.host.as_deref().filter(|host| is_loopback(host));
-        let host =
-            host.ok_or("the address must begin with 127.0.0.1 or localhost; from elsewhere use an SSH tunnel")?;
+    fn admitted<'r>(&self, request: &'r Request) -> Result<&'r str, Foreign> {
+        let host = request.host.as_deref().filter(|host| is_loopback(host)).ok_or(Foreign::Host)?;
         if request.origin.as_ref().is_some_and(|origin| *origin != format!("http://{host}")) {
-            return Err("the request comes from another page");
+            return Err(Foreign::Origin);
         }
         // Digests are compared so that the time taken says nothing of the token.
         let is_own = |token: &str| digest::of_bytes(token.as_bytes()) == digest::of_bytes(self.token.as_bytes());
         match request.path.strip_prefix('/').and_then(|path| path.split_once('/')) {
             Some((token, name)) if is_own(token) => Ok(name),
-            _ => Err("open the whole address that slrnp review has printed; its last part is new at each start"),
+            _ => Err(Foreign::Token),
         }
     }
 
     fn answer(&self, request: &Request, session: &Mutex<Session>) -> Response {
         let name = match self.admitted(request) {
             Ok(name) => name,
-            Err(cause) => return Response::refusal(403, cause),
+            Err(cause) => return Response::refusal(403, cause.to_string()),
         };
         if let Some((_, media_type, text)) = FILES.into_iter().find(|(own, ..)| *own == name) {
             return Response::ok(media_type, text.into());

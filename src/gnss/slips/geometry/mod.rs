@@ -15,7 +15,7 @@ use super::{MOST_ROUNDS, SlipOptions, Trace, proof};
 use crate::geodesy::Vector;
 use crate::geodesy::earth::Site;
 use crate::gnss::ephemerides::Ephemerides;
-use crate::gnss::signals::L1_HZ;
+use crate::gnss::signals::{L1_HZ, Obstacle};
 use crate::gnss::slips::refusal::Refusal;
 use crate::series::stats::median;
 pub(crate) use clock::ClockReport;
@@ -221,7 +221,7 @@ fn paths(all: &mut [Phases], timeline: &Timeline, site: &Site, ephemerides: &Eph
     path::test_against_codes(all, &mut paths, timeline.times_s.len());
     for ((phases, _), had_orbit) in all.iter_mut().zip(&paths).zip(had_orbits).filter(|((_, path), _)| !path.is_known())
     {
-        let obstacle = if had_orbit { "its orbit disagrees with its codes" } else { "no orbit or no code" };
+        let obstacle = if had_orbit { Obstacle::WrongOrbit } else { Obstacle::NoOrbit };
         phases.changes.iter_mut().for_each(|changes| changes.obstacle = Some(obstacle));
     }
     paths

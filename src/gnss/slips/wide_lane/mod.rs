@@ -16,6 +16,7 @@ use super::jumps::{self, Finding, is_gap};
 use super::phases::{Phases, Proposal, Suspect, Timeline};
 use super::{MOST_ROUNDS, SlipOptions, Trace, proof};
 use crate::geodesy::LIGHT_SPEED;
+use crate::gnss::signals::Obstacle;
 use crate::gnss::slips::refusal::Refusal;
 use clock_jumps::clock_jumps_m;
 use estimate::Arc;
@@ -54,17 +55,13 @@ impl Phases {
         match self.pair {
             Some(pair) => self.main_signals = pair.into(),
             None => {
-                let obstacle = if wanted.is_some() {
-                    "the pair of --signals is missing"
-                } else {
-                    "no second frequency with a code"
-                };
+                let obstacle = if wanted.is_some() { Obstacle::NotThePair } else { Obstacle::NoPair };
                 self.changes.iter_mut().for_each(|changes| changes.obstacle = Some(obstacle));
             }
         }
     }
 
-    fn obstacle(&self) -> Option<&'static str> {
+    fn obstacle(&self) -> Option<Obstacle> {
         let of_signal = self.changes.iter().find_map(|changes| changes.obstacle);
         of_signal.or(self.tracked.unusable.first().map(|&(_, _, reason)| reason))
     }
@@ -81,7 +78,7 @@ struct Method<'a> {
 pub(super) fn run(all: &mut [Phases], timeline: &Timeline, options: &SlipOptions) -> Result<Vec<usize>, Refusal> {
     all.iter_mut().for_each(|phases| phases.choose_pair(options));
     if all.iter().all(|phases| phases.pair.is_none()) {
-        let reason = all.iter().find_map(Phases::obstacle).unwrap_or("no phases");
+        let reason = all.iter().find_map(Phases::obstacle).unwrap_or(Obstacle::NoPhases);
         return Err(Refusal::NoPairs(reason));
     }
     let method = Method { timeline, options, clock_jumps_m: clock_jumps_m(all) };
