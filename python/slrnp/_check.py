@@ -24,8 +24,10 @@ class Findings:
 
 
 def check(file: Path | bytes, *, orbit: Orbits | Paths = None) -> Findings:
-    """Checks a CRD file of any kind, given by its path or as bytes. With an `orbit`, the ranges are tested against it."""
-    source = file if isinstance(file, bytes) else os.fspath(file)
+    """Checks a CRD file of any kind, given by its path or its content. With an `orbit`, the ranges are tested against it."""
+    source = os.fspath(file)
+    if isinstance(source, str) and "\n" in source:
+        source = source.encode()
     found = json.loads(_native.check(source, None if orbit is None else native_orbits(orbit)))
     rows = table(found["findings"], line=np.int64, severity=str, rule=str, message=str, more=np.int64)
     return Findings(found["errors"], found["warnings"], rows)

@@ -48,6 +48,8 @@ def numbers(name: str, given: ArrayLike | None, count: int) -> list[float] | Non
 
 
 def paths(given: Paths) -> list[str]:
+    if hasattr(given, "read"):
+        raise TypeError("give the path of a file, not an open one")
     several = [given] if isinstance(given, str | os.PathLike) else () if given is None else given
     return [os.fspath(path) for path in several]
 

@@ -163,9 +163,9 @@ def test_errors_have_their_kind_file_and_line(sample):
         assert len(slrnp.read_passes("two.fr2", skip_broken=True)) == 1
 
 
-def test_check_takes_a_path_or_bytes_and_an_orbit(sample):
+def test_check_takes_a_path_or_content_and_an_orbit(sample):
     text = slrnp.process(sample, orbit=CPF).crd
-    assert slrnp.check(text.encode(), orbit=CPF).errors == 0
+    assert slrnp.check(text, orbit=CPF).errors == 0
     Path("bad.np2").write_text(re.sub(r"(?m)^20 .*\n", "", text))
     assert "no-weather" in slrnp.check("bad.np2").findings["rule"]
     late = re.sub(r"(?m)^(11 +\S+ +0\.0\d)\d", r"\g<1>0", text)
