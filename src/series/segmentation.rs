@@ -12,7 +12,7 @@ use super::steps::Step;
 
 /// A step costs this many times the logarithm of the series' length. Schwarz's 2 finds false steps in short series.
 const PENALTY: f64 = 3.0;
-/// The noise and its correlation are measured again about the levels, this many times. Chosen.
+/// The noise and its correlation are measured again about the levels, at most this many times. Chosen.
 const ROUNDS: usize = 4;
 /// Values are counted in sigmas, and beyond this many their last digit is coarser than the noise.
 const FURTHEST_SIGMAS: f64 = 1e15;
@@ -167,12 +167,16 @@ pub(super) fn find_steps(values: &[f64], max_gap: usize, sigma_of: impl Fn(&[f64
     // Values that are mostly equal have at least the noise of their rounding.
     let Some(least) = finest.map(|finest| finest / 12f64.sqrt()) else { return Vec::new() };
     let mut noise = Noise { sigma: (robust_sigma(changes) / 2f64.sqrt()).max(least), alike: 1.0 };
-    let mut steps = Vec::new();
-    for _ in 0..ROUNDS {
+    let mut steps: Vec<Step> = Vec::new();
+    for round in 0..ROUNDS {
         let (first, found) = steps_at(values, noise, max_gap);
         let residuals = less_steps(values, first, &found);
         noise = Noise::of(&residuals, sigma_of(&residuals).unwrap_or(noise.sigma).max(least));
+        let is_settled = round > 0 && found.iter().map(|step| step.at).eq(steps.iter().map(|step| step.at));
         steps = found;
+        if is_settled {
+            break;
+        }
     }
     steps
 }
