@@ -2,7 +2,8 @@
 
 use criterion::{BatchSize, Criterion};
 use rand::{RngExt, SeedableRng};
-use slrnp::internals::{SCREENERS, Stages};
+use slrnp::internals::Stages;
+use slrnp::series::Method;
 use slrnp::series::{Limits, screen};
 
 fn stages(criterion: &mut Criterion) {
@@ -26,8 +27,8 @@ fn screeners(criterion: &mut Criterion) {
     let values: Vec<f64> = (0..50_000).map(draw).collect();
     let limits = Limits::new(1.0, 3.0);
     let mut group = criterion.benchmark_group("50k values, 10 % outliers");
-    for (method, name) in SCREENERS {
-        group.bench_function(name, |bench| bench.iter(|| screen(&values, &limits, method)));
+    for &method in <Method as clap::ValueEnum>::value_variants() {
+        group.bench_function(method.to_string(), |bench| bench.iter(|| screen(&values, &limits, method)));
     }
 }
 

@@ -176,12 +176,7 @@ impl Series {
             )),
         }
         let trend = degree.map_or(String::new(), |degree| format!(", trend of degree {degree}"));
-        say(format!(
-            "{} screener, sigma-max {:.4e}, delta {:.4e}{trend}",
-            args.method.name(),
-            limits.sigma_max,
-            limits.delta
-        ));
+        say(format!("{} screener, sigma-max {:.4e}, delta {:.4e}{trend}", args.method, limits.sigma_max, limits.delta));
         self.tell_doubt();
         for (step, &error) in steps.iter().zip(step_errors) {
             let sign = if step.size > 0.0 { "+" } else { "" };

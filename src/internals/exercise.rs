@@ -280,7 +280,7 @@ fn table(text: &Text) -> Option<()> {
         ..DetrendOptions::default()
     };
     let series = detrend(Some(&times), values, &options).ok()?;
-    Method::NAMED.into_iter().for_each(|(method, _)| _ = screen(&series.residuals, &series.limits, method));
+    Method::all().for_each(|method| _ = screen(&series.residuals, &series.limits, method));
     Some(())
 }
 

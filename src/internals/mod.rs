@@ -5,8 +5,3 @@ mod stages;
 
 pub use exercise::{PARSERS, exercise, omm_forms, sample};
 pub use stages::Stages;
-
-use crate::series::Method;
-
-/// Every screener with its name.
-pub const SCREENERS: [(Method, &str); 10] = Method::NAMED;

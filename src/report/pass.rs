@@ -171,7 +171,7 @@ fn settings(processed: &Processed, summary: &PassSummary) -> Vec<(String, String
     let options = &processed.options;
     let mut rows = vec![
         ("Input".into(), format!("{}, line {}", summary.input, summary.line)),
-        ("Screener".into(), format!("{}, clip {} sigma", options.screener.name(), options.clip)),
+        ("Screener".into(), format!("{}, clip {} sigma", options.screener, options.clip)),
         ("False-alarm probability".into(), format!("{:e}", options.false_alarm)),
         ("Station's noise flags".into(), if options.ignore_flags { "ignored" } else { "honoured" }.into()),
     ];

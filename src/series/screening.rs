@@ -37,23 +37,17 @@ pub enum Method {
     LeadingEdge,
 }
 
-impl Method {
-    /// Every method with its name on the command line and in files.
-    pub(crate) const NAMED: [(Self, &str); 10] = [
-        (Self::Optimal, "optimal"),
-        (Self::Walk, "walk"),
-        (Self::Bisection, "bisection"),
-        (Self::Quadratic, "quadratic"),
-        (Self::MeanCentered, "mean-centered"),
-        (Self::MeanCenteredFast, "mean-centered-fast"),
-        (Self::Bernese, "bernese"),
-        (Self::SigmaClip, "sigma-clip"),
-        (Self::GaussianClip, "gaussian-clip"),
-        (Self::LeadingEdge, "leading-edge"),
-    ];
+/// Its name on the command line and in files, such as `sigma-clip`.
+impl std::fmt::Display for Method {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        serde::Serialize::serialize(self, f)
+    }
+}
 
-    pub(crate) fn name(self) -> &'static str {
-        Self::NAMED[self as usize].1
+impl Method {
+    #[cfg(feature = "cli")]
+    pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {
+        <Self as clap::ValueEnum>::value_variants().iter().copied()
     }
 
     /// The limits that it works to. It passes over the others.

@@ -169,10 +169,9 @@ fn unusable_input_is_refused() {
     assert_eq!(screen(&[1.0, f64::NAN], &limits, Method::Optimal), Err(ScreenError::NotFinite(1)));
     assert_eq!(screen(&[1.0, 2.0], &Limits::new(0.0, 3.0), Method::Optimal), Err(ScreenError::BadLimits));
     assert_eq!(screen(&[1.0, 20.0], &limits, Method::Optimal), Err(ScreenError::NoSolution(2)));
-    for (method, name) in Method::NAMED {
+    for method in Method::all() {
         assert_eq!(screen(&[], &limits, method), Err(ScreenError::NoSolution(2)));
-        assert_eq!(serde_json::to_value(method).unwrap(), name);
-        assert_eq!(method.name(), name);
+        assert_eq!(clap::ValueEnum::from_str(&method.to_string(), false), Ok(method));
     }
 }
 

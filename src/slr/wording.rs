@@ -93,7 +93,7 @@ impl Failure {
                 format!("a trend of degree {degree} cannot follow this track, which needs {needed}; {setting} set it")
             }
             Self::TrackTooFaint => "the track is too faint to fit a trend to".into(),
-            Self::NothingKept { screener } => format!("the {} screener keeps no return", screener.name()),
+            Self::NothingKept { screener } => format!("the {screener} screener keeps no return"),
             Self::BinsInNoise => "a track was found, but in no bin do its returns stand out from the noise".into(),
             Self::BinsTooThin { bin_s, min_returns } => {
                 let setting = audience.setting("--min-returns", "Options::min_returns");
@@ -184,7 +184,7 @@ impl Warning {
                 )
             }
             Self::UnusedOption { name, flag, screener } => {
-                format!("the {} screener does not use {}", screener.name(), audience.setting(flag, name))
+                format!("the {screener} screener does not use {}", audience.setting(flag, name))
             }
             Self::CutOffLine { line } => format!("line {line} is cut off and was left out"),
             Self::NoEndRecord => "the pass has no H8 record, so it may be incomplete".into(),

@@ -55,6 +55,14 @@ fn every_station_file_in_the_docs_is_valid() {
 }
 
 #[test]
+fn every_screener_is_listed() {
+    let page = include_str!("../../docs/screeners.md");
+    for method in <slrnp::series::Method as clap::ValueEnum>::value_variants() {
+        assert!(page.contains(&format!("| `{method}` |")), "{method}");
+    }
+}
+
+#[test]
 fn every_rule_of_check_is_listed() {
     let page = include_str!("../../docs/check.md");
     let mut rules = 0;

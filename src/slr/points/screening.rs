@@ -125,7 +125,7 @@ impl Problem {
             "at an RMS of {:.1} ps and a distance of {:.1} ps, the {} screener keeps {:+.1} to {:+.1} ps of {} residuals",
             self.limits.sigma_max,
             self.limits.delta,
-            screener.name(),
+            screener,
             selection.low,
             selection.high,
             self.residuals_ps.len()

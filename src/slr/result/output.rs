@@ -116,7 +116,7 @@ impl Processed<'_> {
     fn comments(&self) -> Vec<String> {
         let options = &self.options;
         let version = env!("CARGO_PKG_VERSION");
-        let screener = options.screener.name();
+        let screener = options.screener;
         let mut comments =
             vec![format!("{version} screener {screener} clip {} false-alarm {:e}", options.clip, options.false_alarm)];
         comments.extend(options.max_return_rate.map(|share| format!("max-return-rate {share}")));

@@ -21,7 +21,7 @@ const ENOUGH_S: f64 = 0.3;
 #[derive(Debug, Clone, Default, Serialize)]
 pub(crate) struct ScreenerRow {
     pub series: String,
-    pub method: &'static str,
+    pub method: String,
     pub values: usize,
     pub kept: Option<usize>,
     pub sigma: Option<f64>,
@@ -57,7 +57,7 @@ impl ScreenerRow {
         };
         Self {
             series: series.into(),
-            method: method.name(),
+            method: method.to_string(),
             values,
             note,
             honours: honoured(method),
@@ -87,7 +87,7 @@ fn outliers(values: &[f64], limits: &Limits) -> usize {
 /// Each row is what `slrnp screen` gives with that method.
 pub(crate) fn on_series(series: &str, values: &[f64], limits: &Limits) -> Vec<ScreenerRow> {
     let outliers = outliers(values, limits);
-    let row = |(method, _)| {
+    let row = |method| {
         let mut row = ScreenerRow::new(series, method, values.len(), outliers);
         let result = row.time(|| screen(values, limits, method));
         ScreenerRow {
@@ -96,7 +96,7 @@ pub(crate) fn on_series(series: &str, values: &[f64], limits: &Limits) -> Vec<Sc
             ..row
         }
     };
-    Method::NAMED.into_iter().map(row).collect()
+    Method::all().map(row).collect()
 }
 
 /// Each row is what `slrnp process` gives with that screener, with the shift of its normal points.
@@ -114,7 +114,7 @@ pub(crate) fn on_pass(
         Some((bin.shape.mean - optimal.accepted().find(|twin| twin.span == bin.span)?.shape.mean) * MM_PER_PS)
     };
     let outliers = outliers(&problem.residuals_ps, &problem.limits);
-    let row = |(method, _)| {
+    let row = |method| {
         let mut row = ScreenerRow::new(series, method, problem.residuals_ps.len(), outliers);
         let Some(kept) = row.time(|| problem.screen(method).map_err(|_| "no returns lie within the limits")) else {
             return row;
@@ -135,5 +135,5 @@ pub(crate) fn on_pass(
             ..row
         }
     };
-    Some(Method::NAMED.into_iter().map(row).collect())
+    Some(Method::all().map(row).collect())
 }

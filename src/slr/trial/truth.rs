@@ -44,7 +44,7 @@ const MIN_KEPT: usize = 3;
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct TruthRow {
     pub series: &'static str,
-    pub method: &'static str,
+    pub method: String,
     pub results: usize,
     pub good_kept_percent: f64,
     pub outliers_kept_percent: Option<f64>,
@@ -87,8 +87,8 @@ impl Case {
 
     fn row(&self, contender: Contender, runs: usize) -> TruthRow {
         let (method, honours) = match contender {
-            Contender::Told(method) => (method.name(), honoured(method)),
-            Contender::Untold => ("optimal, estimated limits", String::new()),
+            Contender::Told(method) => (method.to_string(), honoured(method)),
+            Contender::Untold => ("optimal, estimated limits".into(), String::new()),
         };
         let outcomes: Vec<Outcome> =
             (0..runs as u64).into_par_iter().filter_map(|seed| self.outcome(seed, contender)).collect();
@@ -109,8 +109,7 @@ impl Case {
 
 /// The other searches for the optimal solution are left out, since they keep the same set.
 pub(crate) fn against_truth(runs: usize) -> Vec<TruthRow> {
-    let methods = Method::NAMED.map(|(method, _)| method);
     let differs = |method: &Method| !matches!(method, Method::Walk | Method::Bisection | Method::Quadratic);
-    let contenders = || [Contender::Untold].into_iter().chain(methods.into_iter().filter(differs).map(Contender::Told));
+    let contenders = || [Contender::Untold].into_iter().chain(Method::all().filter(differs).map(Contender::Told));
     CASES.iter().flat_map(|case| contenders().map(move |contender| case.row(contender, runs))).collect()
 }
