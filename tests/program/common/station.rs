@@ -4,6 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use super::{Folder, Run, number, with_ranges};
 
+#[cfg(unix)]
 pub const REJECTED: &str = "version = 1\n[[pass]]\nrejected = true\n";
 pub const WATCH: &str = "watch in --out-dir out --review-dir held";
 
@@ -61,6 +62,7 @@ impl Folder {
     }
 
     /// The ends of the names that the centre has got, once for each upload.
+    #[cfg(unix)]
     pub fn at_centre(&self) -> Vec<String> {
         self.endings("centre").iter().map(|name| name.split('@').next().unwrap().into()).collect()
     }
