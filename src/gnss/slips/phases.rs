@@ -22,6 +22,9 @@ const WRAP_CYCLES: i64 = 999_000_000;
 /// What a field of a RINEX file can hold.
 const FIELD: RangeInclusive<f64> = -999_999_999.0..=9_999_999_999.0;
 
+/// In place of a row.
+const ABSENT: u32 = u32::MAX;
+
 /// The file's epochs.
 pub(super) struct Timeline {
     pub times_s: Vec<f64>,
@@ -126,6 +129,8 @@ pub(super) struct Phases {
     pub code_outliers: Vec<usize>,
     /// The series of the last round, if they are wanted for the report.
     pub series: Vec<Series>,
+    /// For each of the file's epochs up to its last, since a search would take a third of the time.
+    rows_by_epoch: Vec<u32>,
     /// For each signal and row; empty where the file has none, or its interval is too long.
     dopplers_hz: Vec<Vec<f64>>,
     /// The largest factor by which the file stores a value.
@@ -150,6 +155,8 @@ impl Phases {
             checked: vec![false; rows],
             ..Changes::default()
         };
+        let mut rows_by_epoch = vec![ABSENT; tracked.rows.last().map_or(0, |last| last.epoch as usize + 1)];
+        tracked.rows.iter().zip(0..).for_each(|(row, place)| rows_by_epoch[row.epoch as usize] = place);
         let is_dense = timeline.interval_s <= LONGEST_DOPPLER_INTERVAL_S;
         Self {
             changes: vec![untouched; tracked.signals.len()],
@@ -158,6 +165,7 @@ impl Phases {
             proposals: Vec::new(),
             code_outliers: Vec::new(),
             series: Vec::new(),
+            rows_by_epoch,
             dopplers_hz: if is_dense { tracked.dopplers_hz(file) } else { Vec::new() },
             scale_factor: file.largest_scale_factor(),
             tracked,
@@ -182,7 +190,7 @@ impl Phases {
     }
 
     pub fn row_at(&self, epoch: usize) -> Option<usize> {
-        self.tracked.rows.binary_search_by_key(&epoch, |row| row.epoch as usize).ok()
+        self.rows_by_epoch.get(epoch).copied().filter(|&row| row != ABSENT).map(|row| row as usize)
     }
 
     pub fn phase_m(&self, signal: usize, row: usize) -> f64 {
