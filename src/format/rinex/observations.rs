@@ -292,8 +292,9 @@ impl Observations {
             return Err(Cause::EpochCutOff);
         }
         // In version 2 a line does not name its satellite, so one too many or too few may have shifted them all.
-        let next = (*at + 1..self.lines.len()).filter_map(|later| self.line(later).ok()).find(|line| !line.is_blank());
-        if !is_modern && next.is_some_and(|next| next.ended && !self.begins_epoch(&next)) {
+        let mut later = (*at + 1..self.lines.len()).filter_map(|later| self.line(later).ok());
+        if !is_modern && later.find(|line| !line.is_blank()).is_some_and(|next| next.ended && !self.begins_epoch(&next))
+        {
             *at = list_line;
             return Err("the epoch's lines do not match its number of satellites".into());
         }

@@ -87,6 +87,11 @@ impl Suspect {
 }
 
 impl Proposal {
+    /// For measuring one step of one phase, of which nothing is claimed.
+    pub fn of_step(signal: usize, rows: [usize; 2]) -> Self {
+        Self { rows, suspects: vec![Suspect::new(signal, 0.0)], is_certain: false }
+    }
+
     pub fn is_wrap(&self) -> bool {
         self.is_certain && self.suspects.iter().any(|suspect| suspect.cycles.abs() == WRAP_CYCLES)
     }

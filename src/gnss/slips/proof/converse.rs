@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::witness::{Kind, Window, Witness};
 use super::{LARGEST_BURST_M, LARGEST_TWITCH_M, sieve};
 use crate::format::rinex::iso;
-use crate::gnss::slips::phases::{Phases, Proposal, Suspect, Timeline};
+use crate::gnss::slips::phases::{Phases, Proposal, Timeline};
 
 /// A jump is plain beyond this many of its sigmas, if it is larger than a twitch too. Chosen.
 const PLAIN_SIGMAS: f64 = 6.0;
@@ -33,7 +33,7 @@ fn is_still(witness: &Witness) -> bool {
 /// The witness of a plain jump in this step of a signal.
 fn plain_jump(all: &[Phases], own: usize, signal: usize, rows: [usize; 2], timeline: &Timeline) -> Option<Witness> {
     let phases = &all[own];
-    let alone = Proposal { rows, suspects: vec![Suspect::new(signal, 0.0)], is_certain: false };
+    let alone = Proposal::of_step(signal, rows);
     let window = Window::new(all, own, &alone, timeline);
     let partners = (0..phases.changes.len()).filter(|&other| other != signal && phases.claims_lock(other, rows));
     let with_witness = partners.filter_map(|other| Some((other, window.against_signal(signal, other)?)));
@@ -78,10 +78,11 @@ pub(in crate::gnss::slips) fn flag_plain_jumps(
     let found: Vec<_> = (0..all.len()).into_par_iter().map(of_satellite).collect();
     let flag_all = |(phases, found): (&mut Phases, Vec<PlainJump>)| {
         for (signal, rows, Witness { kind, jump, .. }) in &found {
-            let [time, name] = [iso(phases.tracked.times_s[rows[1]]), phases.signal(*signal).name.clone()];
-            let satellite = phases.tracked.satellite;
             log::debug!(
-                "{time} {satellite} {name}, not proposed: flagged; {kind:?} {:.3} m ± {:.3}",
+                "{} {} {}, not proposed: flagged; {kind:?} {:.3} m ± {:.3}",
+                iso(phases.tracked.times_s[rows[1]]),
+                phases.tracked.satellite,
+                phases.signal(*signal).name,
                 jump.size_m,
                 jump.sigma_m
             );

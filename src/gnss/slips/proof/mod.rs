@@ -89,8 +89,8 @@ fn judge(all: &[Phases], own: usize, proposal: &Proposal, timeline: &Timeline) -
     let is_open = proposal.is_certain || may_search;
     if let [only] = proposal.suspects[..]
         && !phases.main_signals.contains(&only.signal)
+        && (only.modelled.is_none() || only.cycles == 0)
         && converse::is_vouched_for(&Window::new(all, own, proposal, timeline), phases, only.signal, proposal.rows)
-        && only.modelled.is_none_or(|_| only.cycles == 0)
     {
         // It is the signal that it was held against that has jumped.
         return Judgement { decision: Decision::Sound, witnesses: Vec::new(), unbroken: vec![Vec::new()] };
@@ -119,12 +119,12 @@ fn unbroken_rows(
         if phases.cycles(signal, rows).is_nan() || phases.has_lost_lock(signal, rows) {
             return false;
         }
-        let alone = Proposal { rows, suspects: vec![Suspect::new(signal, 0.0)], is_certain: false };
-        let witnesses = witness::gather(all, own, &alone, timeline);
+        if converse::is_in_majority(phases, signal, rows) {
+            return true;
+        }
+        let witnesses = witness::gather(all, own, &Proposal::of_step(signal, rows), timeline);
         let lead = |cycles| against(&witnesses, cycles) - against(&witnesses, NO_SLIP);
-        let is_proved = lead([1, 0]).min(lead([-1, 0])) >= PROOF;
-        is_proved && witnesses.iter().all(|witness| is_gone_in(witness, NO_SLIP))
-            || converse::is_in_majority(phases, signal, rows)
+        lead([1, 0]).min(lead([-1, 0])) >= PROOF && witnesses.iter().all(|witness| is_gone_in(witness, NO_SLIP))
     };
     (first + 1..=last).filter(is_unbroken).collect()
 }
