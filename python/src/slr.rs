@@ -119,7 +119,7 @@ pub fn process(py: Python, one: &Pass, orbits: &Orbits, keywords: Keywords) -> P
 #[pymethods]
 impl Processed {
     fn json(&self, py: Python) -> PyResult<Vec<u8>> {
-        Ok(unlocked(py, || written(|out| self.result.get().write_json(out)))??.1)
+        Ok(unlocked(py, || written(|out| self.result.get().write_json(out, &self.output)))??.1)
     }
 
     /// The exact epoch of each normal point, which the JSON has as text.
@@ -157,7 +157,7 @@ impl Processed {
     }
 
     fn report(&self, py: Python) -> PyResult<Vec<u8>> {
-        Ok(unlocked(py, || written(|out| self.result.get().write_report(out)))??.1)
+        Ok(unlocked(py, || written(|out| self.result.get().write_report_for(out, &self.output)))??.1)
     }
 }
 

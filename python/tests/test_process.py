@@ -59,6 +59,15 @@ def test_every_flag_that_decides_a_result_is_a_keyword():
     assert flags <= set(inspect.signature(slrnp.process).parameters)
 
 
+@pytest.mark.parametrize(("version", "verdict"), [(1, "ready"), (2, "review")])
+def test_the_verdict_is_on_the_file_that_is_written(version, verdict):
+    # Only version 2 must have the records C1 to C3.
+    Path("bare.fr2").write_text(re.sub(r"(?m)^C[123] .*\n", "", PASS.read_text()))
+    result = slrnp.process(*slrnp.read_passes("bare.fr2"), crd_version=version)
+    assert f"verdict: {verdict}" in command("process", "bare.fr2", "--crd-version", version).stderr.lower()
+    assert (result.verdict, "Ready to submit" in result.report) == (verdict, verdict == "ready")
+
+
 def test_the_full_rate_file_is_the_commands(sample):
     result = slrnp.process(sample, orbit=CPF, noise_window=500)
     command("process", PASS, "--orbit", CPF, "--full-rate", "--noise-window", 500)

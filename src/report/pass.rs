@@ -11,7 +11,7 @@ use crate::slr::remedy::seen_in;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary, TrackSummary};
-use crate::slr::{Pass, Processed, Verdict};
+use crate::slr::{OutputOptions, Pass, Processed, Verdict};
 
 const OF_THE_OVERVIEW: &str = "Each dot is an event, and where there are many, darker means denser. A satellite drifts against the \
     gate's edges and comes and goes, while a line of the instrument keeps its distance from them.";
@@ -34,9 +34,16 @@ impl Processed<'_> {
     ///
     /// # Errors
     /// If writing fails.
-    pub fn write_report(&self, mut out: impl std::io::Write) -> std::io::Result<()> {
-        let findings = self.findings();
-        let summary = self.summary(findings.as_ref().map(Findings::error_words).unwrap_or_default());
+    pub fn write_report(&self, out: impl std::io::Write) -> std::io::Result<()> {
+        self.write_report_for(out, &OutputOptions::default())
+    }
+
+    /// The same, with the verdict on the file that `output` gives.
+    ///
+    /// # Errors
+    /// If writing fails.
+    pub fn write_report_for(&self, mut out: impl std::io::Write, output: &OutputOptions) -> std::io::Result<()> {
+        let (summary, findings) = self.checked_summary(output);
         out.write_all(render(self, &summary, findings.as_ref()).as_bytes())
     }
 }

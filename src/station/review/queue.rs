@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::slr::check::Findings;
 use crate::slr::input::segments::{Extent, Link};
 use crate::slr::result::summary::PassSummary;
 use crate::slr::{Edits, Options, Pass, Processed, ReasonKind, Verdict, join_segments};
@@ -173,7 +172,7 @@ impl<'a> Queue<'a> {
         let options = Options { edits: edits.clone(), ..loaded.options.clone() };
         let (processed, readings) =
             Case::new(&self.ledger, &self.outlet, arrival)?.examine(pass, &options, settings)?;
-        let summary = processed.summary(processed.findings().as_ref().map(Findings::error_words).unwrap_or_default());
+        let (summary, _) = processed.checked_summary(&settings.output_options);
         let points =
             processed.normal_point_block(&settings.output_options).map(|block| digest::of_points(&block.bytes));
         let all = format!("{id} {data_sha256} {} {}", edits.words(pass).join(" "), points.unwrap_or_default());
