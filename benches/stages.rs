@@ -1,4 +1,4 @@
-//! Criterion benchmarks of each stage and each screener: `cargo bench --features internals --bench stages`.
+//! Criterion benchmarks of each stage and each screener: `cargo bench --features bench --bench stages`.
 
 use criterion::{BatchSize, Criterion};
 use rand::{RngExt, SeedableRng};

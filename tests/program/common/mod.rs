@@ -3,7 +3,9 @@
 pub mod station;
 
 use std::ffi::OsStr;
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use serde_json::Value;
 
@@ -96,7 +98,14 @@ impl Folder {
     }
 
     pub fn run_with_input(&self, words: &str, input: &str) -> Run {
-        let output = assert_cmd::Command::from_std(self.command(words)).write_stdin(input).output().unwrap();
+        let mut command = self.command(words);
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        let output = std::thread::scope(|scope| {
+            // A program that refuses its input need not read all of it.
+            scope.spawn(move || stdin.write_all(input.as_bytes()).ok());
+            child.wait_with_output().unwrap()
+        });
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into());
         Run { status: output.status.code().unwrap_or(-1), stdout, stderr }
     }
