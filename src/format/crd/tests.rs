@@ -94,8 +94,10 @@ fn other_formats_and_oversized_passes_are_refused() {
     assert!(cause(read_with(&long, |reader| reader.limit_returns(10))).contains("limit of 10 returns"));
 }
 
+/// A bare pattern would be parsed again for every line.
 fn range_line() -> impl Strategy<Value = String> {
-    "10 {1,2}[0-7]?[0-9]{0,4}\\.[0-9]{1,15} {1,3}[0-2]?\\.[0-9]{1,14}(e-1){0,1} (std|std|std|ir) 2 [012] {1,2}(0|0|0|7|12|100|na|-1|1\\.0) 0 {1,3}(na|123) na(\n|\n|\r\n|\t\n|\r)"
+    let pattern = "10 {1,2}[0-7]?[0-9]{0,4}\\.[0-9]{1,15} {1,3}[0-2]?\\.[0-9]{1,14}(e-1){0,1} (std|std|std|ir) 2 [012] {1,2}(0|0|0|7|12|100|na|-1|1\\.0) 0 {1,3}(na|123) na(\n|\n|\r\n|\t\n|\r)";
+    prop::string::string_regex(pattern).unwrap()
 }
 
 proptest! {
