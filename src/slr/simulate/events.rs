@@ -74,8 +74,8 @@ impl Scenario {
     }
 
     fn signal_rate_at(&self, shot: &Shot) -> f64 {
-        let is_lit = (shot.time_s / BURST_PERIOD_S).fract() < BURST_SHARE;
-        let burst = if self.bursts { f64::from(is_lit) / BURST_SHARE } else { 1.0 };
+        let is_lit = || (shot.time_s / BURST_PERIOD_S).fract() < BURST_SHARE;
+        let burst = if self.bursts { f64::from(is_lit()) / BURST_SHARE } else { 1.0 };
         let height = if self.weak_ends { END_RATE + MIDDLE_RISE * (PI * shot.phase).sin().powi(2) } else { 1.0 };
         self.signal_rate() * burst * height
     }
@@ -86,9 +86,9 @@ impl Scenario {
 
     /// The scatter of a shot's return, if it has one.
     fn detection_ps(&self, rate: f64, rng: &mut ChaCha8Rng) -> Option<f64> {
-        let photons = match Poisson::new(rate).ok().filter(|_| self.several_photons) {
-            Some(counts) => rng.sample(counts) as usize,
-            None => usize::from(rng.random::<f64>() < rate),
+        let photons = match self.several_photons.then(|| Poisson::new(rate)) {
+            Some(Ok(counts)) => rng.sample(counts) as usize,
+            _ => usize::from(rng.random::<f64>() < rate),
         };
         (0..photons).map(|_| self.scatter_ps(rng)).reduce(f64::min)
     }

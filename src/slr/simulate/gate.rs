@@ -85,6 +85,9 @@ impl<'a> Gate<'a> {
             fall => -(uniform * (-fall).exp_m1()).ln_1p() / fall,
         };
         let delay_ps = depth * opening.width_ps;
+        if self.scenario.ringing == 0.0 {
+            return opening.front_ps + delay_ps;
+        }
         let ripple = (TAU * delay_ps / RINGING_PERIOD_PS).sin() * (-delay_ps / RINGING_DECAY_PS).exp();
         opening.front_ps + delay_ps + self.scenario.ringing * RINGING_PERIOD_PS / TAU * ripple
     }

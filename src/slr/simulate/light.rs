@@ -48,6 +48,9 @@ impl Light {
         if self.is_clouded[((elapsed_s / self.span.length_s() * CLOUD_PARTS as f64) as usize).min(CLOUD_PARTS - 1)] {
             return 0.0;
         }
+        if self.knots.is_empty() {
+            return 1.0;
+        }
         let wander = |(knots, change_s): (&Vec<f64>, f64)| {
             let position = elapsed_s / change_s;
             let before = position as usize;
