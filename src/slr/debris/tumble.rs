@@ -91,7 +91,9 @@ impl Band {
         let row = |i: usize| {
             waves.terms(time[i]).chain(chebyshev(waves.along(time[i])).take(degree + 1).map(move |q| q * scale[i]))
         };
-        let terms = DMatrix::from_iterator(count, time.len(), (0..time.len()).flat_map(row));
+        let mut terms = Vec::with_capacity(count * time.len());
+        (0..time.len()).flat_map(row).for_each(|term| terms.push(term));
+        let terms = DMatrix::from_vec(count, time.len(), terms);
         let values_ps = DVector::from_fn(time.len(), |i, _| value[i] * scale[i]);
         let mut weighted = terms.clone();
         weighted.column_iter_mut().zip(&self.weights).for_each(|(mut column, weight)| column *= *weight);

@@ -42,7 +42,7 @@ pub(super) fn fit(samples: &Samples, mut polynomial: Polynomial, mixture: &Mixtu
     let ln_levels: Vec<_> = events.ratios.iter().map(|&ratio| LnLevels::new(ratio)).collect();
     let mut signatures = Vec::new();
     for _ in 0..CHOICES {
-        signatures = likeliest(&events.counts(&polynomial), &ln_levels)?;
+        signatures = likeliest(&events.counts(&polynomial.residuals(samples)), &ln_levels)?;
         polynomial = events.climb(polynomial, &signatures)?;
     }
     let mean_share = |cell: usize| {
@@ -117,9 +117,9 @@ impl<'a> Events<'a> {
     }
 
     /// For each part, its events in each cell.
-    fn counts(&self, polynomial: &Polynomial) -> Vec<Vec<f64>> {
+    fn counts(&self, residuals_ps: &[f64]) -> Vec<Vec<f64>> {
         let mut counts = vec![vec![0.0; CELLS]; self.ratios.len()];
-        self.places(&polynomial.residuals(self.samples)).flatten().for_each(|(part, cell)| counts[part][cell] += 1.0);
+        self.places(residuals_ps).flatten().for_each(|(part, cell)| counts[part][cell] += 1.0);
         counts
     }
 
@@ -130,24 +130,24 @@ impl<'a> Events<'a> {
             |(signature, ratio): (&Signature, &f64)| signature.0.iter().map(|share| 1.0 + ratio * share).collect();
         let levels: Vec<Vec<f64>> = signatures.iter().zip(&self.ratios).map(levels_of).collect();
         let pulls: Vec<Vec<f64>> = levels.iter().map(|levels| pulls(levels)).collect();
-        let ln_likelihood = |polynomial: &Polynomial| -> f64 {
-            let counts = self.counts(polynomial);
-            counts.iter().flatten().zip(levels.iter().flatten()).map(|(count, level)| count * level.ln()).sum()
+        let ln_levels: Vec<f64> = levels.iter().flatten().map(|level| level.ln()).collect();
+        let ln_likelihood = |residuals_ps: &[f64]| -> f64 {
+            self.counts(residuals_ps).iter().flatten().zip(&ln_levels).map(|(count, ln_level)| count * ln_level).sum()
         };
-        let mut height = ln_likelihood(&polynomial);
+        let mut residuals_ps = polynomial.residuals(self.samples);
+        let mut height = ln_likelihood(&residuals_ps);
         let mut step_ps = FIRST_STEP * cell_ps(self.sigma_ps);
         for _ in 0..STEPS {
-            let residuals_ps = polynomial.residuals(self.samples);
             let mut moved = self.samples.clone();
             for (k, place) in self.places(&residuals_ps).enumerate() {
                 let pull_ps = place.map_or(0.0, |(part, cell)| step_ps * pulls[part][cell]);
                 moved.value[k] += (pull_ps - residuals_ps[k]) / moved.scale[k];
             }
             let next = Polynomial::fit(&moved, Degrees::exactly(polynomial.degree()))?;
-            let reached = ln_likelihood(&next);
+            let next_ps = next.residuals(self.samples);
+            let reached = ln_likelihood(&next_ps);
             if reached > height {
-                polynomial = next;
-                height = reached;
+                (polynomial, residuals_ps, height) = (next, next_ps, reached);
             } else {
                 step_ps /= 2.0;
             }

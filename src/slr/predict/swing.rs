@@ -62,7 +62,9 @@ impl Waves {
 
 impl Swing {
     pub fn at_ps(&self, time_s: f64) -> f64 {
-        self.waves.terms(time_s).zip(&self.sizes_ps).map(|(term, size_ps)| term * size_ps).sum()
+        let mut sizes_ps = self.sizes_ps.iter();
+        // Nested iterators are several times as fast in a fold as in a zip.
+        self.waves.terms(time_s).fold(0.0, |sum_ps, term| sum_ps + term * sizes_ps.next().unwrap_or(&0.0))
     }
 
     /// That of a sine with the same RMS over the span. Two-way.

@@ -122,20 +122,20 @@ impl Studentised {
     fn new(fit: &Fit, near: &Near, most_variance: f64) -> Self {
         let Samples { time, value, scale } = &near.samples;
         let at = fit.polynomial.evaluate(time);
-        let mut rows = fit.rows.iter().peekable();
-        let mut residuals_ps = Vec::with_capacity(time.len());
-        let mut spreads = Vec::with_capacity(time.len());
-        for (k, &place) in near.places.iter().enumerate() {
-            while rows.next_if(|row| row.place < place).is_some() {}
-            let residual_ps = (value[k] - at.value[k]) * scale[k];
-            let weight = rows.peek().filter(|row| row.place == place).map(|row| row.weight);
-            let leverage = weight.map_or(0.0, |weight| weight * at.variance[k] * scale[k].powi(2));
-            let freedom = (1.0 - leverage).max(LARGEST_SPREAD.powi(-2));
-            let variance =
-                if weight.is_some() { at.variance[k] } else { at.cautious_variance[k] } * scale[k].powi(2) / freedom;
+        let judged = |residual_ps: f64, variance: f64| {
             let spread = (1.0 + variance).sqrt();
-            residuals_ps.push(if variance <= most_variance { residual_ps / freedom / spread } else { f64::NAN });
-            spreads.push(spread);
+            (if variance <= most_variance { residual_ps / spread } else { f64::NAN }, spread)
+        };
+        // Most events are no rows of the fit, and without a test for that their loop vectorises.
+        let rows = value.iter().zip(scale).zip(at.value.iter().zip(&at.cautious_variance));
+        let (mut residuals_ps, mut spreads): (Vec<f64>, Vec<f64>) = rows
+            .map(|((value, scale), (fitted, variance))| judged((value - fitted) * scale, variance * scale.powi(2)))
+            .unzip();
+        for row in &fit.rows {
+            let Ok(k) = near.places.binary_search(&row.place) else { continue };
+            let variance = at.variance[k] * scale[k].powi(2);
+            let freedom = (1.0 - row.weight * variance).max(LARGEST_SPREAD.powi(-2));
+            (residuals_ps[k], spreads[k]) = judged((value[k] - at.value[k]) * scale[k] / freedom, variance / freedom);
         }
         Self { fitted: at.value, residuals_ps, spreads }
     }
