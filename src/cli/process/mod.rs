@@ -24,9 +24,9 @@ pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
     let settings = settings::load(&layers)?;
     let args = &Args { files: given.files, ..layers.general.args };
     one_use_of_stdout(args.json, [&args.output, &args.residuals])?;
-    if let Some(threads) = args.threads {
-        rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
-    }
+    // As one of the pool, this thread does not sleep and wake for every short piece of parallel work.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from)).use_current_thread();
+    pool.build_global()?;
     let paths = inputs::input_files(&args.files)?;
     let files = Files::new(args.force, paths.iter().chain(&settings.sources));
     let mut deliverer = Deliverer::new(args, files, paths.len())?;
