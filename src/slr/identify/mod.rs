@@ -189,14 +189,17 @@ fn search_sample(search: &mut Search, judge: &Judge, earlier: Option<Vec<Track>>
         Some(_) => Known::new(search, judge),
     };
     search.start_from_ridges(&gate);
-    for resolution in Resolution::ALL {
+    // What only the finest vote could find in the thinnest sample, a coarse one finds sooner in the next.
+    let is_thinnest = earlier.is_none() && !events.is_whole();
+    let resolutions = &Resolution::ALL[..Resolution::ALL.len() - usize::from(is_thinnest)];
+    for &resolution in resolutions {
         if !known.open.is_empty() {
             search.start_from_votes(&gate, resolution, &known.open);
             known = Known::new(search, judge);
         }
     }
     if let Some(smooth) = (known.members == 0 && gate.settings.len() > 1).then(|| Gate::smooth(events)).flatten() {
-        search.start_from_votes(&smooth, Resolution::FINEST, &known.open);
+        search.start_from_votes(&smooth, resolutions[resolutions.len() - 1], &known.open);
         known = Known::new(search, judge);
     }
     if known.members > 0 && !known.open.is_empty() {
