@@ -1,6 +1,7 @@
 //! A track as a Gaussian on an even background, which tells how likely each event is to be a return.
 
 use super::background::{Background, GUARD_SIGMAS, band_count};
+use super::histogram::Histogram;
 use crate::series::stats::Sums;
 use crate::slr::input::width::Width;
 
@@ -8,10 +9,10 @@ use crate::slr::input::width::Width;
 pub(crate) const BAND_SIGMAS: f64 = 3.0;
 /// The scatter of rounding to whole picoseconds. Derived: the root of a twelfth.
 pub(crate) const ROUNDING_PS: f64 = 0.3;
-/// Rounds of expectation and maximisation. Chosen: each caller starts near the result.
-const ROUNDS: usize = 4;
-/// Derived: so many events give a width to 2 %.
-const MOST_EVENTS: usize = 2000;
+/// Chosen: enough for an iteration that starts near its result.
+pub(crate) const ROUNDS: usize = 4;
+/// The events are counted in cells. Derived: these widen a track by less than a thousandth.
+const CELLS_IN_A_SIGMA: f64 = 8.0;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Mixture {
@@ -28,10 +29,9 @@ impl Mixture {
         let density = background.level.density().max(0.5 / background.level.width_ps);
         let half_width_ps = BAND_SIGMAS * sigma_ps;
         let returns = (band_count(residuals, 0.0, half_width_ps) as f64 - 2.0 * half_width_ps * density).max(1.0);
-        let near: Vec<f64> = residuals.iter().copied().filter(|r| r.abs() <= 2.0 * GUARD_SIGMAS * sigma_ps).collect();
         // The calibration counts as one return, which keeps a fit to a handful from swallowing their scatter.
         let prior = width.calibration_ps.map_or(Sums::default(), |ps| Sums { count: 1.0, first: 0.0, second: ps * ps });
-        Self { sigma_ps, returns, density }.iterated(&near, |own| {
+        Self { sigma_ps, returns, density }.iterated(residuals, |own| {
             let all = own + prior;
             let sigma_ps = (all.second / all.count.max(1.0)).sqrt().max(ROUNDING_PS).max(width.floor_ps);
             Self { sigma_ps, returns: own.count.max(1.0), density }
@@ -47,13 +47,16 @@ impl Mixture {
 
     /// `maximised` gives the mixture for the sums that the returns are expected to have.
     fn iterated(self, residuals: &[f64], maximised: impl Fn(Sums) -> Self) -> Self {
-        let stride = residuals.len().div_ceil(MOST_EVENTS).max(1);
+        // The width may double.
+        let side = (2.0 * GUARD_SIGMAS * CELLS_IN_A_SIGMA) as isize;
+        let histogram = Histogram::new(residuals, 0.0, self.sigma_ps / CELLS_IN_A_SIGMA, side);
         (0..ROUNDS).fold(self, |mixture, _| {
-            let own = |sums: Sums, &ps: &f64| {
-                let weight = stride as f64 * mixture.weight(ps, 1.0);
+            let own = |sums: Sums, cell: isize| {
+                let ps = (cell as f64 + 0.5) * histogram.cell_ps;
+                let weight = histogram.count(cell, cell + 1) as f64 * mixture.weight(ps, 1.0);
                 sums + Sums { count: weight, first: weight * ps, second: weight * ps * ps }
             };
-            maximised(residuals.iter().step_by(stride).fold(Sums::default(), own))
+            maximised((-side..side).fold(Sums::default(), own))
         })
     }
 

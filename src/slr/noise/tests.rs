@@ -84,6 +84,5 @@ fn the_mixture_gives_the_returns_and_their_width() {
     let background = Background::measure(&all, 0.0, SIGMA_PS);
     let fitted = on_bench(day(), |bench| Mixture::fit(&all, 1.2 * SIGMA_PS, &background, bench.width));
     assert!((fitted.sigma_ps - SIGMA_PS).abs() < 3.0 && (fitted.returns - 2000.0).abs() < 100.0, "{fitted:?}");
-    // It looks at a sample with 180 of the returns.
-    assert!((Mixture::in_window(&all, SIGMA_PS, 10e3, 0.2).returns - 2000.0).abs() < 300.0);
+    assert!((Mixture::in_window(&all, SIGMA_PS, 10e3, 0.2).returns - 2000.0).abs() < 100.0);
 }
