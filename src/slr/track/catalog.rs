@@ -1,9 +1,8 @@
 //! The tracks found so far. A new one is told apart from them, or joined to the one of which it is a part.
 
 use super::corridor::Region;
-use super::follow::{Followed, Follower, MOST_FITTED, widest_ps};
+use super::follow::{Followed, Follower, MOST_FITTED, SETTLED_SHARE, widest_ps};
 use super::parallel;
-use super::start::SETTLED_SHARE;
 use super::trace::Track;
 use crate::series::stats::{extremes, robust_sigma};
 use crate::series::trend::iterate;

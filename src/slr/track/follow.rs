@@ -20,8 +20,9 @@ use crate::slr::span::Span;
 const MOST_ROUNDS: usize = 80;
 /// Rounds without a new member or a further end, after which a track is done.
 const IDLE_ROUNDS: usize = 3;
-/// The members have stopped growing if they gain less than one in this many.
-const STEADY_GROWTH: usize = 200;
+/// An iteration has settled if a round changes its count or its width by less than this share.
+pub(crate) const SETTLED_SHARE: f64 = 0.03;
+/// Returns that are enough to show a track: they give its width to 2 %.
 pub(crate) const MOST_FITTED: usize = 1200;
 /// Events with a smaller weight are no members.
 const LEAST_WEIGHT: f64 = 0.05;
@@ -33,7 +34,6 @@ const CONTRAST_OVER_SPREAD: f64 = 20.0;
 const LARGEST_SPREAD: f64 = 100.0;
 /// A track that has this share of the events about it is tried without a limit.
 pub(crate) const CLEAN_SHARE: f64 = 0.9;
-const UNLIMITED_VARIANCE: f64 = 1e16;
 /// A track that grows may get wider by this share, and by a little more if it has few members.
 const WIDENING_SHARE: f64 = 0.25;
 /// Noise holds a weighted fit back, so its step is lengthened, by up to this factor. At 2 it would not converge.
@@ -102,7 +102,7 @@ impl Followed {
         let events_of = |stretch: &Range<usize>| self.places[stretch.end - 1] - self.places[stretch.start] + 1;
         let seen: usize = self.present.iter().map(events_of).sum();
         match self.mixture.contrast() / CONTRAST_OVER_SPREAD {
-            spread if spread > 1.0 && self.members.len() as f64 >= CLEAN_SHARE * seen as f64 => UNLIMITED_VARIANCE,
+            spread if spread > 1.0 && self.members.len() as f64 >= CLEAN_SHARE * seen as f64 => f64::INFINITY,
             spread => spread.min(LARGEST_SPREAD).powi(2),
         }
     }
@@ -187,7 +187,7 @@ impl Follower<'_> {
         let fit = self.first_fit(places, sigma_ps)?;
         let mut corridor = Corridor::new(&self.region);
         let mut look =
-            |mixture| self.round(&mut corridor, &Start { fit: fit.clone(), sigma_ps, mixture }, UNLIMITED_VARIANCE);
+            |mixture| self.round(&mut corridor, &Start { fit: fit.clone(), sigma_ps, mixture }, f64::INFINITY);
         // The first look tells how far the second must reach for the noise.
         let (first, _) = look(None)?;
         Some(look(Some(first.mixture))?.0)
@@ -220,18 +220,16 @@ impl Follower<'_> {
             let variance = most_variance.unwrap_or(start.mixture.map_or(USUAL_VARIANCE, by_contrast));
             let (followed, next) = self.round(corridor, &start, variance)?;
             let Mixture { sigma_ps, .. } = followed.mixture;
-            if round > IDLE_ROUNDS && sigma_ps > self.hopeless_ps {
+            let is_narrowing = sigma_ps < start.sigma_ps * (1.0 - WIDENING_SHARE / 2.0);
+            if sigma_ps > self.hopeless_ps && !is_narrowing {
                 return None;
             }
             let members = &followed.members;
             let ends = *members.first()?..*members.last()?;
             let before = farthest.clone().unwrap_or(ends.clone());
-            let has_grown = members.len() > most_members + most_members / STEADY_GROWTH
-                || ends.start < before.start
-                || ends.end > before.end;
-            let is_narrowing = sigma_ps < start.sigma_ps * (1.0 - WIDENING_SHARE / 2.0);
-            let is_unchanged =
-                members.len().abs_diff(most_members) <= most_members / STEADY_GROWTH && farthest == Some(ends.clone());
+            let gain = members.len() as f64 / most_members as f64 - 1.0;
+            let has_grown = gain > SETTLED_SHARE || ends.start < before.start || ends.end > before.end;
+            let is_unchanged = gain.abs() <= SETTLED_SHARE && farthest == Some(ends.clone());
             idle = if has_grown || is_narrowing { 0 } else { idle + 1 };
             if is_unchanged && !is_narrowing || idle == IDLE_ROUNDS || round == MOST_ROUNDS {
                 return Some(followed);

@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::follow::Follower;
+use super::follow::{Follower, SETTLED_SHARE};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
 use crate::series::trend;
@@ -12,7 +12,6 @@ use crate::slr::span::Span;
 const MOST_EVENTS: usize = 600;
 /// The share of the events that the minimizing set holds.
 const SET_SHARE: f64 = 0.55;
-pub(super) const SETTLED_SHARE: f64 = 0.03;
 /// A Gaussian's sigma over the RMS of that share of it. Derived.
 const SIGMA_OVER_SET: f64 = 2.4;
 /// Fewer events than this are all needed to determine the trend, so outliers are taken out one by one instead.
