@@ -9,14 +9,13 @@ use std::ops::Range;
 
 use crate::geodesy::time::TICKS_PER_PS;
 use crate::slr::input::returns::Returns;
+use crate::slr::track::follow::MOST_FITTED;
 
 // All chosen.
 /// Every step that is tried divides this, which serves clocks at any multiple of 5 MHz, and steps such as 3 ns.
 const COMMON_PERIOD_PS: f64 = 600_000.0;
 /// Most generators have one of these steps, and none has a finer one.
 const USUAL_STEPS_PS: [f64; 9] = [250.0, 500.0, 1000.0, 2000.0, 2500.0, 4000.0, 5000.0, 10_000.0, 20_000.0];
-/// Events that are enough to show a comb, and too few to show a timer's small errors.
-const EVENTS: usize = 1024;
 
 /// Phases within the common period, from 0 to 1.
 struct Phases(Vec<f64>);
@@ -63,8 +62,9 @@ impl Comb<'_> {
         let finest_ps = 1.5 * self.sigma_ps;
         let usual = USUAL_STEPS_PS.into_iter().filter(|&step_ps| step_ps >= finest_ps).map(harmonic);
         // Among so many other steps only a strong comb shows, and for that fewer events serve.
-        let others = (harmonic(4.0 * finest_ps).max(1)..harmonic(finest_ps), EVENTS / 8);
-        let searches = usual.map(|one| (one..one + 1, EVENTS)).chain([others]);
+        let others = (harmonic(4.0 * finest_ps).max(1)..harmonic(finest_ps), MOST_FITTED / 8);
+        // All of a strong track's events would show a timer's small errors too.
+        let searches = usual.map(|one| (one..one + 1, MOST_FITTED)).chain([others]);
         let ln_ratio = |(harmonics, events): (Range<usize>, usize)| {
             let of_flight_times = self.ln_ratio(harmonics.clone(), events, |_| 0);
             of_flight_times.max(self.ln_ratio(harmonics, events, |index| self.returns.epochs[index]))

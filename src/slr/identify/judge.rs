@@ -10,7 +10,7 @@ use crate::slr::noise::gate::Gate;
 use crate::slr::predict::events::Events;
 use crate::slr::track::trace::Track;
 
-/// Events that are enough to show the gate about a track. Chosen.
+/// Events that are enough to show the gate about a track. Chosen: its drift shows in only the earliest few of them.
 const SAMPLE: usize = 8000;
 
 /// A track that noise cannot explain, and what it may be.

@@ -6,14 +6,13 @@ use super::odds::CAP;
 use crate::series::stats::extremes;
 use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::gate::{Gate, edges_ps};
+use crate::slr::noise::moves::JITTER_PS;
 use crate::slr::predict::events::Events;
 use crate::slr::span::Span;
 use crate::slr::track::trace::Track;
 
 /// A detector's spike and its strongest ringing lie within this of the gate's opening. Chosen.
 const FRONT_PS: f64 = 10_000.0;
-/// A line's delay repeats to this, and noise is counted as one event for each such cell. Chosen: about a gate's jitter.
-const CELL_PS: f64 = 1000.0;
 
 /// The gate as it is seen from a track.
 #[derive(Debug, Clone, Copy)]
@@ -23,7 +22,7 @@ pub(crate) struct Place {
     width_ps: f64,
     /// The mean distance between the events, and so between the earliest one and the front.
     spacing_ps: f64,
-    /// The cells behind the track's own tail that have an event. A further pulse fills only one or two.
+    /// The cells of one jitter, behind the track's own tail, that have an event. A further pulse fills only one or two.
     cells: usize,
 }
 
@@ -34,7 +33,7 @@ impl Place {
         let delay_ps = (-first_ps).max(0.0);
         let width_ps = Some(delay_ps + last_ps.max(0.0)).filter(|&width_ps| width_ps > FRONT_PS)?;
         let mut cells: Vec<i64> =
-            clear_ps.iter().filter(|&&ps| ps > FRONT_PS).map(|ps| (ps / CELL_PS) as i64).collect();
+            clear_ps.iter().filter(|&&ps| ps > FRONT_PS).map(|ps| (ps / JITTER_PS) as i64).collect();
         cells.sort_unstable();
         cells.dedup();
         Some(Self { delay_ps, width_ps, spacing_ps: width_ps / clear_ps.len() as f64, cells: cells.len() })
@@ -50,7 +49,7 @@ impl Place {
 
     /// How far the delay may be off. `None` if that is so much of the gate that any track would be near any delay.
     pub fn error_ps(&self) -> Option<f64> {
-        Some(CELL_PS + 3.0 * self.spacing_ps).filter(|&error_ps| error_ps < self.width_ps / 8.0)
+        Some(JITTER_PS + 3.0 * self.spacing_ps).filter(|&error_ps| error_ps < self.width_ps / 8.0)
     }
 
     /// The station's own lines are always there, and a satellite is at one of their delays only by chance.
@@ -108,6 +107,6 @@ pub(super) fn ends_at_a_move(track: &Track, events: &Events, gate: &Gate) -> f64
 pub(super) fn drift(clear_ps: &[f64], sigma_ps: f64) -> f64 {
     let thirds = clear_ps.chunks(clear_ps.len().div_ceil(3).max(1));
     let [_, latest_ps] = extremes(thirds.map(|third| extremes(third.iter().copied())[0]));
-    let earlier = clear_ps.iter().filter(|&&ps| ps < latest_ps - CELL_PS.max(GUARD_SIGMAS * sigma_ps)).count();
+    let earlier = clear_ps.iter().filter(|&&ps| ps < latest_ps - JITTER_PS.max(GUARD_SIGMAS * sigma_ps)).count();
     earlier as f64 * 1.5f64.ln() - (3.0 * 30f64).ln()
 }

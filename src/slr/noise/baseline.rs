@@ -1,6 +1,7 @@
 //! The curve that raw events are shown against: the prediction, or without an orbit the middle of the gate.
 
 use super::gate;
+use super::level::SAMPLE;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::events::Events;
@@ -16,8 +17,7 @@ impl Baseline {
     pub fn new(returns: &Returns, model: &Model) -> Option<Self> {
         let model = model.with_swing(None);
         let zero = || Polynomial::fit(&Samples::unweighted(&[0.0], &[0.0]), Degrees::exactly(0));
-        let middle =
-            if model.has_prediction() { zero() } else { gate::middle(&Events::new(returns, &model, gate::SAMPLE)) };
+        let middle = if model.has_prediction() { zero() } else { gate::middle(&Events::new(returns, &model, SAMPLE)) };
         Some(Self { middle: middle?, model })
     }
 

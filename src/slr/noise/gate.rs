@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use super::moves::{self, APART_SIGMAS, LEAST_MOVE_PS};
+use super::level::SAMPLE;
+use super::moves::{self, APART_SIGMAS, JITTER_PS};
 use super::profile::Profile;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
@@ -14,8 +15,6 @@ use crate::series::stats::{quantile, robust_sigma};
 use crate::slr::predict::events::Events;
 
 // These were tuned on simulated passes from 5 Hz to 2 kHz.
-/// Events that are enough to show the gate's middle and its edges.
-pub(super) const SAMPLE: usize = 4000;
 /// The middle is fitted with each in turn, so that absurd values stand out before the fit can bend to them. No front
 /// needs more than the last.
 const DEGREES: [usize; 6] = [2, 2, 4, 4, 6, 16];
@@ -89,8 +88,7 @@ impl Gate {
         let all = 0..events.len();
         let model = events.model;
         // A time bias and a radial error make little more than a parabola.
-        let degree =
-            if model.has_prediction() { 2 } else { model.degrees_over(events.span_of(&all), LEAST_MOVE_PS).usual };
+        let degree = if model.has_prediction() { 2 } else { model.degrees_over(events.span_of(&all), JITTER_PS).usual };
         let front = Polynomial::fit(&near(&middle(events)?, &events.samples, ABSURD_PS), Degrees::exactly(degree))?;
         let delays_ps = front.residuals(&events.samples);
         Some(Self { settings: vec![Setting::new(all, front, &delays_ps)], delays_ps })

@@ -2,6 +2,8 @@
 
 use crate::series::stats::{ln_binomial_tail, robust_sigma};
 
+/// Events that are enough to show a gate, or a band in it. Tuned on simulated passes from 5 Hz to 2 kHz.
+pub(crate) const SAMPLE: usize = 4000;
 /// The cells of one flank. Chosen: a second track or an edge then spoils only a minority.
 pub(crate) const CELLS: usize = 8;
 /// Two counts are of the same noise within this many sigma and this share. Tuned on real passes with noise added.

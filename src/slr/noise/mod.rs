@@ -18,7 +18,7 @@ pub(crate) mod gate;
 pub(crate) mod histogram;
 pub(crate) mod level;
 pub(crate) mod mixture;
-mod moves;
+pub(crate) mod moves;
 pub(crate) mod profile;
 
 #[cfg(test)]

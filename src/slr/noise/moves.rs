@@ -10,8 +10,8 @@ use crate::slr::span::Span;
 // These were tuned on simulated passes from 5 Hz to 2 kHz.
 /// The earliest events scatter exponentially, so only one that is this many robust sigma off is not of the same front.
 pub(super) const APART_SIGMAS: f64 = 8.0;
-/// Smaller moves do not matter to the search.
-pub(super) const LEAST_MOVE_PS: f64 = 500.0;
+/// A gate's opening repeats to about this, so a smaller move is none.
+pub(crate) const JITTER_PS: f64 = 1000.0;
 /// Blocks on each side that give the front's drift and its scatter.
 const NEAR_BLOCKS: usize = 10;
 /// A setting lasts this many blocks or more.
@@ -59,7 +59,7 @@ fn suspects(times_s: &[f64], fronts_ps: &[f64]) -> Vec<Move> {
         let surprise_ps = |k: usize| across(fronts_ps, k) - drift * across(times_s, k);
         // Across a gap in the ranging, the drift is known that much less well.
         let gap = (across(times_s, k) / usual(&|k| across(times_s, k))).max(1.0);
-        let limit_ps = (APART_SIGMAS * robust_sigma(near.clone().map(surprise_ps))).max(LEAST_MOVE_PS) * gap;
+        let limit_ps = (APART_SIGMAS * robust_sigma(near.clone().map(surprise_ps))).max(JITTER_PS) * gap;
         let size_ps = surprise_ps(k);
         // A lone stray event is no move: the blocks beyond must agree.
         let lasts = || step_ps(&fronts_ps[..k], &fronts_ps[k + 1..]) / size_ps > 0.5;
@@ -90,7 +90,7 @@ fn step_ps(before_ps: &[f64], after_ps: &[f64]) -> f64 {
 /// The share of a move that is left by one smooth front through these blocks.
 fn unfollowed_share(suspect: Move, fronts: &Samples, blocks: Range<usize>, model: &Model) -> Option<f64> {
     let both = fronts.select(&blocks.clone().filter(|&block| block != suspect.block).collect::<Vec<_>>());
-    let degrees = model.degrees_over(Span::new(fronts.time[blocks.start], fronts.time[blocks.end - 1]), LEAST_MOVE_PS);
+    let degrees = model.degrees_over(Span::new(fronts.time[blocks.start], fronts.time[blocks.end - 1]), JITTER_PS);
     let residuals_ps = Polynomial::fit(&both, Degrees { highest: degrees.usual, ..degrees })?.residuals(&both);
     let (before_ps, after_ps) = residuals_ps.split_at(suspect.block - blocks.start);
     Some(step_ps(before_ps, after_ps) / suspect.size_ps)

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use crate::slr::noise::background::{Background, band_count};
+use crate::slr::noise::level::SAMPLE;
 
 // These were tuned on real passes with noise added, and on faint simulated ones.
 /// By how much the signal raises the odds of the band, from none to a clean track.
@@ -13,10 +14,8 @@ const ODDS: [f64; 6] = [1.0, 1.25, 1.7, 4.0, 16.0, 256.0];
 const ABSENT: usize = 0;
 /// The ln likelihood ratio that a change of state must earn. To be present at an end costs half as much.
 const SWITCH: f64 = 7.0;
-/// Events are taken in groups beyond this many.
-pub(super) const MOST_STEPS: usize = 4000;
 
-/// One group of events, as the way back through the states needs it.
+/// One group of events, of which there are at most `SAMPLE`, as the way back through the states needs it.
 struct Step {
     start: usize,
     /// The best state before it, and which states came from that one.
@@ -53,7 +52,7 @@ fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background) -> 
     let share = 1.0 / (1.0 + background.band_over_flanks(half_width_ps).recip());
     let ln_odds = ODDS.map(f64::ln);
     let ln_norms = ODDS.map(|odds| (1.0 - share + share * odds).ln());
-    let group = residuals.len().div_ceil(MOST_STEPS).max(1);
+    let group = residuals.len().div_ceil(SAMPLE).max(1);
     let mut scores: [f64; ODDS.len()] = std::array::from_fn(at_an_end);
     let mut steps = Vec::new();
     for (index, events) in residuals.chunks(group).enumerate() {

@@ -3,8 +3,8 @@
 use statrs::function::factorial::ln_binomial;
 
 use super::follow::Followed;
-use super::presence::MOST_STEPS;
 use crate::slr::noise::background::{Background, band_count};
+use crate::slr::noise::level::SAMPLE;
 use crate::slr::predict::events::Events;
 
 /// The band in which a track's events are counted, in sigma on each side. Derived: near the most telling for a Gaussian
@@ -34,7 +34,7 @@ pub(super) fn ln_chance(events: &Events, track: &Followed, chooser: Chooser) -> 
     let sigma_ps = track.mixture.sigma_ps;
     let parameters = track.polynomial().degree() + 1;
     let spanned = track.places[last.end - 1] - track.places[first.start] + 1;
-    let ln_ends = |events: usize| 2.0 * (events.min(MOST_STEPS) as f64).ln();
+    let ln_ends = |events: usize| 2.0 * (events.min(SAMPLE) as f64).ln();
     let ln_curves = ln_binomial(spanned as u64, parameters.min(spanned / 2) as u64)
         .min(parameters as f64 * VALUES_OF_A_PARAMETER.ln());
     let ln_trials = match chooser {
