@@ -4,11 +4,9 @@ use crate::slr::noise::gate::Gate;
 use crate::slr::noise::mixture::BAND_SIGMAS;
 use crate::slr::predict::events::Events;
 use crate::slr::span::Span;
-use crate::slr::track::trace::Track;
+use crate::slr::track::trace::{NODES, Track};
 
 // All chosen.
-/// Times at which the distances are worked out.
-const NODES: usize = 2048;
 /// A line that is over this many times as wide as the track is a background that its flanks measure well enough.
 const THIN_WIDTHS: f64 = 16.0;
 /// A ridge of the gate is the track's own if the track has this share of its excess.

@@ -10,7 +10,7 @@ use crate::series::stats::{extremes, gather, quantile};
 pub(crate) const GUARD_SIGMAS: f64 = 5.0;
 /// They end at this many sigma, or as much further as gives each of them this many events. Wider ones would reach the
 /// gate's edges, and an error of 1 % in the density moves a deep target's points by 0.4 mm.
-const FLANK_SIGMAS: f64 = 30.0;
+pub(crate) const FLANK_SIGMAS: f64 = 30.0;
 const ENOUGH_EVENTS: f64 = 50.0;
 /// Half of the narrowest gate, which is assumed where there is too little noise to show one.
 const UNSEEN_REACH_PS: f64 = 50_000.0;

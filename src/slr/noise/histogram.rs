@@ -4,6 +4,8 @@ use super::level::{CELLS, Level};
 
 /// A peak reaches this many cells to each side. Derived: with cells of one sigma it holds 95 % of a track.
 pub(crate) const PEAK_CELLS: isize = 2;
+/// No peak is sought further from a track. Tuned on simulated pulse trains, and on faint passes with gaps.
+pub(crate) const SOUGHT_SIGMAS: isize = 1024;
 
 /// A place is a cell's edge, counted from the centre.
 #[derive(Debug, Clone)]

@@ -9,16 +9,13 @@ use rayon::prelude::*;
 
 use super::corridor::Region;
 use super::follow::{Followed, Follower, widest_ps};
-use crate::slr::noise::histogram::Histogram;
+use super::trace::NODES;
+use crate::slr::noise::background::{FLANK_SIGMAS, GUARD_SIGMAS};
+use crate::slr::noise::histogram::{Histogram, SOUGHT_SIGMAS};
 
-// These were tuned on faint simulated passes with gaps.
-/// The error is tried up to this many of its standard deviations, within the bounds in the track's sigma.
-const SOUGHT_SPREADS: f64 = 6.0;
-const SOUGHT_SIGMAS: Range<f64> = 30.0..1000.0;
 /// A stretch runs from where the error has grown by one of these factors to where it has by one of the next three.
+/// Tuned on faint simulated passes with gaps.
 const GROWTHS: [f64; 8] = [1.0, 1.3, 2.0, 3.5, 8.0, 16.0, 32.0, 64.0];
-/// Events that share one value of the polynomial's variance while the stretches are laid out.
-const COARSE: usize = 16;
 
 /// Takes a track across the gaps beyond which it shows again.
 pub(super) fn extend(follower: &Follower, mut followed: Followed, ln_false_alarm: f64) -> Followed {
@@ -49,13 +46,14 @@ fn spreads(region: &Region, track: &Followed, places: &[usize]) -> Vec<f64> {
 
 /// The events that continue the track where it is not trusted, if noise cannot explain them.
 fn landings(region: &Region, track: &Followed, ln_false_alarm: f64) -> Vec<usize> {
-    let coarse: Vec<usize> = region.places.clone().step_by(COARSE).collect();
+    let step = region.places.len().div_ceil(NODES);
+    let coarse: Vec<usize> = region.places.clone().step_by(step).collect();
     let spreads = spreads(region, track, &coarse);
     let untrusted: Vec<usize> = (0..coarse.len()).filter(|&node| spreads[node].powi(2) > track.most_variance).collect();
     let landing = |nodes: &[usize]| {
         let least = nodes.iter().map(|&node| spreads[node]).fold(f64::INFINITY, f64::min);
         let within = nodes.iter().filter(|&&node| spreads[node] <= least * GROWTHS[GROWTHS.len() - 1]);
-        let places = within.flat_map(|&node| coarse[node]..(coarse[node] + COARSE).min(region.places.end));
+        let places = within.flat_map(|&node| coarse[node]..(coarse[node] + step).min(region.places.end));
         let beyond = Beyond::new(region, track, places.filter(|&place| !region.taken[place]).collect());
         let stretches: Vec<Range<f64>> = (0..GROWTHS.len())
             .flat_map(|from| GROWTHS[from + 1..].iter().take(3).map(move |to| least * GROWTHS[from]..least * to))
@@ -80,7 +78,7 @@ struct Beyond(Vec<Event>);
 impl Beyond {
     fn new(region: &Region, track: &Followed, places: Vec<usize>) -> Self {
         let residuals_ps = track.polynomial().residuals(&region.samples(&places));
-        let is_near = |(_, ps): &(usize, f64)| ps.abs() <= 2.0 * SOUGHT_SIGMAS.end * track.mixture.sigma_ps;
+        let is_near = |(_, ps): &(usize, f64)| ps.abs() <= 2.0 * SOUGHT_SIGMAS as f64 * track.mixture.sigma_ps;
         let (places, residuals_ps): (Vec<usize>, Vec<f64>) =
             places.into_iter().zip(residuals_ps).filter(is_near).unzip();
         let rows = spreads(region, track, &places).into_iter().zip(places).zip(residuals_ps);
@@ -93,7 +91,7 @@ impl Beyond {
         let spread = events.iter().map(|event| event.spread).reduce(|a, b| a + b)? / events.len() as f64;
         // Each residual as it would be where the spread is the stretch's mean.
         let residuals_ps: Vec<f64> = events.iter().map(|event| event.residual_ps * spread / event.spread).collect();
-        let sought = (SOUGHT_SPREADS * spread).clamp(SOUGHT_SIGMAS.start, SOUGHT_SIGMAS.end) as isize;
+        let sought = ((GUARD_SIGMAS * spread).max(FLANK_SIGMAS) as isize).min(SOUGHT_SIGMAS);
         let histogram = Histogram::for_peaks(&residuals_ps, 0.0, sigma_ps, sought);
         let at = histogram.fullest(sought);
         let ln_chance = histogram.level(at).ln_chance(histogram.peak(at), histogram.peak_ps()) + (sought as f64).ln();

@@ -3,11 +3,9 @@
 //! All functions take residuals from the known track, in picoseconds.
 
 use crate::slr::noise::background::GUARD_SIGMAS;
-use crate::slr::noise::histogram::{Histogram, PEAK_CELLS};
+use crate::slr::noise::histogram::{Histogram, PEAK_CELLS, SOUGHT_SIGMAS};
 
 // These were tuned on simulated pulse trains, and on the real passes, which have none.
-/// Peaks are sought this many sigma away.
-const SOUGHT_SIGMAS: isize = 1024;
 /// A peak counts from this share of the known track on.
 const LEAST_STRENGTH: f64 = 0.02;
 /// Allows for all the places that are tried.

@@ -10,8 +10,8 @@ use crate::slr::predict::events::Events;
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
 
-/// Times at which a track's variance is worked out. Chosen.
-const NODES: usize = 512;
+/// Steps of time in which a smooth curve through a pass is worked out. Chosen.
+pub(crate) const NODES: usize = 512;
 /// Where the polynomial's variance is more than this many single returns', a return cannot be told from noise. Chosen.
 const MOST_TRUSTED_VARIANCE: f64 = 4.0;
 /// A track that shares less of its time with another comes before it or after it. Tuned on simulated steps and false lines.

@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::trace::NODES;
 use crate::series::polynomial::WORTH_A_THREAD;
 use crate::series::stats::ln_binomial_tail;
 use crate::slr::noise::gate::{Gate, Setting};
@@ -30,10 +31,6 @@ const MOST_PARTS: usize = 64;
 /// Neighbouring lines share most of their events, so the count of lines overstates the trials. A line is followed up to
 /// this ln of its chance times that count.
 const LN_WORTH_FOLLOWING: f64 = 1.5;
-/// Places at which the range rate is worked out.
-const RATE_NODES: usize = 128;
-/// Cells times slices from which two threads are worth their while.
-const CELLS_IN_A_TASK: usize = 1 << 15;
 
 /// How finely a gate is searched.
 #[derive(Debug, Clone, Copy)]
@@ -112,16 +109,16 @@ pub(super) fn pieces(
     winners.into_iter().map(move |winner| accumulator.piece(&winner))
 }
 
-/// How far along the setting each of `RATE_NODES` even steps of time is, from 0 to 1.
+/// How far along the setting each of `NODES` even steps of time is, from 0 to 1.
 fn axis(events: &Events, setting: &Setting) -> Vec<f64> {
     let span = events.span_of(&setting.places);
-    let step_s = span.length_s() / RATE_NODES as f64;
-    let front_ps = |time_s: f64| events.model.flight_time_ps(&setting.front, time_s);
-    let rate = |time_s: f64| front_ps(time_s + step_s / 2.0) - front_ps(time_s - step_s / 2.0);
-    let rates: Vec<f64> = (0..=RATE_NODES).map(|node| rate(span.part_s(node, RATE_NODES))).collect();
-    let shares: Vec<f64> = rates.iter().map(|rate| (rate - rates[0]) / (rates[RATE_NODES] - rates[0])).collect();
+    let step_s = span.length_s() / NODES as f64;
+    let front_ps = |node: usize| events.model.flight_time_ps(&setting.front, span.part_s(node, NODES) - step_s / 2.0);
+    let fronts_ps: Vec<f64> = (0..=NODES + 1).map(front_ps).collect();
+    let rates: Vec<f64> = fronts_ps.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let shares: Vec<f64> = rates.iter().map(|rate| (rate - rates[0]) / (rates[NODES] - rates[0])).collect();
     let grows = shares.windows(2).all(|pair| pair[1] > pair[0]);
-    if grows { shares } else { (0..=RATE_NODES).map(|node| node as f64 / RATE_NODES as f64).collect() }
+    if grows { shares } else { (0..=NODES).map(|node| node as f64 / NODES as f64).collect() }
 }
 
 impl Accumulator {
@@ -134,11 +131,11 @@ impl Accumulator {
         let on_a_line = 2 * voters.len() / cells + 1;
         let parts = (usize::from(u16::MAX) / (8 * on_a_line)).clamp(1, MOST_PARTS) as u16;
         let span = events.span_of(&setting.places);
-        let nodes_per_s = RATE_NODES as f64 / span.length_s().max(f64::MIN_POSITIVE);
+        let nodes_per_s = NODES as f64 / span.length_s().max(f64::MIN_POSITIVE);
         let axis = axis(events, setting);
         let vote = |&place: &usize| {
             let position = (events.time_s(place) - span.from_s) * nodes_per_s;
-            let node = (position as u32 as usize).min(RATE_NODES - 1);
+            let node = (position as u32 as usize).min(NODES - 1);
             let share = axis[node] + (position - node as f64) * (axis[node + 1] - axis[node]);
             let along = ((share * slices as f64) as f32).min((slices as f32).next_down());
             let delay_ps = gate.delays_ps[place];
@@ -170,7 +167,7 @@ impl Accumulator {
             let mut later_winners = Vec::new();
             let mut earlier = || self.tally(slices.start..middle, winners);
             let mut later = || self.tally(middle..slices.end, &mut later_winners);
-            let (first, second) = if slices.len() * self.cells >= CELLS_IN_A_TASK {
+            let (first, second) = if slices.len() * self.cells >= WORTH_A_THREAD {
                 rayon::join(earlier, later)
             } else {
                 (earlier(), later())
@@ -186,19 +183,19 @@ impl Accumulator {
     fn count(&self, votes: &[Vote], slice: usize) -> Tally {
         // Places are in fixed point, which is twice as fast, and a margin takes the lines that start outside.
         const BITS: u32 = 16;
-        const MARGIN: usize = SHORTEST_SLOPES as usize;
+        let margin = SHORTEST_SLOPES as usize;
         let fixed = |cells: f32| (cells * (1 << BITS) as f32) as i32;
-        let place = |vote: &Vote| [vote.across + MARGIN as f32, (vote.along - slice as f32).clamp(0.0, 1.0)].map(fixed);
+        let place = |vote: &Vote| [vote.across + margin as f32, (vote.along - slice as f32).clamp(0.0, 1.0)].map(fixed);
         let places: Vec<[i32; 2]> = votes.iter().map(place).collect();
-        let mut counts = Vec::with_capacity((2 * MARGIN + 1) * self.cells);
-        let mut single = vec![0u16; self.cells + 2 * MARGIN + 1];
+        let mut counts = Vec::with_capacity((2 * margin + 1) * self.cells);
+        let mut single = vec![0u16; self.cells + 2 * margin + 1];
         for slope in -SHORTEST_SLOPES..=SHORTEST_SLOPES {
             single.fill(0);
             for ([across, along], vote) in places.iter().zip(votes) {
                 let count = &mut single[((across - slope * along) >> BITS) as usize];
                 *count = count.saturating_add(vote.parts);
             }
-            counts.extend(single[MARGIN..=MARGIN + self.cells].windows(2).map(|pair| pair[0].saturating_add(pair[1])));
+            counts.extend(single[margin..=margin + self.cells].windows(2).map(|pair| pair[0].saturating_add(pair[1])));
         }
         Tally { slopes: SHORTEST_SLOPES, counts, parts: votes.iter().map(|vote| usize::from(vote.parts)).sum() }
     }
