@@ -2,7 +2,7 @@
 //!
 //! All functions take residuals in picoseconds; NaN stands for an event where the trend is not known.
 
-use super::level::{CELLS, Level};
+use super::level::{CELLS, Level, SELDOM};
 use crate::series::stats::{extremes, gather, quantile};
 
 // These were tuned on real passes with noise added.
@@ -14,8 +14,6 @@ pub(crate) const FLANK_SIGMAS: f64 = 30.0;
 const ENOUGH_EVENTS: f64 = 50.0;
 /// Half of the narrowest gate, which is assumed where there is too little noise to show one.
 const UNSEEN_REACH_PS: f64 = 50_000.0;
-/// The noise is seen to end if chance would leave the rest of the flanks empty this seldom.
-const EDGE_CHANCE: f64 = 1e-3;
 /// A stored strip wanders about the track, so only this share of it is sure to be filled.
 const FILLED_SHARE: f64 = 0.8;
 
@@ -98,10 +96,11 @@ impl Background {
 }
 
 /// How much of the flanks' room has noise. A strip or a narrow gate has it on both sides; a signature's tail has not.
+/// The noise is seen to end if chance would seldom leave the rest empty.
 fn filled_ps(sides: &[Vec<f64>; 2], room_ps: f64) -> f64 {
     let [_, farthest_ps] = extremes(sides.iter().flatten().copied());
     let fewer = sides[0].len().min(sides[1].len());
-    if (farthest_ps / room_ps).powf(fewer as f64) < EDGE_CHANCE { FILLED_SHARE * farthest_ps } else { room_ps }
+    if (farthest_ps / room_ps).powf(fewer as f64) < SELDOM { FILLED_SHARE * farthest_ps } else { room_ps }
 }
 
 fn count_between(residuals: &[f64], center_ps: f64, inner_ps: f64, outer_ps: f64) -> usize {

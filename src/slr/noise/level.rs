@@ -9,6 +9,8 @@ pub(crate) const CELLS: usize = 8;
 /// Two counts are of the same noise within this many sigma and this share. Tuned on real passes with noise added.
 const ALIKE_SIGMAS: f64 = 4.0;
 const ALIKE_SHARE: f64 = 0.1;
+/// The chance at which a test decides, where a mistake only costs some events or is seen by a person. Chosen.
+pub(crate) const SELDOM: f64 = 0.01;
 
 /// The most by which a count of noise differs from what is expected.
 pub(super) fn tolerance(expected: f64) -> f64 {

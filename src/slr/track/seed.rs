@@ -8,6 +8,7 @@ use super::follow::{Followed, Follower};
 use super::significance::{self, Chooser};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::slr::noise::baseline::Baseline;
+use crate::slr::noise::level::SELDOM;
 use crate::slr::span::Span;
 
 // These were chosen for clicks on a plot of some hundred pixels across the gate.
@@ -17,8 +18,6 @@ const REACHES_PS: [f64; 6] = [1e3, 3e3, 1e4, 3e4, 1e5, 3e5];
 /// The cells across a corridor's half-width. A curve may be tilted, and bent, by half as many.
 const CELLS: i32 = 32;
 const MOST_VOTERS: usize = 20_000;
-/// A seeded track may be this likely in noise: the ln of a hundredth. The operator has seen it too.
-const LN_CHANCE: f64 = -4.6;
 
 /// An event in a corridor.
 struct Voter {
@@ -76,5 +75,6 @@ pub(super) fn follow(follower: &Follower, seeds: &[[f64; 2]]) -> Option<(Followe
         let ln_chance = significance::ln_chance(events, &followed, Chooser::Person { choices: curves });
         (2 * in_tube > in_span && followed.mixture.sigma_ps <= width.limit_ps).then_some((followed, ln_chance))
     });
-    tried.find(|(_, ln_chance)| *ln_chance <= LN_CHANCE)
+    // The operator has seen the track too, so it needs less evidence than the search does.
+    tried.find(|(_, ln_chance)| *ln_chance <= SELDOM.ln())
 }

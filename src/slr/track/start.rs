@@ -6,6 +6,7 @@ use super::follow::{Follower, SETTLED_SHARE};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
 use crate::series::trend;
+use crate::slr::noise::level::SELDOM;
 use crate::slr::span::Span;
 
 // These were tuned on the real passes, whole and thinned to 20 returns.
@@ -16,8 +17,6 @@ const SET_SHARE: f64 = 0.55;
 const SIGMA_OVER_SET: f64 = 2.4;
 /// Fewer events than this are all needed to determine the trend, so outliers are taken out one by one instead.
 const FEW_EVENTS: usize = 60;
-/// The probability with which that takes a good return out of a pass.
-const OUTLIER_LEVEL: f64 = 0.01;
 
 pub(super) struct Start {
     pub places: Vec<usize>,
@@ -63,8 +62,7 @@ fn without_outliers(samples: &Samples, degrees: Degrees) -> Option<Start> {
         let own = |k: usize| residuals[k].powi(2) / (1.0 - variances[k] * members.scale[k].powi(2)).max(f64::EPSILON);
         let worst = (0..places.len()).max_by(|&a, &b| own(a).total_cmp(&own(b)))?;
         let t = (own(worst) * freedom / (squares - own(worst)).max(f64::MIN_POSITIVE)).sqrt();
-        let is_outlier =
-            |student: StudentsT| t.is_finite() && 2.0 * student.sf(t) * (places.len() as f64) < OUTLIER_LEVEL;
+        let is_outlier = |student: StudentsT| t.is_finite() && 2.0 * student.sf(t) * (places.len() as f64) < SELDOM;
         if !StudentsT::new(0.0, 1.0, freedom).is_ok_and(is_outlier) {
             return Some(Start { places, sigma_ps: (squares / (freedom + 1.0)).sqrt() });
         }
