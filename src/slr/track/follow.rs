@@ -28,7 +28,7 @@ pub(crate) const MOST_FITTED: usize = 1200;
 const LEAST_WEIGHT: f64 = 0.05;
 /// The track is trusted up to a variance of half the contrast, within these bounds.
 const LEAST_VARIANCE: f64 = 0.7;
-const USUAL_VARIANCE: f64 = 8.0;
+pub(super) const USUAL_VARIANCE: f64 = 8.0;
 /// With little noise it is then tried further, up to a spread of the contrast over this, or the second figure.
 const CONTRAST_OVER_SPREAD: f64 = 20.0;
 const LARGEST_SPREAD: f64 = 100.0;

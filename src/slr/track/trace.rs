@@ -1,6 +1,6 @@
 //! The course of a track through the pass, once it has been followed.
 
-use super::follow::Followed;
+use super::follow::{Followed, USUAL_VARIANCE};
 use super::parallel::Peak;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::rms;
@@ -12,11 +12,8 @@ use crate::slr::span::Span;
 
 /// Steps of time in which a smooth curve through a pass is worked out. Chosen.
 pub(crate) const NODES: usize = 512;
-/// Where the polynomial's variance is more than this many single returns', a return cannot be told from noise. Chosen.
-const MOST_TRUSTED_VARIANCE: f64 = 4.0;
 /// A track that shares less of its time with another comes before it or after it. Tuned on simulated steps and false lines.
 const SHARED_TIME: f64 = 0.2;
-
 /// Members that are enough to show a track's course. Chosen.
 const COURSE_MEMBERS: usize = 64;
 /// The RMS by which a station's own wander may bend a track. Chosen far above that of any real pass.
@@ -171,7 +168,7 @@ fn trusted(events: &Events, followed: &Followed, span: Span) -> Vec<Span> {
     let variances = followed.polynomial().evaluate(&times_s).cautious_variance;
     let is_trusted = |node: usize| {
         let place = events.between(Span::new(times_s[node], times_s[node])).start.min(events.len() - 1);
-        variances[node] * events.samples.scale[place].powi(2) <= followed.most_variance.min(MOST_TRUSTED_VARIANCE)
+        variances[node] * events.samples.scale[place].powi(2) <= followed.most_variance.min(USUAL_VARIANCE)
     };
     let nodes: Vec<usize> = (0..=NODES).filter(|&node| is_trusted(node)).collect();
     nodes.chunk_by(|a, b| a + 1 == *b).map(|run| Span::new(times_s[run[0]], times_s[run[run.len() - 1]])).collect()
