@@ -11,8 +11,10 @@ use crate::slr::identify::odds::Origin;
 use crate::slr::identify::{Found, find};
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::Width;
+use crate::slr::noise::mixture::BAND_SIGMAS;
 use crate::slr::options::Options;
 use crate::slr::predict::model::Model;
+use crate::slr::track::follow::{CLEAN_SHARE, SETTLED_SHARE};
 use crate::slr::track::trace::Track;
 use crate::slr::warning::Sign;
 
@@ -22,20 +24,10 @@ const THICKEST_PS: f64 = 35_000.0;
 const FLOORS_PS: [f64; 3] = [0.0, 4000.0, 16_000.0];
 /// A wider track may be the turning points of a fast swing.
 const PLAIN_PS: f64 = 120.0;
-/// The band whose events a swing is fitted to, and the flanks beside it.
-const BAND_SIGMAS: f64 = 3.5;
-/// A thin track that spans this share of a band is the target, and no piece of it.
+/// A track with this share of a band's time, or of its returns, is the target and no piece of it.
 const WHOLE_SHARE: f64 = 0.5;
 /// A swing that leaves several pieces must be worth this much more than one that leaves a whole track.
 const WHOLE_FACTOR: f64 = 1.15;
-/// A swing that holds for this share of the pass ends the search.
-const FINAL_SHARE: f64 = 0.9;
-/// With a swing, a track must have this share of the returns that it had without.
-const KEPT_SHARE: f64 = 0.6;
-/// The swing is fitted again to the tracks that it reveals, this often at most.
-const MOST_REFITS: usize = 6;
-/// Two spans, or two counts of returns, are the same within this share.
-const SAME_SHARE: f64 = 0.03;
 /// A gate full of noise ends sharply within this many of its sigma ahead of its mean, and a target's band has this
 /// share of its events further out.
 const SHARP_EDGE_SIGMAS: f64 = 2.0;
@@ -74,13 +66,13 @@ impl Outcome {
     fn is_whole(&self) -> bool {
         let fitted_s = self.model.swing.as_ref().map_or(0.0, |swing| swing.waves.span.length_s());
         self.is_one_piece()
-            && self.track().is_some_and(|track| track.span.length_s() < (1.0 + SAME_SHARE / 3.0) * fitted_s)
+            && self.track().is_some_and(|track| track.span.length_s() < (1.0 + SETTLED_SHARE / 3.0) * fitted_s)
     }
 
     /// The returns are only estimated, so a whole track wins where the two are worth about the same.
     fn beats(&self, other: &Self) -> bool {
         let credit = |outcome: &Self| outcome.worth() * if outcome.is_whole() { WHOLE_FACTOR } else { 1.0 };
-        credit(self) > credit(other)
+        credit(self) > (1.0 + SETTLED_SHARE) * credit(other)
     }
 }
 
@@ -93,7 +85,7 @@ impl Search<'_> {
         }
         let is_better = |track: &Track| own.is_none_or(|own| own.span.length_s() < WHOLE_SHARE * track.span.length_s());
         let is_no_worse = |outcome: &Outcome| {
-            own.zip(outcome.track()).is_none_or(|(own, track)| track.returns >= (1.0 - SAME_SHARE) * own.returns)
+            own.zip(outcome.track()).is_none_or(|(own, track)| track.returns >= (1.0 - SETTLED_SHARE) * own.returns)
         };
         let mut deep = None;
         let mut swinging = None;
@@ -114,7 +106,7 @@ impl Search<'_> {
     /// Whether a wider band has nothing to add.
     fn is_final(&self, outcome: &Outcome) -> bool {
         let span_s = outcome.track().map_or(0.0, |track| track.span.length_s());
-        outcome.is_whole() && span_s >= FINAL_SHARE * self.returns.span().length_s()
+        outcome.is_whole() && span_s >= CLEAN_SHARE * self.returns.span().length_s()
     }
 
     /// Whether it is the only one, thin, most of the pass, and no more bent than an orbit makes it.
@@ -167,13 +159,9 @@ impl Search<'_> {
     /// right, so it is fitted again to what it reveals, for as long as that gains.
     fn tumbling(&self, found: &Found) -> Option<Outcome> {
         let mut best = self.refitted(found, self.model)?;
-        for _ in 0..MOST_REFITS {
-            if best.is_whole() {
-                break;
-            }
-            let Some(next) = self.refitted(&best.found, &best.model).filter(|other| other.beats(&best)) else {
-                break;
-            };
+        while !best.is_whole()
+            && let Some(next) = self.refitted(&best.found, &best.model).filter(|other| other.beats(&best))
+        {
             best = next;
         }
         Some(best)
@@ -194,15 +182,14 @@ impl Search<'_> {
         let mut indices: Vec<usize> = pieces.iter().flat_map(|piece| self.near(piece, model)).map(|(i, _)| i).collect();
         indices.sort_unstable();
         indices.dedup();
-        let share = pieces.iter().map(|piece| piece.returns).sum::<f64>() / indices.len() as f64;
-        let model = self.model.with_swing(Some(tumble::swing(self.returns, self.model, &indices, share)?));
+        let model = self.model.with_swing(Some(tumble::swing(self.returns, self.model, &indices)?));
         let width = Width {
             limit_ps: self.width.limit_ps.max(band.sigma_ps),
             widest_ps: self.width.widest_ps.max(band.sigma_ps / 2.0),
             ..*self.width
         };
         let outcome = Outcome { found: find(self.pass, self.returns, &model, &width, self.options), model };
-        (outcome.track()?.returns >= KEPT_SHARE * band.returns).then_some(outcome)
+        (outcome.track()?.returns >= WHOLE_SHARE * band.returns).then_some(outcome)
     }
 }
 

@@ -13,14 +13,15 @@ use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
 use crate::series::stats::extremes;
 use crate::slr::input::returns::Returns;
-use crate::slr::noise::mixture::Mixture;
+use crate::slr::noise::level::SAMPLE;
+use crate::slr::noise::mixture::{Mixture, ROUNDS};
 use crate::slr::predict::model::Model;
 use crate::slr::predict::swing::{Swing, Waves, chebyshev};
 use crate::slr::span::Span;
+use crate::slr::track::follow::SETTLED_SHARE;
+use crate::slr::track::trace::NODES;
 
 // These were tuned on simulated swings of 3 to 200 s.
-const MOST_EVENTS: usize = 3000;
-const FEWEST_EVENTS: usize = 60;
 /// The periodogram has this many frequencies for each turn in the span, up to the highest, and at most this many.
 const OVERSAMPLING: f64 = 4.0;
 const HIGHEST_HZ: f64 = 1.0;
@@ -29,13 +30,8 @@ const MOST_FREQUENCIES: usize = 20_000;
 const FEWEST_TURNS: f64 = 1.25;
 /// Up to this many turns the polynomial takes a part of the swing, and so moves the peak.
 const FEW_TURNS: f64 = 8.0;
-/// At first each event counts as a return by a weight between these.
-const LEAST_WEIGHT: f64 = 0.5;
-const MOST_WEIGHT: f64 = 0.95;
-const MOST_ROUNDS: usize = 16;
-const BENDING_ROUNDS: usize = 4;
+/// Small enough for the residuals to change in proportion to it.
 const BEND_STEP_RAD: f64 = 0.05;
-const MOST_BEND_STEPS: f64 = 8.0;
 const MOST_HARMONICS: usize = 6;
 const HIGHEST_ENVELOPE: usize = 12;
 /// There must be this many events for each parameter.
@@ -46,16 +42,11 @@ const STRICTNESS: f64 = 2.0;
 const SPARE_DEGREES: usize = 2;
 /// A round narrows the band by no more than this factor, so that what is still misfitted stays in it.
 const FASTEST_NARROWING: f64 = 2.0;
-const SETTLED_SHARE: f64 = 0.03;
 /// A swing is one if its amplitude is beyond both of these.
 const LEAST_AMPLITUDE_PS: f64 = 500.0;
 const LEAST_AMPLITUDE_SIGMAS: f64 = 1.5;
 /// A slow swing and a polynomial can cancel each other. So no term is added that leaves the swing less sure than this.
 const LOOSEST_SHARE: f64 = 0.1;
-/// Places at which the phase is followed.
-const PHASE_NODES: usize = 64;
-/// Keeps nearly alike terms from spoiling the solution.
-const RIDGE: f64 = 1e-13;
 
 /// The frequencies of a periodogram over this span: their step, and how many.
 pub(crate) fn frequencies(span: Span) -> (f64, usize) {
@@ -97,9 +88,7 @@ impl Band {
         let values_ps = DVector::from_fn(time.len(), |i, _| value[i] * scale[i]);
         let mut weighted = terms.clone();
         weighted.column_iter_mut().zip(&self.weights).for_each(|(mut column, weight)| column *= *weight);
-        let mut normal = &weighted * terms.transpose();
-        normal.set_diagonal(&(normal.diagonal() * (1.0 + RIDGE)));
-        let normal = normal.cholesky()?;
+        let normal = (&weighted * terms.transpose()).cholesky()?;
         let looseness = normal.inverse().diagonal().rows(0, waves.count()).sum().sqrt();
         let sizes = normal.solve(&(weighted * &values_ps));
         let residuals_ps = (values_ps - terms.tr_mul(&sizes)).data.into();
@@ -109,6 +98,10 @@ impl Band {
             residuals_ps,
             looseness,
         })
+    }
+
+    fn has_events_for(&self, waves: Waves, degree: usize) -> bool {
+        (waves.count() + degree + 1) * EVENTS_FOR_A_TERM <= self.weights.len()
     }
 
     fn rms_ps(&self, fit: &Fit) -> f64 {
@@ -154,15 +147,16 @@ impl Band {
     /// With only a slope in its envelope, and the phase's bend fitted in its place.
     fn lean_fit(&self, start: Waves, degree: usize) -> Option<Fit> {
         let mut fit = self.fit(Waves { envelope_degree: 1, ..start }, degree)?;
-        for _ in 0..BENDING_ROUNDS {
+        for _ in 0..ROUNDS {
             fit = self.retuned(&fit)?;
-            // The least squares lie at the vertex of the parabola through three bends.
             let waves = fit.swing.waves;
-            let bent =
-                |steps: f64| self.fit(Waves { bend_rad: waves.bend_rad + steps * BEND_STEP_RAD, ..waves }, degree);
-            let [less, own, more] = [&bent(-1.0)?, &fit, &bent(1.0)?].map(|fit| self.rms_ps(fit).powi(2));
-            let steps = (less - more) / (2.0 * (less - 2.0 * own + more).abs());
-            fit = bent(steps.clamp(-MOST_BEND_STEPS, MOST_BEND_STEPS))?;
+            let bent = |rad: f64| self.fit(Waves { bend_rad: waves.bend_rad + rad, ..waves }, degree);
+            // Gauss and Newton's step, from how a little more bend changes the residuals.
+            let rows = fit.residuals_ps.iter().zip(bent(BEND_STEP_RAD)?.residuals_ps).zip(&self.weights);
+            let [pull, stiffness] = rows.fold([0.0; 2], |[pull, stiffness], ((own, more), weight)| {
+                [pull + weight * own * (own - more), stiffness + weight * (own - more).powi(2)]
+            });
+            fit = bent(BEND_STEP_RAD * pull / stiffness)?;
         }
         Some(fit)
     }
@@ -198,7 +192,7 @@ impl Band {
     /// Adds terms and weighs the events anew, in turn, until the band no longer narrows.
     fn settled(&mut self, mut fit: Fit) -> Option<Fit> {
         let mut sigma_ps = self.rms_ps(&fit);
-        for round in 0..MOST_ROUNDS {
+        for round in 0.. {
             fit = self.best([self.retuned(&fit), self.fit(fit.swing.waves, fit.degree)])?;
             while let Some(richer) = self.richer(&fit).filter(|richer| self.cost(richer) < self.cost(&fit)) {
                 fit = richer;
@@ -209,7 +203,8 @@ impl Band {
             }
             let wider_ps = std::mem::replace(&mut sigma_ps, self.rms_ps(&fit));
             sigma_ps = sigma_ps.max(wider_ps / FASTEST_NARROWING);
-            if round > 0 && sigma_ps > (1.0 - SETTLED_SHARE) * wider_ps {
+            let is_narrowing = sigma_ps < (1.0 - SETTLED_SHARE) * wider_ps;
+            if round > 0 && !is_narrowing {
                 break;
             }
             self.reweigh(&fit, sigma_ps);
@@ -235,7 +230,7 @@ impl Band {
                 && waves.harmonics <= MOST_HARMONICS
                 && turns >= if waves.frequency_hz < frequency_hz { FEW_TURNS } else { FEWEST_TURNS }
                 && waves.envelope_degree <= HIGHEST_ENVELOPE.min(2 * turns as usize)
-                && (waves.count() + degree) * EVENTS_FOR_A_TERM <= self.weights.len()
+                && self.has_events_for(waves, degree)
         };
         let is_determined = |richer: &Fit| self.is_determined(richer, fit);
         self.best(
@@ -257,8 +252,8 @@ fn phase_slope(swing: &Swing) -> f64 {
     let mut unwrapped = 0.0;
     let mut moment = 0.0;
     let mut spread = 0.0;
-    for node in 0..=PHASE_NODES {
-        let along = 2.0 * node as f64 / PHASE_NODES as f64 - 1.0;
+    for node in 0..=NODES {
+        let along = 2.0 * node as f64 / NODES as f64 - 1.0;
         let (_, phase) = swing.first_harmonic(along);
         unwrapped += (phase - unwrapped + PI).rem_euclid(TAU) - PI;
         // At the ends the polynomial and the swing can stand in for each other, so the phase is least sure there.
@@ -269,20 +264,19 @@ fn phase_slope(swing: &Swing) -> f64 {
     moment / spread
 }
 
-/// From these events, of which `share` are the target's returns. `model` has no swing.
-pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize], share: f64) -> Option<Swing> {
-    let chosen = stratified(indices.len(), MOST_EVENTS, |k| returns.time_s(indices[k]));
+/// From these events. `model` has no swing.
+pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize]) -> Option<Swing> {
+    let chosen = stratified(indices.len(), SAMPLE, |k| returns.time_s(indices[k]));
     let mut samples = model.samples(returns, &chosen.into_iter().map(|k| indices[k]).collect::<Vec<_>>());
-    let span =
-        Some(Span::new(*samples.time.first()?, *samples.time.last()?)).filter(|_| samples.len() >= FEWEST_EVENTS)?;
+    let span = Span::new(*samples.time.first()?, *samples.time.last()?);
     let degree = model.degrees_over(span, LEAST_AMPLITUDE_PS).usual;
     let rough = Polynomial::fit(&samples, Degrees::exactly(degree))?;
     samples.value.iter_mut().zip(rough.values(&samples.time)).for_each(|(value, trend)| *value -= trend);
     let highest_degree = model.degrees_over(span, 1.0).usual + SPARE_DEGREES;
-    let mut band =
-        Band { weights: vec![share.clamp(LEAST_WEIGHT, MOST_WEIGHT); samples.len()], samples, highest_degree };
+    // At first each event is as likely to be a return as not.
+    let mut band = Band { weights: vec![0.5; samples.len()], samples, highest_degree };
 
-    let first = band.first_fit(span, degree)?;
+    let first = band.first_fit(span, degree).filter(|fit| band.has_events_for(fit.swing.waves, degree))?;
     let mut fit = band.settled(first)?;
     if let Some(other) = band.afresh(&fit, degree) {
         fit = band.settled(other)?;
