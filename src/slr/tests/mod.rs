@@ -139,6 +139,14 @@ fn long_gaps() {
 }
 
 #[test]
+fn a_whole_low_pass_is_joined_across_its_gaps_without_an_orbit() {
+    for seed in [4, 10, 11, 13] {
+        let outcome = run(&Scenario { seed, gaps: 2, fire_rate_hz: 200.0, duration_s: None, ..kilohertz() }, false);
+        assert_eq!((outcome.missed, kinds(&outcome)), (0, Vec::new()), "seed {seed}");
+    }
+}
+
+#[test]
 fn weak_ends() {
     assert_tracked(&Scenario { weak_ends: true, duration_s: None, ..kilohertz() }, 0.8, &[]);
 }

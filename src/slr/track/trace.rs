@@ -74,7 +74,7 @@ impl Track {
         let on_track = |time_s: f64| model.sample(time_s, self.flight_time_ps(model, time_s));
         let course: Samples = self.some_members().map(|index| on_track(events.returns.time_s(index))).collect();
         // A large time bias alone makes a cubic.
-        let degree = model.degrees_over(self.span, self.sigma_ps).usual.max(3);
+        let degree = self.degrees(model).usual.max(3);
         let smooth = Polynomial::fit(&course, Degrees::exactly(degree))?;
         Some(rms(&smooth.residuals(&course)))
     }
