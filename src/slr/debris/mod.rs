@@ -53,11 +53,6 @@ impl Outcome {
         self.found.chosen().map(|chosen| &chosen.track)
     }
 
-    /// Like a log-likelihood, it grows with the track's returns and as the track gets thinner.
-    fn worth(&self) -> f64 {
-        self.track().map_or(0.0, |track| track.returns * (BAND_SIGMAS * THICKEST_PS / track.sigma_ps).ln())
-    }
-
     fn is_one_piece(&self) -> bool {
         pieces(&self.found).len() == 1
     }
@@ -71,7 +66,7 @@ impl Outcome {
 
     /// The returns are only estimated, so a whole track wins where the two are worth about the same.
     fn beats(&self, other: &Self) -> bool {
-        let credit = |outcome: &Self| outcome.worth() * if outcome.is_whole() { WHOLE_FACTOR } else { 1.0 };
+        let credit = |outcome: &Self| worth(&outcome.found) * if outcome.is_whole() { WHOLE_FACTOR } else { 1.0 };
         credit(self) > (1.0 + SETTLED_SHARE) * credit(other)
     }
 }
@@ -84,9 +79,7 @@ impl Search<'_> {
             return None;
         }
         let is_better = |track: &Track| own.is_none_or(|own| own.span.length_s() < WHOLE_SHARE * track.span.length_s());
-        let is_no_worse = |outcome: &Outcome| {
-            own.zip(outcome.track()).is_none_or(|(own, track)| track.returns >= (1.0 - SETTLED_SHARE) * own.returns)
-        };
+        let is_no_worse = |outcome: &Outcome| worth(&outcome.found) >= worth(thin);
         let mut deep = None;
         let mut swinging = None;
         for floor_ps in FLOORS_PS {
@@ -191,6 +184,13 @@ impl Search<'_> {
         let outcome = Outcome { found: find(self.pass, self.returns, &model, &width, self.options), model };
         (outcome.track()?.returns >= WHOLE_SHARE * band.returns).then_some(outcome)
     }
+}
+
+/// Like a log-likelihood, it grows with the chosen track's returns and as that gets thinner.
+fn worth(found: &Found) -> f64 {
+    found
+        .chosen()
+        .map_or(0.0, |Candidate { track, .. }| track.returns * (BAND_SIGMAS * THICKEST_PS / track.sigma_ps).ln_1p())
 }
 
 /// The chosen track, and the others that may be of the same target. A swing bends as no orbit does, so a track that is
