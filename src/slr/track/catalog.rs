@@ -64,7 +64,7 @@ impl<'a> Catalog<'a> {
         while let Some(old) = self.tracks.get(index) {
             let is_same = self.is_same(old, &new);
             let is_known = is_same && new.members.len() <= old.members.len();
-            match self.through([old, &new].map(|track| (track, &track.members[..])), &[index]) {
+            match self.through([old, &new].map(|track| (track, &track.members[..]))) {
                 Some(joined) => new = joined,
                 None if is_known => return false,
                 None if is_same => {}
@@ -139,14 +139,12 @@ impl<'a> Catalog<'a> {
         })
     }
 
-    /// One track through both parts, if that keeps most of each. It may have the events of the `freed` tracks.
-    fn through(&self, parts: [Part; 2], freed: &[usize]) -> Option<Track> {
+    /// One track through both parts, if that keeps most of each. It may have no other taken events, or it could
+    /// be drawn to a close neighbour.
+    fn through(&self, parts: [Part; 2]) -> Option<Track> {
         let Common { places, sigma_ps, .. } = self.common_curve(parts)?;
         let mut taken = self.taken.clone();
-        freed
-            .iter()
-            .flat_map(|&index| self.events.places_of(&self.tracks[index].members))
-            .for_each(|place| taken[place] = false);
+        parts.iter().flat_map(|(_, members)| self.events.places_of(members)).for_each(|place| taken[place] = false);
         let followed =
             Follower { region: Region::whole(self.events, &taken), ..self.follower() }.grow(&places, sigma_ps)?;
         let track = Track::new(self.events, &followed, parts[0].0.ln_chance.min(parts[1].0.ln_chance))?;
@@ -181,7 +179,7 @@ impl<'a> Catalog<'a> {
         let degrees: Option<usize> = swapped.into_iter().map(|parts| Some(self.common_curve(parts)?.degree)).sum();
         if a.sigma_ps.max(b.sigma_ps) < 2.0 * a.sigma_ps.min(b.sigma_ps)
             && degrees.is_some_and(|degrees| degrees < a.polynomial.degree() + b.polynomial.degree())
-            && let [Some(first), Some(second)] = swapped.map(|parts| self.through(parts, &pair))
+            && let [Some(first), Some(second)] = swapped.map(|parts| self.through(parts))
         {
             (self.tracks[pair[0]], self.tracks[pair[1]]) = (first, second);
         }
