@@ -66,7 +66,7 @@ fn each_fault_of_a_track_has_its_reason() {
         ("--noise 1 --gate-spike 0.2", "refused no-track"),
         ("--noise 1 --false-line 30,0.1 --gate-jumps 2 --gate-step 500", "refused no-track"),
         // One piece of this smooth line lasts two seconds, and only the other pieces speak against it.
-        ("--noise 1 --false-line 30,0.1 --gate-jumps 2", "review instrument-line disturbed"),
+        ("--noise 1 --false-line 30,0.1 --gate-jumps 2", "review instrument-line"),
     ];
     for (options, expected) in cases {
         assert_eq!(verdict(&Folder::with_pass(options), "s.fr2 --orbit s.cpf"), expected, "{options}");

@@ -61,7 +61,7 @@ impl Place {
 
 /// A line jumps with the gate, and so is found in pieces of one width that stand at one delay and lie on no one curve. It is
 /// always there, so a track of that width with no such piece beside it is a further one. A satellite goes straight on.
-pub(super) fn jumps(tracks: &[Track], places: &[Option<Place>]) -> Vec<f64> {
+pub(super) fn jumps(events: &Events, tracks: &[Track], places: &[Option<Place>]) -> Vec<f64> {
     let alike = |own: usize| {
         let is_as_wide = move |other: usize| (0.5..2.0).contains(&(tracks[other].sigma_ps / tracks[own].sigma_ps));
         (0..tracks.len()).filter(move |&other| other != own && is_as_wide(other))
@@ -71,14 +71,11 @@ pub(super) fn jumps(tracks: &[Track], places: &[Option<Place>]) -> Vec<f64> {
     let repeats: Vec<bool> =
         (0..tracks.len()).map(|a| alike(a).any(|b| agree(a, b) && !tracks[a].runs_beside(&tracks[b]))).collect();
     let pieces = |own: usize| alike(own).filter(|&other| repeats[other]);
-    let is_during =
-        |index: &usize, piece: &Track| (piece.members[0]..=piece.members[piece.members.len() - 1]).contains(index);
+    // By its members, since a few stray ones can stretch a short track's time far into another's.
     let is_further = |own: usize| {
-        let beside =
-            tracks[own].some_members().filter(|index| pieces(own).any(|piece| is_during(index, &tracks[piece])));
-        // Either may have been joined across the other's time.
-        let is_apart = 10 * beside.count() < tracks[own].some_members().count();
-        pieces(own).next().is_some() && (is_apart || pieces(own).all(|piece| !tracks[own].runs_beside(&tracks[piece])))
+        let is_during = |time_s: f64| pieces(own).any(|piece| tracks[piece].is_present(time_s));
+        let beside = tracks[own].some_members().filter(|&index| is_during(events.returns.time_s(index)));
+        pieces(own).next().is_some() && 10 * beside.count() < tracks[own].some_members().count()
     };
     (0..tracks.len()).map(|own| if repeats[own] || is_further(own) { -CAP } else { 0.0 }).collect()
 }
@@ -91,7 +88,7 @@ pub(super) fn ends_at_a_move(track: &Track, events: &Events, gate: &Gate) -> f64
     let is_at_a_move = |end: &Span| {
         let last = events.between(*end).end.saturating_sub(1);
         let is_near = |place: usize| (events.time_s(place) - end.to_s).abs() <= window_s;
-        let goes_on = track.present.iter().any(|later| later.contains(end.to_s + 2.0 * window_s));
+        let goes_on = track.is_present(end.to_s + 2.0 * window_s);
         // Where the returns outnumber the noise, the front that is found is the track's own.
         gate.delays_ps[last] > FRONT_PS && !goes_on && gate.settings[1..].iter().any(|next| is_near(next.places.start))
     };

@@ -18,14 +18,14 @@ const FADING_SHARE: f64 = 0.5;
 /// The share of a line's parts that scatter as much.
 const DISTURBED_SHARE: f64 = 0.3;
 
-pub(super) fn fading(returns: &Returns, Track { members, span, present, .. }: &Track) -> f64 {
+pub(super) fn fading(returns: &Returns, track @ Track { members, span, .. }: &Track) -> f64 {
     let parts = (members.len() / MEMBERS_IN_A_PART).min(MOST_PARTS);
     let before = |index: usize| members.partition_point(|&member| member < index);
     let root = |part: usize| {
         let own = Span::new(span.part_s(part, parts), span.part_s(part + 1, parts));
         let events = returns.between(own);
         // Without an event the laser may have been off, and a line is absent where the gate has been moved.
-        let counts = !events.is_empty() && present.iter().any(|span| span.contains(own.middle_s()));
+        let counts = !events.is_empty() && track.is_present(own.middle_s());
         counts.then(|| 2.0 * ((before(events.end) - before(events.start)) as f64).sqrt())
     };
     let mut roots: Vec<f64> = (0..parts).filter_map(root).collect();

@@ -142,6 +142,10 @@ impl Track {
         residuals_ps
     }
 
+    pub fn is_present(&self, time_s: f64) -> bool {
+        self.present.iter().any(|span| span.contains(time_s))
+    }
+
     /// The places of the events of its present times.
     pub fn present_places(&self, events: &Events) -> impl Iterator<Item = usize> {
         self.present.iter().flat_map(|&span| events.between(span))
