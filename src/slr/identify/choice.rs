@@ -19,7 +19,7 @@ pub(crate) fn is_set_aside(one: &Candidate, candidates: &[Candidate]) -> bool {
 }
 
 fn yields(Candidate { track, odds, .. }: &Candidate, other: &Candidate) -> bool {
-    let is_better = other.odds.origin() == Origin::Satellite && !other.odds.is_suspect() && other.odds.sum > odds.sum;
+    let is_better = other.odds.origin() == Origin::Satellite && other.odds.sum > odds.sum;
     // A stronger track of the right width is not given up for one that has only the prior.
     let is_outweighed = odds.is_too_wide() || track.returns < other.track.returns || other.odds.drifts();
     // If the other drifts, the gate does not follow the satellite, and so standing still is evidence too.

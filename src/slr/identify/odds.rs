@@ -99,9 +99,10 @@ impl Odds {
         Self { prior: PRIOR, sum: terms.iter().fold(PRIOR, |sum, one| sum + one.ln_odds), terms }
     }
 
+    /// A curve through pieces of several lines drifts and fades too, so those terms cannot clear a suspect track.
     pub fn origin(&self) -> Origin {
         match self.sum {
-            DECISIVE.. => Origin::Satellite,
+            DECISIVE.. if !self.is_suspect() => Origin::Satellite,
             sum if sum < -DECISIVE => Origin::Instrument,
             _ => Origin::Unsure,
         }

@@ -248,6 +248,13 @@ fn a_brief_track_with_little_to_speak_for_it_is_not_ready() {
     }
 }
 
+#[test]
+fn a_curve_through_pieces_of_lines_is_not_ready() {
+    for seed in [201_817, 204_745] {
+        assert_ne!(outcome(with_real_gate(seed)).verdict, Verdict::Ready, "seed {seed}");
+    }
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]
