@@ -36,10 +36,10 @@ pub(super) struct Judge<'a> {
 struct Surroundings {
     /// The residuals of those in the track.
     near_ps: Vec<f64>,
-    /// The indices and the residuals of the others.
-    clear: Vec<usize>,
+    /// Those of the others.
     clear_ps: Vec<f64>,
     place: Option<Place>,
+    gate_steps: f64,
 }
 
 impl Surroundings {
@@ -55,32 +55,38 @@ impl Surroundings {
         let (near, clear): (Vec<_>, Vec<_>) = rows.partition(|(_, ps)| ps.abs() <= GUARD_SIGMAS * track.sigma_ps);
         let (clear, clear_ps): (Vec<usize>, Vec<f64>) = clear.into_iter().unzip();
         let near_ps = near.into_iter().map(|(_, ps)| ps).collect();
-        Self { near_ps, place: Place::new(&clear_ps), clear, clear_ps }
+        let Events { returns, model, .. } = *events;
+        let trend_ps = &|index: usize| track.flight_time_ps(model, returns.time_s(index));
+        let comb = Comb { returns, members: &track.members, noise: &clear, sigma_ps: track.sigma_ps, trend_ps };
+        Self { near_ps, place: Place::new(&clear_ps), clear_ps, gate_steps: comb.gate_steps() }
     }
 }
 
 impl Judge<'_> {
     pub fn weigh(&self, tracks: &[Track]) -> Vec<Candidate> {
         let surroundings: Vec<_> = tracks.iter().map(|track| Surroundings::new(self.events, track)).collect();
-        let places: Vec<_> = surroundings.iter().map(|around| around.place).collect();
+        let (places, steps): (Vec<_>, Vec<_>) = surroundings.iter().map(|one| (one.place, one.gate_steps)).unzip();
         let candidate = |((track, around), jumps): ((&Track, &Surroundings), f64)| Candidate {
             track: track.clone(),
             odds: self.odds(track, around, jumps),
             place: around.place,
         };
-        tracks.iter().zip(&surroundings).zip(place::jumps(self.events, tracks, &places)).map(candidate).collect()
+        tracks
+            .iter()
+            .zip(&surroundings)
+            .zip(place::jumps(self.events, tracks, &places, &steps))
+            .map(candidate)
+            .collect()
     }
 
     fn odds(&self, track: &Track, around: &Surroundings, jumps: f64) -> Odds {
         let Events { returns, model, .. } = *self.events;
-        let trend_ps = &|index: usize| track.flight_time_ps(model, returns.time_s(index));
-        let comb = Comb { returns, members: &track.members, noise: &around.clear, sigma_ps: track.sigma_ps, trend_ps };
         let place = around.place;
         let ending = self.gate.map_or(0.0, |gate| place::ends_at_a_move(track, self.events, gate));
         Odds::new([
             (Term::Front, place.map_or(0.0, |place| place.front())),
             (Term::KnownLine, place.map_or(0.0, |place| place.known_line(self.known_lines_ns))),
-            (Term::GateSteps, comb.gate_steps()),
+            (Term::GateSteps, around.gate_steps),
             (Term::GateMoves, jumps.min(ending)),
             (Term::Drift, if track.is_bent() { 0.0 } else { place::drift(&around.clear_ps, track.sigma_ps) }),
             (Term::Width, shape::width(track.sigma_ps, self.width)),

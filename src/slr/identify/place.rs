@@ -61,7 +61,9 @@ impl Place {
 
 /// A line jumps with the gate, and so is found in pieces of one width that stand at one delay and lie on no one curve. It is
 /// always there, so a track of that width with no such piece beside it is a further one. A satellite goes straight on.
-pub(super) fn jumps(events: &Events, tracks: &[Track], places: &[Option<Place>]) -> Vec<f64> {
+///
+/// `gate_steps` is that term of each track, which can show a piece too.
+pub(super) fn jumps(events: &Events, tracks: &[Track], places: &[Option<Place>], gate_steps: &[f64]) -> Vec<f64> {
     let alike = |own: usize| {
         let is_as_wide = move |other: usize| (0.5..2.0).contains(&(tracks[other].sigma_ps / tracks[own].sigma_ps));
         (0..tracks.len()).filter(move |&other| other != own && is_as_wide(other))
@@ -70,7 +72,7 @@ pub(super) fn jumps(events: &Events, tracks: &[Track], places: &[Option<Place>])
     let agree = |a, b| delay_ps(a).zip(delay_ps(b)).is_some_and(|(a, b)| (a.0 - b.0).abs() <= a.1 + b.1);
     let repeats: Vec<bool> =
         (0..tracks.len()).map(|a| alike(a).any(|b| agree(a, b) && !tracks[a].runs_beside(&tracks[b]))).collect();
-    let pieces = |own: usize| alike(own).filter(|&other| repeats[other]);
+    let pieces = |own: usize| alike(own).filter(|&other| repeats[other] || gate_steps[other] <= -CAP);
     // By its members, since a few stray ones can stretch a short track's time far into another's.
     let is_further = |own: usize| {
         let is_during = |time_s: f64| pieces(own).any(|piece| tracks[piece].is_present(time_s));

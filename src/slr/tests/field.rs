@@ -255,6 +255,11 @@ fn a_curve_through_pieces_of_lines_is_not_ready() {
     }
 }
 
+#[test]
+fn a_smooth_piece_of_a_line_whose_other_piece_has_a_comb_is_not_ready() {
+    assert_ne!(outcome(with_real_gate(204_386)).verdict, Verdict::Ready);
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]
