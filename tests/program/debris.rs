@@ -75,8 +75,9 @@ fn random_swings_with_three_turns_or_more_give_their_period_within_a_percent() {
     };
     let mut errors: Vec<_> = (first..first + setting("SLRNP_PASSES", 24)).into_par_iter().map(error).collect();
     errors.sort_by(|a, b| b.0.total_cmp(&a.0));
-    println!("median {:.5}, the worst {:.5?}", errors[errors.len() / 2].0, &errors[..3]);
-    assert!(errors[0].0 < 0.01);
+    println!("median {:.5}, the worst {:.5}", errors[errors.len() / 2].0, errors[0].0);
+    errors.retain(|(error, _)| *error >= 0.01);
+    assert!(errors.is_empty(), "{errors:.5?}");
 }
 
 #[test]
@@ -93,6 +94,14 @@ fn a_swing_is_fitted_to_all_the_pieces_of_its_track() {
         let found_s = pass["configurations"][0]["tumbling"]["period_s"].as_f64().unwrap();
         assert!((found_s / period_s - 1.0).abs() < 0.01, "{options}: {found_s}");
     }
+}
+
+#[test]
+fn a_swing_that_is_fitted_again_to_its_thin_track_keeps_its_period() {
+    let options = "--tumble 21781.42600814635,3.5019730161122364 --seed 5031 --duration 340";
+    let (pass, _) = result("dead", options, "");
+    let found_s = pass["configurations"][0]["tumbling"]["period_s"].as_f64().unwrap();
+    assert!((found_s / 3.502 - 1.0).abs() < 0.01, "{found_s}");
 }
 
 #[test]
