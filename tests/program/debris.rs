@@ -88,6 +88,8 @@ fn a_swing_is_fitted_to_all_the_pieces_of_its_track() {
         (89.5, "--tumble 3286,89.5 --seed 259 --duration 308"),
         (119.8, "--tumble 10937,119.8 --seed 193 --duration 410"),
         (138.8, "--tumble 25786,138.8 --seed 110 --orbit lageos --duration 531"),
+        // One smooth curve runs through both ends, and the pieces between them are too bent for an orbit.
+        (162.0, "--tumble 8200.6776685987,162.0103133488842 --seed 5249 --orbit lageos --duration 582.0535677165456"),
     ];
     for (period_s, options) in cases {
         let (pass, _) = result("dead", options, "");

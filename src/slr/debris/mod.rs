@@ -104,7 +104,7 @@ impl Search<'_> {
 
     /// Whether it is the only one, thin, most of the pass, and no more bent than an orbit makes it.
     fn is_plain(&self, track: &Track, found: &Found) -> bool {
-        found.rivals().next().is_none()
+        pieces(found).len() == 1
             && track.sigma_ps <= PLAIN_PS
             && track.span.length_s() >= WHOLE_SHARE * self.returns.span().length_s()
             && track.polynomial.degree() <= track.degrees(self.model).usual
