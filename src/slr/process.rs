@@ -76,7 +76,7 @@ fn configuration<'a>(
             found = better.found;
             prediction.model = better.model;
         }
-        let standings = standings(&found, &returns, &prediction.model);
+        let standings = standings(&found, &prediction.model);
         standings.iter().for_each(Standing::log);
         match solve(pass, site, &returns, prediction, &found, options) {
             Ok(solved) => {

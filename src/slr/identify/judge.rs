@@ -71,12 +71,7 @@ impl Judge<'_> {
             odds: self.odds(track, around, jumps),
             place: around.place,
         };
-        tracks
-            .iter()
-            .zip(&surroundings)
-            .zip(place::jumps(self.events, tracks, &places, &steps))
-            .map(candidate)
-            .collect()
+        tracks.iter().zip(&surroundings).zip(place::jumps(tracks, &places, &steps)).map(candidate).collect()
     }
 
     fn odds(&self, track: &Track, around: &Surroundings, jumps: f64) -> Odds {

@@ -136,7 +136,7 @@ pub(crate) fn find(pass: &Pass, returns: &Returns, model: &Model, width: &Width,
         }
         // In a thin sample the follower may have strayed between close tracks, so those are sought afresh.
         let tracks = &search.catalog.tracks;
-        let is_alone = |own: &&Track| !tracks.iter().any(|other| own.comes_close_to(other, returns, model));
+        let is_alone = |own: &&Track| !tracks.iter().any(|other| own.comes_close_to(other, model));
         earlier = Some(tracks.iter().filter(is_alone).cloned().collect());
     }
     Found::default()

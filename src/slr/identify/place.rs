@@ -63,7 +63,7 @@ impl Place {
 /// always there, so a track of that width with no such piece beside it is a further one. A satellite goes straight on.
 ///
 /// `gate_steps` is that term of each track, which can show a piece too.
-pub(super) fn jumps(events: &Events, tracks: &[Track], places: &[Option<Place>], gate_steps: &[f64]) -> Vec<f64> {
+pub(super) fn jumps(tracks: &[Track], places: &[Option<Place>], gate_steps: &[f64]) -> Vec<f64> {
     let alike = |own: usize| {
         let is_as_wide = move |other: usize| (0.5..2.0).contains(&(tracks[other].sigma_ps / tracks[own].sigma_ps));
         (0..tracks.len()).filter(move |&other| other != own && is_as_wide(other))
@@ -76,8 +76,8 @@ pub(super) fn jumps(events: &Events, tracks: &[Track], places: &[Option<Place>],
     // By its members, since a few stray ones can stretch a short track's time far into another's.
     let is_further = |own: usize| {
         let is_during = |time_s: f64| pieces(own).any(|piece| tracks[piece].is_present(time_s));
-        let beside = tracks[own].some_members().filter(|&index| is_during(events.returns.time_s(index)));
-        pieces(own).next().is_some() && 10 * beside.count() < tracks[own].some_members().count()
+        let beside = tracks[own].course_s.iter().filter(|&&time_s| is_during(time_s));
+        pieces(own).next().is_some() && 10 * beside.count() < tracks[own].course_s.len()
     };
     (0..tracks.len()).map(|own| if repeats[own] || is_further(own) { -CAP } else { 0.0 }).collect()
 }

@@ -84,10 +84,7 @@ impl<'a> Configuration<'a> {
     }
 
     pub fn standings(&self) -> Vec<Standing<'_>> {
-        self.prediction
-            .as_ref()
-            .map(|prediction| standings(&self.found, &self.returns, &prediction.model))
-            .unwrap_or_default()
+        self.prediction.as_ref().map(|prediction| standings(&self.found, &prediction.model)).unwrap_or_default()
     }
 
     /// The solution, if it has normal points.

@@ -7,7 +7,6 @@ use crate::slr::identify::Found;
 use crate::slr::identify::choice::ranked;
 use crate::slr::identify::judge::Candidate;
 use crate::slr::identify::odds::Origin;
-use crate::slr::input::returns::Returns;
 use crate::slr::predict::model::Model;
 use crate::slr::track::trace::Track;
 
@@ -48,7 +47,7 @@ pub(crate) struct Standing<'a> {
 }
 
 /// In the order of the candidates.
-pub(crate) fn standings<'a>(found: &'a Found, returns: &Returns, model: &Model) -> Vec<Standing<'a>> {
+pub(crate) fn standings<'a>(found: &'a Found, model: &Model) -> Vec<Standing<'a>> {
     let ranked = ranked(&found.candidates);
     let standing = |(place, candidate): (usize, &'a Candidate)| {
         let number = 1 + ranked.iter().take_while(|&&other| other != place).count();
@@ -62,25 +61,19 @@ pub(crate) fn standings<'a>(found: &'a Found, returns: &Returns, model: &Model) 
         };
         match found.chosen() {
             Some(_) if place == 0 => Standing { role: Role::Chosen, offset_ps: Some(0.0), ..alone },
-            Some(chosen) => beside(alone, &chosen.track, found.is_set_aside(candidate), returns, model),
+            Some(chosen) => beside(alone, &chosen.track, found.is_set_aside(candidate), model),
             None => alone,
         }
     };
     found.candidates.iter().enumerate().map(standing).collect()
 }
 
-fn beside<'a>(
-    alone: Standing<'a>,
-    chosen: &Track,
-    is_set_aside: bool,
-    returns: &Returns,
-    model: &Model,
-) -> Standing<'a> {
+fn beside<'a>(alone: Standing<'a>, chosen: &Track, is_set_aside: bool, model: &Model) -> Standing<'a> {
     let candidate = alone.candidate;
     let track = &candidate.track;
     let both = Some(track.span.within(chosen.span)).filter(|both| both.length_s() >= 0.0);
     let offset_ps = |time_s: f64| track.offset_from_ps(chosen, model, time_s);
-    let mut offsets_ps = track.offsets_from_ps(chosen, returns, model);
+    let mut offsets_ps = track.offsets_from_ps(chosen, model);
     let [low_ps, high_ps] = [0.1, 0.9].map(|share| quantile(&mut offsets_ps, share));
     let tolerance_ps = PARALLEL_SIGMAS * chosen.sigma_ps.max(track.sigma_ps) + PARALLEL_SHARE * high_ps.abs();
     let role = match high_ps - low_ps <= tolerance_ps {

@@ -105,9 +105,9 @@ impl<'a> Catalog<'a> {
     /// Whether most of the weaker lies where the flanks of the two cannot be told apart, as a signature's tail does.
     pub(super) fn is_same(&self, a: &Track, b: &Track) -> bool {
         let (weak, full) = if a.returns < b.returns { (a, b) } else { (b, a) };
-        let offsets_ps = weak.offsets_from_ps(full, self.events.returns, self.events.model);
+        let offsets_ps = weak.offsets_from_ps(full, self.events.model);
         let near = offsets_ps.iter().filter(|ps| ps.abs() <= GUARD_SIGMAS * a.sigma_ps.max(b.sigma_ps)).count();
-        full.sigma_ps <= ALIKE_WIDTHS * weak.sigma_ps && 2 * near > weak.some_members().count()
+        full.sigma_ps <= ALIKE_WIDTHS * weak.sigma_ps && 2 * near > weak.course_s.len()
     }
 
     /// One curve through both parts, if that leaves each about as thin as it is.

@@ -4,7 +4,7 @@ use super::follow::{Followed, USUAL_VARIANCE};
 use super::parallel::Peak;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::stats::rms;
-use crate::slr::input::returns::{Returns, spread_over};
+use crate::slr::input::returns::spread_over;
 use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
 use crate::slr::predict::events::Events;
 use crate::slr::predict::model::Model;
@@ -28,6 +28,8 @@ pub(crate) struct Track {
     pub sigma_ps: f64,
     /// The indices of its likely returns among the events that were searched.
     pub members: Vec<usize>,
+    /// The times of some of them, spread evenly over all.
+    pub course_s: Vec<f64>,
     /// From the first of them to the last.
     pub span: Span,
     /// The times at which the satellite was present.
@@ -58,6 +60,7 @@ impl Track {
             offset_ps: 0.0,
             sigma_ps: followed.mixture.sigma_ps,
             members: followed.members.iter().map(|&place| events.indices[place]).collect(),
+            course_s: course_s(events, &followed.members),
             span,
             trusted: [trusted(events, followed, span), present.clone()].concat(),
             present,
@@ -66,13 +69,12 @@ impl Track {
             ln_chance,
             bend: 0.0,
         };
-        Some(Self { bend: track.bend_ps(events).unwrap_or(0.0) / (track.sigma_ps + WANDER_PS), ..track })
+        Some(Self { bend: track.bend_ps(events.model).unwrap_or(0.0) / (track.sigma_ps + WANDER_PS), ..track })
     }
 
-    fn bend_ps(&self, events: &Events) -> Option<f64> {
-        let model = events.model;
-        let on_track = |time_s: f64| model.sample(time_s, self.flight_time_ps(model, time_s));
-        let course: Samples = self.some_members().map(|index| on_track(events.returns.time_s(index))).collect();
+    fn bend_ps(&self, model: &Model) -> Option<f64> {
+        let on_track = |&time_s: &f64| model.sample(time_s, self.flight_time_ps(model, time_s));
+        let course: Samples = self.course_s.iter().map(on_track).collect();
         // A large time bias alone makes a cubic.
         let degree = self.degrees(model).usual.max(3);
         let smooth = Polynomial::fit(&course, Degrees::exactly(degree))?;
@@ -84,22 +86,16 @@ impl Track {
         self.bend > 1.0
     }
 
-    /// Spread evenly over all of them.
-    pub fn some_members(&self) -> impl Iterator<Item = usize> {
-        spread_over(0..self.members.len(), COURSE_MEMBERS).map(|k| self.members[k])
-    }
-
-    /// Its distance from another track, at those of some members that lie in the other's span.
-    pub fn offsets_from_ps(&self, other: &Self, returns: &Returns, model: &Model) -> Vec<f64> {
-        let times_s = self.some_members().map(|index| returns.time_s(index));
-        let shared_s = times_s.filter(|&time_s| other.span.contains(time_s));
-        shared_s.map(|time_s| self.offset_from_ps(other, model, time_s)).collect()
+    /// Its distance from another track, along that part of its course which lies in the other's span.
+    pub fn offsets_from_ps(&self, other: &Self, model: &Model) -> Vec<f64> {
+        let shared_s = self.course_s.iter().filter(|&&time_s| other.span.contains(time_s));
+        shared_s.map(|&time_s| self.offset_from_ps(other, model, time_s)).collect()
     }
 
     /// Whether another track, with other members, is anywhere within reach of its follower. Neither is a wide band.
-    pub fn comes_close_to(&self, other: &Self, returns: &Returns, model: &Model) -> bool {
+    pub fn comes_close_to(&self, other: &Self, model: &Model) -> bool {
         let is_thin = self.sigma_ps.max(other.sigma_ps) < WANDER_PS && self.members != other.members;
-        is_thin && self.offsets_from_ps(other, returns, model).iter().any(|ps| ps.abs() < 20.0 * self.sigma_ps)
+        is_thin && self.offsets_from_ps(other, model).iter().any(|ps| ps.abs() < 20.0 * self.sigma_ps)
     }
 
     /// The track that a peak in its residuals stands for.
@@ -108,6 +104,7 @@ impl Track {
         let span = events.span_of(&(*places.first()?..places.last()? + 1));
         Some(Self {
             offset_ps: self.offset_ps + peak.offset_ps,
+            course_s: course_s(events, &places),
             members: places.into_iter().map(|place| events.indices[place]).collect(),
             span,
             present: self.present.iter().map(|own| own.within(span)).filter(|own| own.length_s() >= 0.0).collect(),
@@ -164,6 +161,10 @@ impl Track {
             |own: &Span| other.present.iter().map(|span| span.within(*own).length_s().max(0.0)).sum::<f64>();
         self.present.iter().map(overlap_s).sum::<f64>() > SHARED_TIME * total_s(self).min(total_s(other))
     }
+}
+
+fn course_s(events: &Events, places: &[usize]) -> Vec<f64> {
+    spread_over(0..places.len(), COURSE_MEMBERS).map(|k| events.time_s(places[k])).collect()
 }
 
 fn trusted(events: &Events, followed: &Followed, span: Span) -> Vec<Span> {
