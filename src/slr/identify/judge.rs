@@ -1,7 +1,7 @@
 //! Weighs the evidence on each track.
 
 use super::comb::Comb;
-use super::odds::{Odds, Term};
+use super::odds::{CAP, Odds, Term};
 use super::place::{self, Place};
 use super::{motion, rate, shape};
 use crate::slr::input::width::Width;
@@ -36,10 +36,9 @@ pub(super) struct Judge<'a> {
 struct Surroundings {
     /// The residuals of those in the track.
     near_ps: Vec<f64>,
-    /// Those of the others.
+    /// The others, as indices among the returns, and their residuals.
+    clear: Vec<usize>,
     clear_ps: Vec<f64>,
-    place: Option<Place>,
-    gate_steps: f64,
 }
 
 impl Surroundings {
@@ -53,42 +52,63 @@ impl Surroundings {
         let residuals_ps = track.polynomial.residuals(&events.samples.select(&places));
         let rows = places.iter().zip(residuals_ps).map(|(&place, ps)| (events.indices[place], ps - track.offset_ps));
         let (near, clear): (Vec<_>, Vec<_>) = rows.partition(|(_, ps)| ps.abs() <= GUARD_SIGMAS * track.sigma_ps);
-        let (clear, clear_ps): (Vec<usize>, Vec<f64>) = clear.into_iter().unzip();
-        let near_ps = near.into_iter().map(|(_, ps)| ps).collect();
-        let Events { returns, model, .. } = *events;
-        let trend_ps = &|index: usize| track.flight_time_ps(model, returns.time_s(index));
-        let comb = Comb { returns, members: &track.members, noise: &clear, sigma_ps: track.sigma_ps, trend_ps };
-        Self { near_ps, place: Place::new(&clear_ps), clear_ps, gate_steps: comb.gate_steps() }
+        let (clear, clear_ps) = clear.into_iter().unzip();
+        Self { near_ps: near.into_iter().map(|(_, ps)| ps).collect(), clear, clear_ps }
     }
 }
 
 impl Judge<'_> {
     pub fn weigh(&self, tracks: &[Track]) -> Vec<Candidate> {
-        let surroundings: Vec<_> = tracks.iter().map(|track| Surroundings::new(self.events, track)).collect();
-        let (places, steps): (Vec<_>, Vec<_>) = surroundings.iter().map(|one| (one.place, one.gate_steps)).unzip();
-        let candidate = |((track, around), jumps): ((&Track, &Surroundings), f64)| Candidate {
-            track: track.clone(),
-            odds: self.odds(track, around, jumps),
-            place: around.place,
-        };
-        tracks.iter().zip(&surroundings).zip(place::jumps(tracks, &places, &steps)).map(candidate).collect()
+        let mut candidates: Vec<Candidate> = tracks.iter().map(|track| self.weigh_alone(track)).collect();
+        for index in jumping(&candidates) {
+            candidates[index].odds = candidates[index].odds.with(Term::GateMoves, -CAP);
+        }
+        candidates
     }
 
-    fn odds(&self, track: &Track, around: &Surroundings, jumps: f64) -> Odds {
+    fn weigh_alone(&self, track: &Track) -> Candidate {
         let Events { returns, model, .. } = *self.events;
-        let place = around.place;
-        let ending = self.gate.map_or(0.0, |gate| place::ends_at_a_move(track, self.events, gate));
-        Odds::new([
+        let around = Surroundings::new(self.events, track);
+        let place = Place::new(&around.clear_ps);
+        let trend_ps = &|index: usize| track.flight_time_ps(model, returns.time_s(index));
+        let comb = Comb { returns, members: &track.members, noise: &around.clear, sigma_ps: track.sigma_ps, trend_ps };
+        let odds = Odds::new([
             (Term::Front, place.map_or(0.0, |place| place.front())),
             (Term::KnownLine, place.map_or(0.0, |place| place.known_line(self.known_lines_ns))),
-            (Term::GateSteps, around.gate_steps),
-            (Term::GateMoves, jumps.min(ending)),
+            (Term::GateSteps, comb.gate_steps()),
+            (Term::GateMoves, self.gate.map_or(0.0, |gate| place::ends_at_a_move(track, self.events, gate))),
             (Term::Drift, if track.is_bent() { 0.0 } else { place::drift(&around.clear_ps, track.sigma_ps) }),
             (Term::Width, shape::width(track.sigma_ps, self.width)),
             // Without a gate, a flat top may be the station's own cut.
             (Term::Shape, place.map_or(0.0, |_| shape::flat_top(&around.near_ps, &track.mixture, self.width))),
             (Term::Rate, rate::fading(returns, track)),
             (Term::Motion, motion::orbit(track, model)),
-        ])
+        ]);
+        Candidate { track: track.clone(), odds, place }
     }
+}
+
+/// A line jumps with the gate, and so is found in pieces of one width that stand at one delay and lie on no one curve. It is
+/// always there, so a track of that width with no such piece beside it is a further one. A satellite goes straight on.
+///
+/// Gives the indices of the candidates that are such pieces.
+fn jumping(candidates: &[Candidate]) -> Vec<usize> {
+    let alike = |own: usize| {
+        let ratio = move |other: usize| candidates[other].track.sigma_ps / candidates[own].track.sigma_ps;
+        (0..candidates.len()).filter(move |&other| other != own && (0.5..2.0).contains(&ratio(other)))
+    };
+    let repeats: Vec<bool> =
+        (0..candidates.len()).map(|a| alike(a).any(|b| is_repeated(&candidates[a], &candidates[b]))).collect();
+    let is_piece = |&index: &usize| repeats[index] || candidates[index].odds.of(Term::GateSteps) <= -CAP;
+    let is_further = |own: usize| {
+        let pieces: Vec<&Track> = alike(own).filter(is_piece).map(|piece| &candidates[piece].track).collect();
+        !pieces.is_empty() && candidates[own].track.share_during(&pieces) < 0.1
+    };
+    (0..candidates.len()).filter(|&own| repeats[own] || is_further(own)).collect()
+}
+
+/// Whether the two stand at one delay, and one after the other.
+fn is_repeated(a: &Candidate, b: &Candidate) -> bool {
+    let delay_ps = |one: &Candidate| one.place.and_then(|place| Some((place.delay_ps, place.error_ps()?)));
+    delay_ps(a).zip(delay_ps(b)).is_some_and(|(a, b)| (a.0 - b.0).abs() <= a.1 + b.1) && !a.track.runs_beside(&b.track)
 }

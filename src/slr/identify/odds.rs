@@ -99,6 +99,11 @@ impl Odds {
         Self { prior: PRIOR, sum: terms.iter().fold(PRIOR, |sum, one| sum + one.ln_odds), terms }
     }
 
+    /// With one term replaced.
+    pub(super) fn with(&self, term: Term, ln_odds: f64) -> Self {
+        Self::new(self.terms.iter().map(|one| (one.term, if one.term == term { ln_odds } else { one.ln_odds })))
+    }
+
     /// A curve through pieces of several lines drifts and fades too, so those terms cannot clear a suspect track.
     pub fn origin(&self) -> Origin {
         match self.sum {

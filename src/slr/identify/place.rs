@@ -59,29 +59,6 @@ impl Place {
     }
 }
 
-/// A line jumps with the gate, and so is found in pieces of one width that stand at one delay and lie on no one curve. It is
-/// always there, so a track of that width with no such piece beside it is a further one. A satellite goes straight on.
-///
-/// `gate_steps` is that term of each track, which can show a piece too.
-pub(super) fn jumps(tracks: &[Track], places: &[Option<Place>], gate_steps: &[f64]) -> Vec<f64> {
-    let alike = |own: usize| {
-        let is_as_wide = move |other: usize| (0.5..2.0).contains(&(tracks[other].sigma_ps / tracks[own].sigma_ps));
-        (0..tracks.len()).filter(move |&other| other != own && is_as_wide(other))
-    };
-    let delay_ps = |index: usize| places[index].and_then(|place| Some((place.delay_ps, place.error_ps()?)));
-    let agree = |a, b| delay_ps(a).zip(delay_ps(b)).is_some_and(|(a, b)| (a.0 - b.0).abs() <= a.1 + b.1);
-    let repeats: Vec<bool> =
-        (0..tracks.len()).map(|a| alike(a).any(|b| agree(a, b) && !tracks[a].runs_beside(&tracks[b]))).collect();
-    let pieces = |own: usize| alike(own).filter(|&other| repeats[other] || gate_steps[other] <= -CAP);
-    // By its members, since a few stray ones can stretch a short track's time far into another's.
-    let is_further = |own: usize| {
-        let is_during = |time_s: f64| pieces(own).any(|piece| tracks[piece].is_present(time_s));
-        let beside = tracks[own].course_s.iter().filter(|&&time_s| is_during(time_s));
-        pieces(own).next().is_some() && 10 * beside.count() < tracks[own].course_s.len()
-    };
-    (0..tracks.len()).map(|own| if repeats[own] || is_further(own) { -CAP } else { 0.0 }).collect()
-}
-
 /// A line ends when the gate is moved, if it has no piece that can be found in the next setting. A satellite ends then by
 /// chance, or in one pass of some hundreds because the gate has lost it.
 pub(super) fn ends_at_a_move(track: &Track, events: &Events, gate: &Gate) -> f64 {

@@ -154,6 +154,12 @@ impl Track {
         self.present_places(events).filter(is_near).collect()
     }
 
+    /// The share of its members at whose times one of the others is present.
+    pub fn share_during(&self, others: &[&Self]) -> f64 {
+        let during = self.course_s.iter().filter(|&&time_s| others.iter().any(|other| other.is_present(time_s)));
+        during.count() as f64 / self.course_s.len() as f64
+    }
+
     /// Whether the two are present at the same time, and not one after the other.
     pub fn runs_beside(&self, other: &Self) -> bool {
         let total_s = |track: &Self| track.present.iter().map(|span| span.length_s()).sum::<f64>();
