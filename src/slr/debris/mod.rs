@@ -14,7 +14,7 @@ use crate::slr::input::width::Width;
 use crate::slr::noise::mixture::BAND_SIGMAS;
 use crate::slr::options::Options;
 use crate::slr::predict::model::Model;
-use crate::slr::track::follow::{CLEAN_SHARE, SETTLED_SHARE};
+use crate::slr::track::follow::SETTLED_SHARE;
 use crate::slr::track::trace::Track;
 use crate::slr::warning::Sign;
 
@@ -26,6 +26,10 @@ const FLOORS_PS: [f64; 3] = [0.0, 4000.0, 16_000.0];
 const PLAIN_PS: f64 = 120.0;
 /// A track with this share of a band's time, or of its returns, is the target and no piece of it.
 const WHOLE_SHARE: f64 = 0.5;
+/// No wider band is sought beside a track that has this share of the pass.
+const FINAL_SHARE: f64 = 0.9;
+/// A swing soon goes wrong beyond the time that it was fitted to, so its track may be longer only by this factor.
+const BEYOND_FACTOR: f64 = 1.01;
 /// A swing that leaves several pieces must be worth this much more than one that leaves a whole track.
 const WHOLE_FACTOR: f64 = 1.15;
 /// A gate full of noise ends sharply within this many of its sigma ahead of its mean, and a target's band has this
@@ -57,11 +61,10 @@ impl Outcome {
         pieces(&self.found).len() == 1
     }
 
-    /// Whether one track is all that is left, and the swing was fitted to the whole of it: it soon goes wrong beyond.
+    /// Whether one track is all that is left, and the swing was fitted to the whole of it.
     fn is_whole(&self) -> bool {
         let fitted_s = self.model.swing.as_ref().map_or(0.0, |swing| swing.waves.span.length_s());
-        self.is_one_piece()
-            && self.track().is_some_and(|track| track.span.length_s() < (1.0 + SETTLED_SHARE / 3.0) * fitted_s)
+        self.is_one_piece() && self.track().is_some_and(|track| track.span.length_s() < BEYOND_FACTOR * fitted_s)
     }
 
     /// The returns are only estimated, so a whole track wins where the two are worth about the same.
@@ -99,7 +102,7 @@ impl Search<'_> {
     /// Whether a wider band has nothing to add.
     fn is_final(&self, outcome: &Outcome) -> bool {
         let span_s = outcome.track().map_or(0.0, |track| track.span.length_s());
-        outcome.is_whole() && span_s >= CLEAN_SHARE * self.returns.span().length_s()
+        outcome.is_whole() && span_s >= FINAL_SHARE * self.returns.span().length_s()
     }
 
     /// Whether it is the only one, thin, most of the pass, and no more bent than an orbit makes it.

@@ -15,7 +15,7 @@ use crate::series::stats::extremes;
 use crate::slr::input::returns::Returns;
 use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::level::SAMPLE;
-use crate::slr::noise::mixture::{Mixture, ROUNDS};
+use crate::slr::noise::mixture::Mixture;
 use crate::slr::predict::model::Model;
 use crate::slr::predict::swing::{Swing, Waves, chebyshev};
 use crate::slr::span::Span;
@@ -33,6 +33,7 @@ const FEWEST_TURNS: f64 = 1.25;
 const FEW_TURNS: f64 = 8.0;
 /// Small enough for the residuals to change in proportion to it.
 const BEND_STEP_RAD: f64 = 0.05;
+const BEND_ROUNDS: usize = 4;
 const MOST_HARMONICS: usize = 6;
 const HIGHEST_ENVELOPE: usize = 12;
 /// There must be this many events for each parameter.
@@ -148,7 +149,7 @@ impl Band {
     /// With only a slope in its envelope, and the phase's bend fitted in its place.
     fn lean_fit(&self, start: Waves, degree: usize) -> Option<Fit> {
         let mut fit = self.fit(Waves { envelope_degree: 1, ..start }, degree)?;
-        for _ in 0..ROUNDS {
+        for _ in 0..BEND_ROUNDS {
             fit = self.retuned(&fit)?;
             let waves = fit.swing.waves;
             let bent = |rad: f64| self.fit(Waves { bend_rad: waves.bend_rad + rad, ..waves }, degree);

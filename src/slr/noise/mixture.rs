@@ -10,7 +10,7 @@ pub(crate) const BAND_SIGMAS: f64 = 3.0;
 /// The scatter of rounding to whole picoseconds. Derived: the root of a twelfth.
 pub(crate) const ROUNDING_PS: f64 = 0.3;
 /// Chosen: enough for an iteration that starts near its result.
-pub(crate) const ROUNDS: usize = 4;
+const ROUNDS: usize = 4;
 /// The events are counted in cells. Derived: these widen a track by less than a thousandth.
 const CELLS_IN_A_SIGMA: f64 = 8.0;
 
