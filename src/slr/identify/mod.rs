@@ -190,16 +190,18 @@ fn search_sample(search: &mut Search, judge: &Judge, earlier: Option<Vec<Track>>
     };
     search.start_from_ridges(&gate);
     // What only the finest vote could find in the thinnest sample, a coarse one finds sooner in the next.
-    let is_thinnest = earlier.is_none() && !events.is_whole();
-    let resolutions = &Resolution::ALL[..Resolution::ALL.len() - usize::from(is_thinnest)];
-    for &resolution in resolutions {
+    let finest = (earlier.is_some() || events.is_whole()).then_some(Resolution::FINEST);
+    let resolutions = || Resolution::COARSE.into_iter().chain(finest);
+    for resolution in resolutions() {
         if !known.open.is_empty() {
             search.start_from_votes(&gate, resolution, &known.open);
             known = Known::new(search, judge);
         }
     }
-    if let Some(smooth) = (known.members == 0 && gate.settings.len() > 1).then(|| Gate::smooth(events)).flatten() {
-        search.start_from_votes(&smooth, resolutions[resolutions.len() - 1], &known.open);
+    if let Some(smooth) = (known.members == 0 && gate.settings.len() > 1).then(|| Gate::smooth(events)).flatten()
+        && let Some(resolution) = resolutions().next_back()
+    {
+        search.start_from_votes(&smooth, resolution, &known.open);
         known = Known::new(search, judge);
     }
     if known.members > 0 && !known.open.is_empty() {

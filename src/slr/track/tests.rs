@@ -19,7 +19,7 @@ fn the_best_vote_is_a_piece_of_the_track_and_noise_gives_none_as_full() {
     let best = |Bench { events, .. }: &Bench| {
         let gate = Gate::estimate(events).unwrap();
         let all: Vec<usize> = (0..events.len()).collect();
-        vote::pieces(events, &gate, &gate.settings[0], &all, Resolution::ALL[2]).next()
+        vote::pieces(events, &gate, &gate.settings[0], &all, Resolution::FINEST).next()
     };
     on_bench(day(), |bench| {
         let piece = best(&bench).unwrap();

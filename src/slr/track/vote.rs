@@ -42,8 +42,8 @@ pub(crate) struct Resolution {
 
 impl Resolution {
     /// Each costs about eight times the one before it. The coarse ones find strong tracks, and thick ones.
-    pub const ALL: [Self; 3] =
-        [Self { cells: 128, slices: 64 }, Self { cells: 512, slices: 128 }, Self { cells: 2048, slices: 256 }];
+    pub const COARSE: [Self; 2] = [Self { cells: 128, slices: 64 }, Self { cells: 512, slices: 128 }];
+    pub const FINEST: Self = Self { cells: 2048, slices: 256 };
 }
 
 /// A piece of a possible track.
