@@ -36,7 +36,8 @@ const LEAST_MISFIT: f64 = 0.1;
 /// Degrees beyond the track finder's that are tried.
 const FURTHER_DEGREES: usize = 3;
 const FEWEST_BLOCKS: usize = 16;
-const FEWEST_BLOCKS_BESIDE_A_STEP: usize = 3;
+/// Beyond a step or a disturbance, fewer blocks do not show where the track is: the polynomial is free to pass through them.
+const FEWEST_BLOCKS_AT_AN_END: usize = 3;
 /// Rounds of fitting and dropping the deviant blocks.
 const ROUNDS: usize = 6;
 /// The block that holds a step is a mixture, and pulls its neighbours at first. So in this many rounds only the
@@ -177,13 +178,13 @@ fn likeliest_step(samples: &Samples, degree: usize) -> Option<usize> {
     let mut norm = 0.0;
     let mut best_gain = 0.0;
     let mut best = None;
-    for at in (FEWEST_BLOCKS_BESIDE_A_STEP..samples.len()).rev() {
+    for at in (FEWEST_BLOCKS_AT_AN_END..samples.len()).rev() {
         let weight = samples.scale[at].powi(2);
         along.iter_mut().zip(polynomial.basis(samples.time[at])).for_each(|(sum, q)| *sum += q * weight);
         pull += residuals[at] * samples.scale[at];
         norm += weight;
         let gain = pull * pull / (norm - along.iter().map(|sum| sum * sum).sum::<f64>()).max(LEAST_SHAPE * norm);
-        if at + FEWEST_BLOCKS_BESIDE_A_STEP <= samples.len() && gain > best_gain {
+        if at + FEWEST_BLOCKS_AT_AN_END <= samples.len() && gain > best_gain {
             best_gain = gain;
             best = Some(at);
         }
@@ -223,6 +224,9 @@ pub(super) fn find(
         return Disturbances::default();
     };
     let mut found = intervals(&blocks, &best.deviations);
+    for one in found.iter_mut().filter(|one| one.is_withheld(band.sigma)) {
+        one.span = with_loose_ends(one.span, &blocks);
+    }
     if let Some(step) = best.step {
         let step = shorter_side(&blocks, &samples, step);
         found.retain(|other| step.step_s.is_none_or(|step_s| !other.span.contains(step_s)));
@@ -235,6 +239,16 @@ pub(super) fn find(
     );
     let may_be_drawn = !found.is_empty() || track.mixture.contrast() < QUIET_CONTRAST;
     Disturbances { degree: may_be_drawn.then_some(best.degree), found }
+}
+
+/// With an end of the pass at which too few blocks are left. Those may be the ones that are off the track.
+fn with_loose_ends(span: Span, blocks: &[Block]) -> Span {
+    let before = blocks.iter().filter(|block| block.time_s < span.from_s).count();
+    let after = blocks.iter().filter(|block| block.time_s > span.to_s).count();
+    Span::new(
+        if before < FEWEST_BLOCKS_AT_AN_END { f64::NEG_INFINITY } else { span.from_s },
+        if after < FEWEST_BLOCKS_AT_AN_END { f64::INFINITY } else { span.to_s },
+    )
 }
 
 fn shorter_side(blocks: &[Block], samples: &Samples, step: Step) -> Disturbance {

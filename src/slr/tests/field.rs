@@ -260,6 +260,11 @@ fn a_smooth_piece_of_a_line_whose_other_piece_has_a_comb_is_not_ready() {
     assert_ne!(outcome(with_real_gate(204_386)).verdict, Verdict::Ready);
 }
 
+#[test]
+fn a_piece_of_a_line_beyond_a_disturbance_gives_no_point() {
+    assert_eq!(outcome(with_real_gate(205_566)).points, Points::Right);
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]
