@@ -13,9 +13,8 @@ use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
 use crate::series::stats::extremes;
 use crate::slr::input::returns::Returns;
-use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::level::SAMPLE;
-use crate::slr::noise::mixture::Mixture;
+use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
 use crate::slr::predict::model::Model;
 use crate::slr::predict::swing::{Swing, Waves, chebyshev};
 use crate::slr::span::Span;
@@ -245,7 +244,7 @@ impl Band {
         let [low_ps, high_ps] = extremes(fit.residuals_ps.iter().copied());
         let share = self.weights.iter().sum::<f64>() / self.weights.len() as f64;
         // In a window that is narrower than the Gaussian, the background would explain all the returns.
-        let window_ps = (high_ps - low_ps).max(2.0 * GUARD_SIGMAS * sigma_ps);
+        let window_ps = (high_ps - low_ps).max(2.0 * BAND_SIGMAS * sigma_ps);
         let mixture = Mixture::in_window(&fit.residuals_ps, sigma_ps, window_ps, share);
         self.weights = fit.residuals_ps.iter().map(|&ps| mixture.weight(ps, 1.0)).collect();
     }
