@@ -94,8 +94,8 @@ impl Judge<'_> {
 /// Gives the indices of the candidates that are such pieces.
 fn jumping(candidates: &[Candidate]) -> Vec<usize> {
     let alike = |own: usize| {
-        let ratio = move |other: usize| candidates[other].track.sigma_ps / candidates[own].track.sigma_ps;
-        (0..candidates.len()).filter(move |&other| other != own && (0.5..2.0).contains(&ratio(other)))
+        let track = &candidates[own].track;
+        (0..candidates.len()).filter(move |&other| other != own && candidates[other].track.is_as_wide_as(track))
     };
     let repeats: Vec<bool> =
         (0..candidates.len()).map(|a| alike(a).any(|b| is_repeated(&candidates[a], &candidates[b]))).collect();

@@ -265,6 +265,12 @@ fn a_piece_of_a_line_beyond_a_disturbance_gives_no_point() {
     assert_eq!(outcome(with_real_gate(205_566)).points, Points::Right);
 }
 
+#[test]
+fn a_piece_of_the_satellite_is_not_lost_in_a_wider_line() {
+    let Outcome { verdict, points, .. } = outcome(with_real_gate(303_582));
+    assert!(points == Points::Right || verdict == Verdict::Review);
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]

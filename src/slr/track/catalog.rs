@@ -64,7 +64,9 @@ impl<'a> Catalog<'a> {
         while let Some(old) = self.tracks.get(index) {
             let is_same = self.is_same(old, &new);
             let is_known = is_same && new.members.len() <= old.members.len();
-            match self.through([old, &new].map(|track| (track, &track.members[..]))) {
+            // A curve can be drawn through any two short parts, so their widths must agree too.
+            let parts = (is_same || old.is_as_wide_as(&new)).then(|| [old, &new].map(|one| (one, &one.members[..])));
+            match parts.and_then(|parts| self.through(parts)) {
                 Some(joined) => new = joined,
                 None if is_known => return false,
                 None if is_same => {}
@@ -177,7 +179,7 @@ impl<'a> Catalog<'a> {
             [a, b].map(|track| track.members.split_at(track.members.partition_point(|&index| index < first)));
         let swapped = [[(a, a_before), (b, b_after)], [(b, b_before), (a, a_after)]];
         let degrees: Option<usize> = swapped.into_iter().map(|parts| Some(self.common_curve(parts)?.degree)).sum();
-        if a.sigma_ps.max(b.sigma_ps) < 2.0 * a.sigma_ps.min(b.sigma_ps)
+        if a.is_as_wide_as(b)
             && degrees.is_some_and(|degrees| degrees < a.polynomial.degree() + b.polynomial.degree())
             && let [Some(first), Some(second)] = swapped.map(|parts| self.through(parts))
         {

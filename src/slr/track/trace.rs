@@ -86,6 +86,11 @@ impl Track {
         self.bend > 1.0
     }
 
+    /// Whether their widths differ by less than a factor of two, as those of one target's or one line's parts do.
+    pub fn is_as_wide_as(&self, other: &Self) -> bool {
+        (0.5..2.0).contains(&(self.sigma_ps / other.sigma_ps))
+    }
+
     /// Its distance from another track, along that part of its course which lies in the other's span.
     pub fn offsets_from_ps(&self, other: &Self, model: &Model) -> Vec<f64> {
         let shared_s = self.course_s.iter().filter(|&&time_s| other.span.contains(time_s));
