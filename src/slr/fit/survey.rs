@@ -15,8 +15,9 @@ const QUIET_SHARE: f64 = 0.05;
 // Where a wide clip starts. Tuned on the real BLITS and LAGEOS passes.
 const WIDE_START_SIGMAS: f64 = 5.0;
 const WIDE_START_PS: f64 = 100.0;
-/// The flanks are measured again while the clip changes the width by a factor outside these, up to this often. Chosen.
-const SETTLED_WIDTHS: Range<f64> = 0.6..1.25;
+/// The flanks are measured again while the clip changes the width by a factor outside these, up to this often. Chosen:
+/// the flanks of a wide start may lie beyond a stored strip.
+const SETTLED_WIDTHS: Range<f64> = 0.8..1.25;
 const MOST_ROUNDS: usize = 4;
 
 pub(super) struct Survey {
@@ -78,4 +79,23 @@ pub(crate) fn clip_in_noise(sample: &[f64], guess: &Guess) -> Option<(Band, Back
         half_width_ps = band.half_width;
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{ContinuousCDF, Normal};
+
+    use super::*;
+
+    #[test]
+    fn the_noise_is_seen_in_a_strip_that_is_little_wider_than_the_track() {
+        let shares = |count: u32| (0..count).map(move |k| (f64::from(k) + 0.5) / f64::from(count));
+        let track = Normal::new(0.0, 450.0).unwrap();
+        let returns = shares(20_000).map(|share| track.inverse_cdf(share));
+        let sample: Vec<f64> = returns.chain(shares(200).map(|share| 6400.0 * (share - 0.5))).collect();
+        let guess = Guess { center_ps: 0.0, sigma_ps: 430.0, room_ps: f64::INFINITY, k: 3.0 };
+        let (_, background) = clip_in_noise(&sample, &guess).unwrap();
+        assert!(background.reach_ps < 3200.0, "{background:?}");
+        assert!((background.level.density() * 6400.0 / 200.0 - 1.0).abs() < 0.2, "{background:?}");
+    }
 }
