@@ -23,9 +23,7 @@ fn yields(Candidate { track, odds, .. }: &Candidate, other: &Candidate) -> bool 
     // A stronger track of the right width is not given up for one that has only the prior.
     let is_outweighed = odds.is_too_wide() || track.returns < other.track.returns || other.odds.drifts();
     // If the other drifts, the gate does not follow the satellite, and so standing still is evidence too.
-    // A shorter track may be a second pulse that had no time to show its drift.
-    let is_as_long = track.span.length_s() > 0.8 * other.track.span.length_s() && track.runs_beside(&other.track);
-    let stands_still = other.odds.drifts() && odds.sum < odds.prior && is_as_long;
+    let stands_still = other.odds.drifts() && odds.sum < odds.prior && track.runs_beside(&other.track);
     is_better && (odds.is_suspect() && is_outweighed || stands_still)
 }
 

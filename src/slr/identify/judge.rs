@@ -4,6 +4,7 @@ use super::comb::Comb;
 use super::odds::{CAP, Odds, Term};
 use super::place::{self, Place};
 use super::{motion, rate, shape};
+use crate::series::stats::extremes;
 use crate::slr::input::width::Width;
 use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::gate::Gate;
@@ -63,7 +64,24 @@ impl Judge<'_> {
         for index in jumping(&candidates) {
             candidates[index].odds = candidates[index].odds.with(Term::GateMoves, -CAP);
         }
+        let drifts: Vec<f64> = candidates.iter().map(|one| self.drift_of_pulses(one, &candidates)).collect();
+        candidates.iter_mut().zip(drifts).for_each(|(one, drift)| one.odds = one.odds.with(Term::Drift, drift));
         candidates
+    }
+
+    /// Parallel pulses drift together, though one may hide the gate's front from another, or be too brief to show it.
+    fn drift_of_pulses(&self, own: &Candidate, candidates: &[Candidate]) -> f64 {
+        let drift = |one: &Candidate| one.odds.of(Term::Drift);
+        let is_pulse = |other: &&Candidate| {
+            let [low_ps, high_ps] = extremes(own.track.offsets_from_ps(&other.track, self.events.model));
+            own.track.runs_beside(&other.track) && high_ps - low_ps < GUARD_SIGMAS * other.track.sigma_ps
+        };
+        candidates
+            .iter()
+            .filter(|other| drift(other) > drift(own))
+            .filter(is_pulse)
+            .map(drift)
+            .fold(drift(own), f64::max)
     }
 
     fn weigh_alone(&self, track: &Track) -> Candidate {

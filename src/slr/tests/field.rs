@@ -271,6 +271,11 @@ fn a_piece_of_the_satellite_is_not_lost_in_a_wider_line() {
     assert!(points == Points::Right || verdict == Verdict::Review);
 }
 
+#[test]
+fn a_weak_pulse_ahead_of_the_main_one_does_not_take_its_place() {
+    assert_eq!(outcome(with_real_gate(400_012)).points, Points::Right);
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]
