@@ -74,11 +74,6 @@ impl Found {
         self.candidates.first().filter(is_taken).filter(|_| self.unmet.is_none())
     }
 
-    /// The others that may be the satellite, or a part of it.
-    pub fn rivals(&self) -> impl Iterator<Item = &Candidate> {
-        self.candidates.iter().skip(1).filter(|one| !self.is_set_aside(one))
-    }
-
     pub fn is_set_aside(&self, one: &Candidate) -> bool {
         choice::is_set_aside(one, &self.candidates)
     }
