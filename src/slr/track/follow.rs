@@ -88,12 +88,8 @@ impl Followed {
 
     /// The places of the events of the present times that lie this near to an offset from the track.
     pub fn places_near(&self, center_ps: f64, half_width_ps: f64) -> Vec<usize> {
-        let near = self
-            .present
-            .iter()
-            .cloned()
-            .flatten()
-            .filter(|&k| (self.residuals_ps[k] - center_ps).abs() <= half_width_ps);
+        let present = self.present.iter().cloned().flatten();
+        let near = present.filter(|&k| (self.residuals_ps[k] - center_ps).abs() <= half_width_ps);
         near.map(|k| self.places[k]).collect()
     }
 
