@@ -24,8 +24,6 @@ const UNFOLLOWED_SHARE: f64 = 0.3;
 struct Move {
     block: usize,
     size_ps: f64,
-    /// Its size over the least that would count.
-    significance: f64,
 }
 
 /// The first place after each move. `earliest` has a place for each block, and the delays count from any smooth curve.
@@ -63,22 +61,12 @@ fn suspects(times_s: &[f64], fronts_ps: &[f64]) -> Vec<Move> {
         let size_ps = surprise_ps(k);
         // A lone stray event is no move: the blocks beyond must agree.
         let lasts = || step_ps(&fronts_ps[..k], &fronts_ps[k + 1..]) / size_ps > 0.5;
-        (size_ps.abs() > limit_ps && lasts()).then(|| Move {
-            block: k,
-            size_ps,
-            significance: size_ps.abs() / limit_ps,
-        })
+        (size_ps.abs() > limit_ps && lasts()).then_some(Move { block: k, size_ps })
     };
-    let mut all: Vec<Move> = (FEWEST_BLOCKS..count - FEWEST_BLOCKS).filter_map(judged).collect();
-    all.sort_by(|a, b| b.significance.total_cmp(&a.significance));
-    let mut distinct: Vec<Move> = Vec::new();
-    for suspect in all {
-        if distinct.iter().all(|other| other.block.abs_diff(suspect.block) >= FEWEST_BLOCKS) {
-            distinct.push(suspect);
-        }
-    }
-    distinct.sort_by_key(|suspect| suspect.block);
-    distinct
+    let all: Vec<Move> = (FEWEST_BLOCKS..count - FEWEST_BLOCKS).filter_map(judged).collect();
+    // One move shows in the blocks next to it too.
+    let largest = |run: &[Move]| run.iter().copied().max_by(|a, b| a.size_ps.abs().total_cmp(&b.size_ps.abs()));
+    all.chunk_by(|a, b| b.block - a.block < FEWEST_BLOCKS).filter_map(largest).collect()
 }
 
 /// From the last blocks before a move to the first ones after it.
