@@ -276,6 +276,11 @@ fn a_weak_pulse_ahead_of_the_main_one_does_not_take_its_place() {
     assert_eq!(outcome(with_real_gate(400_012)).points, Points::Right);
 }
 
+#[test]
+fn a_piece_just_beyond_the_end_of_its_track_is_no_jump() {
+    assert_eq!(outcome(with_real_gate(505_002)).verdict, Verdict::Review);
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 #[test]
 #[ignore = "slow: two thousand passes"]

@@ -91,9 +91,10 @@ impl Track {
         (0.5..2.0).contains(&(self.sigma_ps / other.sigma_ps))
     }
 
-    /// Its distance from another track, along that part of its course which lies in the other's span.
+    /// Its distance from another track, along that part of its course at which the other's place is known.
     pub fn offsets_from_ps(&self, other: &Self, model: &Model) -> Vec<f64> {
-        let shared_s = self.course_s.iter().filter(|&&time_s| other.span.contains(time_s));
+        let known = || other.trusted.iter().chain([&other.span]);
+        let shared_s = self.course_s.iter().filter(|&&time_s| known().any(|span| span.contains(time_s)));
         shared_s.map(|&time_s| self.offset_from_ps(other, model, time_s)).collect()
     }
 
