@@ -95,6 +95,13 @@ fn with_real_gate(seed: u64) -> Scenario {
     Scenario { gate_step_ps: GATE_STEPS_PS[seed as usize / 4 % GATE_STEPS_PS.len()], ..random_scenario(seed) }
 }
 
+/// The laser has a second pulse that is about as strong as the first.
+fn with_two_pulses(seed: u64) -> Scenario {
+    let dice = &mut Dice(ChaCha8Rng::seed_from_u64(seed + 77));
+    let pulse = SecondTrack { offset_ps: dice.sign() * dice.scale(500.0..10_000.0), strength: dice.scale(0.5..1.5) };
+    Scenario { second_track: Some(pulse), step_ps: 0.0, disturbance_ps: 0.0, ..with_real_gate(seed) }
+}
+
 /// The worst of a pass's normal points.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Points {
@@ -279,6 +286,13 @@ fn a_weak_pulse_ahead_of_the_main_one_does_not_take_its_place() {
 #[test]
 fn a_piece_just_beyond_the_end_of_its_track_is_no_jump() {
     assert_eq!(outcome(with_real_gate(505_002)).verdict, Verdict::Review);
+}
+
+#[test]
+fn a_second_pulse_is_not_hidden_by_a_piece_of_it_or_a_band_about_it() {
+    for scenario in [with_real_gate(501_646), with_two_pulses(602_974)] {
+        assert_eq!(outcome(scenario.clone()).verdict, Verdict::Review, "seed {}", scenario.seed);
+    }
 }
 
 /// `SLRNP_FIRST_SEED` draws other passes.

@@ -195,8 +195,9 @@ impl<'a> Catalog<'a> {
         let free_ps: Vec<f64> =
             main.present_places(self.events).filter(is_free).map(|place| residuals_ps[place]).collect();
         for peak in parallel::peaks(&free_ps, 0.0, main.sigma_ps, self.width.own_peaks_ps()) {
-            let is_new =
-                |track: &Track| self.tracks.iter().all(|old| old.members == main.members || !self.is_same(old, track));
+            // Neither a piece of the pulse nor a band about it stands for it.
+            let others = || self.tracks.iter().filter(|old| old.members != main.members && !self.may_hold_tracks(old));
+            let is_new = |new: &Track| !others().any(|old| old.returns >= new.returns && self.is_same(old, new));
             if let Some(track) = main.parallel(self.events, &residuals_ps, &peak).filter(is_new) {
                 self.tracks.push(track);
             }
