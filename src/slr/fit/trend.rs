@@ -100,7 +100,7 @@ impl Flattened<'_> {
 /// Half the distance to the nearest other track that runs beside the chosen one.
 fn room_ps(model: &Model, track: &Track, found: &Found) -> f64 {
     let time_s = track.span.middle_s();
-    let others = found.candidates[1..].iter().filter(|one| one.track.span.contains(time_s) && !found.is_set_aside(one));
+    let others = found.candidates[1..].iter().filter(|one| one.track.span.contains(time_s) && !one.is_set_aside);
     let distances_ps = others.map(|other| other.track.offset_from_ps(track, model, time_s).abs());
     (distances_ps.fold(f64::INFINITY, f64::min) / 2.0).max(LEAST_ROOM_SIGMAS * track.sigma_ps)
 }

@@ -1,10 +1,13 @@
 //! Which candidate is followed: by its odds, or as an operator says.
 
 use super::judge::Candidate;
-use super::odds::Origin;
+use super::odds::{Origin, Term};
+use crate::series::stats::extremes;
 use crate::slr::edits::TrackChoice;
 use crate::slr::failure::Failure;
+use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::predict::model::Model;
+use crate::slr::track::trace::Track;
 
 /// The candidates' places, from the one with the most returns down.
 pub(crate) fn ranked(candidates: &[Candidate]) -> Vec<usize> {
@@ -13,9 +16,16 @@ pub(crate) fn ranked(candidates: &[Candidate]) -> Vec<usize> {
     places
 }
 
-/// Whether a candidate is the instrument's, by its own odds or beside a far likelier one.
-pub(crate) fn is_set_aside(one: &Candidate, candidates: &[Candidate]) -> bool {
-    one.odds.origin() == Origin::Instrument || candidates.iter().any(|other| yields(one, other))
+pub(super) fn is_set_aside(one: &Candidate, candidates: &[Candidate], model: &Model) -> bool {
+    let gives_way = |other: &Candidate| yields(one, other) && !may_be_a_pulse(one, &other.track, model);
+    one.odds.origin() == Origin::Instrument || candidates.iter().any(gives_way)
+}
+
+/// A line is seldom both as wide as a satellite and parallel to it, and of two pulses either may be the right one.
+fn may_be_a_pulse(Candidate { track, odds, .. }: &Candidate, satellite: &Track, model: &Model) -> bool {
+    let [low_ps, high_ps] = extremes(track.offsets_from_ps(satellite, model));
+    let is_parallel = track.runs_beside(satellite) && high_ps - low_ps < GUARD_SIGMAS * satellite.sigma_ps;
+    is_parallel && track.is_as_wide_as(satellite) && odds.of(Term::KnownLine) == 0.0
 }
 
 fn yields(Candidate { track, odds, .. }: &Candidate, other: &Candidate) -> bool {
@@ -30,7 +40,7 @@ fn yields(Candidate { track, odds, .. }: &Candidate, other: &Candidate) -> bool 
 /// Satellites first, then the unsure ones and those that are set aside; the strongest first in each group.
 pub(super) fn in_order(candidates: Vec<Candidate>) -> Vec<Candidate> {
     let mut places = ranked(&candidates);
-    places.sort_by_key(|&place| (is_set_aside(&candidates[place], &candidates), candidates[place].odds.origin()));
+    places.sort_by_key(|&place| (candidates[place].is_set_aside, candidates[place].odds.origin()));
     places.into_iter().map(|place| candidates[place].clone()).collect()
 }
 
@@ -49,9 +59,8 @@ fn earliest(candidates: &[Candidate], model: &Model) -> Option<usize> {
     let main = &candidates.first()?.track;
     let offset_ps =
         |one: &Candidate| one.track.offset_from_ps(main, model, one.track.span.within(main.span).middle_s());
-    let is_pulse = |one: &Candidate| {
-        one.odds.origin() == Origin::Satellite && !is_set_aside(one, candidates) && one.track.runs_beside(main)
-    };
+    let is_pulse =
+        |one: &Candidate| one.odds.origin() == Origin::Satellite && !one.is_set_aside && one.track.runs_beside(main);
     let pulses = (0..candidates.len()).filter(|&place| is_pulse(&candidates[place]));
     pulses.min_by(|&a, &b| offset_ps(&candidates[a]).total_cmp(&offset_ps(&candidates[b])))
 }

@@ -3,8 +3,7 @@
 use super::comb::Comb;
 use super::odds::{CAP, Odds, Term};
 use super::place::{self, Place};
-use super::{motion, rate, shape};
-use crate::series::stats::extremes;
+use super::{choice, motion, rate, shape};
 use crate::slr::input::width::Width;
 use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::gate::Gate;
@@ -21,6 +20,8 @@ pub(crate) struct Candidate {
     pub odds: Odds,
     /// `None` where no gate is seen.
     pub place: Option<Place>,
+    /// Whether it is taken for the instrument's, by its own odds or beside a far likelier one.
+    pub is_set_aside: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -64,24 +65,10 @@ impl Judge<'_> {
         for index in jumping(&candidates) {
             candidates[index].odds = candidates[index].odds.with(Term::GateMoves, -CAP);
         }
-        let drifts: Vec<f64> = candidates.iter().map(|one| self.drift_of_pulses(one, &candidates)).collect();
-        candidates.iter_mut().zip(drifts).for_each(|(one, drift)| one.odds = one.odds.with(Term::Drift, drift));
+        for index in 0..candidates.len() {
+            candidates[index].is_set_aside = choice::is_set_aside(&candidates[index], &candidates, self.events.model);
+        }
         candidates
-    }
-
-    /// Parallel pulses drift together, though one may hide the gate's front from another, or be too brief to show it.
-    fn drift_of_pulses(&self, own: &Candidate, candidates: &[Candidate]) -> f64 {
-        let drift = |one: &Candidate| one.odds.of(Term::Drift);
-        let is_pulse = |other: &&Candidate| {
-            let [low_ps, high_ps] = extremes(own.track.offsets_from_ps(&other.track, self.events.model));
-            own.track.runs_beside(&other.track) && high_ps - low_ps < GUARD_SIGMAS * other.track.sigma_ps
-        };
-        candidates
-            .iter()
-            .filter(|other| drift(other) > drift(own))
-            .filter(is_pulse)
-            .map(drift)
-            .fold(drift(own), f64::max)
     }
 
     fn weigh_alone(&self, track: &Track) -> Candidate {
@@ -102,7 +89,7 @@ impl Judge<'_> {
             (Term::Rate, rate::fading(returns, track)),
             (Term::Motion, motion::orbit(track, model)),
         ]);
-        Candidate { track: track.clone(), odds, place }
+        Candidate { track: track.clone(), odds, place, is_set_aside: false }
     }
 }
 

@@ -74,10 +74,6 @@ impl Found {
         self.candidates.first().filter(is_taken).filter(|_| self.unmet.is_none())
     }
 
-    pub fn is_set_aside(&self, one: &Candidate) -> bool {
-        choice::is_set_aside(one, &self.candidates)
-    }
-
     /// The chosen track, if a satellite can make it, or why there is none.
     pub fn track(&self, model: &Model, returns: &Returns, false_alarm: f64) -> Result<&Track, Failure> {
         let events = returns.len();
@@ -227,7 +223,7 @@ fn conclude(mut search: Search, judge: &Judge, pass: &Pass, options: &Options) -
     };
     found.unmet = found.follow_edits(pass, judge, options).err();
     if let Some(chosen) = found.chosen() {
-        let lines = found.candidates[1..].iter().filter(|one| found.is_set_aside(one)).map(|one| &one.track);
+        let lines = found.candidates[1..].iter().filter(|one| one.is_set_aside).map(|one| &one.track);
         found.crossings = crossings::crossings(events, &chosen.track, &lines.collect::<Vec<_>>(), gate);
     }
     found

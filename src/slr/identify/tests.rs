@@ -1,6 +1,5 @@
 //! Each term on a line and on a satellite, both made by the simulator.
 
-use super::choice::is_set_aside;
 use super::find;
 use super::judge::Candidate;
 use super::odds::{Odds, Origin, Term};
@@ -106,7 +105,7 @@ fn the_satellite_is_chosen_beside_a_stronger_line() {
         let scenario = Scenario { false_line: Some(FalseLine { delay_ns, rate: 0.02 }), gate_step_ps, ..day() };
         let found = candidates(scenario, &Options::default());
         let [satellite, line] = &found[..] else { panic!("{} candidates", found.len()) };
-        assert!(satellite.odds.drifts() && is_set_aside(line, &found), "{} {}", satellite.odds, line.odds);
+        assert!(satellite.odds.drifts() && line.is_set_aside, "{} {}", satellite.odds, line.odds);
         assert!((line.place.unwrap().delay_ps / 1e3 - delay_ns).abs() < 1.0);
     }
 }

@@ -61,14 +61,14 @@ pub(crate) fn standings<'a>(found: &'a Found, model: &Model) -> Vec<Standing<'a>
         };
         match found.chosen() {
             Some(_) if place == 0 => Standing { role: Role::Chosen, offset_ps: Some(0.0), ..alone },
-            Some(chosen) => beside(alone, &chosen.track, found.is_set_aside(candidate), model),
+            Some(chosen) => beside(alone, &chosen.track, model),
             None => alone,
         }
     };
     found.candidates.iter().enumerate().map(standing).collect()
 }
 
-fn beside<'a>(alone: Standing<'a>, chosen: &Track, is_set_aside: bool, model: &Model) -> Standing<'a> {
+fn beside<'a>(alone: Standing<'a>, chosen: &Track, model: &Model) -> Standing<'a> {
     let candidate = alone.candidate;
     let track = &candidate.track;
     let both = Some(track.span.within(chosen.span)).filter(|both| both.length_s() >= 0.0);
@@ -77,7 +77,7 @@ fn beside<'a>(alone: Standing<'a>, chosen: &Track, is_set_aside: bool, model: &M
     let [low_ps, high_ps] = [0.1, 0.9].map(|share| quantile(&mut offsets_ps, share));
     let tolerance_ps = PARALLEL_SIGMAS * chosen.sigma_ps.max(track.sigma_ps) + PARALLEL_SHARE * high_ps.abs();
     let role = match high_ps - low_ps <= tolerance_ps {
-        _ if is_set_aside => Role::Instrument,
+        _ if candidate.is_set_aside => Role::Instrument,
         _ if !track.runs_beside(chosen) => Role::Detached,
         true => Role::Parallel,
         false => Role::Rival,

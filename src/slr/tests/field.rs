@@ -295,10 +295,31 @@ fn a_second_pulse_is_not_hidden_by_a_piece_of_it_or_a_band_about_it() {
     }
 }
 
+#[test]
+fn a_second_pulse_does_not_give_way_as_a_line_does() {
+    for seed in [600_430, 601_178, 601_204, 602_370, 603_820] {
+        assert_eq!(outcome(with_two_pulses(seed)).verdict, Verdict::Review, "seed {seed}");
+    }
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
+fn first_seed() -> u64 {
+    std::env::var("SLRNP_FIRST_SEED").map_or(0, |seed| seed.parse().unwrap())
+}
+
+#[test]
+#[ignore = "slow: two thousand passes"]
+fn of_two_thousand_passes_with_two_pulses_under_a_percent_are_wrong_and_ready() {
+    let seeds = (0..2000).into_par_iter().map(|k| first_seed() + 2 * k);
+    let outcomes: Vec<Outcome> = seeds.map(|seed| outcome(with_two_pulses(seed))).collect();
+    let count = |verdict| outcomes.iter().filter(|one| one.verdict == verdict).count();
+    let wrong = outcomes.iter().filter(|one| one.verdict == Verdict::Ready && one.points == Points::Wrong).count();
+    println!("{} are held and {} ready, {wrong} of those wrong", count(Verdict::Review), count(Verdict::Ready));
+    assert!(wrong < 20 && count(Verdict::Review) > 1600);
+}
+
 #[test]
 #[ignore = "slow: two thousand passes"]
 fn of_two_thousand_random_passes_few_are_wrong_and_ready_or_right_and_held() {
-    let first = std::env::var("SLRNP_FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
-    assert_both_errors_are_rare(first..first + 2000, 0.6, 0.1);
+    assert_both_errors_are_rare(first_seed()..first_seed() + 2000, 0.6, 0.1);
 }
