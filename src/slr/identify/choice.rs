@@ -1,7 +1,7 @@
 //! Which candidate is followed: by its odds, or as an operator says.
 
 use super::judge::Candidate;
-use super::odds::{Origin, Term};
+use super::odds::Origin;
 use crate::series::stats::extremes;
 use crate::slr::edits::TrackChoice;
 use crate::slr::failure::Failure;
@@ -21,11 +21,11 @@ pub(super) fn is_set_aside(one: &Candidate, candidates: &[Candidate], model: &Mo
     one.odds.origin() == Origin::Instrument || candidates.iter().any(gives_way)
 }
 
-/// A line is seldom both as wide as a satellite and parallel to it, and of two pulses either may be the right one.
+/// Of two pulses either may be the right one. A line is parallel too if the gate follows the satellite, but has its place.
 fn may_be_a_pulse(Candidate { track, odds, .. }: &Candidate, satellite: &Track, model: &Model) -> bool {
     let [low_ps, high_ps] = extremes(track.offsets_from_ps(satellite, model));
     let is_parallel = track.runs_beside(satellite) && high_ps - low_ps < GUARD_SIGMAS * satellite.sigma_ps;
-    is_parallel && track.is_as_wide_as(satellite) && odds.of(Term::KnownLine) == 0.0
+    is_parallel && track.is_as_wide_as(satellite) && !odds.is_where_lines_are()
 }
 
 fn yields(Candidate { track, odds, .. }: &Candidate, other: &Candidate) -> bool {

@@ -131,6 +131,10 @@ impl Odds {
         self.of(Term::Width) <= -DECISIVE
     }
 
+    pub(super) fn is_where_lines_are(&self) -> bool {
+        self.of(Term::Front) + self.of(Term::KnownLine) <= -DECISIVE
+    }
+
     /// Whether it would be a satellite but for its width.
     pub fn is_only_too_wide(&self) -> bool {
         self.sum - self.of(Term::Width) >= DECISIVE

@@ -1,5 +1,6 @@
 //! Each term on a line and on a satellite, both made by the simulator.
 
+use super::choice::is_set_aside;
 use super::find;
 use super::judge::Candidate;
 use super::odds::{Odds, Origin, Term};
@@ -108,4 +109,16 @@ fn the_satellite_is_chosen_beside_a_stronger_line() {
         assert!(satellite.odds.drifts() && line.is_set_aside, "{} {}", satellite.odds, line.odds);
         assert!((line.place.unwrap().delay_ps / 1e3 - delay_ns).abs() < 1.0);
     }
+}
+
+#[test]
+fn a_parallel_track_gives_way_only_where_lines_are() {
+    on_bench(day(), |Bench { pass, events, width, .. }| {
+        let main = find(pass, events.returns, events.model, width, &Options::default()).candidates.remove(0);
+        for (term, gives_way) in [(Term::Front, true), (Term::KnownLine, true), (Term::GateMoves, false)] {
+            let track = Track { offset_ps: -5000.0, ..main.track.clone() };
+            let other = Candidate { track, odds: Odds::new([(term, -5.0)]), ..main.clone() };
+            assert_eq!(is_set_aside(&other, std::slice::from_ref(&main), events.model), gives_way, "{term}");
+        }
+    });
 }
