@@ -1,13 +1,15 @@
-//! Weighs the evidence on each track.
+//! Weighs the evidence on each track, alone and then beside the others.
 
 use super::comb::Comb;
-use super::odds::{CAP, Odds, Term};
+use super::odds::{CAP, Odds, Origin, Term};
 use super::place::{self, Place};
-use super::{choice, motion, rate, shape};
+use super::{motion, rate, shape};
+use crate::series::stats::extremes;
 use crate::slr::input::width::Width;
 use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::gate::Gate;
 use crate::slr::predict::events::Events;
+use crate::slr::predict::model::Model;
 use crate::slr::track::trace::Track;
 
 /// Events that are enough to show the gate about a track. Chosen: its drift shows in only the earliest few of them.
@@ -66,7 +68,7 @@ impl Judge<'_> {
             candidates[index].odds = candidates[index].odds.with(Term::GateMoves, -CAP);
         }
         for index in 0..candidates.len() {
-            candidates[index].is_set_aside = choice::is_set_aside(&candidates[index], &candidates, self.events.model);
+            candidates[index].is_set_aside = is_set_aside(&candidates[index], &candidates, self.events.model);
         }
         candidates
     }
@@ -116,4 +118,25 @@ fn jumping(candidates: &[Candidate]) -> Vec<usize> {
 fn is_repeated(a: &Candidate, b: &Candidate) -> bool {
     let delay_ps = |one: &Candidate| one.place.and_then(|place| Some((place.delay_ps, place.error_ps()?)));
     delay_ps(a).zip(delay_ps(b)).is_some_and(|(a, b)| (a.0 - b.0).abs() <= a.1 + b.1) && !a.track.runs_beside(&b.track)
+}
+
+pub(super) fn is_set_aside(one: &Candidate, candidates: &[Candidate], model: &Model) -> bool {
+    let gives_way = |other: &Candidate| yields(one, other) && !may_be_a_pulse(one, &other.track, model);
+    one.odds.origin() == Origin::Instrument || candidates.iter().any(gives_way)
+}
+
+/// Of two pulses either may be the right one. A line is parallel too if the gate follows the satellite, but has its place.
+fn may_be_a_pulse(Candidate { track, odds, .. }: &Candidate, satellite: &Track, model: &Model) -> bool {
+    let [low_ps, high_ps] = extremes(track.offsets_from_ps(satellite, model));
+    let is_parallel = track.runs_beside(satellite) && high_ps - low_ps < GUARD_SIGMAS * satellite.sigma_ps;
+    is_parallel && track.is_as_wide_as(satellite) && !odds.is_where_lines_are()
+}
+
+fn yields(Candidate { track, odds, .. }: &Candidate, other: &Candidate) -> bool {
+    let is_better = other.odds.origin() == Origin::Satellite && other.odds.sum > odds.sum;
+    // A stronger track of the right width is not given up for one that has only the prior.
+    let is_outweighed = odds.is_too_wide() || track.returns < other.track.returns || other.odds.drifts();
+    // If the other drifts, the gate does not follow the satellite, and so standing still is evidence too.
+    let stands_still = other.odds.drifts() && odds.sum < odds.prior && track.runs_beside(&other.track);
+    is_better && (odds.is_suspect() && is_outweighed || stands_still)
 }

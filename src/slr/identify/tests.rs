@@ -1,8 +1,7 @@
 //! Each term on a line and on a satellite, both made by the simulator.
 
-use super::choice::is_set_aside;
 use super::find;
-use super::judge::Candidate;
+use super::judge::{Candidate, is_set_aside};
 use super::odds::{Odds, Origin, Term};
 use crate::slr::Options;
 use crate::slr::simulate::{FalseLine, Scenario};
