@@ -19,7 +19,7 @@ mod error;
 mod format;
 mod geodesy;
 pub mod gnss;
-#[cfg(any(test, feature = "internals"))]
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internals;
 mod report;

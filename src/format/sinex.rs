@@ -91,3 +91,19 @@ pub(crate) fn read(text: &Text) -> Result<Stations> {
     }
     Ok(stations)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stations_read_alike_however_they_are_saved() {
+        for file in crate::internals::saved_forms("sinex") {
+            let stations = read(&Text::from_bytes("x", file).unwrap()).unwrap();
+            assert_eq!(
+                (stations.solutions[0].velocity_m_per_year.x, stations.eccentricities[0].offset_m.into()),
+                (0.01, [1.5, -0.614, -516.423])
+            );
+        }
+    }
+}

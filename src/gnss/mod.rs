@@ -14,7 +14,7 @@
 pub(crate) mod baseline;
 pub(crate) mod ephemerides;
 mod signals;
-#[cfg(any(test, feature = "internals"))]
+#[cfg(feature = "cli")]
 pub(crate) mod simulate;
 pub(crate) mod slips;
 

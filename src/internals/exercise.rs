@@ -203,6 +203,14 @@ pub fn sample(parser: &str) -> Vec<u8> {
     bytes
 }
 
+/// A parser's sample as it is, and as editors and other systems save it.
+pub fn saved_forms(parser: &str) -> Vec<Vec<u8>> {
+    let text = String::from_utf8_lossy(&sample(parser)).into_owned();
+    let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let others = [text.to_lowercase(), text.replace('\n', "\r\n\r\n"), format!("\u{feff}\n{text}").replace('\n', "\r")];
+    [text].into_iter().chain(others).map(String::into_bytes).chain([utf16]).collect()
+}
+
 /// Every output of a pass; the normal points must read back as they were written.
 fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
     let processed = process(pass, orbits, options);
@@ -388,72 +396,5 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
         }
         "station-file" => StationFile::parse(&text).is_ok(),
         _ => true,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{RngExt, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
-    use rayon::prelude::*;
-
-    use super::*;
-
-    fn damaged(mut bytes: Vec<u8>, rng: &mut ChaCha8Rng) -> Vec<u8> {
-        const WORDS: [&[u8]; 12] =
-            [b"nan", b"-", b"1e99", b"99999999999999999999", b"0", b"9", b" ", b"\n", b"na", b"\xff", b".", b"\r"];
-        for _ in 0..rng.random_range(1..5) {
-            let at = rng.random_range(0..=bytes.len());
-            let end = (at + rng.random_range(0..60)).min(bytes.len());
-            let word = WORDS[rng.random_range(0..WORDS.len())];
-            match rng.random_range(0..8) {
-                0 => bytes.truncate(at),
-                1 => _ = bytes.drain(at..end),
-                2 => _ = bytes.splice(at..at, bytes[at..end].to_vec()),
-                3 => _ = bytes.splice(at..at, word.iter().copied()),
-                _ => _ = bytes.splice(at..(at + word.len()).min(bytes.len()), word.iter().copied()),
-            }
-        }
-        bytes
-    }
-
-    #[test]
-    fn damaged_files_cause_no_panic_and_what_is_written_reads_back() {
-        for parser in PARSERS {
-            let sample = sample(parser);
-            assert!(exercise(parser, &sample), "{parser}");
-            let taken = (0..600)
-                .into_par_iter()
-                .filter(|&seed| exercise(parser, &damaged(sample.clone(), &mut ChaCha8Rng::seed_from_u64(seed))))
-                .count();
-            assert!((1..600).contains(&taken), "{parser} took {taken} of 600");
-        }
-    }
-
-    #[test]
-    fn orbits_and_stations_read_alike_however_they_are_saved() {
-        let saved = |parser: &str| {
-            let text = String::from_utf8(sample(parser)).unwrap();
-            let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-            let forms = [
-                text.clone(),
-                text.to_lowercase(),
-                text.replace('\n', "\r\n\r\n"),
-                format!("\u{feff}\n{text}").replace('\n', "\r"),
-            ];
-            forms.map(String::into_bytes).into_iter().chain([utf16]).map(|bytes| Text::from_bytes("x", bytes).unwrap())
-        };
-        let time_bias = |orbits: &Orbits| {
-            process(&PASS.0, orbits, &Options::default()).configurations[0].figures().time_bias_ms.unwrap()
-        };
-        assert!(
-            saved("sp3").all(|text| (time_bias(&Orbits::from_text(&text).unwrap()) - time_bias(&PASS.1)).abs() < 1e-3)
-        );
-        for stations in saved("sinex").map(|text| sinex::read(&text).unwrap()) {
-            assert_eq!(
-                (stations.solutions[0].velocity_m_per_year.x, stations.eccentricities[0].offset_m.into()),
-                (0.01, [1.5, -0.614, -516.423])
-            );
-        }
     }
 }

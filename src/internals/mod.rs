@@ -1,7 +1,7 @@
-//! Ways in for the benchmarks and the fuzzer, behind the `internals` feature. Nothing here is stable.
+//! Ways in for `tests/program`, the benchmarks and the fuzzer. Nothing here is stable, and the command uses none of it.
 
 mod exercise;
 mod stages;
 
-pub use exercise::{PARSERS, exercise, omm_forms, sample};
+pub use exercise::{PARSERS, exercise, omm_forms, sample, saved_forms};
 pub use stages::Stages;

@@ -167,7 +167,6 @@ impl EditsFile {
         stored.pass.into_iter().map(entry).collect::<Result<_>>().map(Self)
     }
 
-    #[cfg(any(test, feature = "internals"))]
     pub fn each(&self) -> impl Iterator<Item = &Edits> {
         self.0.iter().map(|entry| &entry.edits)
     }

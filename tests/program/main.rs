@@ -17,6 +17,7 @@ mod operator;
 mod orbits;
 mod output;
 mod overrides;
+mod parsers;
 mod process;
 mod real_faults;
 mod real_gnss;

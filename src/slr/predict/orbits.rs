@@ -222,7 +222,7 @@ impl Orbits {
         Ok(())
     }
 
-    #[cfg(any(test, feature = "internals"))]
+    #[cfg(feature = "cli")]
     pub(crate) fn from_text(text: &Text) -> Result<Self> {
         Content::of(text).map(Self::of)
     }
