@@ -83,7 +83,7 @@ fn keys(command: &clap::Command) -> String {
     text
 }
 
-pub(super) fn template() -> String {
+fn template() -> String {
     let head = "# A station file for slrnp. Each key is an option's name; remove the # to set one.\n\
         # A flag on the command line wins. Paths count from this file's folder. Picoseconds are two-way.\n";
     let of_process = keys(&process::Args::command());

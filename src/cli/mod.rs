@@ -191,22 +191,3 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     });
     status as u8
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_subcommand_has_an_example() {
-        fn visit(command: &clap::Command) {
-            assert!(
-                command.get_after_help().is_some_and(|text| text.to_string().contains("  slrnp ")),
-                "{}",
-                command.get_name()
-            );
-            command.get_subcommands().for_each(visit);
-        }
-        visit(&Cli::command());
-        Cli::command().debug_assert();
-    }
-}

@@ -30,6 +30,7 @@ mod screen;
 mod segments;
 mod sendings;
 mod sendings_at_random;
+mod station_file;
 mod status;
 mod verdict;
 mod watch;
