@@ -15,6 +15,7 @@ pub(crate) mod baseline;
 pub(crate) mod ephemerides;
 mod signals;
 #[cfg(feature = "cli")]
+#[doc(hidden)]
 pub(crate) mod simulate;
 pub(crate) mod slips;
 

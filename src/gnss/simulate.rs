@@ -22,7 +22,7 @@ fn labelled(rows: &[(&str, &str)]) -> String {
 }
 
 /// Seven GPS and three GLONASS satellites that stand over `BASE` for an hour and more.
-pub(crate) fn navigation() -> String {
+pub fn navigation() -> String {
     let mut text = labelled(&[
         ("     3.04           N: GNSS NAV DATA    M", "RINEX VERSION / TYPE"),
         ("Simulated by slrnp. Not real satellites.", "COMMENT"),
@@ -68,14 +68,14 @@ pub(crate) fn ephemerides() -> Ephemerides {
 }
 
 /// What a receiver records of one satellite at one epoch: the codes in metres and the phases in cycles.
-pub(crate) struct Record {
+pub struct Record {
     pub epoch: usize,
     pub satellite: String,
     pub codes_m: [f64; 2],
     pub cycles: [f64; 2],
 }
 
-pub(crate) struct Receiver {
+pub struct Receiver {
     pub seed: u64,
     /// From `BASE`.
     pub offset_m: [f64; 3],
@@ -94,6 +94,11 @@ impl Default for Receiver {
 impl Receiver {
     /// RINEX 3. `spoil` may change each record; NaN leaves a value out.
     pub fn observe(&self, spoil: impl Fn(&mut Record)) -> String {
+        // Otherwise all that follows is built again for each closure.
+        self.observe_with(&spoil)
+    }
+
+    fn observe_with(&self, spoil: &dyn Fn(&mut Record)) -> String {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(self.seed);
         let orbits = ephemerides();
         let site = Site::new(Vector::from(BASE) + Vector::from(self.offset_m)).expect("the receiver is on the ground");

@@ -52,7 +52,6 @@ pub(crate) struct Located {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Outlier {
     pub row: usize,
-    #[cfg_attr(not(test), expect(dead_code, reason = "the baseline only removes outliers"))]
     pub size: f64,
 }
 

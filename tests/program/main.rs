@@ -1,6 +1,7 @@
 //! The tests of the command and of the public library. They are one program, since each further one must be linked anew.
 
 mod architecture;
+mod baseline;
 mod bench;
 mod common;
 mod damage;
@@ -22,6 +23,7 @@ mod process;
 mod real_faults;
 mod real_gnss;
 mod real_gnss_faults;
+mod real_slips;
 mod real_slr;
 mod rerun;
 mod return_rate;
@@ -30,6 +32,7 @@ mod screen;
 mod segments;
 mod sendings;
 mod sendings_at_random;
+mod slips;
 mod station_file;
 mod status;
 mod verdict;

@@ -8,6 +8,9 @@ mod equations;
 mod float;
 mod lambda;
 mod solver;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub(crate) mod trial;
 
 use serde::Serialize;
 
@@ -80,6 +83,3 @@ pub(crate) fn solve(
     let mut solver = Solver::new(&receivers, options);
     Ok(rover.epochs.iter().map(|epoch| Solution { epoch: iso(epoch.time_s), ..solver.solve(epoch.time_s) }).collect())
 }
-
-#[cfg(test)]
-mod tests;

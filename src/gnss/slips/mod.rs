@@ -15,6 +15,9 @@ mod phases;
 mod proof;
 mod refusal;
 mod trace;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub(crate) mod trial;
 mod wide_lane;
 
 use std::io::Read;
@@ -83,8 +86,3 @@ pub(crate) fn repair(file: Observations, ephemerides: &Ephemerides, options: &Sl
     log::debug!("{:?} on {} satellites; {} receiver clock jumps", options.method, satellites.len(), clock_jumps.len());
     Ok(Repaired::new(file, all, options.method, clock, &clock_jumps))
 }
-
-#[cfg(test)]
-mod real_tests;
-#[cfg(test)]
-mod tests;

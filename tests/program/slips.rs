@@ -1,12 +1,12 @@
 //! Both methods on simulated receivers, where every slip is known.
 
-use super::{Action, Repaired, SlipMethod, SlipOptions, repair};
-use crate::error::Result;
-use crate::format::rinex::Observations;
-use crate::format::text::Text;
-use crate::geodesy::LIGHT_SPEED;
-use crate::gnss::simulate::{Receiver, Record, ephemerides};
+use serde_json::Value;
+use slrnp::gnss::{Action, Repaired, SlipMethod, SlipOptions, repair_slips_from};
+use slrnp::internals::{Receiver, Record, navigation};
 
+use crate::common::Folder;
+
+const LIGHT_SPEED: f64 = 299_792_458.0;
 const METHODS: [SlipMethod; 2] = [SlipMethod::MelbourneWubbena, SlipMethod::Geometry];
 
 /// A satellite, an epoch, and the cycles on each frequency.
@@ -20,12 +20,19 @@ fn inject(slips: &[Injected], record: &mut Record) {
     }
 }
 
-fn try_run(text: &str, method: SlipMethod) -> Result<Repaired> {
-    repair(
-        Observations::read(Text::from_bytes("x", text)?)?,
-        &ephemerides(),
-        &SlipOptions { method, ..SlipOptions::default() },
-    )
+fn try_run(text: &str, method: SlipMethod) -> Result<Repaired, slrnp::Error> {
+    let mut options = SlipOptions::default();
+    options.method = method;
+    options.add_orbit("simulated", navigation().as_bytes())?;
+    repair_slips_from("x", text.as_bytes(), &options)
+}
+
+/// Only the command's JSON tells of the receiver's clock.
+fn json(text: &str, method: &str) -> Value {
+    let folder = Folder::new();
+    folder.write("s.rnx", text);
+    folder.write("s.nav", navigation());
+    folder.run(&format!("gnss slips s.rnx --orbit s.nav --method {method} --json")).ok().json()
 }
 
 /// The result, and the repaired text without its new comment.
@@ -199,7 +206,8 @@ fn a_clock_jump_is_no_slip() {
             record.codes_m = record.codes_m.map(|code_m| code_m + if record.epoch >= 60 { jump_m } else { 0.0 })
         };
         assert_undone(&METHODS[..1], 0.003, &[("G01", 60, [1.0, 0.0])], in_codes);
-        assert_eq!(run(&Receiver::default().observe(in_codes), METHODS[0]).0.clock_jumps, ["2024-03-20T12:30:00.000"]);
+        let jumps = json(&Receiver::default().observe(in_codes), "mw")["clock_jumps"].take();
+        assert_eq!(jumps.as_array().unwrap(), &["2024-03-20T12:30:00.000"]);
     }
     // A receiver that steps its whole clock.
     assert_undone(&METHODS, 3e4, &[("G01", 60, [1.0, 0.0])], |_| ());
@@ -216,8 +224,9 @@ fn geometry_needs_no_second_frequency_and_no_stable_clock() {
             single,
         );
         let clock =
-            run(&Receiver { clock_noise_m, ..Receiver::default() }.observe(single), METHODS[1]).0.clock.unwrap();
-        assert!(clock.mode == mode && (clock.step_noise_mm / 1e3 / clock_noise_m - 1.0).abs() < 0.4, "{clock:?}");
+            json(&Receiver { clock_noise_m, ..Receiver::default() }.observe(single), "geometry")["clock"].take();
+        let step_noise_m = clock["step_noise_mm"].as_f64().unwrap() / 1e3;
+        assert!(clock["mode"] == mode && (step_noise_m / clock_noise_m - 1.0).abs() < 0.4, "{clock}");
     }
     assert!(
         try_run(&Receiver::default().observe(single), METHODS[0]).unwrap_err().cause().contains("--method geometry")
@@ -248,7 +257,7 @@ fn the_samples_in_data_are_what_the_simulator_makes() {
         .observe(|record| inject(&[("G01", 20, [5.0, 4.0]), ("R02", 35, [1.0, 1.0])], record));
     if std::env::var_os("SLRNP_WRITE_SAMPLES").is_some() {
         std::fs::write("data/simulated.rnx", &text).unwrap();
-        std::fs::write("data/simulated.nav", crate::gnss::simulate::navigation()).unwrap();
+        std::fs::write("data/simulated.nav", navigation()).unwrap();
     }
     let shape = |text: &str| text.lines().map(|line| line.chars().take(12).collect()).collect::<Vec<String>>();
     assert_eq!(shape(&std::fs::read_to_string("data/simulated.rnx").unwrap()), shape(&text));
