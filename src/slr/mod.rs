@@ -75,6 +75,7 @@ pub(crate) mod process;
 pub(crate) mod remedy;
 pub(crate) mod result;
 #[cfg(feature = "cli")]
+#[doc(hidden)]
 pub(crate) mod simulate;
 pub(crate) mod span;
 pub(crate) mod tables;

@@ -355,7 +355,8 @@ pub enum NoOrbit {
 /// A warning's `kind` in the JSON.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Kind {
+#[doc(hidden)]
+pub enum Kind {
     NoOrbit,
     BinRule,
     UnusedOption,

@@ -270,7 +270,7 @@ impl Correction {
 }
 
 /// Record 11.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct NormalRecord {
     pub epoch: i64,
     pub flight_time: i64,

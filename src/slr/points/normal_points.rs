@@ -327,20 +327,31 @@ impl Binner<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::slr::tests::bench::day;
-    use crate::slr::{Options, process};
+
+    fn bin(worth: f64, standard_error_ps: f64) -> Bin {
+        Bin {
+            span: Span::new(0.0, 15.0),
+            stretches: Vec::new(),
+            record: NormalRecord::default(),
+            shape: Shape::default(),
+            noise: 0.0,
+            worth,
+            standard_error_ps,
+            drift: Drift { ps: 0.0, error_ps: 0.0 },
+            refusal: None,
+        }
+    }
 
     #[test]
     fn a_point_is_left_out_only_if_it_is_far_worse_than_the_others_and_than_a_clean_bin_of_the_fewest_returns() {
-        let (pass, orbits) = day().simulate().unwrap().read().unwrap();
-        let solution = process(&pass, &orbits, &Options::default()).configurations.remove(0).solution.unwrap();
+        let rules = Rules { bin_s: 15.0, is_session: false, by_altitude_km: None, min_returns: 6, false_alarm: 1e-4 };
         let refusal = |worth: f64, factor: f64| {
-            let mut bins: Vec<Bin> = solution.binned.accepted().cloned().collect();
-            bins[3] = Bin { worth, standard_error_ps: factor * bins[4].standard_error_ps, ..bins[3].clone() };
-            leave_out_unsure(&mut bins, &solution.rules);
+            let mut bins = [3.0, 4.0, 5.0, 4.0 * factor, 4.0].map(|error_ps| bin(80.0, error_ps));
+            bins[3].worth = worth;
+            leave_out_unsure(&mut bins, &rules);
             bins.iter().find_map(|bin| bin.refusal)
         };
-        let fewest = solution.rules.min_returns as f64;
+        let fewest = rules.min_returns as f64;
         assert_eq!([refusal(1.0, 20.0), refusal(fewest, 20.0), refusal(1.0, 1.0)], [Some(Refusal::Unsure), None, None]);
     }
 }

@@ -34,7 +34,7 @@ pub(super) const EPOCH_STEP: i64 = TICKS_PER_SECOND / 10_000_000;
 
 /// In ticks. The order is that of a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Event {
+pub struct Event {
     pub epoch: i64,
     pub flight_time: i64,
     /// Whether it is a return of the main track.

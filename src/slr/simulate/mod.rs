@@ -15,10 +15,10 @@ mod scenario;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-pub(crate) use events::Event;
+pub use events::Event;
 use events::Sky;
 use geometry::Geometry;
-pub(crate) use scenario::{FalseLine, OrbitClass, Scenario, SecondTrack, Tumble};
+pub use scenario::{FalseLine, OrbitClass, Scenario, SecondTrack, Tumble};
 
 use crate::geodesy::Vector;
 use crate::slr::options::Options;
@@ -28,7 +28,7 @@ use crate::slr::tables;
 
 const PAD: u32 = 9999;
 /// 2024-03-20.
-const DAY_MJD: i32 = 60_389;
+pub(crate) const DAY_MJD: i32 = 60_389;
 /// How far the satellite is off its orbit along each axis, at most. Chosen.
 const ORBIT_ERROR_M: f64 = 0.5;
 /// These bound the memory and the time. A shot without an event counts as a tenth of one.
@@ -36,16 +36,16 @@ const MOST_EVENTS: f64 = 1e8;
 const EMPTY_SHOT: f64 = 0.1;
 
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum SimulationError {
+pub enum SimulationError {
     #[error("the simulated station is missing from the table")]
     NoStation,
     #[error("this pass would have more than {MOST_EVENTS:e} events; shorten it or lower the rates")]
     TooLarge,
 }
 
-pub(crate) struct Simulation {
+pub struct Simulation {
     pub scenario: Scenario,
-    pub span: Span,
+    pub(crate) span: Span,
     pub events: Vec<Event>,
     pub cpf: String,
     truth: Curve,
@@ -76,12 +76,6 @@ impl Simulation {
     /// The flight time that a perfect normal point at this time has.
     pub fn true_flight_time_ps(&self, time_s: f64) -> f64 {
         self.truth.at(time_s) + self.scenario.tumble.map_or(0.0, |tumble| tumble.at_ps(self.span, time_s))
-    }
-
-    /// The time at which this modified Julian day begins.
-    #[cfg(test)]
-    pub fn day_start_s(&self, mjd: i32) -> f64 {
-        f64::from(mjd - DAY_MJD) * crate::geodesy::time::DAY_S
     }
 
     /// The returns of the main track.

@@ -3,7 +3,7 @@
 use crate::slr::span::Span;
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum OrbitClass {
+pub enum OrbitClass {
     Low,
     Lageos,
     Navigation,
@@ -33,7 +33,7 @@ impl OrbitClass {
 
 /// A further pulse of the laser, or a further reflector.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct SecondTrack {
+pub struct SecondTrack {
     pub offset_ps: f64,
     /// Against the main track.
     pub strength: f64,
@@ -41,7 +41,7 @@ pub(crate) struct SecondTrack {
 
 /// A line that the station's own electronics make, as wide as the system's jitter.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct FalseLine {
+pub struct FalseLine {
     /// After the gate's opening.
     pub delay_ns: f64,
     /// Events for each shot.
@@ -50,7 +50,7 @@ pub(crate) struct FalseLine {
 
 /// A reflector off the axis of a tumbling target.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Tumble {
+pub struct Tumble {
     pub amplitude_ps: f64,
     pub period_s: f64,
 }
@@ -66,7 +66,7 @@ impl Tumble {
 
 /// What is simulated. Picoseconds are two-way.
 #[derive(Debug, Clone)]
-pub(crate) struct Scenario {
+pub struct Scenario {
     pub seed: u64,
     pub orbit: OrbitClass,
     /// About the highest point. By default the whole pass above 15 degrees.

@@ -8,6 +8,10 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use serde_json::Value;
+use slrnp::slr::Options;
+
+/// Of a two-way flight time, as a one-way range.
+pub const MM_PER_PS: f64 = 0.299_792_458 / 2.0;
 
 /// An empty working folder to run the program in.
 pub struct Folder(tempfile::TempDir);
@@ -177,6 +181,17 @@ pub fn in_blocks<const N: usize>(text: &str) -> [String; N] {
 
 pub fn number(field: &str) -> f64 {
     field.parse().unwrap()
+}
+
+pub fn rms(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// The library's default options, with a change.
+pub fn options(change: impl FnOnce(&mut Options)) -> Options {
+    let mut options = Options::default();
+    change(&mut options);
+    options
 }
 
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {

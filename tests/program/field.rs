@@ -7,11 +7,10 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
+use slrnp::internals::{FalseLine, OrbitClass, Scenario, SecondTrack, Simulation};
+use slrnp::slr::{NormalPoint, Options, Orbits, Verdict, process};
 
-use crate::geodesy::MM_PER_PS;
-use crate::geodesy::time::{TICKS_PER_PS, seconds};
-use crate::slr::simulate::{Event, FalseLine, OrbitClass, Scenario, SecondTrack, Simulation};
-use crate::slr::{NormalPoint, Options, Orbits, Verdict, process};
+use crate::common::MM_PER_PS;
 
 /// Keeps the trial within minutes. A long pass gets a slower laser, and none is left out.
 const MOST_SHOTS: f64 = 250_000.0;
@@ -115,15 +114,15 @@ enum Points {
 /// A point is right if its bin has a return, and it is near the truth or near those returns' mean: within the largest of
 /// 5 mm, the single-shot RMS and four standard errors.
 fn judged(simulation: &Simulation, point: &NormalPoint, bin_s: f64) -> Points {
-    let time_s = point.second_of_day + simulation.day_start_s(point.mjd);
+    let time_s = simulation.time_s(point);
     let rms_ps = simulation.scenario.jitter_ps.hypot(simulation.scenario.signature_ps);
-    let error_ps = point.flight_time_s * 1e12 - simulation.true_flight_time_ps(time_s);
+    let error_ps = simulation.error_ps(point);
+    let before = |bin: f64| simulation.events.partition_point(|event| (event.time_s() / bin_s).floor() < bin);
+    let bin = (time_s / bin_s).floor();
+    let in_bin = &simulation.events[before(bin)..before(bin + 1.0)];
     let near_ps = |is_signal: bool, sigmas: f64| {
-        let is_in_bin = move |event: &&Event| (seconds(event.epoch) / bin_s).floor() == (time_s / bin_s).floor();
-        let events = simulation.events.iter().filter(is_in_bin).filter(move |event| event.is_signal == is_signal);
-        let residuals_ps = events.map(|event| {
-            event.flight_time as f64 / TICKS_PER_PS - simulation.true_flight_time_ps(seconds(event.epoch))
-        });
+        let events = in_bin.iter().filter(move |event| event.is_signal == is_signal);
+        let residuals_ps = events.map(|event| simulation.residual_ps(event));
         residuals_ps.filter(move |residual_ps| (residual_ps - error_ps).abs() < sigmas * rms_ps)
     };
     let returns = near_ps(true, 6.0).count() as f64;

@@ -1,23 +1,18 @@
 //! What a normal point is worth: its bias in noise and its standard error.
 
 use rayon::prelude::*;
+use slrnp::internals::{OrbitClass, Scenario};
+use slrnp::slr::{NormalPoint, Options, process};
 
-use crate::geodesy::time::{TICKS_PER_PS, seconds};
-use crate::series::clip;
-use crate::series::stats::rms;
-use crate::slr::simulate::{Event, OrbitClass, Scenario, Simulation};
-use crate::slr::{NormalPoint, Options, process};
+use crate::common::rms;
 
 /// Each point with its distance from the truth, and where a 3-sigma clip of the true returns rests.
 fn points(scenario: Scenario) -> (Vec<(NormalPoint, f64)>, f64) {
-    let simulation: Simulation = scenario.simulate().unwrap();
+    let simulation = scenario.simulate().unwrap();
     let (pass, orbits) = simulation.read().unwrap();
-    let of_return =
-        |event: &Event| event.flight_time as f64 / TICKS_PER_PS - simulation.true_flight_time_ps(seconds(event.epoch));
-    let center_ps = clip::from_all(&simulation.signal().map(of_return).collect::<Vec<_>>(), 3.0).unwrap().center;
+    let center_ps = simulation.clipped_mean_ps().unwrap();
     let placed = |point: NormalPoint| {
-        let time_s = point.second_of_day + simulation.day_start_s(point.mjd);
-        let error_ps = point.flight_time_s * 1e12 - simulation.true_flight_time_ps(time_s);
+        let error_ps = simulation.error_ps(&point);
         (point, error_ps)
     };
     (process(&pass, &orbits, &Options::default()).normal_points().into_iter().map(placed).collect(), center_ps)
