@@ -261,28 +261,31 @@ mod tests {
     }
 
     #[test]
-    #[ignore = "needs the real data"]
-    fn the_sp3_reader_agrees_with_the_sp3_crate() {
-        for name in [
+    #[ignore = "needs the real data, Java, and a Python with orekit-jpype in SLRNP_PYTHON"]
+    fn the_sp3_reader_agrees_with_orekits() {
+        let paths = [
             &format!("{DAY}/GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz"),
             "gnss/onsa-2005-224/igs13355.sp3.gz",
             "gnss/madr-2008-148/igs14812.sp3.gz",
-        ] {
-            let ours = sp3::read(&Text::open(&real_data(name), u64::MAX).unwrap()).unwrap();
-            let theirs = ::sp3::SP3::from_gzip_file(real_data(name)).unwrap();
-            for (key, entry) in &theirs.data {
-                let ephemeris = &ours[&key.sv.to_string()];
-                // Where a file names no time system, that crate takes TAI; the format then means GPS time.
-                let lag_s = if key.epoch.time_scale == hifitime::TimeScale::TAI { GPS_BEHIND_TAI_S } else { 0.0 };
-                let time_s = table_time_s(ephemeris, key.epoch.to_gpst_seconds() + lag_s);
+        ]
+        .map(real_data);
+        let mut python = std::process::Command::new(std::env::var_os("SLRNP_PYTHON").unwrap_or("python3".into()));
+        let output = python.args(["tests/orekit_read.py", "sp3"]).args(&paths).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let files: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        for path in &paths {
+            let ours = sp3::read(&Text::open(path, u64::MAX).unwrap()).unwrap();
+            let theirs = files[path.to_str().unwrap()].as_array().unwrap();
+            for state in theirs {
+                let ephemeris = &ours[state[0].as_str().unwrap()];
+                let time_s = table_time_s(ephemeris, state[1].as_f64().unwrap());
                 let row = ephemeris.orbit.times_s.iter().position(|row_s| (row_s - time_s).abs() < 1e-3).unwrap();
-                assert!(
-                    (ephemeris.orbit.positions[row] - Vector::from(<[f64; 3]>::from(entry.position_km)) * 1e3).norm()
-                        < 1e-6
-                );
-                assert_eq!(ephemeris.clocks_s[row], entry.clock_us.filter(|us| *us < 999_999.0).map(|us| us * 1e-6));
+                let position = Vector::from_fn(|axis, _| state[2][axis].as_f64().unwrap());
+                assert!((ephemeris.orbit.positions[row] - position).norm() < 1e-6, "{state}");
+                let in_ps = |clock_s: Option<f64>| clock_s.map(|s| (s * 1e12).round());
+                assert_eq!(in_ps(ephemeris.clocks_s[row]), in_ps(state[3].as_f64()), "{state}");
             }
-            assert_eq!(ours.values().map(|ephemeris| ephemeris.clocks_s.len()).sum::<usize>(), theirs.data.len());
+            assert_eq!(ours.values().map(|ephemeris| ephemeris.clocks_s.len()).sum::<usize>(), theirs.len());
         }
     }
 }

@@ -86,6 +86,7 @@ fn orekit_reads_back_the_same_epochs_and_flight_times() {
     let mut python = std::process::Command::new(std::env::var_os("SLRNP_PYTHON").unwrap_or("python3".into()));
     let output = python
         .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/orekit_read.py"))
+        .arg("crd")
         .args(&names)
         .current_dir(folder.path("out"))
         .output()
