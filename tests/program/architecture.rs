@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
+use std::sync::LazyLock;
 
 use syn::visit::Visit;
 
@@ -68,6 +69,8 @@ impl Visit<'_> for Source {
     }
 }
 
+static SOURCES: LazyLock<Vec<Source>> = LazyLock::new(sources);
+
 fn sources() -> Vec<Source> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let paths = walkdir::WalkDir::new(&root).min_depth(2).into_iter().map(|entry| entry.unwrap().into_path());
@@ -92,7 +95,7 @@ fn sources() -> Vec<Source> {
 
 #[test]
 fn imports_run_one_way_and_only_the_command_line_prints() {
-    for source in sources().iter().filter(|source| source.module[0] != "internals") {
+    for source in SOURCES.iter().filter(|source| source.module[0] != "internals") {
         let name = source.module.join("::");
         let (layer, allowed) = LAYERS.iter().find(|(layer, _)| *layer == source.module[0]).expect(&name);
         for used in source.uses.iter().map(|used| used[0].to_lowercase()) {
@@ -114,7 +117,7 @@ fn a_stage_imports_only_earlier_stages() {
         None => usize::MAX,
     };
     let mut ranks_seen = BTreeSet::new();
-    for source in sources().iter().filter(|source| source.module[0] == "slr" && source.module.len() > 1) {
+    for source in SOURCES.iter().filter(|source| source.module[0] == "slr" && source.module.len() > 1) {
         let own = rank(&source.module[1]);
         ranks_seen.insert(own);
         for used in source.uses.iter().filter(|used| used[0] == "slr") {
@@ -127,9 +130,8 @@ fn a_stage_imports_only_earlier_stages() {
 /// Files and folders are compared with those beside them. What a folder's `mod.rs` shares with its own files is no import.
 #[test]
 fn no_files_or_folders_import_each_other_in_a_circle() {
-    let sources = sources();
     let mut imports: BTreeMap<&[String], BTreeSet<&[String]>> = BTreeMap::new();
-    for source in &sources {
+    for source in SOURCES.iter() {
         for used in &source.uses {
             let shared = source.module.iter().zip(used).take_while(|(own, other)| own == other).count();
             if let Some((own, other)) = source.module.get(..=shared).zip(used.get(..=shared)) {
