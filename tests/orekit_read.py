@@ -47,17 +47,18 @@ def crd(name):
 
 
 def sp3(name):
-    """Satellite, GPS seconds, position in metres, and the clock in seconds or null."""
+    """Satellite, GPS seconds, position in metres, and the clock in microseconds or null."""
     from org.orekit.data import DataSource
     from org.orekit.files.sp3 import SP3Parser
     from org.orekit.time import AbsoluteDate
 
     def row(satellite, state):
-        clock_s = state.getClockCorrection()
+        # Back in the file's unit and decimals, so that it can be compared exactly.
+        clock_us = round(state.getClockCorrection() * 1e6, 6)
         time_s = state.getDate().durationFrom(AbsoluteDate.GPS_EPOCH)
         # The format's first version has only GPS, and bare numbers.
         label = f"G{int(satellite):02}" if satellite.isdigit() else satellite
-        return [label, time_s, list(state.getPosition().toArray()), clock_s if abs(clock_s) < 0.999 else None]
+        return [label, time_s, list(state.getPosition().toArray()), clock_us if clock_us < 999_999 else None]
 
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, "orbit.sp3")

@@ -282,8 +282,7 @@ mod tests {
                 let row = ephemeris.orbit.times_s.iter().position(|row_s| (row_s - time_s).abs() < 1e-3).unwrap();
                 let position = Vector::from_fn(|axis, _| state[2][axis].as_f64().unwrap());
                 assert!((ephemeris.orbit.positions[row] - position).norm() < 1e-6, "{state}");
-                let in_ps = |clock_s: Option<f64>| clock_s.map(|s| (s * 1e12).round());
-                assert_eq!(in_ps(ephemeris.clocks_s[row]), in_ps(state[3].as_f64()), "{state}");
+                assert_eq!(ephemeris.clocks_s[row], state[3].as_f64().map(|us| us * 1e-6), "{state}");
             }
             assert_eq!(ours.values().map(|ephemeris| ephemeris.clocks_s.len()).sum::<usize>(), theirs.len());
         }
