@@ -87,7 +87,7 @@ fn assert_tracked(scenario: &Scenario, limit_mm: f64, expected: &[Kind]) {
         let simulated = Simulated::new(&Scenario { seed, ..scenario.clone() });
         [true, false].map(|has_orbit| fault(&simulated, has_orbit))
     };
-    let faults: Vec<String> = (1..=seeds).flat_map(faults_of).flatten().collect();
+    let faults: Vec<String> = (1..=seeds).into_par_iter().flat_map_iter(faults_of).flatten().collect();
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
