@@ -1,13 +1,13 @@
 //! The operator's overrides, as flags and in the edits file.
 
-use crate::common::{Folder, number, records};
+use crate::common::{Folder, MM_PER_PS, number, records};
 
 /// The normal points' mean distance from those of the same pass without faults.
 fn error_ps(folder: &Folder, output: &str) -> f64 {
     folder.run("process plain.fr2 -o truth.np2 --force").ok();
     folder.write("ours.np2", output);
     let json = folder.run("compare truth.np2 ours.np2 --full-rate plain.fr2 --json").json();
-    json["mean_mm"].as_f64().unwrap() / 0.149_896
+    json["mean_mm"].as_f64().unwrap() / MM_PER_PS
 }
 
 /// Also with the same orbit's pass free of faults, as `plain.fr2`.

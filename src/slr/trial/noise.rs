@@ -22,7 +22,7 @@ const SETTLED_SHARE: f64 = 1e-4;
 const FEWEST_RETURNS: usize = 3;
 
 /// Each normal point less the truth, in millimetres.
-pub(crate) fn errors_mm(simulation: &Simulation, configuration: &Configuration) -> Vec<f64> {
+fn errors_mm(simulation: &Simulation, configuration: &Configuration) -> Vec<f64> {
     let records = configuration.points().map(|bin| &bin.record);
     records
         .map(|point| {
