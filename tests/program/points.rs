@@ -1,7 +1,7 @@
 //! What a normal point is worth: its bias in noise and its standard error.
 
 use rayon::prelude::*;
-use slrnp::internals::{OrbitClass, Scenario};
+use slrnp::internals::{Event, OrbitClass, Scenario};
 use slrnp::slr::{NormalPoint, Options, process};
 
 use crate::common::rms;
@@ -44,4 +44,35 @@ fn daylight_does_not_move_a_deep_targets_points_and_their_errors_are_honest() {
     // The mean of so many passes is known to 6 ps.
     assert!(scores.len() > 64 && bias_ps.abs() < 15.0, "{bias_ps} in {}", scores.len());
     assert!((0.75..1.3).contains(&rms(&scores)), "{}", rms(&scores));
+}
+
+/// A pass by day in bins of 300 s, with returns only at the times in a bin that `has_returns` accepts. For each
+/// point it gives the time in its bin, and how far that is from the mean time of the bin's returns.
+fn epochs_in_their_bins_s(seed: u64, noise_share: f64, has_returns: fn(f64) -> bool) -> Vec<(f64, f64)> {
+    const BIN_S: f64 = 300.0;
+    let scenario = Scenario { signature_ps: 100.0, noise_share, ..deep_by_day(seed) };
+    let mut simulation = scenario.simulate().unwrap();
+    simulation.events.retain(|event| !event.is_signal || has_returns(event.time_s() % BIN_S));
+    let (pass, orbits) = simulation.read().unwrap();
+    let placed = |point: &NormalPoint| {
+        let time_s = simulation.time_s(point);
+        let is_in_bin = |other_s: &f64| (other_s / BIN_S).floor() == (time_s / BIN_S).floor();
+        let times_s: Vec<f64> = simulation.signal().map(Event::time_s).filter(is_in_bin).collect();
+        (time_s % BIN_S, time_s - times_s.iter().sum::<f64>() / times_s.len() as f64)
+    };
+    process(&pass, &orbits, &Options::default()).normal_points().iter().map(placed).collect()
+}
+
+#[test]
+fn a_faint_bin_whose_returns_lie_at_its_ends_has_its_point_at_one_of_them() {
+    let at_the_ends = |seed| epochs_in_their_bins_s(seed, 0.985, |in_bin_s| (in_bin_s - 150.0).abs() > 30.0);
+    let epochs: Vec<_> = (0..4).flat_map(at_the_ends).collect();
+    // Returns come once a second, and hold the trend for some seconds beyond them.
+    assert!(epochs.len() >= 20 && epochs.iter().all(|(in_bin_s, _)| (in_bin_s - 150.0).abs() > 20.0), "{epochs:.0?}");
+}
+
+#[test]
+fn an_even_bin_by_day_has_its_point_at_the_mean_epoch() {
+    let epochs: Vec<_> = (0..4).flat_map(|seed| epochs_in_their_bins_s(seed, 0.95, |_| true)).collect();
+    assert!(epochs.len() >= 20 && epochs.iter().all(|(_, from_mean_s)| from_mean_s.abs() < 10.0), "{epochs:.0?}");
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::epoch::Choice;
 use super::rules::{Rules, bin_of};
 use super::screening::Kept;
 use super::signal::{Net, Signal};
@@ -219,7 +220,7 @@ impl Binner<'_> {
         let stretches = self.present_in(&place.events);
         let moments = self.moments(&stretches, place.epochs.start);
         let count = Some(moments.times.count as usize).filter(|&count| count > 0)?;
-        let nearest = self.nearest_kept(&stretches, place.epochs.start + ticks(moments.times.mean()))?;
+        let nearest = self.nearest(&stretches, place.epochs.start + ticks(moments.times.mean()))?;
         let freedom = if count < MANY_RETURNS { self.freedom(&stretches, nearest) } else { Freedom::default() };
         let content =
             Content { events: place.events.clone(), stretches: &stretches, count, leverage: freedom.leverage };
@@ -304,13 +305,11 @@ impl Binner<'_> {
         Moments { residuals, times, product }
     }
 
-    fn nearest_kept(&self, stretches: &[Range<usize>], epoch: i64) -> Option<usize> {
-        let epochs = &self.returns.epochs;
-        let is_kept = |i: &usize| self.kept.contains(self.trend.residuals_ps[*i]);
-        let split = epochs.partition_point(|&other| other < epoch);
-        let before = stretches.iter().rev().find_map(|stretch| (stretch.start..stretch.end.min(split)).rfind(is_kept));
-        let after = stretches.iter().find_map(|stretch| (stretch.start.max(split)..stretch.end).find(is_kept));
-        before.into_iter().chain(after).min_by_key(|&i| (epochs[i] - epoch).abs())
+    fn nearest(&self, stretches: &[Range<usize>], mean_epoch: i64) -> Option<usize> {
+        let Trend { residuals_ps, background, is_in_noise, .. } = self.trend;
+        let choice = Choice { epochs: &self.returns.epochs, residuals_ps, stretches, kept: self.kept };
+        let crowded = is_in_noise.then(|| choice.nearest_in_a_crowd(mean_epoch, background));
+        crowded.flatten().or_else(|| choice.nearest(mean_epoch))
     }
 
     /// A return's flight time in ticks, had it had this residual. It has twelve decimals, unless the station gives
