@@ -136,7 +136,10 @@ impl<'a> Search<'a> {
             if voters.is_empty() {
                 continue;
             }
+            // A bent track claims no events, so they still vote. But a start among them would only grow it again.
             self.tried.fill(false);
+            let thin = self.catalog.tracks.iter().filter(|track| track.sigma_ps <= self.width.widest_ps);
+            thin.flat_map(|track| self.events.places_of(&track.members)).for_each(|place| self.tried[place] = true);
             let mut fruitless = 0;
             for piece in vote::pieces(self.events, gate, setting, &voters, resolution) {
                 if are_mostly(&self.tried, &piece.places) || are_mostly(&self.catalog.claimed, &piece.places) {
