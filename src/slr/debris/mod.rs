@@ -20,13 +20,14 @@ use crate::slr::warning::Sign;
 
 // These were tuned on simulated swings of up to 5 m, and bodies of up to 5 m RMS.
 const THICKEST_PS: f64 = 35_000.0;
-/// The widths below which the follower is not let go, so that it cannot slip on to one turn of a swing.
-const FLOORS_PS: [f64; 3] = [0.0, 4000.0, 16_000.0];
+/// The widths below which the follower is not let go, so that it cannot slip on to one turn of a swing. The widest comes
+/// first, since a band that holds the whole swing is the quickest to find.
+const FLOORS_PS: [f64; 3] = [16_000.0, 4000.0, 0.0];
 /// A wider track may be the turning points of a fast swing.
 const PLAIN_PS: f64 = 120.0;
 /// A track with this share of a band's time, or of its returns, is the target and no piece of it.
 const WHOLE_SHARE: f64 = 0.5;
-/// No wider band is sought beside a track that has this share of the pass.
+/// No other band is sought beside a track that has this share of the pass.
 const FINAL_SHARE: f64 = 0.9;
 /// A swing soon goes wrong beyond the time that it was fitted to, so its track may be longer only by this factor.
 const BEYOND_FACTOR: f64 = 1.01;
@@ -94,12 +95,12 @@ impl Search<'_> {
             let is_deep = band
                 .track()
                 .is_some_and(|track| track.sigma_ps > self.width.limit_ps.max(floor_ps) && is_better(track));
-            deep = deep.or(is_deep.then_some(band));
+            deep = is_deep.then_some(band).or(deep);
         }
         swinging.or_else(|| own.and_then(|_| self.tumbling(thin)).filter(is_no_worse)).or(deep)
     }
 
-    /// Whether a wider band has nothing to add.
+    /// Whether another band has nothing to add.
     fn is_final(&self, outcome: &Outcome) -> bool {
         let span_s = outcome.track().map_or(0.0, |track| track.span.length_s());
         outcome.is_whole() && span_s >= FINAL_SHARE * self.returns.span().length_s()
