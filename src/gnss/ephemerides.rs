@@ -13,6 +13,7 @@ use crate::geodesy::earth::{ROTATION_RAD_PER_S, Site, turned};
 use crate::geodesy::time::DAY_S;
 use crate::geodesy::troposphere::radio_delay_m;
 use crate::geodesy::{LIGHT_SPEED, Vector};
+use crate::series::order::ascending;
 
 /// The step that gives a tabulated orbit's radial velocity. Chosen.
 const VELOCITY_STEP_S: f64 = 0.1;
@@ -115,9 +116,9 @@ impl Ephemerides {
             navigation::read(text)?
                 .into_iter()
                 .for_each(|message| self.messages.entry(message.satellite).or_default().push(message));
-            self.messages.values_mut().for_each(|messages| {
-                messages.sort_by(|a, b| a.broadcast.reference_s.total_cmp(&b.broadcast.reference_s))
-            });
+            self.messages
+                .values_mut()
+                .for_each(|messages| messages.sort_by_cached_key(|message| ascending(message.broadcast.reference_s)));
             return Ok(());
         }
         for (satellite, new) in

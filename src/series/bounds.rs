@@ -7,8 +7,9 @@
 use super::histogram::{Bounds, Grid, Histogram};
 use super::limits::Limits;
 use super::optimal::{feasible, free_center, walk_with};
+use super::order::sorted;
 use super::stats::{Sums, gather};
-use super::window::{Selection, Total, accumulate, sort_by_buckets, sorted};
+use super::window::{Selection, Total, accumulate, sort_by_buckets};
 
 /// Levels of buckets before a comparison sort takes over. Derived: three part a billion even values.
 const BUCKET_LEVELS: usize = 3;

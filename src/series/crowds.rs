@@ -74,7 +74,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::series::window::sorted;
+    use crate::series::order::sorted;
 
     #[test]
     fn each_window_is_that_of_a_plain_search() {

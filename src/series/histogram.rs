@@ -2,8 +2,8 @@
 
 use super::limits::Limits;
 use super::optimal;
+use super::order::sorted;
 use super::stats::{Sums, median};
-use super::window::sorted;
 
 /// Cells double in width with each octave of distance from the origin; the last one is open.
 const OCTAVES: u64 = 24;

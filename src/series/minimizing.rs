@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::optimal::tightest;
-use super::window::{Selection, Windows, sorted};
+use super::order::sorted;
+use super::window::{Selection, Windows};
 
 /// Where the `length` values with the least variance lie among sorted ones, and their RMS about their mean.
 pub(crate) fn minimizing_window(ascending: &[f64], length: usize) -> Option<(Range<usize>, f64)> {

@@ -25,6 +25,7 @@ mod limits;
 mod main_peak;
 pub(crate) mod minimizing;
 mod optimal;
+pub(crate) mod order;
 mod peak_clip;
 pub(crate) mod periodogram;
 pub(crate) mod polynomial;

@@ -5,7 +5,7 @@
 
 use std::f64::consts::GOLDEN_RATIO;
 
-use super::window::sorted;
+use super::order::sorted;
 
 /// A level that holds this share of the values is a minimizing set by itself.
 const FULLEST_SHARE: f64 = 0.25;

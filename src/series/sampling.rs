@@ -62,7 +62,7 @@ pub(crate) fn within(values: &[f64], stretches: &[Range<usize>], most: usize) ->
 /// The parts of `0..count` that none of these ranges holds.
 pub(crate) fn complement(mut ranges: Vec<Range<usize>>, count: usize) -> Vec<Range<usize>> {
     ranges.retain(|range| !range.is_empty());
-    ranges.sort_by_key(|range| range.start);
+    ranges.sort_by_cached_key(|range| range.start);
     let mut rest = Vec::new();
     let mut start = 0;
     for range in ranges.into_iter().chain(std::iter::once(count..count)) {

@@ -2,7 +2,8 @@
 //! the window of sorted values that comes back into a mask.
 
 use super::limits::{Limit, Limits};
-use super::window::{Selection, sorted};
+use super::order::sorted;
+use super::window::Selection;
 use super::{bounds, clip, legacy, optimal, peak_clip};
 
 /// Derived: the squares of these, and sums of those, stay within a float.

@@ -193,7 +193,7 @@ mod tests {
 
     /// The best level is the mean of some run of the sorted values.
     fn least_cost(values: &[f64]) -> f64 {
-        let sorted = crate::series::window::sorted(values.to_vec());
+        let sorted = crate::series::order::sorted(values.to_vec());
         let runs = (1..=values.len()).flat_map(|length| sorted.windows(length));
         runs.map(|run| cost(values, run.iter().sum::<f64>() / run.len() as f64)).fold(f64::INFINITY, f64::min)
     }

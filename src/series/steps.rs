@@ -131,7 +131,7 @@ fn clusters(values: &[f64], rules: &StepRules) -> Vec<Cluster> {
         }
         found.extend(new);
     }
-    found.sort_by_key(|cluster| cluster.values.start);
+    found.sort_by_cached_key(|cluster| cluster.values.start);
     found
 }
 

@@ -12,14 +12,6 @@ const MOST_BUCKETS: usize = 1024;
 const FEWEST_FOR_BUCKETS: usize = 64;
 const MOST_FOR_INSERTION: usize = 32;
 
-/// Ascending order. Integer keys sort faster than floats.
-pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
-    let flip = |bits: i64| bits ^ (((bits >> 63) as u64) >> 1) as i64;
-    let mut keys: Vec<i64> = values.into_iter().map(|value| flip(value.to_bits() as i64)).collect();
-    keys.sort_unstable();
-    keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect()
-}
-
 /// Ascending order, fastest where the values are spread evenly. After
 /// `depth` levels a comparison sort finishes, so uneven values cost no more than N log N.
 pub(super) fn sort_by_buckets(values: &mut [f64], scratch: &mut Vec<f64>, depth: usize) {

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::result::processed::Processed;
+use crate::series::order::ascending;
 
 /// What stands at one delay behind the gate's opening.
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -47,6 +48,6 @@ impl Lines {
             }
             None => self.lines.push(new),
         }
-        self.lines.sort_by(|a, b| a.delay_ns.total_cmp(&b.delay_ns));
+        self.lines.sort_by_cached_key(|line| ascending(line.delay_ns));
     }
 }

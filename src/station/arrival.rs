@@ -10,6 +10,7 @@ use super::plan::Inlet;
 use super::raw_tables::Opener;
 use crate::error::Result;
 use crate::format::crd;
+use crate::series::order::descending;
 use crate::slr::Pass;
 use crate::slr::input::segments::{Extent, Group, Link};
 
@@ -102,7 +103,7 @@ impl FileCache {
 /// first processing.
 fn without_corrected(mut blocks: Vec<(f64, &Pass)>) -> Vec<Pass> {
     // Of two blocks with the same ranges the first is joined, and the later one may have better records.
-    blocks.sort_by(|(a_s, _), (b_s, _)| b_s.total_cmp(a_s));
+    blocks.sort_by_cached_key(|&(handled_s, _)| descending(handled_s));
     let is_corrected = |&(old_s, old): &(f64, &Pass)| {
         blocks.iter().any(|&(new_s, new)| new_s > old_s && new.damage.is_empty() && crd::contradict(old, new))
     };

@@ -94,7 +94,7 @@ impl Sender {
             return due.iter().try_for_each(|sending| ledger.mark_out(sending, Stage::Placed)).map(|()| None);
         }
         due.retain(|sending| self.uploads.iter().all(|upload| upload.sending.id != sending.id));
-        due.sort_by_key(|sending| sending.attempts.len());
+        due.sort_by_cached_key(|sending| sending.attempts.len());
         for sending in due {
             if !self.tried.as_mut().map_or(next_try_s(&sending) <= now_s(), |tried| tried.insert(sending.id)) {
                 continue;

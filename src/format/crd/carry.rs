@@ -135,7 +135,7 @@ pub(super) fn configuration(pass: &Pass, version: u8, program: [&str; 2]) -> Vec
 pub(super) fn on_change(pass: &Pass, kind: &'static [u8; 2], span: [i64; 2], version: u8) -> Vec<Row> {
     let near = span[0] - ticks(NEAR_WEATHER_S)..=span[1] + ticks(NEAR_WEATHER_S);
     let mut records: Vec<&Record> = pass.records_of(kind).filter(|record| near.contains(&record.epoch)).collect();
-    records.sort_by_key(|record| record.epoch);
+    records.sort_by_cached_key(|record| record.epoch);
     let last = records.pop();
     records.dedup_by(|later, earlier| {
         later.epoch - earlier.epoch < ticks(REPEAT_WEATHER_S) && later.fields().0[2..] == earlier.fields().0[2..]
@@ -164,7 +164,7 @@ pub(super) fn corrections(pass: &Pass, [start, end]: [i64; 2], version: u8) -> V
             rows.push((epoch, row));
         }
     }
-    rows.sort_by_key(|(epoch, _)| *epoch);
+    rows.sort_by_cached_key(|(epoch, _)| *epoch);
     rows.into_iter().map(|(_, row)| row).collect()
 }
 

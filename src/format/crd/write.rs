@@ -251,7 +251,7 @@ impl Heading<'_> {
         for kind in [b"30", b"42"] {
             let mut records: Vec<_> =
                 pass.records_of(kind).filter(|record| kind == b"42" || (start..=end).contains(&record.epoch)).collect();
-            records.sort_by_key(|record| record.epoch);
+            records.sort_by_cached_key(|record| record.epoch);
             rows(out, records.into_iter().filter_map(|record| carry::convert(record, pass.version, self.version)))?;
         }
         let starts: Vec<usize> =

@@ -2,6 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::series::order::ascending;
+
 /// Nodes after which a search gives up; a usable problem needs a few hundred.
 const MOST_NODES: usize = 200_000;
 /// A swap must lower a variance by this share, so that rounding cannot keep swapping.
@@ -138,7 +140,7 @@ impl Search<'_> {
         let Problem { float, lower, variances, .. } = self.problem;
         if level == float.len() {
             self.best.push((self.integers.clone(), distance));
-            self.best.sort_by(|a, b| a.1.total_cmp(&b.1));
+            self.best.sort_by_cached_key(|candidate| ascending(candidate.1));
             return self.best.truncate(KEPT);
         }
         let estimate = float[level] - (0..level).map(|k| lower[(level, k)] * self.misses[k]).sum::<f64>();

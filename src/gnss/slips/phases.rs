@@ -316,7 +316,7 @@ impl Phases {
     }
 
     pub fn end_round(&mut self) {
-        self.proposals.sort_by_key(|proposal| proposal.rows[1]);
+        self.proposals.sort_by_cached_key(|proposal| proposal.rows[1]);
     }
 
     /// The phase's values between two rows, which a method could not see. A slip may lie among them.

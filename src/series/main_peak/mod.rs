@@ -10,7 +10,7 @@ mod peak;
 mod plain;
 
 use super::clip::Band;
-use super::window::sorted;
+use super::order::sorted;
 use ascending::{Ascending, FEWEST_IN_A_PEAK, FEWEST_IN_A_SET, FLAT, MANY};
 
 /// Below this kurtosis, a peak is sought from smaller sets too. Chosen.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use crate::format::crd::{EpochEvent, NormalRecord, Pass};
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
+use crate::series::order::ascending;
 use crate::slr::fit::time_bias::TrackPoint;
 use crate::slr::input::segments::instant_s;
 use crate::slr::points::rules::bin_of;
@@ -89,7 +90,7 @@ pub(super) fn partners(a: &[Point], b: &[Point]) -> Vec<Option<usize>> {
         let fitting = near.iter().filter(|&&other| point.is_of_one_bin_with(b[other]));
         offers.extend(fitting.map(|&other| (point.apart_s(b[other]), own, other)));
     }
-    offers.sort_by(|(first_s, ..), (second_s, ..)| first_s.total_cmp(second_s));
+    offers.sort_by_cached_key(|&(apart_s, ..)| ascending(apart_s));
     let mut partners = vec![None; a.len()];
     let mut is_taken = vec![false; b.len()];
     for (_, own, other) in offers {

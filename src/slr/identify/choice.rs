@@ -2,6 +2,7 @@
 
 use super::judge::Candidate;
 use super::odds::Origin;
+use crate::series::order::descending;
 use crate::slr::edits::TrackChoice;
 use crate::slr::failure::Failure;
 use crate::slr::predict::model::Model;
@@ -9,7 +10,7 @@ use crate::slr::predict::model::Model;
 /// The candidates' places, from the one with the most returns down.
 pub(crate) fn ranked(candidates: &[Candidate]) -> Vec<usize> {
     let mut places: Vec<usize> = (0..candidates.len()).collect();
-    places.sort_by(|&a, &b| candidates[b].track.returns.total_cmp(&candidates[a].track.returns));
+    places.sort_by_cached_key(|&place| descending(candidates[place].track.returns));
     places
 }
 

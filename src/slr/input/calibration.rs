@@ -36,7 +36,7 @@ pub(super) fn apply(pass: &Pass, returns: &mut Returns) -> Result<(), Failure> {
         if let Some(size_m) = sizes_m.find(|&size_m| size_m > LARGEST_UNDONE_M) {
             return Err(Failure::ImpossibleCorrection { correction, size_m });
         }
-        table.sort_by_key(|change| change.epoch);
+        table.sort_by_cached_key(|change| change.epoch);
         log::debug!("{correction:?}: {:+.1} ps at first, from {} records, as H4's flag asks", table[0].ps, table.len());
         add(returns, &table);
     }

@@ -2,6 +2,7 @@
 
 use crate::format::crd::Pass;
 use crate::format::crd::calibration::Calibration;
+use crate::series::order::ascending;
 use crate::series::stats::Shape;
 use crate::slr::options::Options;
 use crate::slr::tables;
@@ -40,7 +41,7 @@ pub(crate) fn calibration_shape(pass: &Pass, id: &str) -> Option<Shape> {
         Some(Shape { rms: one.rms_ps?, skew, kurtosis, ..Shape::default() })
     };
     let mut shapes: Vec<Shape> = pass.delays(id).into_iter().flat_map(|delay| delay.parts).filter_map(shape).collect();
-    shapes.sort_by(|a, b| a.rms.total_cmp(&b.rms));
+    shapes.sort_by_cached_key(|shape| ascending(shape.rms));
     shapes.get(shapes.len() / 2).copied()
 }
 

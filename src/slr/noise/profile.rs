@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::histogram::Histogram;
 use super::level::tolerance;
 use super::mixture::ROUNDING_PS;
+use crate::series::order::descending;
 
 /// Cells across the gate. Chosen: they resolve a detector's ringing in a gate of 300 ns.
 const CELLS: isize = 256;
@@ -85,7 +86,7 @@ impl Profile {
             }
         };
         let mut ridges: Vec<Ridge> = standing.chunk_by(|a, b| a + 1 == *b).map(ridge).collect();
-        ridges.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        ridges.sort_by_cached_key(|ridge| descending(ridge.excess));
         ridges
     }
 }

@@ -167,7 +167,7 @@ impl Processed<'_> {
     pub(crate) fn normal_point_block(&self, output: &OutputOptions) -> Option<NamedFile> {
         let mut points: Vec<&NormalRecord> =
             self.configurations.iter().flat_map(Configuration::points).map(|bin| &bin.record).collect();
-        points.sort_by_key(|point| point.epoch);
+        points.sort_by_cached_key(|point| point.epoch);
         let heading = self.heading(output, [points.first()?.epoch, points.last()?.epoch]);
         let mut bytes = Vec::new();
         heading.normal_points(&mut bytes, &points).ok()?;

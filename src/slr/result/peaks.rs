@@ -2,6 +2,7 @@
 //!
 //! Where they are over about three jitters apart, a valley parts them. Closer ones show in the moments.
 
+use crate::series::order::sorted;
 use crate::series::stats::{Shape, ln_binomial_tail};
 
 // These were tuned on simulated pulse trains, and on the real passes, which have none.
@@ -57,8 +58,8 @@ pub(super) fn by_moments(shape: &Shape, returns: f64, noise: f64, calibration: &
 }
 
 /// A target's tail has no valley.
-pub(super) fn by_valley(mut residuals_ps: Vec<f64>) -> Option<Twins> {
-    residuals_ps.sort_by(f64::total_cmp);
+pub(super) fn by_valley(residuals_ps: Vec<f64>) -> Option<Twins> {
+    let residuals_ps = sorted(residuals_ps);
     let (early, late) = residuals_ps.split_at(best_split(&residuals_ps)?);
     let (strong, weak) = if early.len() > late.len() { (early, late) } else { (late, early) };
     let strong_ps = strong[strong.len() / 2];

@@ -7,6 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Exp1, StandardNormal};
 
 use super::scenario::Scenario;
+use crate::series::order::ascending;
 
 // The shapes below are all chosen. A phase runs from 0 to 1 over the pass.
 /// The track is up to this share of the gate from its middle, and the operator keeps it there in steps of an eighth.
@@ -50,7 +51,7 @@ impl<'a> Gate<'a> {
             let offset = width * rng.random_range(-GATE_OFFSET..GATE_OFFSET);
             settings.push(Setting { from_phase: rng.random(), offset, width });
         }
-        settings.sort_by(|a, b| a.from_phase.total_cmp(&b.from_phase));
+        settings.sort_by_cached_key(|setting| ascending(setting.from_phase));
         Self { scenario, settings }
     }
 

@@ -2,6 +2,7 @@
 //!
 //! All functions take residuals from the known track, in picoseconds.
 
+use crate::series::order::descending;
 use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::histogram::{Histogram, PEAK_CELLS, SOUGHT_SIGMAS};
 
@@ -47,7 +48,7 @@ pub(crate) fn peaks(residuals: &[f64], center_ps: f64, sigma_ps: f64, own_ps: f6
         })
     };
     let mut all: Vec<Peak> = (-SOUGHT_SIGMAS..=SOUGHT_SIGMAS).filter(is_highest).filter_map(peak).collect();
-    all.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+    all.sort_by_cached_key(|peak| descending(peak.excess));
     all
 }
 

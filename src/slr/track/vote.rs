@@ -12,6 +12,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::trace::NODES;
+use crate::series::order::ascending;
 use crate::series::polynomial::WORTH_A_THREAD;
 use crate::series::stats::ln_binomial_tail;
 use crate::slr::noise::gate::{Gate, Setting};
@@ -105,7 +106,7 @@ pub(super) fn pieces(
     let accumulator = Accumulator::new(events, gate, setting, voters, resolution);
     let mut winners = Vec::new();
     accumulator.tally(0..accumulator.slices, &mut winners);
-    winners.sort_by(|a, b| a.ln_chance.total_cmp(&b.ln_chance));
+    winners.sort_by_cached_key(|winner| ascending(winner.ln_chance));
     winners.into_iter().map(move |winner| accumulator.piece(&winner))
 }
 

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
 use crate::gnss::slips::jumps::{Jumps, running_sigma};
+use crate::series::order::ascending;
 use crate::series::stats::{median, robust_sigma};
 
 // These were tuned on slips added to the files of ONSA, WTZR, MADR and ESBC.
@@ -154,7 +155,7 @@ impl<'a> Levels<'a> {
             let seconds = (-1..=2).map(|offset| below + f64::from(offset));
             pairs.extend(seconds.map(|second| [lane + second, second]).map(|cycles| (misfit(cycles), cycles)));
         }
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        pairs.sort_by_cached_key(|&(misfit, _)| ascending(misfit));
         let (least, cycles) = pairs[0];
         let gain = misfit([0.0; 2]) - least;
         Estimate { cycles, misfit: least, margin: pairs[1].0 - least, gain, levels, span: start..end }

@@ -5,6 +5,7 @@
 
 use super::estimate::{Arc, Estimate, LASTING_VARIANCE, Levels, SIDE};
 use crate::gnss::slips::jumps::is_gap;
+use crate::series::order::descending;
 use crate::series::steps::{StepRules, find_steps};
 
 // These were tuned on slips added to the files of ONSA, WTZR, MADR and ESBC.
@@ -133,7 +134,7 @@ impl Levels<'_> {
         let new = hints.into_iter().filter(|i| !self.breaks.contains(i));
         let mut hints: Vec<(usize, f64)> =
             new.map(|i| (i, self.estimate(i).gain)).filter(|&(_, gain)| gain >= HINTED).collect();
-        hints.sort_by(|a, b| b.1.total_cmp(&a.1));
+        hints.sort_by_cached_key(|hint| descending(hint.1));
         for (hint, _) in hints {
             let best = self.timing(hint, &self.estimate(hint)).min_by(|a, b| a.1.total_cmp(&b.1));
             let at = best.map_or(hint, |(at, _)| at);
