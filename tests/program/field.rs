@@ -301,6 +301,13 @@ fn a_second_pulse_does_not_give_way_as_a_line_does() {
     }
 }
 
+#[test]
+fn a_few_events_of_a_thick_line_or_a_second_track_make_no_point() {
+    for seed in [903_786, 906_894] {
+        assert_eq!(outcome(with_real_gate(seed)).points, Points::Right, "seed {seed}");
+    }
+}
+
 /// `SLRNP_FIRST_SEED` draws other passes.
 fn first_seed() -> u64 {
     std::env::var("SLRNP_FIRST_SEED").map_or(0, |seed| seed.parse().unwrap())
