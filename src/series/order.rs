@@ -1,7 +1,7 @@
 //! Sorting by floats.
 //!
-//! `sort_by` compiles a whole sort for each of its callers, which was a tenth of the library's code. All the callers of
-//! `sort_by_cached_key` with one type of key share one, so short lists are sorted that way.
+//! `sort_by` compiles a whole sort for each of its callers. All the callers of `sort_by_cached_key` with one type of key
+//! share one, which makes the build a little shorter. So short lists are sorted that way.
 
 /// Negative floats descend as their bits ascend. The flip undoes itself.
 fn flip(bits: i64) -> i64 {

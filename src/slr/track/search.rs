@@ -40,7 +40,7 @@ pub(crate) struct Search<'a> {
     ln_false_alarm: f64,
     pub catalog: Catalog<'a>,
     pub dropped: Option<Dropped>,
-    /// For each event, whether a start of the vote at hand has had it, or has grown to it.
+    /// For each event, whether a thin track has it, or a start of the vote at hand has had it or grown to it.
     tried: Vec<bool>,
 }
 
