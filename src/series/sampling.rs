@@ -51,12 +51,24 @@ fn scramble(index: usize) -> u32 {
 
 /// The values of these stretches, thinned to about `most`.
 pub(crate) fn within(values: &[f64], stretches: &[Range<usize>], most: usize) -> Vec<f64> {
-    const RUN: usize = 64;
+    const CHUNK: usize = 64;
     let step = stretches.iter().map(Range::len).sum::<usize>().div_ceil(most).max(1);
     let mut chosen = Vec::new();
-    let runs = stretches.iter().flat_map(|stretch| values[stretch.clone()].chunks(RUN));
-    runs.step_by(step).for_each(|run| chosen.extend_from_slice(run));
+    let chunks = stretches.iter().flat_map(|stretch| values[stretch.clone()].chunks(CHUNK));
+    chunks.step_by(step).for_each(|chunk| chosen.extend_from_slice(chunk));
     chosen
+}
+
+/// The longest stretches of `0..count` in which every index is wanted.
+pub(crate) fn runs(count: usize, wanted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for index in (0..count).filter(|&index| wanted(index)) {
+        match runs.last_mut() {
+            Some(run) if run.end == index => run.end += 1,
+            _ => runs.push(index..index + 1),
+        }
+    }
+    runs
 }
 
 /// The parts of `0..count` that none of these ranges holds.
@@ -72,4 +84,18 @@ pub(crate) fn complement(mut ranges: Vec<Range<usize>>, count: usize) -> Vec<Ran
         start = start.max(range.end);
     }
     rest
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_runs_of_every_short_pattern_are_what_its_unwanted_indices_leave() {
+        for pattern in 0..256 {
+            let is_wanted = |index: usize| pattern >> index & 1 == 1;
+            let unwanted = (0..8).filter(|&index| !is_wanted(index)).map(|index| index..index + 1);
+            assert_eq!(runs(8, is_wanted), complement(unwanted.collect(), 8), "{pattern:08b}");
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! The times at which the chosen track runs through a line of the instrument, where their events cannot be told apart.
 
+use crate::series::sampling::runs;
 use crate::slr::noise::gate::Gate;
 use crate::slr::noise::mixture::BAND_SIGMAS;
 use crate::slr::predict::events::Events;
@@ -48,12 +49,11 @@ pub(super) fn crossings(events: &Events, track: &Track, lines: &[&Track], gate: 
 
 /// The runs of steps through a span in which a distance is within reach, or changes its sign.
 fn passages(span: Span, steps: usize, reach_ps: f64, distance_ps: impl Fn(f64) -> f64) -> Vec<Span> {
-    let distances_ps: Vec<f64> = (0..=steps).map(|step| distance_ps(span.part_s(step, steps))).collect();
-    let touches = |&step: &usize| {
+    let time_s = |step: usize| span.part_s(step, steps);
+    let distances_ps: Vec<f64> = (0..=steps).map(time_s).map(distance_ps).collect();
+    let touches = |step: usize| {
         let [from_ps, to_ps] = [distances_ps[step], distances_ps[step + 1]];
         from_ps.min(to_ps) <= reach_ps && from_ps.max(to_ps) >= -reach_ps
     };
-    let touching: Vec<usize> = (0..steps).filter(touches).collect();
-    let runs = touching.chunk_by(|a, b| a + 1 == *b);
-    runs.map(|run| Span::new(span.part_s(run[0], steps), span.part_s(run[0] + run.len(), steps))).collect()
+    runs(steps, touches).iter().map(|run| Span::new(time_s(run.start), time_s(run.end))).collect()
 }

@@ -9,6 +9,7 @@ use super::histogram::Histogram;
 use super::level::tolerance;
 use super::mixture::ROUNDING_PS;
 use crate::series::order::descending;
+use crate::series::sampling::runs;
 
 /// Cells across the gate. Chosen: they resolve a detector's ringing in a gate of 300 ns.
 const CELLS: isize = 256;
@@ -75,17 +76,17 @@ impl Profile {
 
     /// The strongest first.
     pub fn ridges(&self) -> Vec<Ridge> {
-        let standing: Vec<usize> = (0..self.cells.len()).filter(|&at| self.cells[at].explained < 1.0).collect();
-        let ridge = |run: &[usize]| {
+        let standing = runs(self.cells.len(), |at| self.cells[at].explained < 1.0);
+        let ridge = |run: Range<usize>| {
             let edge_ps = |at: usize| self.from_ps + at as f64 * self.cell_ps;
-            let sum = |of: fn(&Cell) -> f64| run.iter().map(|&at| of(&self.cells[at])).sum();
+            let sum = |of: fn(&Cell) -> f64| self.cells[run.clone()].iter().map(of).sum();
             Ridge {
-                delays_ps: edge_ps(run[0])..edge_ps(run[0] + run.len()),
+                delays_ps: edge_ps(run.start)..edge_ps(run.end),
                 excess: sum(|cell| cell.count - cell.noise),
                 noise: sum(|cell| cell.noise),
             }
         };
-        let mut ridges: Vec<Ridge> = standing.chunk_by(|a, b| a + 1 == *b).map(ridge).collect();
+        let mut ridges: Vec<Ridge> = standing.into_iter().map(ridge).collect();
         ridges.sort_by_cached_key(|ridge| descending(ridge.excess));
         ridges
     }

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::corridor::Region;
 use super::follow::{Followed, Follower, widest_ps};
 use super::trace::NODES;
+use crate::series::sampling::runs;
 use crate::slr::noise::background::{FLANK_SIGMAS, GUARD_SIGMAS};
 use crate::slr::noise::histogram::{Histogram, SOUGHT_SIGMAS};
 
@@ -49,11 +50,11 @@ fn landings(region: &Region, track: &Followed, ln_false_alarm: f64) -> Vec<usize
     let step = region.places.len().div_ceil(NODES);
     let coarse: Vec<usize> = region.places.clone().step_by(step).collect();
     let spreads = spreads(region, track, &coarse);
-    let untrusted: Vec<usize> = (0..coarse.len()).filter(|&node| spreads[node].powi(2) > track.most_variance).collect();
-    let landing = |nodes: &[usize]| {
-        let least = nodes.iter().map(|&node| spreads[node]).fold(f64::INFINITY, f64::min);
-        let within = nodes.iter().filter(|&&node| spreads[node] <= least * GROWTHS[GROWTHS.len() - 1]);
-        let places = within.flat_map(|&node| coarse[node]..(coarse[node] + step).min(region.places.end));
+    let untrusted = runs(coarse.len(), |node| spreads[node].powi(2) > track.most_variance);
+    let landing = |nodes: Range<usize>| {
+        let least = spreads[nodes.clone()].iter().copied().fold(f64::INFINITY, f64::min);
+        let within = nodes.filter(|&node| spreads[node] <= least * GROWTHS[GROWTHS.len() - 1]);
+        let places = within.flat_map(|node| coarse[node]..(coarse[node] + step).min(region.places.end));
         let beyond = Beyond::new(region, track, places.filter(|&place| !region.taken[place]).collect());
         let stretches: Vec<Range<f64>> = (0..GROWTHS.len())
             .flat_map(|from| GROWTHS[from + 1..].iter().take(3).map(move |to| least * GROWTHS[from]..least * to))
@@ -63,7 +64,7 @@ fn landings(region: &Region, track: &Followed, ln_false_alarm: f64) -> Vec<usize
         // A leap is one of many, so it must be as many times less likely in noise than a track.
         (ln_chance + 2.0 * (stretches.len() as f64).ln() <= ln_false_alarm).then_some(places)
     };
-    untrusted.chunk_by(|a, b| a + 1 == *b).filter_map(landing).flatten().collect()
+    untrusted.into_iter().filter_map(landing).flatten().collect()
 }
 
 /// An event near the track's continuation.

@@ -3,6 +3,7 @@
 use super::follow::{Followed, USUAL_VARIANCE};
 use super::parallel::Peak;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::sampling::runs;
 use crate::series::stats::rms;
 use crate::slr::input::returns::spread_over;
 use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
@@ -187,6 +188,5 @@ fn trusted(events: &Events, followed: &Followed, span: Span) -> Vec<Span> {
         let place = events.between(Span::new(times_s[node], times_s[node])).start.min(events.len() - 1);
         variances[node] * events.samples.scale[place].powi(2) <= followed.most_variance.min(USUAL_VARIANCE)
     };
-    let nodes: Vec<usize> = (0..=NODES).filter(|&node| is_trusted(node)).collect();
-    nodes.chunk_by(|a, b| a + 1 == *b).map(|run| Span::new(times_s[run[0]], times_s[run[run.len() - 1]])).collect()
+    runs(times_s.len(), is_trusted).iter().map(|run| Span::new(times_s[run.start], times_s[run.end - 1])).collect()
 }
