@@ -1,4 +1,4 @@
-//! Sorting by floats.
+//! Sorting, mostly by floats.
 //!
 //! `sort_by` compiles a whole sort for each of its callers. All the callers of `sort_by_cached_key` with one type of key
 //! share one, which makes the build a little shorter. So short lists are sorted that way.
@@ -22,6 +22,14 @@ pub(crate) fn sorted(values: Vec<f64>) -> Vec<f64> {
     let mut keys: Vec<i64> = values.into_iter().map(ascending).collect();
     keys.sort_unstable();
     keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect()
+}
+
+/// Each value once, in ascending order.
+pub(crate) fn distinct<T: Ord>(values: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut values: Vec<T> = values.into_iter().collect();
+    values.sort_unstable();
+    values.dedup();
+    values
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@
 pub(crate) mod tumble;
 
 use crate::format::crd::Pass;
+use crate::series::order::distinct;
 use crate::slr::edits::Edits;
 use crate::slr::identify::judge::Candidate;
 use crate::slr::identify::odds::Origin;
@@ -176,9 +177,7 @@ impl Search<'_> {
 
     fn without_swing(&self, pieces: &[&Track], model: &Model) -> Option<Outcome> {
         let band = pieces.first()?;
-        let mut indices: Vec<usize> = pieces.iter().flat_map(|piece| self.near(piece, model)).map(|(i, _)| i).collect();
-        indices.sort_unstable();
-        indices.dedup();
+        let indices = distinct(pieces.iter().flat_map(|piece| self.near(piece, model)).map(|(i, _)| i));
         let model = self.model.with_swing(Some(tumble::swing(self.returns, self.model, &indices)?));
         let width = Width {
             limit_ps: self.width.limit_ps.max(band.sigma_ps),

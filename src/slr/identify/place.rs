@@ -3,6 +3,7 @@
 //! They take the gate's edges from the events beside the track, and so hold where the front is too sparse to be fitted.
 
 use super::odds::CAP;
+use crate::series::order::distinct;
 use crate::series::stats::extremes;
 use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::noise::gate::{Gate, edges_ps};
@@ -32,11 +33,8 @@ impl Place {
         let [first_ps, last_ps] = edges_ps(clear_ps);
         let delay_ps = (-first_ps).max(0.0);
         let width_ps = Some(delay_ps + last_ps.max(0.0)).filter(|&width_ps| width_ps > FRONT_PS)?;
-        let mut cells: Vec<i64> =
-            clear_ps.iter().filter(|&&ps| ps > FRONT_PS).map(|ps| (ps / JITTER_PS) as i64).collect();
-        cells.sort_unstable();
-        cells.dedup();
-        Some(Self { delay_ps, width_ps, spacing_ps: width_ps / clear_ps.len() as f64, cells: cells.len() })
+        let cells = distinct(clear_ps.iter().filter(|&&ps| ps > FRONT_PS).map(|ps| (ps / JITTER_PS) as i64)).len();
+        Some(Self { delay_ps, width_ps, spacing_ps: width_ps / clear_ps.len() as f64, cells })
     }
 
     /// Half of all lines lie at the front. A satellite's depth x into the gate has the density 6x(1 - x), so it is this

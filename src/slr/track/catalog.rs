@@ -4,6 +4,7 @@ use super::corridor::Region;
 use super::follow::{Followed, Follower, MOST_FITTED, SETTLED_SHARE, widest_ps};
 use super::parallel;
 use super::trace::Track;
+use crate::series::order::distinct;
 use crate::series::stats::{extremes, robust_sigma};
 use crate::series::trend::iterate;
 use crate::slr::input::width::Width;
@@ -131,9 +132,7 @@ impl<'a> Catalog<'a> {
             let own_ps = robust_sigma(track.polynomial.residuals(&own).into_iter().map(|ps| ps - track.offset_ps));
             robust_sigma(curve.polynomial.residuals(&own)) <= widest_ps(own_ps.max(track.sigma_ps), members.len())
         };
-        let mut places = self.events.places_of(&curve.members.iter().map(|&k| indices[k]).collect::<Vec<_>>());
-        places.sort_unstable();
-        places.dedup();
+        let places = distinct(self.events.places_of(&curve.members.iter().map(|&k| indices[k]).collect::<Vec<_>>()));
         parts.into_iter().zip(&some).all(stays_thin).then(|| Common {
             degree: curve.polynomial.degree(),
             places,

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::corridor::Region;
 use super::follow::{Followed, Follower, widest_ps};
 use super::trace::NODES;
+use crate::series::order::distinct;
 use crate::series::sampling::runs;
 use crate::slr::noise::background::{FLANK_SIGMAS, GUARD_SIGMAS};
 use crate::slr::noise::histogram::{Histogram, SOUGHT_SIGMAS};
@@ -21,13 +22,11 @@ const GROWTHS: [f64; 8] = [1.0, 1.3, 2.0, 3.5, 8.0, 16.0, 32.0, 64.0];
 /// Takes a track across the gaps beyond which it shows again.
 pub(super) fn extend(follower: &Follower, mut followed: Followed, ln_false_alarm: f64) -> Followed {
     loop {
-        let mut places = landings(&follower.region, &followed, ln_false_alarm);
-        if places.is_empty() {
+        let landed = landings(&follower.region, &followed, ln_false_alarm);
+        if landed.is_empty() {
             return followed;
         }
-        places.extend(&followed.members);
-        places.sort_unstable();
-        places.dedup();
+        let places = distinct(landed.iter().chain(&followed.members).copied());
         let sigma_ps = followed.mixture.sigma_ps;
         let members = followed.members.len();
         let is_better = |further: &Followed| {

@@ -10,6 +10,7 @@ use super::start::{self, Start};
 use super::trace::Track;
 use super::vote::{self, Resolution};
 use super::{leap, parallel, seed};
+use crate::series::order::distinct;
 use crate::series::stats::median;
 use crate::slr::input::width::Width;
 use crate::slr::noise::gate::{Gate, Setting};
@@ -227,9 +228,8 @@ impl<'a> Search<'a> {
         };
         if let Some((_, setting)) = home.filter(|_| !self.events.model.has_prediction()) {
             let within: Vec<usize> = places.iter().copied().filter(|place| setting.places.contains(place)).collect();
-            places.extend(extended(self.follower(&within, home), &within).into_iter().flat_map(|more| more.members));
-            places.sort_unstable();
-            places.dedup();
+            let more = extended(self.follower(&within, home), &within).into_iter().flat_map(|more| more.members);
+            places = distinct(places.into_iter().chain(more));
         }
         let through = |region: Range<usize>| {
             let whole = self.catalog.follower();

@@ -1,5 +1,7 @@
 //! Finds the predictions in a data centre's folder listing, whatever its markup.
 
+use crate::series::order::distinct;
+
 /// Far longer than any real name.
 const LONGEST_NAME: usize = 80;
 
@@ -20,10 +22,7 @@ pub(crate) fn target_of(name: &str) -> Option<&str> {
 /// Sorted, and each once. A name has no character that could lead out of a folder.
 pub(crate) fn names(listing: &str) -> Vec<&str> {
     let words = listing.split(|c: char| !c.is_ascii_alphanumeric() && !"_-.".contains(c));
-    let mut names: Vec<&str> = words.filter(|word| target_of(word).is_some()).collect();
-    names.sort_unstable();
-    names.dedup();
-    names
+    distinct(words.filter(|word| target_of(word).is_some()))
 }
 
 #[cfg(test)]

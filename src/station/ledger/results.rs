@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::inputs::Block;
 use super::{Ledger, stored_as_words};
 use crate::error::Result;
+use crate::series::order::distinct;
 use crate::slr::input::segments::{Extent, LONGEST_PASS_S, Link};
 use crate::station::product::Account;
 
@@ -184,10 +185,7 @@ impl Ledger {
             ],
         )?;
         let id = self.database.last_insert_rowid();
-        let mut inputs: Vec<&str> =
-            entry.blocks.iter().filter(|block| block.is_present).map(|block| &*block.input).collect();
-        inputs.sort_unstable();
-        inputs.dedup();
+        let inputs = distinct(entry.blocks.iter().filter(|block| block.is_present).map(|block| &*block.input));
         let sql = "INSERT INTO sources SELECT ?1, path, sha256 FROM inputs WHERE path = ?2";
         inputs.into_iter().try_for_each(|input| self.change(sql, params![id, input]))?;
         entry.readings.iter().try_for_each(|reading| self.add_reading(id, reading))?;
