@@ -68,6 +68,14 @@ impl Background {
         }
     }
 
+    /// For a few returns, which a thick line on the track could make. Where noise is sparse the flanks are wide, and such
+    /// a line is lost in them. So their nearest parts count instead, if chance seldom makes those so much denser.
+    pub fn wary(residuals: &[f64], center_ps: f64, sigma_ps: f64, reach_ps: f64) -> Self {
+        let wide = Self::within(residuals, center_ps, sigma_ps, reach_ps);
+        let near = Self::within(residuals, center_ps, sigma_ps, wide.reach_ps.min(FLANK_SIGMAS * sigma_ps));
+        if wide.level.ln_chance(near.level.count, near.level.width_ps) < SELDOM.ln() { near } else { wide }
+    }
+
     /// How far from a track the events are needed to measure noise of about this density, with some to spare.
     pub fn needed_ps(sigma_ps: f64, density: f64) -> f64 {
         (4.0 * ENOUGH_EVENTS / density).min(UNSEEN_REACH_PS).max(FLANK_SIGMAS * sigma_ps)

@@ -1,12 +1,12 @@
 //! The test that a bin's kept returns stand above its background.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use super::screening::Kept;
 use crate::series::sampling;
 use crate::slr::fit::trend::Trend;
-use crate::slr::noise::background::{Background, FLANK_SIGMAS, band_count};
-use crate::slr::noise::level::SELDOM;
+use crate::slr::noise::background::{Background, band_count};
 
 /// Events that are enough to tell a bin's background. Chosen.
 const BACKGROUND_SAMPLE: usize = 30_000;
@@ -41,13 +41,11 @@ pub(super) fn weigh(trend: &Trend, kept: &Kept, bin: &Content, false_alarm: f64)
     let sigma_ps = trend.band.sigma.max(window_ps / SIGMAS_IN_A_WINDOW);
     let sample = sampling::within(&trend.residuals_ps, stretches, BACKGROUND_SAMPLE);
     let scale = stretches.iter().map(Range::len).sum::<usize>() as f64 / sample.len() as f64;
-    let measure = |events: &[f64]| {
-        let wide = Background::within(events, center_ps, sigma_ps, trend.background.reach_ps);
-        if count < MANY_RETURNS { at_least_the_nearest(wide, events, sigma_ps) } else { wide }
-    };
+    let estimate = if count < MANY_RETURNS { Background::wary } else { Background::within };
+    let measure = |events: &[f64]| estimate(events, center_ps, sigma_ps, trend.background.reach_ps);
     let background = measure(&sample);
     let whole = &trend.residuals_ps[bin.events.clone()];
-    let whole_background = || measure(whole);
+    let whole_background = LazyCell::new(|| measure(whole));
 
     // Returns that the trend was free to pass through prove nothing.
     let spent = bin.leverage.round() as usize;
@@ -60,17 +58,10 @@ pub(super) fn weigh(trend: &Trend, kept: &Kept, bin: &Content, false_alarm: f64)
     Evidence {
         noise: (scale * background.level.density() * window_ps).min(count as f64),
         is_significant: ln_chance(&sample, &background) + ln_trials <= ln_limit
-            || ln_chance(whole, &whole_background()) <= ln_limit,
+            || ln_chance(whole, &whole_background) <= ln_limit,
         is_quiet: match count {
             MANY_RETURNS.. => background.level.count == 0,
-            _ => whole_background().level.count == 0 && (count > spent || count == whole.len()),
+            _ => whole_background.level.count == 0 && (count > spent || count == whole.len()),
         },
     }
-}
-
-/// Where noise is sparse the flanks are wide, and a thick line that lies on the track is lost in them. So their nearest
-/// parts count instead, if chance seldom makes those so much denser.
-fn at_least_the_nearest(wide: Background, events: &[f64], sigma_ps: f64) -> Background {
-    let near = Background::within(events, wide.center_ps, sigma_ps, wide.reach_ps.min(FLANK_SIGMAS * sigma_ps));
-    if wide.level.ln_chance(near.level.count, near.level.width_ps) < SELDOM.ln() { near } else { wide }
 }
