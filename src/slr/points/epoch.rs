@@ -43,9 +43,10 @@ impl Choice<'_> {
             let in_flanks = flanks_before[first + length - 1] - flanks_before[first];
             1.0 - band_over_flanks * in_flanks as f64 / (length - 1) as f64
         };
-        let best = (0..indices.len()).map(share_of_returns).fold(0.0, f64::max);
-        let crowded = indices.iter().enumerate().filter(|&(k, _)| share_of_returns(k) > OF_THE_BEST * best);
-        crowded.map(|(_, &i)| i).min_by_key(|&i| (self.epochs[i] - epoch).abs())
+        let shares: Vec<f64> = (0..indices.len()).map(share_of_returns).collect();
+        let best = shares.iter().copied().fold(0.0, f64::max);
+        let crowded = indices.iter().zip(shares).filter(|&(_, share)| share > OF_THE_BEST * best);
+        crowded.map(|(&i, _)| i).min_by_key(|&i| (self.epochs[i] - epoch).abs())
     }
 
     /// The kept events, and how many events in the flanks come before each. Those are the clock by which crowding is
