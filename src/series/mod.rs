@@ -20,6 +20,7 @@ pub(crate) mod correlated;
 mod crowds;
 pub(crate) mod detrend;
 mod histogram;
+pub(crate) mod least_squares;
 mod legacy;
 mod limits;
 mod main_peak;

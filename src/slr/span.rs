@@ -34,6 +34,11 @@ impl Span {
         self.from_s.midpoint(self.to_s)
     }
 
+    /// From -1 at its start to 1 at its end.
+    pub fn along(self, time_s: f64) -> f64 {
+        2.0 * (time_s - self.middle_s()) / self.length_s()
+    }
+
     /// The time after `step` of `steps` equal parts.
     pub fn part_s(self, step: usize, steps: usize) -> f64 {
         self.from_s + self.length_s() * step as f64 / steps as f64

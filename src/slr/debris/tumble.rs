@@ -6,8 +6,7 @@
 use std::f64::consts::{PI, TAU};
 use std::ops::RangeInclusive;
 
-use nalgebra::{DMatrix, DVector};
-
+use crate::series::least_squares::{Solution, solve};
 use crate::series::periodogram::amplitudes;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling::stratified;
@@ -16,7 +15,7 @@ use crate::slr::input::returns::Returns;
 use crate::slr::noise::level::SAMPLE;
 use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
 use crate::slr::predict::model::Model;
-use crate::slr::predict::swing::{Swing, Waves, chebyshev};
+use crate::slr::predict::swing::{Swing, Waves, chebyshev_terms};
 use crate::slr::span::Span;
 use crate::slr::track::follow::SETTLED_SHARE;
 use crate::slr::track::trace::NODES;
@@ -62,10 +61,12 @@ fn slow_steps() -> RangeInclusive<usize> {
 
 /// The events of the band, less a rough trend.
 struct Band {
-    samples: Samples,
+    times_s: Vec<f64>,
+    values_ps: Vec<f64>,
+    /// One for each degree that the polynomial may have.
+    trend_terms: Vec<Vec<f64>>,
     /// How likely each is to be a return.
     weights: Vec<f64>,
-    highest_degree: usize,
 }
 
 struct Fit {
@@ -77,28 +78,22 @@ struct Fit {
 }
 
 impl Band {
+    fn new(samples: Samples, span: Span, highest_degree: usize) -> Self {
+        let scaled = |values: &Vec<f64>| values.iter().zip(&samples.scale).map(|(value, by)| value * by).collect();
+        let along: Vec<f64> = samples.time.iter().map(|&time_s| span.along(time_s)).collect();
+        let trend_terms = chebyshev_terms(&along, highest_degree).iter().map(scaled).collect();
+        // At first each event is as likely to be a return as not.
+        let weights = vec![0.5; samples.len()];
+        Self { values_ps: scaled(&samples.value), times_s: samples.time, trend_terms, weights }
+    }
+
     fn fit(&self, waves: Waves, degree: usize) -> Option<Fit> {
-        let Samples { time, value, scale } = &self.samples;
-        let count = waves.count() + degree + 1;
-        let row = |i: usize| {
-            waves.terms(time[i]).chain(chebyshev(waves.along(time[i])).take(degree + 1).map(move |q| q * scale[i]))
-        };
-        let mut terms = Vec::with_capacity(count * time.len());
-        (0..time.len()).flat_map(row).for_each(|term| terms.push(term));
-        let terms = DMatrix::from_vec(count, time.len(), terms);
-        let values_ps = DVector::from_fn(time.len(), |i, _| value[i] * scale[i]);
-        let mut weighted = terms.clone();
-        weighted.column_iter_mut().zip(&self.weights).for_each(|(mut column, weight)| column *= *weight);
-        let normal = (&weighted * terms.transpose()).cholesky()?;
-        let looseness = normal.inverse().diagonal().rows(0, waves.count()).sum().sqrt();
-        let sizes = normal.solve(&(weighted * &values_ps));
-        let residuals_ps = (values_ps - terms.tr_mul(&sizes)).data.into();
-        Some(Fit {
-            swing: Swing { waves, sizes_ps: sizes.as_slice()[..waves.count()].into() },
-            degree,
-            residuals_ps,
-            looseness,
-        })
+        let own = waves.terms(&self.times_s);
+        let terms: Vec<&[f64]> = own.iter().chain(self.trend_terms.get(..=degree)?).map(Vec::as_slice).collect();
+        let Solution { sizes, variances, residuals } = solve(&terms, &self.values_ps, &self.weights)?;
+        let swing = Swing { waves, sizes_ps: sizes[..own.len()].into() };
+        let looseness = variances[..own.len()].iter().sum::<f64>().sqrt();
+        Some(Fit { swing, degree, residuals_ps: residuals, looseness })
     }
 
     fn has_events_for(&self, waves: Waves, degree: usize) -> bool {
@@ -123,9 +118,7 @@ impl Band {
     /// A plain sine at the periodogram's peak, or near it.
     fn first_fit(&self, span: Span, degree: usize) -> Option<Fit> {
         let (step_hz, count) = frequencies(span);
-        let values_ps: Vec<f64> =
-            self.samples.value.iter().zip(&self.samples.scale).map(|(value, scale)| value * scale).collect();
-        let heights_ps = amplitudes(&self.samples.time, &values_ps, step_hz, count);
+        let heights_ps = amplitudes(&self.times_s, &self.values_ps, step_hz, count);
         let peak = (*slow_steps().start()..=count).max_by(|&a, &b| heights_ps[a - 1].total_cmp(&heights_ps[b - 1]))?;
         let tried = if slow_steps().contains(&peak) { slow_steps() } else { peak..=peak };
         self.best(tried.map(|steps| {
@@ -187,7 +180,8 @@ impl Band {
             let best = self.best(slow_steps().map(|steps| self.fit(start(steps), degree).filter(is_determined)))?;
             self.lean_fit(best.swing.waves, degree).filter(is_determined)
         };
-        self.best((lowest_degree..=self.highest_degree).map(lean_fit)).filter(|other| self.cost(other) < self.cost(fit))
+        self.best((lowest_degree..self.trend_terms.len()).map(lean_fit))
+            .filter(|other| self.cost(other) < self.cost(fit))
     }
 
     /// Adds terms and weighs the events anew, in turn, until the band no longer narrows.
@@ -227,7 +221,7 @@ impl Band {
         ];
         let is_allowed = |&(waves, degree): &(Waves, usize)| {
             let turns = waves.turns();
-            degree <= self.highest_degree
+            degree < self.trend_terms.len()
                 && waves.harmonics <= MOST_HARMONICS
                 && turns >= if waves.frequency_hz < frequency_hz { FEW_TURNS } else { FEWEST_TURNS }
                 && waves.envelope_degree <= HIGHEST_ENVELOPE.min(2 * turns as usize)
@@ -275,9 +269,7 @@ pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize]) -> Opti
     let degree = model.degrees_over(span, LEAST_AMPLITUDE_PS).usual;
     let rough = Polynomial::fit(&samples, Degrees::exactly(degree))?;
     samples.value.iter_mut().zip(rough.values(&samples.time)).for_each(|(value, trend)| *value -= trend);
-    let highest_degree = model.degrees_over(span, 1.0).usual + SPARE_DEGREES;
-    // At first each event is as likely to be a return as not.
-    let mut band = Band { weights: vec![0.5; samples.len()], samples, highest_degree };
+    let mut band = Band::new(samples, span, model.degrees_over(span, 1.0).usual + SPARE_DEGREES);
 
     let first = band.first_fit(span, degree).filter(|fit| band.has_events_for(fit.swing.waves, degree))?;
     let mut fit = band.settled(first)?;

@@ -61,7 +61,7 @@ pub(super) fn follow(follower: &Follower, seeds: &[[f64; 2]]) -> Option<(Followe
         let time_s = events.time_s(place);
         let offset_ps =
             events.returns.flight_time_ps(events.indices[place]) - baseline.flight_time_ps(time_s) - guide.at(time_s);
-        Voter { place, along: 2.0 * (time_s - span.middle_s()) / span.length_s(), offset_ps }
+        Voter { place, along: span.along(time_s), offset_ps }
     };
     let all: Vec<Voter> = events.between(span).map(voter).collect();
     let curves = (REACHES_PS.len() as f64) * f64::from(CELLS).powi(3) * 4.0;
