@@ -4,6 +4,8 @@ use std::f64::consts::TAU;
 
 use rayon::prelude::*;
 
+use super::polynomial::dot;
+
 /// Frequencies that one turn of each value is carried through, before rounding could tell.
 const RUN: usize = 256;
 
@@ -11,19 +13,20 @@ const RUN: usize = 256;
 ///
 /// It is the plain Fourier sum. Gaps give a peak side lobes, but do not move it.
 pub(crate) fn amplitudes(times: &[f64], values: &[f64], step: f64, count: usize) -> Vec<f64> {
-    let run = |first: usize| {
-        let mut sums = vec![[0.0; 2]; RUN.min(count + 1 - first)];
-        for (time, value) in times.iter().zip(values) {
-            let angle = TAU * step * (time - times[0]);
-            let (step_sin, step_cos) = angle.sin_cos();
-            let (sin, cos) = (angle * first as f64).sin_cos();
-            let mut turn = [value * cos, value * sin];
-            for sum in &mut sums {
-                *sum = [sum[0] + turn[0], sum[1] + turn[1]];
-                turn = [turn[0] * step_cos - turn[1] * step_sin, turn[1] * step_cos + turn[0] * step_sin];
+    let turns = |steps: usize| -> (Vec<f64>, Vec<f64>) {
+        times.iter().map(|time| (TAU * step * (time - times[0]) * steps as f64).sin_cos()).unzip()
+    };
+    let (step_sin, step_cos) = turns(1);
+    let run = |first: usize| -> Vec<f64> {
+        let (mut sin, mut cos) = turns(first);
+        let amplitude = |_| {
+            let sum = dot(values, &cos).hypot(dot(values, &sin));
+            for ((sin, cos), (step_sin, step_cos)) in sin.iter_mut().zip(&mut cos).zip(step_sin.iter().zip(&step_cos)) {
+                (*sin, *cos) = (*sin * step_cos + *cos * step_sin, *cos * step_cos - *sin * step_sin);
             }
-        }
-        sums.into_iter().map(|[cos, sin]| 2.0 * cos.hypot(sin) / values.len() as f64)
+            2.0 * sum / values.len() as f64
+        };
+        (first..(first + RUN).min(count + 1)).map(amplitude).collect()
     };
     (1..count + 1).into_par_iter().step_by(RUN).flat_map_iter(run).collect()
 }
