@@ -4,8 +4,8 @@
 use std::hint::black_box;
 use std::time::Instant;
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rand_distr::{Exp1, StandardNormal};
 use slrnp::series::{Limits, Method, screen};
 

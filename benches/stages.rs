@@ -22,7 +22,7 @@ fn stages(criterion: &mut Criterion) {
 }
 
 fn screeners(criterion: &mut Criterion) {
-    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(1);
     let draw = |i| if i % 10 == 0 { rng.random_range(-50.0..50.0) } else { rng.sample(rand_distr::StandardNormal) };
     let values: Vec<f64> = (0..50_000).map(draw).collect();
     let limits = Limits::new(1.0, 3.0);

@@ -99,7 +99,7 @@ impl Receiver {
     }
 
     fn observe_with(&self, spoil: &dyn Fn(&mut Record)) -> String {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(self.seed);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(self.seed);
         let orbits = ephemerides();
         let site = Site::new(Vector::from(BASE) + Vector::from(self.offset_m)).expect("the receiver is on the ground");
         let mut text = labelled(&[

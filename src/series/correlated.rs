@@ -190,7 +190,7 @@ mod tests {
 
     /// Differences against one reference, as double differences are, with unit noise before differencing.
     fn differenced(count: usize, seed: u64) -> LinearModel {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(seed);
         let mut gauss = || rng.sample::<f64, _>(rand_distr::StandardNormal);
         let design = DMatrix::from_fn(count, 3, |_, _| gauss());
         let reference = gauss();

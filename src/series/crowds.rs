@@ -79,7 +79,7 @@ mod tests {
     #[test]
     fn each_window_is_that_of_a_plain_search() {
         for seed in 0..100 {
-            let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+            let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(seed);
             let values = sorted((0..80).map(|_| f64::from(rng.random_range(0..60))).collect());
             let mut crowds = Crowds::new(&values, 3.0);
             let mut open: Vec<usize> = (0..values.len()).collect();

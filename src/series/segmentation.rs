@@ -200,7 +200,7 @@ mod tests {
 
     #[test]
     fn equals_exhaustive_search() {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(1);
         for trial in 0..300 {
             let mut level = 1e6;
             let mut draw = |_| {

@@ -184,7 +184,7 @@ mod tests {
     fn steps_of_any_size_are_found_beside_outliers() {
         let truth = [(40, 1.0), (80, -1.0), (92, 7.0), (104, -1000.0), (170, 2.0)];
         for seed in 0..50 {
-            let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+            let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(seed);
             let level = |i: usize| truth.iter().filter(|step| step.0 <= i).map(|step| step.1).sum::<f64>();
             let mut values: Vec<f64> = (0..220)
                 .map(|i| 1e6 + 0.3 + level(i) + 0.12 * rng.sample::<f64, _>(rand_distr::StandardNormal))

@@ -1,7 +1,7 @@
 //! The screeners against exhaustive search and each other, and the trend against the paper's example.
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::polynomial::{Degrees, Polynomial, Sample, Samples};

@@ -70,7 +70,7 @@ fn glonass_is_left_out_where_its_channels_are_biased() {
 #[ignore = "needs the real data"]
 fn outliers_added_to_real_epochs_are_located() {
     let files = ["rover.obs", "base.obs", "base.nav"].map(|name| real(&format!("gnss/rtk-matrtklib/{name}.gz")));
-    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(1);
     for (frequencies, least_share) in [(1, 0.75), (2, 0.8)] {
         let epochs = CleanEpochs::new(files.each_ref().map(|file| &**file), [-0.2577, 0.5468, -0.7823], frequencies);
         println!("{frequencies} frequencies: {} epochs", epochs.count());

@@ -59,7 +59,7 @@ fn random_swings_with_three_turns_or_more_give_their_period_within_a_percent() {
     let setting = |name, usual| std::env::var(name).map_or(usual, |text| text.parse::<u64>().unwrap());
     let first = setting("SLRNP_FIRST_SEED", 0);
     let error = |seed: u64| {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(seed);
         let amplitude_ps = 3000.0 * 10_f64.powf(rng.random());
         // Two of three passes hold only three to four turns, which is the hard case.
         let turns = rng.random_range(3.0..4.0);

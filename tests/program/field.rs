@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use slrnp::internals::{FalseLine, OrbitClass, Scenario, SecondTrack, Simulation};
 use slrnp::slr::{NormalPoint, Options, Orbits, Verdict, process};

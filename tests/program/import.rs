@@ -3,8 +3,8 @@
 use std::fmt::Write;
 
 use crate::common::{Folder, number, records, spellings};
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 const IMPORT: &str = "import ranges --date 2024-03-20 --station 9999 --target simlow --wavelength 532 -o -";

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use crate::common::station::{WATCH, on_day};
 use crate::common::{Folder, in_blocks, records};
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
 const OLD_S: u64 = 86_400;
 

@@ -1,7 +1,7 @@
 //! Every parser, and all that stands behind it, on damaged files and on other spellings of good ones.
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use slrnp::internals::{PARSERS, exercise, sample, saved_forms};
 use slrnp::slr::{Options, Orbits, process, read_passes_from};

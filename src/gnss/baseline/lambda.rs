@@ -169,7 +169,7 @@ mod tests {
 
     #[test]
     fn equals_exhaustive_search() {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(1);
         for trial in 0..300 {
             let count = 1 + trial % 5;
             // Strongly correlated, as single-epoch ambiguities are.
@@ -200,7 +200,7 @@ mod tests {
 
     #[test]
     fn the_failure_rate_bounds_how_often_accepted_integers_are_wrong() {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(1);
         let factors = DMatrix::from_fn(6, 3, |_, _| rng.random_range(-1.0..1.0));
         // From a model that is nearly always right to one that is mostly wrong. The noise is Student's, as the rate assumes.
         let outcomes = [0.001, 0.004, 0.012, 0.03].map(|variance| {

@@ -68,7 +68,7 @@ impl Station {
     /// Adds runs of `run` slips to each satellite's best pair, at least 30 epochs from any gap, and
     /// returns how many slips were added, undone exactly without a flag nearby, and flagged.
     pub fn trial(&self, method: SlipMethod, sizes: &[[i64; 2]], run: usize, seed: u64) -> [usize; 3] {
-        let (file, mut rng) = (read(&self.bytes), rand_chacha::ChaCha8Rng::seed_from_u64(seed));
+        let (file, mut rng) = (read(&self.bytes), rand::rngs::ChaCha8Rng::seed_from_u64(seed));
         let (mut edits, mut added, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
         // As in the paper, one satellite has a run at a time.
         let mut busy = HashSet::new();

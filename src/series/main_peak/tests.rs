@@ -6,7 +6,7 @@ use super::*;
 
 /// Normal values of sigma 1 about zero, and then outliers that are even up to 50.
 fn series(seed: u64, good: usize, outliers: usize) -> Vec<f64> {
-    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+    let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(seed);
     let value = |i| if i < good { rng.sample(rand_distr::StandardNormal) } else { rng.random_range(-50.0..50.0) };
     (0..good + outliers).map(value).collect()
 }

@@ -1,7 +1,7 @@
 //! The noise model for each kind of gate, against what was put in.
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::background::Background;

@@ -86,8 +86,8 @@ impl Signal {
 
 #[cfg(test)]
 mod tests {
+    use rand::rngs::ChaCha8Rng;
     use rand::{RngExt, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
     use rand_distr::{Exp1, StandardNormal};
 
     use super::*;

@@ -92,8 +92,8 @@ fn best_split(sorted: &[f64]) -> Option<usize> {
 
 #[cfg(test)]
 mod tests {
+    use rand::rngs::ChaCha8Rng;
     use rand::{RngExt, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
     use rand_distr::{Exp1, StandardNormal};
 
     use super::*;

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 use rand_distr::{Exp1, Poisson, StandardNormal};
 
 use super::gate::Gate;

@@ -1,7 +1,7 @@
 //! How the seeing, clouds and stars change the returns and the noise during a simulated pass.
 
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::scenario::Scenario;

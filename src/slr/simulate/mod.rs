@@ -12,8 +12,8 @@ mod geometry;
 mod light;
 mod scenario;
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
 pub use events::Event;
 use events::Sky;

@@ -70,7 +70,7 @@ struct Outcome {
 
 impl Case {
     fn outcome(&self, seed: u64, contender: Contender) -> Option<Outcome> {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let mut rng = rand::rngs::ChaCha8Rng::seed_from_u64(seed);
         let value = |i| {
             if i < self.good { rng.sample(rand_distr::StandardNormal) } else { rng.random_range(self.span.clone()) }
         };
