@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::LazyLock;
 
-use syn::visit::Visit;
+use proc_macro2::{TokenStream, TokenTree};
 
 /// Each module, and those that it may use.
 const LAYERS: [(&str, &[&str]); 8] = [
@@ -46,26 +46,44 @@ impl Source {
         }
     }
 
-    fn note_tree(&mut self, prefix: &[String], tree: &syn::UseTree) {
-        let longer = |part: &syn::Ident| [prefix, &[part.to_string()]].concat();
-        match tree {
-            syn::UseTree::Path(path) => self.note_tree(&longer(&path.ident), &path.tree),
-            syn::UseTree::Name(name) => self.note(&longer(&name.ident)),
-            syn::UseTree::Rename(rename) => self.note(&longer(&rename.ident)),
-            syn::UseTree::Glob(_) => self.note(prefix),
-            syn::UseTree::Group(group) => group.items.iter().for_each(|item| self.note_tree(prefix, item)),
+    /// Tokens show the paths within a macro's call too, which a syntax tree does not.
+    fn scan(&mut self, stream: TokenStream) {
+        let tokens: Vec<TokenTree> = stream.into_iter().collect();
+        for (place, token) in tokens.iter().enumerate() {
+            match token {
+                TokenTree::Group(group) => self.scan(group.stream()),
+                TokenTree::Ident(_) if past_colons(&tokens[place.saturating_sub(2)..place]).is_none() => {
+                    paths(&tokens[place..]).iter().for_each(|path| self.note(path));
+                }
+                _ => {}
+            }
         }
     }
 }
 
-impl Visit<'_> for Source {
-    fn visit_item_use(&mut self, item: &syn::ItemUse) {
-        self.note_tree(&[], &item.tree);
+/// What follows `::`, if the tokens begin with that.
+fn past_colons(tokens: &[TokenTree]) -> Option<&[TokenTree]> {
+    match tokens {
+        [TokenTree::Punct(a), TokenTree::Punct(b), rest @ ..] if [a.as_char(), b.as_char()] == [':'; 2] => Some(rest),
+        _ => None,
     }
+}
 
-    fn visit_path(&mut self, path: &syn::Path) {
-        self.note(&path.segments.iter().map(|segment| segment.ident.to_string()).collect::<Name>());
-        syn::visit::visit_path(self, path);
+/// The path with which the tokens begin, or the several that the braces of a `use` make of it.
+fn paths(tokens: &[TokenTree]) -> Vec<Name> {
+    match tokens {
+        [TokenTree::Ident(part), rest @ ..] => {
+            let tails = past_colons(rest).map_or(vec![Name::new()], paths);
+            tails.into_iter().map(|tail| [vec![part.to_string()], tail].concat()).collect()
+        }
+        [TokenTree::Group(braces), ..] => {
+            let items: Vec<TokenTree> = braces.stream().into_iter().collect();
+            let is_comma = |token: &TokenTree| matches!(token, TokenTree::Punct(mark) if mark.as_char() == ',');
+            items.split(is_comma).flat_map(paths).collect()
+        }
+        [] => Vec::new(),
+        // A glob, or a type's arguments.
+        _ => vec![Name::new()],
     }
 }
 
@@ -79,9 +97,9 @@ fn sources() -> Vec<Source> {
         let module = stem.iter().map(|part| part.to_string_lossy().into_owned()).filter(|part| part != "mod").collect();
         let text = std::fs::read_to_string(&path).unwrap().replace('\r', "");
         let text = text.split("#[cfg(test)]\nmod tests {").next().unwrap().to_string();
-        let syntax = syn::parse_file(&text).unwrap();
+        let tokens = text.parse().unwrap();
         let mut source = Source { module, text, uses: Vec::new() };
-        source.visit_file(&syntax);
+        source.scan(tokens);
         source
     };
     let is_product = |path: &std::path::PathBuf| {
@@ -91,6 +109,15 @@ fn sources() -> Vec<Source> {
     let sources: Vec<Source> = paths.filter(is_product).map(source).collect();
     assert!(sources.iter().map(|source| source.uses.len()).sum::<usize>() > 500);
     sources
+}
+
+#[test]
+fn every_spelling_of_an_import_is_seen() {
+    let text =
+        "use crate::{a::{b, c as d,}, e::*}; pub(super) fn f(g: super::super::H) { m!(crate::i::<u8>(\"crate::j\")); }";
+    let mut source = Source { module: ["x", "y", "z"].map(String::from).into(), ..Source::default() };
+    source.scan(text.parse().unwrap());
+    assert_eq!(source.uses, [&["a", "b"][..], &["a", "c"], &["e"], &["x", "H"], &["i"]]);
 }
 
 #[test]
