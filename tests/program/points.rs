@@ -1,5 +1,7 @@
 //! What a normal point is worth: its bias in noise and its standard error.
 
+use std::collections::BTreeSet;
+
 use rayon::prelude::*;
 use slrnp::internals::{Event, OrbitClass, Scenario};
 use slrnp::slr::{NormalPoint, Options, process};
@@ -75,4 +77,39 @@ fn a_faint_bin_whose_returns_lie_at_its_ends_has_its_point_at_one_of_them() {
 fn an_even_bin_by_day_has_its_point_at_the_mean_epoch() {
     let epochs: Vec<_> = (0..4).flat_map(|seed| epochs_in_their_bins_s(seed, 0.95, |_| true)).collect();
     assert!(epochs.len() >= 20 && epochs.iter().all(|(_, from_mean_s)| from_mean_s.abs() < 10.0), "{epochs:.0?}");
+}
+
+/// Nanosecond pulses at night in a strip of 6 ns, with returns in one bin of five. Gives the points in bins without a
+/// return, and the bins with returns that have no point.
+fn false_and_lost_in_a_narrow_strip(seed: u64) -> [usize; 2] {
+    const BIN_S: f64 = 5.0;
+    let scenario = Scenario {
+        seed,
+        duration_s: Some(300.0),
+        return_rate: 0.01,
+        jitter_ps: 430.0,
+        noise_share: 0.42,
+        scintillation: 0.0,
+        ..Scenario::default()
+    };
+    let bin = |time_s: f64| (time_s / BIN_S) as i64;
+    let mut simulation = scenario.simulate().unwrap();
+    let is_stored = |one: &&Event| simulation.residual_ps(one).abs() < 3000.0;
+    let is_clear = |one: &&Event| !one.is_signal || bin(one.time_s()) % 5 == 0;
+    simulation.events = simulation.events.iter().filter(is_stored).filter(is_clear).cloned().collect();
+    let (pass, orbits) = simulation.read().unwrap();
+    let mut options = Options::default();
+    options.bin_s = Some(BIN_S);
+    let points = process(&pass, &orbits, &options).normal_points();
+    let found: BTreeSet<i64> = points.iter().map(|point| bin(simulation.time_s(point))).collect();
+    let due: BTreeSet<i64> = simulation.signal().map(|one| bin(one.time_s())).collect();
+    [found.difference(&due).count(), due.difference(&found).count()]
+}
+
+#[test]
+fn a_few_events_in_a_narrow_strip_give_no_point_though_their_flanks_are_empty() {
+    let counts: Vec<_> = (0..20).into_par_iter().map(false_and_lost_in_a_narrow_strip).collect();
+    let total = |kind: usize| counts.iter().map(|pass| pass[kind]).sum::<usize>();
+    // A pass has 13 bins with returns. Its first and last are cut short, and such thin flanks cannot always prove them.
+    assert!(total(0) == 0 && total(1) <= 20 * 13 / 50, "{counts:?}");
 }

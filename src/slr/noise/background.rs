@@ -97,9 +97,17 @@ impl Background {
 
     /// The noise in a band about the centre, for each event in the flanks.
     pub fn band_over_flanks(&self, half_width_ps: f64) -> f64 {
-        // Part of the flanks may lie outside the gate.
-        let filled_ps = (self.gross_count as f64 / self.level.density()).min(2.0 * (self.outer_ps - self.inner_ps));
-        2.0 * half_width_ps / filled_ps
+        2.0 * half_width_ps / self.flanks_ps()
+    }
+
+    /// The noise in one part of a pass, from each part's count in the flanks.
+    pub fn mean_level(&self, in_flanks: impl ExactSizeIterator<Item = usize>) -> Level {
+        Level::even(in_flanks.len() as f64 * self.flanks_ps(), in_flanks.sum())
+    }
+
+    /// The width of both flanks, less what lies outside the gate.
+    fn flanks_ps(&self) -> f64 {
+        (self.gross_count as f64 / self.level.density()).min(2.0 * (self.outer_ps - self.inner_ps))
     }
 }
 

@@ -16,6 +16,7 @@ use crate::slr::failure::Failure;
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::calibration_shape;
+use crate::slr::noise::level::Level;
 use crate::slr::span::Span;
 
 /// Flight times that show whether a station writes a 13th decimal. Derived: 20 chance zeros do not happen.
@@ -117,14 +118,15 @@ fn places(pass: &Pass, returns: &Returns, trend: &Trend, rules: &Rules) -> Vec<P
 
 pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, rules: &Rules) -> Binned {
     let places = places(pass, returns, trend, rules);
-    let binner = Binner { returns, trend, kept, rules, fire_rate_hz: pass.fire_rate_hz(&returns.configuration) };
+    let in_flanks = places.iter().map(|place| trend.background.flank_count(&trend.residuals_ps[place.events.clone()]));
+    let usual_noise = trend.background.mean_level(in_flanks);
+    let binner =
+        Binner { returns, trend, kept, rules, usual_noise, fire_rate_hz: pass.fire_rate_hz(&returns.configuration) };
     let at_once = EVENTS_IN_A_TASK * places.len() / returns.len() + 1;
     let drafts: Vec<Draft> = places.par_iter().with_min_len(at_once).filter_map(|place| binner.draft(place)).collect();
-    // Where most bins have no noise at all, a lone return in such a bin needs no more proof.
-    let is_pass_quiet = 2 * drafts.iter().filter(|draft| draft.evidence.is_quiet).count() > drafts.len();
     let refusal = |Draft { events, evidence, .. }: &Draft| match events.count() as usize {
         count if count < rules.min_returns => Some(Refusal::TooFew),
-        _ if evidence.is_significant || is_pass_quiet && evidence.is_quiet => None,
+        _ if evidence.is_significant => None,
         _ => Some(Refusal::Noise),
     };
     let accepted = || drafts.iter().filter(|draft| refusal(draft).is_none());
@@ -212,6 +214,7 @@ struct Binner<'a> {
     trend: &'a Trend,
     kept: &'a Kept,
     rules: &'a Rules,
+    usual_noise: Level,
     fire_rate_hz: Option<f64>,
 }
 
@@ -224,7 +227,7 @@ impl Binner<'_> {
         let freedom = if count < MANY_RETURNS { self.freedom(&stretches, nearest) } else { Freedom::default() };
         let content =
             Content { events: place.events.clone(), stretches: &stretches, count, leverage: freedom.leverage };
-        let evidence = significance::weigh(self.trend, self.kept, &content, self.rules.false_alarm);
+        let evidence = significance::weigh(self.trend, self.kept, &content, &self.usual_noise, self.rules.false_alarm);
         let drift = moments.drift(&moments.residuals.shape());
         Some(Draft { place, stretches, events: moments.residuals, nearest, drift, freedom, evidence })
     }

@@ -7,6 +7,7 @@ use super::screening::Kept;
 use crate::series::sampling;
 use crate::slr::fit::trend::Trend;
 use crate::slr::noise::background::{Background, band_count};
+use crate::slr::noise::level::{Level, SELDOM};
 
 /// Events that are enough to tell a bin's background. Chosen.
 const BACKGROUND_SAMPLE: usize = 30_000;
@@ -19,8 +20,6 @@ pub(super) struct Evidence {
     /// How many of the kept returns are noise, by estimate.
     pub noise: f64,
     pub is_significant: bool,
-    /// Whether the bin has no noise at all.
-    pub is_quiet: bool,
 }
 
 /// A bin's events.
@@ -34,7 +33,8 @@ pub(super) struct Content<'a> {
     pub leverage: f64,
 }
 
-pub(super) fn weigh(trend: &Trend, kept: &Kept, bin: &Content, false_alarm: f64) -> Evidence {
+/// `usual` is the noise in one bin, as all the bins of the pass show it.
+pub(super) fn weigh(trend: &Trend, kept: &Kept, bin: &Content, usual: &Level, false_alarm: f64) -> Evidence {
     let Content { stretches, count, .. } = *bin;
     let center_ps = kept.low_ps.midpoint(kept.high_ps);
     let window_ps = (kept.high_ps - kept.low_ps).max(2.0 * trend.band.sigma);
@@ -55,13 +55,16 @@ pub(super) fn weigh(trend: &Trend, kept: &Kept, bin: &Content, false_alarm: f64)
     // There are two tests, and in the first, having chosen the stretches counts as trials.
     let ln_limit = (false_alarm / 2.0).ln();
     let ln_trials = 2.0 * stretches.len() as f64 * (count as f64 + background.gross_count as f64 * scale).ln();
+    // Empty flanks say little in a narrow strip, so the whole pass must bear them out.
+    let is_quiet = || {
+        whole_background.level.count == 0
+            && (count > spent || count == whole.len())
+            && (usual.density() * window_ps < SELDOM || usual.ln_chance(count, window_ps) <= ln_limit)
+    };
     Evidence {
         noise: (scale * background.level.density() * window_ps).min(count as f64),
         is_significant: ln_chance(&sample, &background) + ln_trials <= ln_limit
-            || ln_chance(whole, &whole_background) <= ln_limit,
-        is_quiet: match count {
-            MANY_RETURNS.. => background.level.count == 0,
-            _ => whole_background.level.count == 0 && (count > spent || count == whole.len()),
-        },
+            || ln_chance(whole, &whole_background) <= ln_limit
+            || is_quiet(),
     }
 }
