@@ -97,7 +97,7 @@ fn peak<'a>(
     let [low_ps, high_ps] = crate::series::stats::extremes(core_ps);
     let guess =
         Guess { center_ps, sigma_ps: (high_ps - low_ps).max(ROUNDING_PS), room_ps: f64::INFINITY, k: options.clip };
-    let (band, background) = clip_in_noise(values_ps, &guess)?;
+    let (band, background) = clip_in_noise(values_ps, values_ps, &guess)?;
     let noise = background.level.density() * 2.0 * band.half_width;
     let stands_out =
         background.level.ln_chance(band.count, 2.0 * band.half_width) + LN_TRIALS <= options.false_alarm.ln();

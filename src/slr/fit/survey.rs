@@ -41,7 +41,8 @@ impl Survey {
     /// The width comes from the residuals in `seen`.
     pub fn new(residuals: &[f64], seen: &[Range<usize>], guess: &Guess) -> Option<Self> {
         let sample = sampling::within(residuals, seen, WIDTH_SAMPLE);
-        let (band, background) = clip_in_noise(&sample, guess)?;
+        let whole = sampling::within(residuals, std::slice::from_ref(&(0..residuals.len())), WIDTH_SAMPLE);
+        let (band, background) = clip_in_noise(&sample, &whole, guess)?;
         let half_width_ps = band.half_width.max(BAND_SIGMAS * band.sigma);
         let present = presence::stretches(residuals, half_width_ps, &background.about(band.center));
         Some(Self { present, band, background, share: band.count as f64 / sample.len() as f64 })
@@ -62,13 +63,15 @@ fn start_ps(sample: &[f64], guess: &Guess) -> f64 {
     if is_quiet { (WIDE_START_SIGMAS * sigma_ps).max(WIDE_START_PS) } else { k * sigma_ps }.min(room_ps)
 }
 
-/// The signal's converged clip and the background, estimated together.
-pub(crate) fn clip_in_noise(sample: &[f64], guess: &Guess) -> Option<(Band, Background)> {
+/// The signal's converged clip and the background, estimated together. The events of the `whole` pass show how far from
+/// the track any were stored, which the few of the satellite's own times may not.
+pub(crate) fn clip_in_noise(sample: &[f64], whole: &[f64], guess: &Guess) -> Option<(Band, Background)> {
     let mut center_ps = guess.center_ps;
     let mut half_width_ps = start_ps(sample, guess);
     for round in 1.. {
         let sigma_ps = half_width_ps / guess.k.max(BAND_SIGMAS);
-        let background = Background::measure(sample, center_ps, sigma_ps);
+        let reach_ps = Background::measure(whole, center_ps, sigma_ps).reach_ps;
+        let background = Background::within(sample, center_ps, sigma_ps, reach_ps);
         let band = clip::converge(sample, guess.k, center_ps, half_width_ps, background.level.density())?;
         let band =
             Band { sigma: band.sigma.max(ROUNDING_PS), half_width: band.half_width.max(ROUNDING_PS * guess.k), ..band };
@@ -87,14 +90,27 @@ mod tests {
 
     use super::*;
 
-    #[test]
-    fn the_noise_is_seen_in_a_strip_that_is_little_wider_than_the_track() {
+    const GUESS: Guess = Guess { center_ps: 0.0, sigma_ps: 430.0, room_ps: f64::INFINITY, k: 3.0 };
+
+    /// A thick track, and then noise that is even over 6.4 ns.
+    fn strip(returns: u32, noise: u32) -> Vec<f64> {
         let shares = |count: u32| (0..count).map(move |k| (f64::from(k) + 0.5) / f64::from(count));
         let track = Normal::new(0.0, 450.0).unwrap();
-        let returns = shares(20_000).map(|share| track.inverse_cdf(share));
-        let sample: Vec<f64> = returns.chain(shares(200).map(|share| 6400.0 * (share - 0.5))).collect();
-        let guess = Guess { center_ps: 0.0, sigma_ps: 430.0, room_ps: f64::INFINITY, k: 3.0 };
-        let (_, background) = clip_in_noise(&sample, &guess).unwrap();
+        let returns = shares(returns).map(|share| track.inverse_cdf(share));
+        returns.chain(shares(noise).map(|share| 6400.0 * (share - 0.5))).collect()
+    }
+
+    #[test]
+    fn a_strip_is_seen_from_the_noise_of_the_times_without_a_satellite() {
+        let residuals_ps = strip(1000, 50);
+        let survey = Survey::new(&residuals_ps, std::slice::from_ref(&(0..1000)), &GUESS).unwrap();
+        assert!(survey.background.reach_ps < 3200.0, "{:?}", survey.background);
+    }
+
+    #[test]
+    fn the_noise_is_seen_in_a_strip_that_is_little_wider_than_the_track() {
+        let sample = strip(20_000, 200);
+        let (_, background) = clip_in_noise(&sample, &sample, &GUESS).unwrap();
         assert!(background.reach_ps < 3200.0, "{background:?}");
         assert!((background.level.density() * 6400.0 / 200.0 - 1.0).abs() < 0.2, "{background:?}");
     }
