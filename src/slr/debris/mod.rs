@@ -12,7 +12,7 @@ use crate::slr::identify::odds::Origin;
 use crate::slr::identify::{Found, find};
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::Width;
-use crate::slr::noise::mixture::BAND_SIGMAS;
+use crate::slr::noise::background::BAND_SIGMAS;
 use crate::slr::options::Options;
 use crate::slr::predict::model::Model;
 use crate::slr::track::follow::SETTLED_SHARE;

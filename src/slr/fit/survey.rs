@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::series::clip::{self, Band};
 use crate::series::sampling;
-use crate::slr::noise::background::{Background, band_count};
-use crate::slr::noise::mixture::{BAND_SIGMAS, ROUNDING_PS};
+use crate::slr::noise::background::{BAND_SIGMAS, Background, band_count};
+use crate::slr::noise::mixture::ROUNDING_PS;
 use crate::slr::track::presence;
 
 /// Residuals that are enough to tell a width and a background. Derived: they give the width to 0.2 %.

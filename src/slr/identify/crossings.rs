@@ -1,8 +1,8 @@
 //! The times at which the chosen track runs through a line of the instrument, where their events cannot be told apart.
 
 use crate::series::sampling::runs;
+use crate::slr::noise::background::BAND_SIGMAS;
 use crate::slr::noise::gate::Gate;
-use crate::slr::noise::mixture::BAND_SIGMAS;
 use crate::slr::predict::events::Events;
 use crate::slr::span::Span;
 use crate::slr::track::trace::{NODES, Track};

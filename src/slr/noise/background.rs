@@ -5,6 +5,8 @@
 use super::level::{CELLS, Level, SELDOM};
 use crate::series::stats::{extremes, gather, quantile};
 
+/// The band in which a track's returns are counted, in sigma on each side.
+pub(crate) const BAND_SIGMAS: f64 = 3.0;
 // These were tuned on real passes with noise added.
 /// No event beyond this many sigma is a return, so the flanks begin there.
 pub(crate) const GUARD_SIGMAS: f64 = 5.0;

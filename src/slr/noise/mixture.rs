@@ -1,12 +1,10 @@
 //! A track as a Gaussian on an even background, which tells how likely each event is to be a return.
 
-use super::background::{Background, GUARD_SIGMAS, band_count};
+use super::background::{BAND_SIGMAS, Background, GUARD_SIGMAS, band_count};
 use super::histogram::Histogram;
 use crate::series::stats::Sums;
 use crate::slr::input::width::Width;
 
-/// The band in which a track's returns are counted, in sigma on each side.
-pub(crate) const BAND_SIGMAS: f64 = 3.0;
 /// The scatter of rounding to whole picoseconds. Derived: the root of a twelfth.
 pub(crate) const ROUNDING_PS: f64 = 0.3;
 /// Chosen: enough for an iteration that starts near its result.

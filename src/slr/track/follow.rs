@@ -11,8 +11,8 @@ use super::presence;
 use crate::series::polynomial::{Polynomial, Samples};
 use crate::series::sampling::{stratified, within};
 use crate::slr::input::width::Width;
-use crate::slr::noise::background::Background;
-use crate::slr::noise::mixture::{BAND_SIGMAS, Mixture};
+use crate::slr::noise::background::{BAND_SIGMAS, Background};
+use crate::slr::noise::mixture::Mixture;
 use crate::slr::span::Span;
 
 // These were tuned on simulated passes and on real ones with noise added. A variance is the polynomial's, in units of a

@@ -13,8 +13,8 @@ use super::{leap, parallel, seed};
 use crate::series::order::distinct;
 use crate::series::stats::median;
 use crate::slr::input::width::Width;
+use crate::slr::noise::background::BAND_SIGMAS;
 use crate::slr::noise::gate::{Gate, Setting};
-use crate::slr::noise::mixture::BAND_SIGMAS;
 use crate::slr::predict::events::Events;
 
 // These were tuned on simulated passes and the real ones.
