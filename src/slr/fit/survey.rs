@@ -70,8 +70,7 @@ pub(crate) fn clip_in_noise(sample: &[f64], whole: &[f64], guess: &Guess) -> Opt
     let mut half_width_ps = start_ps(sample, guess);
     for round in 1.. {
         let sigma_ps = half_width_ps / guess.k.max(BAND_SIGMAS);
-        let reach_ps = Background::measure(whole, center_ps, sigma_ps).reach_ps;
-        let background = Background::within(sample, center_ps, sigma_ps, reach_ps);
+        let background = Background::measure(whole, center_ps, sigma_ps).among(sample);
         let band = clip::converge(sample, guess.k, center_ps, half_width_ps, background.level.density())?;
         let band =
             Band { sigma: band.sigma.max(ROUNDING_PS), half_width: band.half_width.max(ROUNDING_PS * guess.k), ..band };

@@ -22,6 +22,7 @@ const FILLED_SHARE: f64 = 0.8;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Background {
     pub center_ps: f64,
+    sigma_ps: f64,
     /// Where the flanks begin and end, on both sides of the centre.
     inner_ps: f64,
     outer_ps: f64,
@@ -62,12 +63,18 @@ impl Background {
         });
         Self {
             center_ps,
+            sigma_ps,
             inner_ps,
             outer_ps: inner_ps + flank_ps,
             reach_ps: inner_ps + room_ps,
             level: Level::between(flanks, cell_ps),
             gross_count: flanks.iter().flatten().sum(),
         }
+    }
+
+    /// The noise among some of the events, which may be too few to show how far the recording reaches.
+    pub fn among(&self, residuals: &[f64]) -> Self {
+        Self::within(residuals, self.center_ps, self.sigma_ps, self.reach_ps)
     }
 
     /// For a few returns, which a thick line on the track could make. Where noise is sparse the flanks are wide, and such

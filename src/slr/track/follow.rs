@@ -248,8 +248,7 @@ impl Follower<'_> {
         let whole = Background::within(&seen.residuals_ps, 0.0, start.sigma_ps, farthest_ps);
         let present = presence::stretches(&seen.residuals_ps, BAND_SIGMAS * start.sigma_ps, &whole);
         let present_ps = within(&seen.residuals_ps, &present, usize::MAX);
-        let background = Background::within(&present_ps, 0.0, start.sigma_ps, whole.reach_ps);
-        let mixture = Mixture::fit(&present_ps, start.sigma_ps, &background, self.width);
+        let mixture = Mixture::fit(&present_ps, start.sigma_ps, &whole.among(&present_ps), self.width);
         let mut chosen = Vec::new();
         let mut weights = Vec::new();
         for k in present.iter().cloned().flatten() {
