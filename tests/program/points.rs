@@ -79,37 +79,61 @@ fn an_even_bin_by_day_has_its_point_at_the_mean_epoch() {
     assert!(epochs.len() >= 20 && epochs.iter().all(|(_, from_mean_s)| from_mean_s.abs() < 10.0), "{epochs:.0?}");
 }
 
-/// Nanosecond pulses at night in a strip of 6 ns, with returns in one bin of five. Gives the points in bins without a
-/// return, and the bins with returns that have no point.
-fn false_and_lost_in_a_narrow_strip(seed: u64) -> [usize; 2] {
+/// Nanosecond pulses, of which the station stores only the events near the track.
+struct Strip {
+    half_width_ps: f64,
+    return_rate: f64,
+    noise_share: f64,
+    /// Of every five bins.
+    bins_with_returns: i64,
+}
+
+impl Strip {
     const BIN_S: f64 = 5.0;
-    let scenario = Scenario {
-        seed,
-        duration_s: Some(300.0),
-        return_rate: 0.01,
-        jitter_ps: 430.0,
-        noise_share: 0.42,
-        scintillation: 0.0,
-        ..Scenario::default()
-    };
-    let bin = |time_s: f64| (time_s / BIN_S) as i64;
-    let mut simulation = scenario.simulate().unwrap();
-    let is_stored = |one: &&Event| simulation.residual_ps(one).abs() < 3000.0;
-    let is_clear = |one: &&Event| !one.is_signal || bin(one.time_s()) % 5 == 0;
-    simulation.events = simulation.events.iter().filter(is_stored).filter(is_clear).cloned().collect();
-    let (pass, orbits) = simulation.read().unwrap();
-    let mut options = Options::default();
-    options.bin_s = Some(BIN_S);
-    let points = process(&pass, &orbits, &options).normal_points();
-    let found: BTreeSet<i64> = points.iter().map(|point| bin(simulation.time_s(point))).collect();
-    let due: BTreeSet<i64> = simulation.signal().map(|one| bin(one.time_s())).collect();
-    [found.difference(&due).count(), due.difference(&found).count()]
+
+    /// In 20 passes of 60 bins: the points in bins without a return, and the bins with returns that have no point.
+    fn false_and_lost(&self) -> [usize; 2] {
+        let counts: Vec<_> = (0..20).into_par_iter().map(|seed| self.false_and_lost_in(seed)).collect();
+        [0, 1].map(|kind| counts.iter().map(|pass| pass[kind]).sum())
+    }
+
+    fn false_and_lost_in(&self, seed: u64) -> [usize; 2] {
+        let scenario = Scenario {
+            seed,
+            duration_s: Some(300.0),
+            return_rate: self.return_rate,
+            jitter_ps: 430.0,
+            noise_share: self.noise_share,
+            scintillation: 0.0,
+            ..Scenario::default()
+        };
+        let bin = |time_s: f64| (time_s / Self::BIN_S) as i64;
+        let mut simulation = scenario.simulate().unwrap();
+        let is_stored = |one: &&Event| simulation.residual_ps(one).abs() < self.half_width_ps;
+        let is_clear = |one: &&Event| !one.is_signal || bin(one.time_s()) % 5 < self.bins_with_returns;
+        simulation.events = simulation.events.iter().filter(is_stored).filter(is_clear).cloned().collect();
+        let (pass, orbits) = simulation.read().unwrap();
+        let mut options = Options::default();
+        options.bin_s = Some(Self::BIN_S);
+        let points = process(&pass, &orbits, &options).normal_points();
+        let found: BTreeSet<i64> = points.iter().map(|point| bin(simulation.time_s(point))).collect();
+        let due: BTreeSet<i64> = simulation.signal().map(|one| bin(one.time_s())).collect();
+        [found.difference(&due).count(), due.difference(&found).count()]
+    }
 }
 
 #[test]
 fn a_few_events_in_a_narrow_strip_give_no_point_though_their_flanks_are_empty() {
-    let counts: Vec<_> = (0..20).into_par_iter().map(false_and_lost_in_a_narrow_strip).collect();
-    let total = |kind: usize| counts.iter().map(|pass| pass[kind]).sum::<usize>();
+    let strip = Strip { half_width_ps: 3000.0, return_rate: 0.01, noise_share: 0.42, bins_with_returns: 1 };
+    let [false_points, lost] = strip.false_and_lost();
     // A pass has 13 bins with returns. Its first and last are cut short, and such thin flanks cannot always prove them.
-    assert!(total(0) == 0 && total(1) <= 20 * 13 / 50, "{counts:?}");
+    assert!(false_points == 0 && lost <= 20 * 13 / 50, "{false_points} {lost}");
+}
+
+#[test]
+fn dense_noise_gives_no_point_in_a_strip_that_ends_just_beyond_five_sigma() {
+    let strip = Strip { half_width_ps: 2400.0, return_rate: 0.1, noise_share: 0.7, bins_with_returns: 4 };
+    let [false_points, lost] = strip.false_and_lost();
+    // Of about 980 bins, three are a pass's first or last second, which a bin of noise alone parts from the rest.
+    assert!(false_points == 0 && lost <= 3, "{false_points} {lost}");
 }

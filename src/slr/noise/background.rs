@@ -80,6 +80,9 @@ impl Background {
     /// For a few returns, which a thick line on the track could make. Where noise is sparse the flanks are wide, and such
     /// a line is lost in them. So their nearest parts count instead, if chance seldom makes those so much denser.
     pub fn wary(residuals: &[f64], center_ps: f64, sigma_ps: f64, reach_ps: f64) -> Self {
+        // So few returns have no tails to speak of, and in a narrow strip the flanks can move in as far as the band.
+        let band_ps = BAND_SIGMAS * sigma_ps;
+        let sigma_ps = ((reach_ps - band_ps).max(band_ps) / GUARD_SIGMAS).min(sigma_ps);
         let wide = Self::within(residuals, center_ps, sigma_ps, reach_ps);
         let near = Self::within(residuals, center_ps, sigma_ps, wide.reach_ps.min(FLANK_SIGMAS * sigma_ps));
         if wide.level.ln_chance(near.level.count, near.level.width_ps) < SELDOM.ln() { near } else { wide }

@@ -74,6 +74,13 @@ fn a_stored_strip_has_its_own_level_and_reach() {
 }
 
 #[test]
+fn a_wary_estimate_has_the_level_of_a_strip_that_ends_before_the_usual_flanks_begin() {
+    let strip = &residuals(1000, |_| [-240.0, 240.0])[1950..];
+    let found = Background::wary(strip, 0.0, SIGMA_PS, 6.0 * SIGMA_PS).level.density();
+    assert!((found * 480.0 / 1000.0 - 1.0).abs() < 0.15, "{found}");
+}
+
+#[test]
 fn without_noise_the_level_is_zero() {
     assert_eq!(Background::measure(&residuals(0, |_| [0.0, 1.0]), 0.0, SIGMA_PS).level.count, 0);
 }
