@@ -137,3 +137,9 @@ fn dense_noise_gives_no_point_in_a_strip_that_ends_just_beyond_five_sigma() {
     // Of about 980 bins, three are a pass's first or last second, which a bin of noise alone parts from the rest.
     assert!(false_points == 0 && lost <= 3, "{false_points} {lost}");
 }
+
+#[test]
+fn noise_gives_no_point_in_a_strip_that_ends_within_the_tails_of_the_track() {
+    let strip = Strip { half_width_ps: 1900.0, return_rate: 0.1, noise_share: 0.35, bins_with_returns: 4 };
+    assert_eq!(strip.false_and_lost(), [0, 0]);
+}

@@ -3,7 +3,7 @@
 //! All functions take residuals in picoseconds; NaN stands for an event where the trend is not known.
 
 use super::level::{CELLS, Level, SELDOM};
-use crate::series::stats::{extremes, gather, quantile};
+use crate::series::stats::{extremes, gather, ln_binomial_tail, quantile};
 
 /// The band in which a track's returns are counted, in sigma on each side.
 pub(crate) const BAND_SIGMAS: f64 = 3.0;
@@ -86,6 +86,18 @@ impl Background {
         let wide = Self::within(residuals, center_ps, sigma_ps, reach_ps);
         let near = Self::within(residuals, center_ps, sigma_ps, wide.reach_ps.min(FLANK_SIGMAS * sigma_ps));
         if wide.level.ln_chance(near.level.count, near.level.width_ps) < SELDOM.ln() { near } else { wide }
+    }
+
+    /// The noise of a strip that ends before the flanks begin, if these events of the times with few returns show one.
+    /// It looks like the track's own tails, but those grow with the returns, and so have the same share of `all` events.
+    pub fn among_the_tails(&self, lulls: &[f64], all: &[f64]) -> Option<Self> {
+        let [band_ps, guard_ps] = [BAND_SIGMAS, GUARD_SIGMAS].map(|sigmas| sigmas * self.sigma_ps);
+        let counts = |events| [band_ps, -1.0].map(|from_ps| count_between(events, self.center_ps, from_ps, guard_ps));
+        let [[in_tails, near], [all_in_tails, all_near]] = [lulls, all].map(counts);
+        let known_noise = self.level.density() * 2.0 * (guard_ps - band_ps);
+        let share = (all_in_tails + 1) as f64 / (all_near + 2) as f64 + known_noise / near.max(1) as f64;
+        let is_more = ln_binomial_tail(in_tails, near, share) < SELDOM.ln();
+        is_more.then(|| Self::wary(lulls, self.center_ps, self.sigma_ps, self.reach_ps.min(guard_ps)))
     }
 
     /// How far from a track the events are needed to measure noise of about this density, with some to spare.

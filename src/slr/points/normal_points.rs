@@ -8,7 +8,7 @@ use super::epoch::Choice;
 use super::rules::{Rules, bin_of};
 use super::screening::Kept;
 use super::signal::{Net, Signal};
-use super::significance::{self, Content, Evidence, MANY_RETURNS};
+use super::significance::{Content, Evidence, MANY_RETURNS, Test};
 use crate::format::crd::{NormalRecord, Pass};
 use crate::geodesy::time::{TICKS_PER_PS, seconds, ticks};
 use crate::series::stats::{Distribution, Shape, Sums, median};
@@ -16,7 +16,6 @@ use crate::slr::failure::Failure;
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::calibration_shape;
-use crate::slr::noise::level::Level;
 use crate::slr::span::Span;
 
 /// Flight times that show whether a station writes a 13th decimal. Derived: 20 chance zeros do not happen.
@@ -118,10 +117,8 @@ fn places(pass: &Pass, returns: &Returns, trend: &Trend, rules: &Rules) -> Vec<P
 
 pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, rules: &Rules) -> Binned {
     let places = places(pass, returns, trend, rules);
-    let in_flanks = places.iter().map(|place| trend.background.flank_count(&trend.residuals_ps[place.events.clone()]));
-    let usual_noise = trend.background.mean_level(in_flanks);
-    let binner =
-        Binner { returns, trend, kept, rules, usual_noise, fire_rate_hz: pass.fire_rate_hz(&returns.configuration) };
+    let test = Test::new(trend, kept, places.iter().map(|place| place.events.clone()).collect());
+    let binner = Binner { returns, trend, kept, rules, test, fire_rate_hz: pass.fire_rate_hz(&returns.configuration) };
     let at_once = EVENTS_IN_A_TASK * places.len() / returns.len() + 1;
     let drafts: Vec<Draft> = places.par_iter().with_min_len(at_once).filter_map(|place| binner.draft(place)).collect();
     let refusal = |Draft { events, evidence, .. }: &Draft| match events.count() as usize {
@@ -214,7 +211,7 @@ struct Binner<'a> {
     trend: &'a Trend,
     kept: &'a Kept,
     rules: &'a Rules,
-    usual_noise: Level,
+    test: Test<'a>,
     fire_rate_hz: Option<f64>,
 }
 
@@ -227,7 +224,7 @@ impl Binner<'_> {
         let freedom = if count < MANY_RETURNS { self.freedom(&stretches, nearest) } else { Freedom::default() };
         let content =
             Content { events: place.events.clone(), stretches: &stretches, count, leverage: freedom.leverage };
-        let evidence = significance::weigh(self.trend, self.kept, &content, &self.usual_noise, self.rules.false_alarm);
+        let evidence = self.test.weigh(&content, self.rules.false_alarm);
         let drift = moments.drift(&moments.residuals.shape());
         Some(Draft { place, stretches, events: moments.residuals, nearest, drift, freedom, evidence })
     }
