@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::plot::{BLACK, BLUE, GREEN, ORANGE};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::seconds;
+use crate::series::sampling::thinned;
 use crate::series::stats::quantile;
 use crate::slr::Failure;
 use crate::slr::points::normal_points::Bin;
@@ -80,7 +81,7 @@ pub(crate) fn curves(configuration: &Configuration, baseline_ps: &dyn Fn(f64) ->
 
 /// All but the absurd events, with a margin.
 pub(crate) fn overview_ps(residuals_ps: &[f64]) -> [f64; 2] {
-    let mut sample: Vec<f64> = residuals_ps.iter().step_by(residuals_ps.len() / OVERVIEW_SAMPLE + 1).copied().collect();
+    let mut sample: Vec<f64> = thinned(residuals_ps, OVERVIEW_SAMPLE).collect();
     let [low, high] = [OVERVIEW_CUT, 1.0 - OVERVIEW_CUT].map(|share| quantile(&mut sample, share));
     let margin = (OVERVIEW_MARGIN * (high - low)).max(1.0);
     [low - margin, high + margin]

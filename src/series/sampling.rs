@@ -49,6 +49,11 @@ fn scramble(index: usize) -> u32 {
     ((index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
 }
 
+/// Every so many of the values, so that at most `most` are left.
+pub(crate) fn thinned<T: Copy>(values: &[T], most: usize) -> impl Iterator<Item = T> {
+    values.iter().copied().step_by(values.len().div_ceil(most).max(1))
+}
+
 /// The values of these stretches, thinned to about `most`.
 pub(crate) fn within(values: &[f64], stretches: &[Range<usize>], most: usize) -> Vec<f64> {
     const CHUNK: usize = 64;

@@ -8,6 +8,7 @@ use std::f64::consts::{E, TAU};
 use super::ascending::{Ascending, FEWEST_IN_A_PEAK};
 use crate::series::clip::{Band, USUAL_CLIP};
 use crate::series::rounding::least_step;
+use crate::series::sampling::thinned;
 
 // These were tuned on simulated series of 8 to 1,000 values.
 /// More values are thinned to about this many.
@@ -57,7 +58,7 @@ impl Inner {
 impl Ascending {
     pub(super) fn inner_peak(&self, band: &Band) -> Option<Inner> {
         let kept = self.within(band.center, band.half_width);
-        let some = Self(kept.iter().copied().step_by(kept.len().div_ceil(MOST_VALUES).max(1)).collect());
+        let some = Self(thinned(kept, MOST_VALUES).collect());
         let count = some.0.len();
         let lengths = [2, 4].map(|part| (count / part).max(FEWEST_IN_A_PEAK));
         let is_peak = |inner: &Inner| {

@@ -8,6 +8,7 @@ use std::f32::consts::TAU;
 use std::ops::Range;
 
 use crate::geodesy::time::TICKS_PER_PS;
+use crate::series::sampling::thinned;
 use crate::slr::input::returns::Returns;
 use crate::slr::track::follow::MOST_FITTED;
 
@@ -23,8 +24,7 @@ struct Phases(Vec<f64>);
 impl Phases {
     fn new(indices: &[usize], most: usize, ticks: impl Fn(usize) -> i64) -> Self {
         let period = (COMMON_PERIOD_PS * TICKS_PER_PS) as i64;
-        let some = indices.iter().step_by(indices.len().div_ceil(most).max(1));
-        Self(some.map(|&index| ticks(index).rem_euclid(period) as f64 / period as f64).collect())
+        Self(thinned(indices, most).map(|index| ticks(index).rem_euclid(period) as f64 / period as f64).collect())
     }
 
     /// The strongest of these harmonics, and the squared mean of its phases: 1 for a perfect comb, and for no event.

@@ -10,7 +10,7 @@ use super::level::SAMPLE;
 use super::moves::{self, APART_SIGMAS, JITTER_PS};
 use super::profile::Profile;
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
-use crate::series::sampling::stratified;
+use crate::series::sampling::{stratified, thinned};
 use crate::series::stats::{quantile, robust_sigma};
 use crate::slr::predict::events::Events;
 
@@ -44,7 +44,7 @@ pub(crate) struct Gate {
 
 /// The first and the last of these delays, but for a few stray ones.
 pub(crate) fn edges_ps(delays_ps: &[f64]) -> [f64; 2] {
-    let mut some: Vec<f64> = delays_ps.iter().step_by(delays_ps.len() / SAMPLE + 1).copied().collect();
+    let mut some: Vec<f64> = thinned(delays_ps, SAMPLE).collect();
     [BEYOND_AN_EDGE, 1.0 - BEYOND_AN_EDGE].map(|share| quantile(&mut some, share))
 }
 

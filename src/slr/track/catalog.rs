@@ -5,6 +5,7 @@ use super::follow::{Followed, Follower, MOST_FITTED, SETTLED_SHARE, widest_ps};
 use super::parallel;
 use super::trace::Track;
 use crate::series::order::distinct;
+use crate::series::sampling::thinned;
 use crate::series::stats::{extremes, robust_sigma};
 use crate::series::trend::iterate;
 use crate::slr::input::width::Width;
@@ -116,9 +117,7 @@ impl<'a> Catalog<'a> {
     /// One curve through both parts, if that leaves each about as thin as it is.
     fn common_curve(&self, parts: [Part; 2]) -> Option<Common> {
         let Events { returns, model, .. } = *self.events;
-        let some = parts.map(|(_, members)| -> Vec<usize> {
-            members.iter().copied().step_by(members.len().div_ceil(MOST_FITTED / 4).max(1)).collect()
-        });
+        let some = parts.map(|(_, members)| thinned(members, MOST_FITTED / 4).collect::<Vec<_>>());
         let indices = some.concat();
         let both = model.samples(returns, &indices);
         let [from_s, to_s] = extremes(both.time.iter().copied());

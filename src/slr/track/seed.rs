@@ -7,6 +7,7 @@ use super::corridor::Region;
 use super::follow::{Followed, Follower};
 use super::significance::{self, Chooser};
 use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::sampling::thinned;
 use crate::slr::noise::baseline::Baseline;
 use crate::slr::noise::level::SELDOM;
 use crate::slr::span::Span;
@@ -33,10 +34,9 @@ fn fullest(voters: &[&Voter], cell_ps: f64) -> Vec<usize> {
         let curve = f64::from(tilt) * voter.along + f64::from(bend) * (1.0 - voter.along.powi(2));
         (voter.offset_ps / cell_ps - curve + f64::from(2 * CELLS)) as usize
     };
-    let some = || voters.iter().step_by(voters.len().div_ceil(MOST_VOTERS).max(1));
     let best_of = |shape: (i32, i32)| {
         let mut counts = [0u32; 4 * CELLS as usize + 2];
-        some().for_each(|voter| counts[cell_of(voter, shape)] += 1);
+        thinned(voters, MOST_VOTERS).for_each(|voter| counts[cell_of(voter, shape)] += 1);
         (0..counts.len() - 1).map(|cell| (counts[cell] + counts[cell + 1], cell, shape)).max()
     };
     let changes = || -CELLS / 2..=CELLS / 2;
