@@ -3,6 +3,7 @@
 use super::corridor::Region;
 use super::follow::{Followed, Follower, MOST_FITTED, SETTLED_SHARE, widest_ps};
 use super::parallel;
+use super::start::Start;
 use super::trace::Track;
 use crate::series::order::distinct;
 use crate::series::sampling::thinned;
@@ -23,13 +24,6 @@ const JOINED_BEND: f64 = 1.0 / 3.0;
 
 /// A track, and some of its members.
 type Part<'a> = (&'a Track, &'a [usize]);
-
-/// A curve through two parts, as a start for the follower.
-struct Common {
-    degree: usize,
-    places: Vec<usize>,
-    sigma_ps: f64,
-}
 
 pub(crate) struct Catalog<'a> {
     events: &'a Events<'a>,
@@ -114,8 +108,8 @@ impl<'a> Catalog<'a> {
         full.sigma_ps <= ALIKE_WIDTHS * weak.sigma_ps && 2 * near > weak.course_s.len()
     }
 
-    /// One curve through both parts, if that leaves each about as thin as it is.
-    fn common_curve(&self, parts: [Part; 2]) -> Option<Common> {
+    /// The start and the degree of one curve through both parts, if that leaves each about as thin as it is.
+    fn common_curve(&self, parts: [Part; 2]) -> Option<(Start, usize)> {
         let Events { returns, model, .. } = *self.events;
         let some = parts.map(|(_, members)| thinned(members, MOST_FITTED / 4).collect::<Vec<_>>());
         let indices = some.concat();
@@ -132,17 +126,13 @@ impl<'a> Catalog<'a> {
             robust_sigma(curve.polynomial.residuals(&own)) <= widest_ps(own_ps.max(track.sigma_ps), members.len())
         };
         let places = distinct(self.events.places_of(&curve.members.iter().map(|&k| indices[k]).collect::<Vec<_>>()));
-        parts.into_iter().zip(&some).all(stays_thin).then(|| Common {
-            degree: curve.polynomial.degree(),
-            places,
-            sigma_ps,
-        })
+        parts.into_iter().zip(&some).all(stays_thin).then(|| (Start { places, sigma_ps }, curve.polynomial.degree()))
     }
 
     /// One track through both parts, if that keeps most of each. It may have no other taken events, or it could
     /// be drawn to a close neighbour.
     fn through(&self, parts: [Part; 2]) -> Option<Track> {
-        let Common { places, sigma_ps, .. } = self.common_curve(parts)?;
+        let (Start { places, sigma_ps }, _) = self.common_curve(parts)?;
         let mut taken = self.taken.clone();
         parts.iter().flat_map(|(_, members)| self.events.places_of(members)).for_each(|place| taken[place] = false);
         let followed =
@@ -176,7 +166,8 @@ impl<'a> Catalog<'a> {
         let [(a_before, a_after), (b_before, b_after)] =
             [a, b].map(|track| track.members.split_at(track.members.partition_point(|&index| index < first)));
         let swapped = [[(a, a_before), (b, b_after)], [(b, b_before), (a, a_after)]];
-        let degrees: Option<usize> = swapped.into_iter().map(|parts| Some(self.common_curve(parts)?.degree)).sum();
+        let degrees: Option<usize> =
+            swapped.into_iter().map(|parts| self.common_curve(parts).map(|(_, degree)| degree)).sum();
         if a.is_as_wide_as(b)
             && degrees.is_some_and(|degrees| degrees < a.polynomial.degree() + b.polynomial.degree())
             && let [Some(first), Some(second)] = swapped.map(|parts| self.through(parts))
