@@ -44,7 +44,7 @@ impl Survey {
         let whole = sampling::within(residuals, std::slice::from_ref(&(0..residuals.len())), WIDTH_SAMPLE);
         let (band, background) = clip_in_noise(&sample, &whole, guess)?;
         let half_width_ps = band.half_width.max(BAND_SIGMAS * band.sigma);
-        let present = presence::stretches(residuals, half_width_ps, &background.about(band.center));
+        let present = presence::stretches(residuals, half_width_ps, &background);
         Some(Self { present, band, background, share: band.count as f64 / sample.len() as f64 })
     }
 
@@ -70,11 +70,12 @@ pub(crate) fn clip_in_noise(sample: &[f64], whole: &[f64], guess: &Guess) -> Opt
     let mut half_width_ps = start_ps(sample, guess);
     for round in 1.. {
         let sigma_ps = half_width_ps / guess.k.max(BAND_SIGMAS);
-        let background = Background::measure(whole, center_ps, sigma_ps).among(sample);
+        let mut background = Background::measure(whole, center_ps, sigma_ps).among(sample);
         let band = clip::converge(sample, guess.k, center_ps, half_width_ps, background.level.density())?;
         let band =
             Band { sigma: band.sigma.max(ROUNDING_PS), half_width: band.half_width.max(ROUNDING_PS * guess.k), ..band };
         if round == MOST_ROUNDS || SETTLED_WIDTHS.contains(&(band.sigma / sigma_ps)) {
+            background.center_ps = band.center;
             return Some((band, background));
         }
         center_ps = band.center;

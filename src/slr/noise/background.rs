@@ -105,11 +105,6 @@ impl Background {
         (4.0 * ENOUGH_EVENTS / density).min(UNSEEN_REACH_PS).max(FLANK_SIGMAS * sigma_ps)
     }
 
-    /// The same noise, about a centre that has moved a little.
-    pub fn about(self, center_ps: f64) -> Self {
-        Self { center_ps, ..self }
-    }
-
     /// The share by which the density grows in a picosecond. A detector that stops at its first photon makes it fall.
     pub fn tilt(&self) -> f64 {
         2.0 * self.level.imbalance / (self.inner_ps + self.outer_ps)
