@@ -49,7 +49,7 @@ pub(crate) fn rates(returns: &Returns, trend: &Trend, fire_rate_hz: f64, resolve
         let window = &cells[cell.saturating_sub(CELLS_IN_A_WINDOW / 2)..(cell + CELLS_IN_A_WINDOW / 2 + 1).min(count)];
         let sum = |of: fn(&Counts) -> f64| window.iter().map(of).sum::<f64>();
         let signal =
-            sum(|one| one.in_band) - sum(|one| one.in_flanks) * trend.background.band_over_flanks(half_width_ps);
+            sum(|one| one.in_band) - sum(|one| one.in_flanks) * 2.0 * half_width_ps / trend.background.flanks_ps();
         let armed = sum(|one| one.shots) - if is_single_stop { sum(|one| one.ahead) } else { 0.0 };
         (signal / armed.max(1.0)).clamp(0.0, 1.0)
     };

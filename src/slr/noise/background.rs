@@ -114,18 +114,14 @@ impl Background {
         count_between(residuals, self.center_ps, self.inner_ps, self.outer_ps)
     }
 
-    /// The noise in a band about the centre, for each event in the flanks.
-    pub fn band_over_flanks(&self, half_width_ps: f64) -> f64 {
-        2.0 * half_width_ps / self.flanks_ps()
-    }
-
     /// The noise in one part of a pass, from each part's count in the flanks.
     pub fn mean_level(&self, in_flanks: impl ExactSizeIterator<Item = usize>) -> Level {
-        Level::even(in_flanks.len() as f64 * self.flanks_ps(), in_flanks.sum())
+        let width_ps = in_flanks.len() as f64 * self.flanks_ps();
+        Level { count: in_flanks.sum(), width_ps, imbalance: 0.0, roughness: 1.0 }
     }
 
     /// The width of both flanks, less what lies outside the gate.
-    fn flanks_ps(&self) -> f64 {
+    pub fn flanks_ps(&self) -> f64 {
         (self.gross_count as f64 / self.level.density()).min(2.0 * (self.outer_ps - self.inner_ps))
     }
 }

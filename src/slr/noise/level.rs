@@ -25,14 +25,10 @@ pub(crate) struct Level {
     /// The later flank's density less the earlier one's, over their sum. It is 0 where only one of them counts.
     pub imbalance: f64,
     /// Above 1 if the cells differ by far more than counting explains, as in a detector's ringing.
-    roughness: f64,
+    pub(super) roughness: f64,
 }
 
 impl Level {
-    pub fn even(width_ps: f64, count: usize) -> Self {
-        Self { count, width_ps, imbalance: 0.0, roughness: 1.0 }
-    }
-
     /// Where the flanks disagree, one may lie outside the gate, and the denser is the safe one.
     pub fn between(flanks: [[usize; CELLS]; 2], cell_ps: f64) -> Self {
         let [ahead, behind] = flanks.map(|cells| Self::of_flank(cells, cell_ps));
@@ -56,7 +52,7 @@ impl Level {
         let step_sigmas = |pair: &[usize]| pair[0].abs_diff(pair[1]) as f64 / ((pair[0] + pair[1] + 1) as f64).sqrt();
         // So few steps give their scatter only to a factor of two. A ripple is no deeper than the level, so more is a track.
         let roughness = (robust_sigma(cells.windows(2).map(step_sigmas)) / 2.0).powi(2).clamp(1.0, 1.0 + 2.0 * typical);
-        Self { roughness, ..Self::even(ordinary().count() as f64 * cell_ps, ordinary().sum()) }
+        Self { count: ordinary().sum(), width_ps: ordinary().count() as f64 * cell_ps, imbalance: 0.0, roughness }
     }
 
     /// Events for each picosecond.

@@ -37,7 +37,7 @@ impl Choice<'_> {
     pub fn nearest_in_a_crowd(&self, epoch: i64, background: &Background) -> Option<usize> {
         let (indices, flanks_before) = self.kept_and_flanks(background);
         let length = ((RUN_OVER_ROOT * (indices.len() as f64).sqrt()) as usize).min(indices.len());
-        let band_over_flanks = background.band_over_flanks((self.kept.high_ps - self.kept.low_ps) / 2.0);
+        let band_over_flanks = (self.kept.high_ps - self.kept.low_ps) / background.flanks_ps();
         let share_of_returns = |k: usize| {
             let first = k.saturating_sub(length / 2).min(indices.len() - length);
             let in_flanks = flanks_before[first + length - 1] - flanks_before[first];

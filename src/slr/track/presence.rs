@@ -49,7 +49,7 @@ pub(crate) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Back
 
 /// The stretches in which the likeliest sequence of states has the satellite present.
 fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
-    let share = 1.0 / (1.0 + background.band_over_flanks(half_width_ps).recip());
+    let share = 2.0 * half_width_ps / (2.0 * half_width_ps + background.flanks_ps());
     let ln_odds = ODDS.map(f64::ln);
     let ln_norms = ODDS.map(|odds| (1.0 - share + share * odds).ln());
     let group = residuals.len().div_ceil(SAMPLE).max(1);
