@@ -222,8 +222,7 @@ impl Band {
         ];
         let is_allowed = |&(waves, degree): &(Waves, usize)| {
             let turns = waves.turns();
-            degree < self.trend_terms.len()
-                && waves.harmonics <= MOST_HARMONICS
+            waves.harmonics <= MOST_HARMONICS
                 && turns >= if waves.frequency_hz < frequency_hz { FEW_TURNS } else { FEWEST_TURNS }
                 && waves.envelope_degree <= HIGHEST_ENVELOPE.min(2 * turns as usize)
                 && self.has_events_for(waves, degree)

@@ -94,12 +94,9 @@ impl Comb<'_> {
         } else {
             // The trend has some power by itself, where the range hardly changes.
             let on_trend = |index: usize| start(index) + ((self.trend_ps)(index) * TICKS_PER_PS) as i64;
+            let of_trend = of_others(Phases::new(self.members, events, on_trend));
             let by_chance = 3.0 / own.0.len() as f64;
-            ln_ratio(
-                Some(of_others(Phases::new(self.members, events, on_trend)))
-                    .filter(|&one| one > by_chance)
-                    .unwrap_or(0.0),
-            )
+            ln_ratio(if of_trend > by_chance { of_trend } else { 0.0 })
         }
     }
 }
