@@ -54,11 +54,11 @@ fn landings(region: &Region, track: &Followed, ln_false_alarm: f64) -> Vec<usize
         let least = spreads[nodes.clone()].iter().copied().fold(f64::INFINITY, f64::min);
         let within = nodes.filter(|&node| spreads[node] <= least * GROWTHS[GROWTHS.len() - 1]);
         let places = within.flat_map(|node| coarse[node]..(coarse[node] + step).min(region.places.end));
-        let beyond = Beyond::new(region, track, places.filter(|&place| !region.taken[place]).collect());
+        let beyond = near_continuation(region, track, places.filter(|&place| !region.taken[place]).collect());
         let stretches: Vec<Range<f64>> = (0..GROWTHS.len())
             .flat_map(|from| GROWTHS[from + 1..].iter().take(3).map(move |to| least * GROWTHS[from]..least * to))
             .collect();
-        let tried = stretches.par_iter().filter_map(|spreads| beyond.fullest(spreads, track.mixture.sigma_ps));
+        let tried = stretches.par_iter().filter_map(|spreads| fullest(&beyond, spreads, track.mixture.sigma_ps));
         let (places, ln_chance) = tried.min_by(|(_, a), (_, b)| a.total_cmp(b))?;
         // A leap is one of many, so it must be as many times less likely in noise than a track.
         (ln_chance + 2.0 * (stretches.len() as f64).ln() <= ln_false_alarm).then_some(places)
@@ -73,30 +73,25 @@ struct Event {
     spread: f64,
 }
 
-struct Beyond(Vec<Event>);
+fn near_continuation(region: &Region, track: &Followed, places: Vec<usize>) -> Vec<Event> {
+    let residuals_ps = track.polynomial().residuals(&region.samples(&places));
+    let is_near = |(_, ps): &(usize, f64)| ps.abs() <= 2.0 * SOUGHT_SIGMAS as f64 * track.mixture.sigma_ps;
+    let (places, residuals_ps): (Vec<usize>, Vec<f64>) = places.into_iter().zip(residuals_ps).filter(is_near).unzip();
+    let rows = spreads(region, track, &places).into_iter().zip(places).zip(residuals_ps);
+    rows.map(|((spread, place), residual_ps)| Event { place, residual_ps, spread }).collect()
+}
 
-impl Beyond {
-    fn new(region: &Region, track: &Followed, places: Vec<usize>) -> Self {
-        let residuals_ps = track.polynomial().residuals(&region.samples(&places));
-        let is_near = |(_, ps): &(usize, f64)| ps.abs() <= 2.0 * SOUGHT_SIGMAS as f64 * track.mixture.sigma_ps;
-        let (places, residuals_ps): (Vec<usize>, Vec<f64>) =
-            places.into_iter().zip(residuals_ps).filter(is_near).unzip();
-        let rows = spreads(region, track, &places).into_iter().zip(places).zip(residuals_ps);
-        Self(rows.map(|((spread, place), residual_ps)| Event { place, residual_ps, spread }).collect())
-    }
-
-    /// The places in the fullest band of one stretch, and the ln of its chance in noise.
-    fn fullest(&self, spreads: &Range<f64>, sigma_ps: f64) -> Option<(Vec<usize>, f64)> {
-        let events: Vec<&Event> = self.0.iter().filter(|event| spreads.contains(&event.spread)).collect();
-        let spread = events.iter().map(|event| event.spread).reduce(|a, b| a + b)? / events.len() as f64;
-        // Each residual as it would be where the spread is the stretch's mean.
-        let residuals_ps: Vec<f64> = events.iter().map(|event| event.residual_ps * spread / event.spread).collect();
-        let sought = ((GUARD_SIGMAS * spread).max(FLANK_SIGMAS) as isize).min(SOUGHT_SIGMAS);
-        let histogram = Histogram::for_peaks(&residuals_ps, 0.0, sigma_ps, sought);
-        let at = histogram.fullest(sought);
-        let ln_chance = histogram.level(at).ln_chance(histogram.peak(at), histogram.peak_ps()) + (sought as f64).ln();
-        let is_in_band = |ps: f64| (ps - at as f64 * sigma_ps).abs() <= histogram.peak_ps() / 2.0;
-        let in_band = events.iter().zip(residuals_ps).filter(|&(_, ps)| is_in_band(ps));
-        Some((in_band.map(|(event, _)| event.place).collect(), ln_chance))
-    }
+/// The places in the fullest band of one stretch, and the ln of its chance in noise.
+fn fullest(beyond: &[Event], spreads: &Range<f64>, sigma_ps: f64) -> Option<(Vec<usize>, f64)> {
+    let events: Vec<&Event> = beyond.iter().filter(|event| spreads.contains(&event.spread)).collect();
+    let spread = events.iter().map(|event| event.spread).reduce(|a, b| a + b)? / events.len() as f64;
+    // Each residual as it would be where the spread is the stretch's mean.
+    let residuals_ps: Vec<f64> = events.iter().map(|event| event.residual_ps * spread / event.spread).collect();
+    let sought = ((GUARD_SIGMAS * spread).max(FLANK_SIGMAS) as isize).min(SOUGHT_SIGMAS);
+    let histogram = Histogram::for_peaks(&residuals_ps, 0.0, sigma_ps, sought);
+    let at = histogram.fullest(sought);
+    let ln_chance = histogram.level(at).ln_chance(histogram.peak(at), histogram.peak_ps()) + (sought as f64).ln();
+    let is_in_band = |ps: f64| (ps - at as f64 * sigma_ps).abs() <= histogram.peak_ps() / 2.0;
+    let in_band = events.iter().zip(residuals_ps).filter(|&(_, ps)| is_in_band(ps));
+    Some((in_band.map(|(event, _)| event.place).collect(), ln_chance))
 }
