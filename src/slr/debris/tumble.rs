@@ -277,10 +277,5 @@ pub(super) fn swing(returns: &Returns, model: &Model, indices: &[usize]) -> Opti
         fit = band.settled(other)?;
     }
     let sigma_ps = band.rms_ps(&fit);
-    let swing = band
-        .retuned(&fit)
-        .filter(|tuned| band.rms_ps(tuned) < (1.0 + SETTLED_SHARE) * band.rms_ps(&fit))
-        .unwrap_or(fit)
-        .swing;
-    (swing.amplitude_ps() > LEAST_AMPLITUDE_PS.max(LEAST_AMPLITUDE_SIGMAS * sigma_ps)).then_some(swing)
+    (fit.swing.amplitude_ps() > LEAST_AMPLITUDE_PS.max(LEAST_AMPLITUDE_SIGMAS * sigma_ps)).then_some(fit.swing)
 }
