@@ -17,6 +17,16 @@ use crate::slr::track::follow::MOST_FITTED;
 const COMMON_PERIOD_PS: f64 = 600_000.0;
 /// Most generators have one of these steps, and none has a finer one.
 const USUAL_STEPS_PS: [f64; 9] = [250.0, 500.0, 1000.0, 2000.0, 2500.0, 4000.0, 5000.0, 10_000.0, 20_000.0];
+/// A saw-tooth has an RMS of its step over the root of 12. Its jitter adds to that, and hides a step of fewer sigma.
+const FINEST_SIGMAS: f64 = 1.5;
+/// For each step: these allow for both clocks, the usual steps, and the strengths that a comb can have.
+const TRIALS: f64 = 150.0;
+/// A coarse timer puts every event exactly on a comb, the noise too.
+const COARSEST_TIMER_PS: f64 = 1000.0;
+const TIMER_COHERENCE: f64 = 0.99;
+/// While the range changes by whole steps from shot to shot, a thick line shows as an arc far thinner than a step.
+const ARC_STEP_SIGMAS: f64 = 20.0;
+const ARC_COHERENCE: f64 = 0.8;
 
 /// Phases within the common period, from 0 to 1.
 struct Phases(Vec<f64>);
@@ -58,8 +68,7 @@ pub(super) struct Comb<'a> {
 impl Comb<'_> {
     pub fn gate_steps(&self) -> f64 {
         let harmonic = |step_ps: f64| (COMMON_PERIOD_PS / step_ps.max(USUAL_STEPS_PS[0])) as usize;
-        // A saw-tooth has an RMS of its step over the root of 12. Its jitter adds to that, and soon hides the comb.
-        let finest_ps = 1.5 * self.sigma_ps;
+        let finest_ps = FINEST_SIGMAS * self.sigma_ps;
         let usual = USUAL_STEPS_PS.into_iter().filter(|&step_ps| step_ps >= finest_ps).map(harmonic);
         // Among so many other steps only a strong comb shows, and for that fewer events serve.
         let others = (harmonic(4.0 * finest_ps).max(1)..harmonic(finest_ps), MOST_FITTED / 8);
@@ -76,8 +85,7 @@ impl Comb<'_> {
     fn ln_ratio(&self, harmonics: Range<usize>, events: usize, start: impl Fn(usize) -> i64) -> f64 {
         let stop = |index: usize| start(index) + self.returns.flight_times[index];
         let own = Phases::new(self.members, events, stop);
-        // Allows for both clocks, the usual steps, and the strengths that a comb can have.
-        let ln_trials = (150.0 * harmonics.len().max(1) as f64).ln();
+        let ln_trials = (TRIALS * harmonics.len().max(1) as f64).ln();
         let (best, coherence) = own.strongest(harmonics);
         let ln_ratio = |explained: f64| own.0.len() as f64 * (coherence - explained) - ln_trials;
         if ln_ratio(0.0) <= 0.0 {
@@ -85,11 +93,10 @@ impl Comb<'_> {
         }
         let step_ps = COMMON_PERIOD_PS / best as f64;
         let of_others = |phases: Phases| phases.strongest(best..best + 1).1;
-        if step_ps <= 1000.0 && coherence.min(of_others(Phases::new(self.noise, events, stop))) > 0.99 {
-            // A coarse timer puts every event exactly on the comb.
+        let of_noise = || of_others(Phases::new(self.noise, events, stop));
+        if step_ps <= COARSEST_TIMER_PS && coherence.min(of_noise()) > TIMER_COHERENCE {
             0.0
-        } else if step_ps > 20.0 * self.sigma_ps && coherence > 0.8 {
-            // While the range changes by whole steps from shot to shot, a thick line shows as a thin arc.
+        } else if step_ps > ARC_STEP_SIGMAS * self.sigma_ps && coherence > ARC_COHERENCE {
             ln_ratio(0.0)
         } else {
             // The trend has some power by itself, where the range hardly changes.
