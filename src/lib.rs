@@ -19,6 +19,7 @@ mod error;
 mod format;
 mod geodesy;
 pub mod gnss;
+// It comes with `cli`, since a feature of its own would cost the tests a further build.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internals;

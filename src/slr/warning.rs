@@ -279,27 +279,15 @@ pub enum Warning {
 }
 
 /// What speaks most for a line of the instrument, and against a satellite.
-///
-/// `Still`, `Steady`, `Locked`, `LikeALine` and `Brief` are too weak to decide, so no result has them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sign {
     /// It lies at the very front of the gate.
     AtFront,
-    /// It is not seen to move against the gate, or to come and go.
-    Still,
-    /// It keeps its place in the gate, and its strength.
-    Steady,
-    /// It follows the gate more closely than a prediction follows a satellite.
-    Locked,
     /// The calibration and the target do not explain its width.
     WrongWidth,
     /// It jumps or bends, as the gate does.
     Jumps,
-    /// It is not clearly unlike the lines that the instrument makes in the same gate.
-    LikeALine,
-    /// It shows in only a small part of the pass, and little else speaks for a satellite.
-    Brief,
     /// It lies at a delay at which the station is known to have a line.
     KnownLine,
     /// Its flight times come in the steps of the gate's generator.

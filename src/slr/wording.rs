@@ -108,13 +108,8 @@ impl Sign {
     pub(crate) fn words(self) -> &'static str {
         match self {
             Self::AtFront => "lies at the very front of the gate",
-            Self::Still => "is not seen to move against the gate, or to come and go",
-            Self::Steady => "keeps its place in the gate, and its strength",
-            Self::Locked => "follows the gate more closely than a prediction follows a satellite",
             Self::WrongWidth => "has a width that the calibration and the target do not explain",
-            Self::LikeALine => "is not clearly unlike the lines that the instrument makes in this gate",
             Self::Jumps => "jumps with the gate, or ends where the gate is moved",
-            Self::Brief => "shows in only a small part of the pass, as a line in a moving gate can",
             Self::KnownLine => "lies at the delay of one of the station's known lines",
             Self::Stepped => "has flight times that come in the steps of the gate",
             Self::FlatTop => "has the flat top that the steps of a gate give",

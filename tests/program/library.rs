@@ -149,7 +149,7 @@ fn failures_and_warnings_are_typed_and_name_the_librarys_own_remedy() {
     assert!(
         matches!(processed.typed_failures()[..], [Failure::NoWavelength { configuration, .. }] if configuration == "std")
     );
-    assert!(processed.failures()[0].ends_with("give Options::wavelength_nm"));
+    assert!(processed.typed_failures()[0].to_string().ends_with("give Options::wavelength_nm"));
 
     options.wavelength_nm = Some(532.0);
     let processed = process(&pass, &orbits, &options);

@@ -54,7 +54,7 @@ impl Simulated {
             missed: full.iter().filter(|bin| !ours.contains(bin)).count(),
             invented: ours.iter().filter(|bin| !true_bins.contains(bin)).count(),
             warnings: processed.typed_warnings().into_iter().cloned().collect(),
-            failures: processed.failures(),
+            failures: processed.typed_failures().into_iter().map(ToString::to_string).collect(),
             figures,
             points,
         }

@@ -44,18 +44,17 @@ impl Term {
         }
     }
 
-    /// What it says when it speaks against a satellite.
-    fn sign(self) -> Sign {
+    /// What it says when it speaks against a satellite. `None` for those that are too weak to decide against one.
+    fn sign(self) -> Option<Sign> {
         match self {
-            Self::Front => Sign::AtFront,
-            Self::KnownLine => Sign::KnownLine,
-            Self::GateMoves => Sign::Jumps,
-            Self::GateSteps => Sign::Stepped,
-            Self::Drift => Sign::Still,
-            Self::Width => Sign::WrongWidth,
-            Self::Shape => Sign::FlatTop,
-            Self::Rate => Sign::Steady,
-            Self::Motion => Sign::NoOrbit,
+            Self::Front => Some(Sign::AtFront),
+            Self::KnownLine => Some(Sign::KnownLine),
+            Self::GateMoves => Some(Sign::Jumps),
+            Self::GateSteps => Some(Sign::Stepped),
+            Self::Width => Some(Sign::WrongWidth),
+            Self::Shape => Some(Sign::FlatTop),
+            Self::Motion => Some(Sign::NoOrbit),
+            Self::Drift | Self::Rate => None,
         }
     }
 }
@@ -147,7 +146,8 @@ impl Odds {
 
     /// What speaks most against a satellite.
     pub fn sign(&self) -> Sign {
-        self.terms.iter().min_by(|a, b| a.ln_odds.total_cmp(&b.ln_odds)).map_or(Sign::Still, |one| one.term.sign())
+        let signs = self.terms.iter().filter_map(|one| Some((one.ln_odds, one.term.sign()?)));
+        signs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(Sign::AtFront, |(_, sign)| sign)
     }
 }
 

@@ -10,6 +10,7 @@ use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 use crate::series::{Limit, Limits};
 use crate::slr::tables;
 use crate::slr::verdict::ReasonKind;
+use crate::slr::wording::Audience;
 
 /// The comment of a file that the whole input will supersede.
 pub(crate) const FROM_CUT_OFF_FILE: &str = "made from a cut-off file, and not to be submitted";
@@ -104,7 +105,7 @@ impl Processed<'_> {
     }
 
     fn without_points(&self) -> io::Error {
-        io::Error::other(self.failures().join("; "))
+        io::Error::other(self.failures_for(Audience::Library).join("; "))
     }
 
     /// The configurations that have normal points.

@@ -129,19 +129,9 @@ impl Processed<'_> {
         self.refusal.iter().chain(self.configurations.iter().filter_map(|one| one.failure.as_ref())).collect()
     }
 
-    /// The [failures](Self::typed_failures) in words.
-    pub fn failures(&self) -> Vec<String> {
-        self.failures_for(Audience::Library)
-    }
-
     /// What an operator should know about the result.
     pub fn typed_warnings(&self) -> Vec<&Warning> {
         self.warnings.iter().chain(self.configurations.iter().flat_map(|one| &one.warnings)).collect()
-    }
-
-    /// The [warnings](Self::typed_warnings) in words.
-    pub fn warnings(&self) -> Vec<String> {
-        self.typed_warnings().into_iter().map(ToString::to_string).collect()
     }
 
     pub(crate) fn failures_for(&self, audience: Audience) -> Vec<String> {
