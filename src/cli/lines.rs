@@ -40,14 +40,14 @@ fn search(args: &Args, matches: &clap::ArgMatches) -> Result<Lines, super::Fault
     let settings = settings::load(&StationFile::find(matches)?.layers(matches)?)?;
     let mut found = Lines::default();
     for item in joined_items(&input_files(&args.runs)?, false) {
-        let mut pass = match item {
+        let pass = match item {
             Item::Pass(pass) => pass,
             Item::Broken(error) => return Err(error.into()),
             Item::EndOfFile { .. } => continue,
         };
         let own = settings.of(&pass);
         // A station flags every event of such a run as noise.
-        let options = Options { ignore_flags: true, ..own.prepare(&mut pass)? };
+        let options = Options { ignore_flags: true, ..own.options_for(&pass)? };
         let run = process(&pass, &own.orbits, &options);
         if let Some(failure) = run.typed_failures().into_iter().find(|one| one.reason_kind() == ReasonKind::Unusable) {
             return Err(Error::at(&pass.file, pass.line, failure.words(Audience::Command)).into());

@@ -127,7 +127,7 @@ fn plots(
             page.plot(plot);
         }
         page.heading(&format!("Normal points{of}"));
-        points(page, processed.pass, solution);
+        points(page, &processed.pass, solution);
     }
 }
 

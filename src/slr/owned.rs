@@ -19,11 +19,8 @@ self_cell::self_cell!(
 pub struct OwnedProcessed(Cell);
 
 impl OwnedProcessed {
-    /// Processes a pass as [`process()`] does, after [`Pass::take_leap_second`].
-    pub fn new(mut pass: Arc<Pass>, orbits: Arc<Orbits>, options: &Options) -> Self {
-        if pass.may_hold_a_leap_second() {
-            Arc::make_mut(&mut pass).take_leap_second(&orbits, options);
-        }
+    /// Processes a pass as [`process()`] does.
+    pub fn new(pass: Arc<Pass>, orbits: Arc<Orbits>, options: &Options) -> Self {
         Self(Cell::new((pass, orbits), |(pass, orbits)| process(pass, orbits, options)))
     }
 

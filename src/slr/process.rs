@@ -1,5 +1,7 @@
 //! Takes a pass through the stages. `configuration` and `solve` show their order.
 
+use std::borrow::Cow;
+
 use super::check::{Findings, check};
 use super::failure::Failure;
 use super::fit::{return_rate, trend};
@@ -40,23 +42,23 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
     let site = tables::site(pass.station.pad, pass.start_mjd(), options);
     let validity = if options.edits.is_rejected { Err(Failure::Rejected) } else { options.validate() };
     let (options, unused) = &options.in_force();
-    let nothing =
-        Processed { pass, options: options.clone(), configurations: Vec::new(), refusal: None, warnings: Vec::new() };
-    match validity.and_then(|()| input::configuration_ids(pass)) {
-        Ok(ids) => Processed {
-            configurations: ids.into_iter().map(|id| configuration(pass, id, site, orbits, options)).collect(),
-            warnings: [quality::of_pass(pass), unused.clone()].concat(),
-            ..nothing
-        },
+    let pass = pass.with_leap_second(orbits, options);
+    let (configurations, warnings, refusal) = match validity.and_then(|()| input::configuration_ids(&pass)) {
+        Ok(ids) => (
+            ids.into_iter().map(|id| configuration(&pass, id, site, orbits, options)).collect(),
+            [quality::of_pass(&pass), unused.clone()].concat(),
+            None,
+        ),
         Err(refusal) => {
             log::debug!("the pass is refused: {refusal:?}");
-            Processed { refusal: Some(refusal), ..nothing }
+            (Vec::new(), Vec::new(), Some(refusal))
         }
-    }
+    };
+    Processed { pass, options: options.clone(), configurations, refusal, warnings }
 }
 
 fn configuration<'a>(
-    pass: &'a Pass,
+    pass: &Cow<'a, Pass>,
     id: &str,
     site: Option<Site>,
     orbits: &'a Orbits,

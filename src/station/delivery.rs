@@ -54,8 +54,8 @@ impl<'a> Case<'a> {
     }
 
     /// Processes the pass and sends its files on their way. `None` if it brings nothing new.
-    pub fn decide(&self, mut pass: Pass, settings: &Settings) -> Result<Option<Account>> {
-        let options = settings.prepare(&mut pass)?;
+    pub fn decide(&self, pass: Pass, settings: &Settings) -> Result<Option<Account>> {
+        let options = settings.options_for(&pass)?;
         let data_sha256 =
             digest::of_bytes([vec![digest::of_pass(&pass)], options.edits.words(&pass)].concat().join("\n").as_bytes());
         let headers_sha256 = digest::of_headers(&pass);

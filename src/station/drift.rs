@@ -59,7 +59,7 @@ pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
             configuration: id.to_lowercase(),
             channel: delays.first().map_or(0, |delay| delay.channel),
             delay_ps: delays.first().map(|delay| delay.ps),
-            calibration_rms_ps: Width::expected(processed.pass, id, &processed.options).calibration_ps,
+            calibration_rms_ps: Width::expected(&processed.pass, id, &processed.options).calibration_ps,
             rms_ps: figures.rms_ps,
             time_bias_ms: figures.time_bias_ms,
             kept: figures.kept as u32,

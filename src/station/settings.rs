@@ -55,9 +55,8 @@ fn names(word: &str, name: &str, number: i64) -> bool {
 }
 
 impl Settings {
-    /// The options for this pass, with its edits. It also counts a leap second that only the prediction knows of.
-    pub fn prepare(&self, pass: &mut Pass) -> Result<Options> {
-        pass.take_leap_second(&self.orbits, &self.options);
+    /// The options for this pass, with its edits.
+    pub fn options_for(&self, pass: &Pass) -> Result<Options> {
         Ok(Options { edits: edits_of(pass, &self.options.edits, self.edits_dir.as_deref())?, ..self.options.clone() })
     }
 }

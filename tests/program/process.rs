@@ -1,5 +1,7 @@
 //! `slrnp process` on simulated passes: what goes in, and what comes out.
 
+use slrnp::slr;
+
 use crate::common::{Folder, in_two_colours, number, records, spellings, with_ranges};
 
 const NAME: &str = "9999_simlow_crd_20240320_1959_00";
@@ -202,6 +204,11 @@ fn a_leap_second_that_the_table_lacks_is_taken_from_the_prediction() {
         };
         assert!(records(&ranges, "10").iter().any(is_its_return), "{point:?}");
     }
+    let pass = slr::read_passes(folder.path("leap.fr2")).unwrap().next().unwrap().unwrap();
+    let orbits = slr::Orbits::load([folder.path("leap.cpf")]).unwrap();
+    let mut from_the_library = Vec::new();
+    slr::process(&pass, &orbits, &slr::Options::default()).write_crd(&mut from_the_library).unwrap();
+    assert_eq!(records(&String::from_utf8(from_the_library).unwrap(), "11"), records(&folder.read("out.np2"), "11"));
     folder.write("missed.fr2", text);
     folder.run("process missed.fr2 --orbit leap.cpf -o -").ends(0, "the station's clock did not take");
 }

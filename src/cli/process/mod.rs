@@ -48,9 +48,9 @@ fn work_through(
     deliverer: &mut Deliverer,
 ) -> Result<(), Fault> {
     let produce = |item: Item<Pass>| {
-        item.and_then(|mut pass| {
+        item.and_then(|pass| {
             let own = settings.of(&pass);
-            let options = own.prepare(&mut pass)?;
+            let options = own.options_for(&pass)?;
             Ok(Box::new(Product::new(&process(&pass, &own.orbits, &options), own)))
         })
     };

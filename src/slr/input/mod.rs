@@ -9,6 +9,8 @@ pub(crate) mod returns;
 pub(crate) mod segments;
 pub(crate) mod width;
 
+use std::borrow::Cow;
+
 use returns::Returns;
 
 use super::failure::Failure;
@@ -45,8 +47,11 @@ pub(crate) struct Input<'a> {
 }
 
 /// Selects the returns of one configuration, and calibrates them.
-pub(crate) fn prepare<'a>(pass: &'a Pass, id: &str, options: &Options) -> Input<'a> {
-    let mut returns = Returns::select(pass, id, options);
+pub(crate) fn prepare<'a>(pass: &Cow<'a, Pass>, id: &str, options: &Options) -> Input<'a> {
+    let mut returns = match pass {
+        Cow::Borrowed(pass) => Returns::select(pass, id, options),
+        Cow::Owned(pass) => Returns::select(pass, id, options).into_owned(),
+    };
     log::debug!("configuration {id}: {} returns; left out: {:?}", returns.len(), returns.left_out);
     let wavelength_nm = pass.system(id).map(|system| system.wavelength_nm).or(options.wavelength_nm);
     let failure = match returns.left_out.flagged_noise {

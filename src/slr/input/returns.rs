@@ -68,7 +68,7 @@ pub(crate) struct Returns<'a> {
     places: Option<Vec<u32>>,
     pub left_out: LeftOut,
     /// The records that they come from.
-    ranges: Option<&'a Ranges>,
+    ranges: Option<Cow<'a, Ranges>>,
 }
 
 impl<'a> Returns<'a> {
@@ -77,7 +77,7 @@ impl<'a> Returns<'a> {
         let is_ours = |channel: &Channel| channel.configuration.eq_ignore_ascii_case(id);
         let events = ranges.channels.iter().filter(|channel| is_ours(channel)).map(|channel| channel.event);
         let event = events.filter(|event| event.is_two_way()).max().unwrap_or_default();
-        let none = Self { configuration: id.into(), event, ranges: Some(ranges), ..Self::default() };
+        let none = Self { configuration: id.into(), event, ranges: Some(Cow::Borrowed(ranges)), ..Self::default() };
         let is_taken =
             |channel: &Channel| is_ours(channel) && channel.event == event && !is_flagged_noise(channel, options);
         let excluded = options.edits.excluded_in(pass);
@@ -125,6 +125,13 @@ impl<'a> Returns<'a> {
         Self { event, epochs: epochs.into(), flight_times: flight_times.into(), ..Self::default() }
     }
 
+    pub fn into_owned(self) -> Returns<'static> {
+        let Self { configuration, event, epochs, flight_times, places, left_out, ranges } = self;
+        let [epochs, flight_times] = [epochs, flight_times].map(|column| Cow::Owned(column.into_owned()));
+        let ranges = ranges.map(|ranges| Cow::Owned(ranges.into_owned()));
+        Returns { configuration, event, epochs, flight_times, places, left_out, ranges }
+    }
+
     pub fn len(&self) -> usize {
         self.epochs.len()
     }
@@ -135,12 +142,12 @@ impl<'a> Returns<'a> {
     }
 
     pub fn is_flagged_signal(&self, index: usize) -> bool {
-        self.ranges.is_some_and(|ranges| ranges.channel(self.place(index)).flag == FilterFlag::Signal)
+        self.ranges.as_deref().is_some_and(|ranges| ranges.channel(self.place(index)).flag == FilterFlag::Signal)
     }
 
     /// A return's place among the pass's channels.
     pub fn tag(&self, index: usize) -> usize {
-        self.ranges.map_or(0, |ranges| usize::from(ranges.tags[self.place(index)]))
+        self.ranges.as_deref().map_or(0, |ranges| usize::from(ranges.tags[self.place(index)]))
     }
 
     pub fn time_s(&self, index: usize) -> f64 {

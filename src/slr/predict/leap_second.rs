@@ -1,5 +1,7 @@
 //! A pass across a leap second that only its prediction knows of.
 
+use std::borrow::Cow;
+
 use super::orbits::{OrbitSource, Orbits};
 use super::range_model::{OrbitError, RangeModel};
 use crate::format::crd::{Damage, Pass};
@@ -13,37 +15,33 @@ use crate::slr::tables::{self, USUAL_WAVELENGTH_NM};
 const SAMPLE: usize = 31;
 
 impl Pass {
-    /// Counts a leap second within the pass that a CPF announces and the built-in table lacks. Call it before
-    /// [`process`](crate::slr::process()), which otherwise sees a step at midnight and asks for a review.
-    pub fn take_leap_second(&mut self, orbits: &Orbits, options: &Options) {
+    /// The pass with a leap second counted that a CPF announces and the built-in table lacks.
+    pub(crate) fn with_leap_second(&self, orbits: &Orbits, options: &Options) -> Cow<'_, Self> {
         let mjd = self.start_mjd();
         let midnight = day_ticks(mjd);
-        if !self.may_hold_a_leap_second() {
-            return;
+        let mut pass = Cow::Borrowed(self);
+        if self.session.span()[1] < midnight {
+            return pass;
         }
         let announced =
             orbits.for_target(&self.target, self.session.start).newest_first.into_iter().find_map(|source| {
                 let leap = source.orbit.unlisted_leap.filter(|leap| leap.next_mjd == mjd + 1)?;
                 Some((source, leap.seconds * TICKS_PER_SECOND))
             });
-        let Some((source, leap)) = announced else { return };
+        let Some((source, leap)) = announced else { return pass };
         let first = first_of_next_day(&self.ranges.epochs, midnight);
         match self.fits_better_with(leap, first, source, options) {
             Some(true) => {
-                self.ranges.epochs[first..]
-                    .iter_mut()
-                    .filter(|epoch| **epoch >= midnight)
-                    .for_each(|epoch| *epoch += leap);
-                self.unlisted_leap = leap;
+                let pass = pass.to_mut();
+                let later = pass.ranges.epochs[first..].iter_mut().filter(|epoch| **epoch >= midnight);
+                later.for_each(|epoch| *epoch += leap);
+                pass.unlisted_leap = leap;
             }
             // Leap seconds end a month, so on another day it is the flag that is wrong.
-            Some(false) if date(mjd + 1).2 == 1 => self.damage.push(Damage::MissedLeapSecond),
+            Some(false) if date(mjd + 1).2 == 1 => pass.to_mut().damage.push(Damage::MissedLeapSecond),
             _ => log::debug!("{} announces a leap second that the pass does not show", source.name),
         }
-    }
-
-    pub(crate) fn may_hold_a_leap_second(&self) -> bool {
-        self.unlisted_leap == 0 && self.session.span()[1] >= day_ticks(self.start_mjd())
+        pass
     }
 
     /// Whether the ranges from `first` on are nearer to the orbit if `leap` is added to their epochs.

@@ -93,7 +93,7 @@ impl Processed<'_> {
 
     /// Every range record with its result, in the order of the file or the arrays.
     pub fn returns(&self) -> Vec<Return> {
-        let excluded = self.options.edits.excluded_in(self.pass);
+        let excluded = self.options.edits.excluded_in(&self.pass);
         let mut all: Vec<Return> =
             (0..self.pass.ranges.epochs.len()).map(|place| self.unused(place, &excluded)).collect();
         for configuration in &self.configurations {

@@ -121,7 +121,7 @@ impl Processed<'_> {
         let mut comments =
             vec![format!("{version} screener {screener} clip {} false-alarm {:e}", options.clip, options.false_alarm)];
         comments.extend(options.max_return_rate.map(|share| format!("max-return-rate {share}")));
-        comments.extend(options.edits.words(self.pass).iter().map(|edit| format!("edited: {edit}")));
+        comments.extend(options.edits.words(&self.pass).iter().map(|edit| format!("edited: {edit}")));
         comments.extend(self.is_cut_off().then(|| FROM_CUT_OFF_FILE.into()));
         for (configuration, Solution { kept, trend, rules, .. }) in self.solved() {
             let id = configuration.id();
@@ -151,7 +151,7 @@ impl Processed<'_> {
 
         let lacking = self.configurations.iter().filter(|one| self.pass.system(one.id()).is_none());
         Heading {
-            pass: self.pass,
+            pass: &self.pass,
             version: output.crd_version,
             produced: output.produced,
             release: output.release.unwrap_or(self.pass.session.release),

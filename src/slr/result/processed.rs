@@ -1,5 +1,7 @@
 //! A pass with its results.
 
+use std::borrow::Cow;
+
 use serde::Serialize;
 
 use super::solution::Solution;
@@ -23,7 +25,8 @@ const HIGHEST_SIGNAL_TO_NOISE: f64 = 999.9;
 /// A pass with its results. It borrows the pass and the orbits.
 #[derive(Debug)]
 pub struct Processed<'a> {
-    pub(crate) pass: &'a Pass,
+    /// A copy only where a leap second had to be counted.
+    pub(crate) pass: Cow<'a, Pass>,
     pub(crate) options: Options,
     pub(crate) configurations: Vec<Configuration<'a>>,
     /// Why the pass as a whole cannot be processed.
@@ -121,7 +124,11 @@ impl NormalPoint {
 impl Processed<'_> {
     /// The normal points of all configurations, each configuration's in time order.
     pub fn normal_points(&self) -> Vec<NormalPoint> {
-        self.configurations.iter().flat_map(Configuration::points).map(|bin| NormalPoint::new(self.pass, bin)).collect()
+        self.configurations
+            .iter()
+            .flat_map(Configuration::points)
+            .map(|bin| NormalPoint::new(&self.pass, bin))
+            .collect()
     }
 
     /// Why the pass, or a configuration of it, gave no normal points. Empty if all did.

@@ -57,7 +57,7 @@ impl Processed<'_> {
 
     /// The cells that are the same in all of a configuration's rows, quoted as CSV needs.
     fn name_cells(&self, configuration: &Configuration) -> io::Result<Vec<u8>> {
-        let pass = self.pass;
+        let pass = &*self.pass;
         let mut writer = csv::Writer::from_writer(Vec::new());
         writer.write_record([
             &pass.station.pad.to_string(),

@@ -156,11 +156,11 @@ impl Configuration<'_> {
 impl Processed<'_> {
     /// Every track that was found, the strongest first.
     pub fn tracks(&self) -> Vec<TrackSummary> {
-        strongest_first(self.configurations.iter().flat_map(|one| one.tracks(self.pass)))
+        strongest_first(self.configurations.iter().flat_map(|one| one.tracks(&self.pass)))
     }
 
     pub(crate) fn summary(&self, check_errors: Vec<String>) -> PassSummary {
-        let pass = self.pass;
+        let pass = &self.pass;
         let of_configuration = |one: &Configuration| ConfigurationSummary {
             configuration: one.id().into(),
             wavelength_nm: one.wavelength_nm,

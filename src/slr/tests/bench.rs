@@ -20,7 +20,7 @@ pub(crate) fn on_bench<T>(scenario: Scenario, test: impl FnOnce(Bench) -> T) -> 
     let simulation = scenario.simulate().unwrap();
     let (pass, orbits) = simulation.read().unwrap();
     let options = Options::default();
-    let returns = input::prepare(&pass, "std", &options).returns;
+    let returns = input::prepare(&std::borrow::Cow::Borrowed(&pass), "std", &options).returns;
     let site = tables::site(pass.station(), pass.start_mjd(), &options);
     let model = Prediction::new(&orbits, &pass, site, &returns, 532.0).model;
     assert_eq!(returns.len(), simulation.events.len());

@@ -160,9 +160,9 @@ impl<'a> Queue<'a> {
             Some((link, extent)) => self.read(&link, extent, false)?,
             None => None,
         };
-        let Some((arrival, mut pass)) = read else { return Ok(None) };
+        let Some((arrival, pass)) = read else { return Ok(None) };
         let settings = (self.settings)()?.of(&pass).clone();
-        let options = settings.prepare(&mut pass)?;
+        let options = settings.options_for(&pass)?;
         let data_sha256 = digest::of_pass(&pass) + &digest::of_headers(&pass);
         Ok(Some(Loaded { id, arrival, pass, settings, options, data_sha256 }))
     }

@@ -51,6 +51,7 @@ struct Open {
 /// The events as they are before any edit, so that the plot stays put while the operator works.
 fn unedited(Loaded { pass, options, settings, .. }: &Loaded, configuration: usize) -> Option<(Baseline, Events)> {
     let options = Options { edits: Edits::default(), ..options.clone() };
+    let pass = &pass.with_leap_second(&settings.orbits, &options);
     let id = *input::configuration_ids(pass).ok()?.get(configuration)?;
     let input = Some(input::prepare(pass, id, &options)).filter(|input| input.failure.is_none())?;
     let site = tables::site(pass.station.pad, pass.start_mjd(), &options);

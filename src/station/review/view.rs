@@ -168,7 +168,7 @@ impl View {
         let Examined { processed, summary, readings, .. } = examined;
         let configuration = processed.configurations.get(place);
         let own = summary.configurations.get(place);
-        let draft = Draft::new(&processed.options.edits, processed.pass);
+        let draft = Draft::new(&processed.options.edits, &processed.pass);
         let flattened =
             |one: &Configuration| Some(Flattened::new(one, one.solution.as_ref()?, readings[place].calibration_rms_ps));
         let reason = |one: &Reason| Reason {
@@ -195,7 +195,7 @@ impl View {
             overview: configuration.zip(plotted).map(|(one, plotted)| Overview::new(one, plotted, &draft)),
             draft,
             flattened: configuration.and_then(flattened),
-            marks: marks.filter_map(|warning| Mark::new(processed.pass, warning)).collect(),
+            marks: marks.filter_map(|warning| Mark::new(&processed.pass, warning)).collect(),
             drifts,
             tracks: own.into_iter().flat_map(|own| &own.tracks).map(row).collect(),
             points: std::iter::once(POINTS_HEAD.map(String::from).into()).chain(points).collect(),
