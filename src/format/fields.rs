@@ -1,6 +1,5 @@
 //! Numbers from fields, with errors that name the field and quote it.
 
-use super::text::decode;
 use crate::format::cause::Cause;
 
 /// Chosen: the squares and sums of smaller numbers stay finite.
@@ -13,7 +12,7 @@ pub(crate) fn real(bytes: &[u8], what: &str) -> Result<f64, Cause> {
     let number = text.parse::<f64>().or_else(|_| text.replace(['D', 'd'], "E").parse()).ok();
     number.filter(|number| number.abs() < LARGEST_REAL).ok_or_else(|| match bytes {
         [] => Cause::Missing { field: what.into() },
-        _ => Cause::NotANumber { field: what.into(), text: decode(bytes).into() },
+        _ => Cause::NotANumber { field: what.into(), text: String::from_utf8_lossy(bytes).into() },
     })
 }
 
@@ -22,7 +21,7 @@ pub(crate) fn whole(bytes: &[u8], what: &str) -> Result<i64, Cause> {
     let number = real(bytes, what).ok().filter(|number| number.fract() == 0.0 && number.abs() < LARGEST_WHOLE);
     number.map(|number| number as i64).ok_or_else(|| match bytes {
         [] => Cause::Missing { field: what.into() },
-        _ => Cause::NotWhole { field: what.into(), text: decode(bytes).into() },
+        _ => Cause::NotWhole { field: what.into(), text: String::from_utf8_lossy(bytes).into() },
     })
 }
 

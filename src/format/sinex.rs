@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::fields::{real, whole};
-use super::text::{Line, Text, decode};
+use super::text::{Line, Text};
 use crate::error::{Error, Result};
 use crate::format::cause::Cause;
 use crate::geodesy::Vector;
@@ -34,7 +34,7 @@ struct Draft {
 
 /// Pad, point and solution, if the site code is a laser station's number.
 fn key(line: &Line, first: usize) -> Option<(u32, Vec<u8>, Vec<u8>)> {
-    let pad = decode(line.columns(first, first + 3)).parse().ok()?;
+    let pad = String::from_utf8_lossy(line.columns(first, first + 3)).parse().ok()?;
     Some((pad, line.columns(first + 5, first + 6).to_ascii_uppercase(), line.columns(first + 8, first + 11).to_vec()))
 }
 

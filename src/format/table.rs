@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use super::memory::{self, BYTES_FOR_A_TABLE_ROW};
-use super::text::{Line, Text};
+use super::text::{Line, Text, decode, lines};
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
 use crate::geodesy::time::Utc;
@@ -145,7 +145,8 @@ impl Table {
         memory::allow(text.lines().count(), BYTES_FOR_A_TABLE_ROW)
             .map_err(|cause| Error::in_file(&text.name, cause))?;
         let is_empty = |line: &Line| line.is_blank() || line.bytes.iter().all(|byte| b",;\t\" ".contains(byte));
-        let all = text.lines().filter(|line| !is_empty(line)).map(|line| (line.number, line.text()));
+        let decoded = decode(&text.bytes);
+        let all = lines(decoded.as_bytes()).filter(|line| !is_empty(line)).map(|line| (line.number, line.text()));
         let mut lines: Vec<_> = all.filter(|(_, text)| !text.starts_with("sep=")).collect();
         // A comment is a header if it is the last before the data; that is settled below.
         let is_comment = |text: &str| text.trim_start().starts_with('#') && !text.trim_start().starts_with("#N/A");

@@ -1,9 +1,12 @@
-//! The one way in for text. A [`Source`] unpacks gzip and `.Z` by content, turns UTF-16 into UTF-8,
+//! The one way in for text. A [`Source`] unpacks gzip and `.Z` by content, follows a byte-order mark,
 //! enforces the size limits, and hands out whole lines, in blocks or as one [`Text`].
 
 use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::memory::{self, BYTES_FOR_TEXT};
 use crate::error::{Error, Result};
@@ -18,12 +21,14 @@ pub(crate) const MAX_TEXT_BYTES: u64 = 2 << 30;
 pub(crate) const MAX_AUXILIARY_BYTES: u64 = 256 << 20;
 pub(crate) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 const DOS_END_OF_FILE: u8 = 0x1a;
+/// The detector of encodings is slow, so it sees only a text's head. Chosen.
+const DETECTED_BYTES: usize = 1 << 16;
 
 type Reader<'a> = Box<dyn Read + Send + 'a>;
 
 pub(crate) struct Source<'a> {
     pub name: String,
-    /// What the text was decoded from, unless it came as plain bytes.
+    /// What a byte-order mark named.
     pub encoding: Option<&'static str>,
     reader: Reader<'a>,
     /// The unfinished line of the last block.
@@ -52,21 +57,11 @@ fn decoded(reader: Reader) -> io::Result<(Reader, Option<&'static str>)> {
             _ => break,
         };
     }
-    let refuse = |what: &str| Err(io::Error::other(what));
-    let encoding = match head[..] {
-        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => return refuse("UTF-32 is not read; save the file as UTF-8"),
-        [b'P', b'K', 3, 4] | [b'B', b'Z', b'h', _] | [0xfd, b'7', b'z', b'X'] | [0x28, 0xb5, 0x2f, 0xfd] => {
-            return refuse("only gzip and .Z are unpacked; unpack this file first, or export it as text");
-        }
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => encoding_rs::UTF_16LE,
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => encoding_rs::UTF_16BE,
-        [0xef, 0xbb, 0xbf, ..] => {
-            return reader.read_exact(&mut [0; 3]).map(|()| (reader, Some("UTF-8 with a byte-order mark")));
-        }
-        _ => return Ok((reader, None)),
-    };
-    let reader = encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(reader);
-    Ok((Box::new(reader), Some("UTF-16")))
+    if let [b'P', b'K', 3, 4] | [b'B', b'Z', b'h', _] | [0xfd, b'7', b'z', b'X'] | [0x28, 0xb5, 0x2f, 0xfd] = head[..] {
+        return Err(io::Error::other("only gzip and .Z are unpacked; unpack this file first, or export it as text"));
+    }
+    let reader = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(reader);
+    Ok((Box::new(reader), encoding_rs::Encoding::for_bom(&head).map(|(encoding, _)| encoding.name())))
 }
 
 /// A file's name for messages, and its bytes as they are stored. `-` is standard input.
@@ -251,7 +246,7 @@ impl Text {
 
     /// Decoded, with a line feed after each line.
     pub fn joined_lines(&self) -> String {
-        self.lines().map(|line| line.text().into_owned() + "\n").collect()
+        lines(decode(&self.bytes).as_bytes()).map(|line| line.text().into_owned() + "\n").collect()
     }
 
     /// Calls `read` with each line that is not blank, and places its error.
@@ -279,7 +274,8 @@ impl<'a> Line<'a> {
     }
 
     pub fn text(&self) -> Cow<'a, str> {
-        decode(self.bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(self.bytes))
+        // Files that were joined have a mark in their middle.
+        String::from_utf8_lossy(self.bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(self.bytes))
     }
 
     /// The trimmed bytes of the columns `first` to `last`, counted from 1 as format documents do.
@@ -293,10 +289,12 @@ pub(crate) fn line_at(text: &str, offset: usize) -> u64 {
     text.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64 + 1
 }
 
-/// UTF-8 if it is that, otherwise Latin-1 (as Windows extends it).
+/// For what people type, such as a table's header. The formats of the field are ASCII, and need no detection.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    std::str::from_utf8(bytes)
-        .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes[..bytes.len().min(DETECTED_BYTES)], bytes.len() <= DETECTED_BYTES);
+    // A western domain makes Latin-1 the guess where a few bytes cannot tell.
+    detector.guess(Some(b"de"), Utf8Detection::Allow).decode_without_bom_handling(bytes).0
 }
 
 /// Lines that end in LF, CRLF or CR.
@@ -353,12 +351,19 @@ mod tests {
             format!("\u{feff}{plain}\x1a").into_bytes(),
             b"S\xe3o\n\nb 1".to_vec(),
             utf16(u16::to_le_bytes, &format!("\u{feff}{plain}")),
-            utf16(u16::to_be_bytes, plain),
-            gzip(&utf16(u16::to_le_bytes, plain)),
+            utf16(u16::to_be_bytes, &format!("\u{feff}{plain}")),
+            gzip(&utf16(u16::to_le_bytes, &format!("\u{feff}{plain}"))),
         ];
         for form in forms {
             let text = Text::from_bytes("x", form.clone()).unwrap();
-            assert_eq!(text.lines().map(|line| line.text()).collect::<Vec<_>>(), ["São", "", "b 1"], "{form:?}");
+            assert_eq!(text.joined_lines(), plain, "{form:?}");
+        }
+    }
+
+    #[test]
+    fn short_names_in_latin_1_are_read() {
+        for name in ["µs", "°C", "Höhe", "t;écart (µs);T °C", "Außentemperatur"] {
+            assert_eq!(decode(&name.chars().map(|letter| letter as u8).collect::<Vec<_>>()), name);
         }
     }
 

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::Fields;
 use crate::format::memory::{self, BYTES_FOR_A_RETURN};
-use crate::format::text::{BYTE_ORDER_MARK, decode};
+use crate::format::text::BYTE_ORDER_MARK;
 
 pub(super) const MAX_RETURNS: usize = 200_000_000;
 /// For the text of a pass's other records.
@@ -100,7 +100,7 @@ impl Assembler {
             last_line = other.line;
             let line = self.lines_before + other.line;
             let bytes = &block.text[other.bytes.clone()];
-            let text = decode(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(bytes));
+            let text = String::from_utf8_lossy(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(bytes));
             let is_whole = other.ended || matches!(kind_of(&text), Some([b'H', b'8' | b'9'] | [b'0', b'0']));
             match (&other.fault, &mut self.state) {
                 _ if self.stopped => return,

@@ -87,7 +87,7 @@ impl Block {
             if line.is_blank() || !verbatim && line.bytes.starts_with(b"30 ") {
                 continue;
             }
-            let fault = match kind_of(&text::decode(&line.bytes[..line.bytes.len().min(64)])) {
+            let fault = match kind_of(&String::from_utf8_lossy(&line.bytes[..line.bytes.len().min(64)])) {
                 _ if line.bytes.len() > text::MAX_LINE_BYTES => Some(text::TOO_LONG),
                 Some([b'1', b'0']) => match any_range(&line, ranges, verbatim) {
                     Ok(()) if fast => {

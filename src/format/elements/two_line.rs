@@ -3,7 +3,7 @@
 use super::Catalogue;
 use crate::error::Error;
 use crate::format::cause::Cause;
-use crate::format::text::{Line, Text, decode};
+use crate::format::text::{Line, Text};
 use crate::geodesy::tle::{Object, Tle};
 
 const LINE_BYTES: usize = 69;
@@ -26,12 +26,12 @@ pub(super) fn is_two_line(text: &Text) -> bool {
 }
 
 fn object_of(line: &Line) -> Object {
-    let number = decode(line.columns(3, 7)).to_uppercase();
+    let number = String::from_utf8_lossy(line.columns(3, 7)).to_uppercase();
     let of_alpha_5 = || {
         let (letter, digits) = number.split_at_checked(1)?;
         Some((10 + ALPHA_5.find(letter)? as i64) * 10_000 + digits.parse::<i64>().ok()?)
     };
-    let designation = decode(line.columns(10, 17)).to_uppercase();
+    let designation = String::from_utf8_lossy(line.columns(10, 17)).to_uppercase();
     // The century does not matter.
     let designation = designation.split_at_checked(2).map(|(year, rest)| format!("19{year}-{rest}"));
     Object::new(number.parse().ok().or_else(of_alpha_5), designation.as_deref().filter(|_| is_line(line, b'1')))

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::whole;
 use crate::format::memory::{self, BYTES_FOR_TEXT};
-use crate::format::text::{Line, Lines, MAX_TEXT_BYTES, Text, decode};
+use crate::format::text::{Line, Lines, MAX_TEXT_BYTES, Text};
 
 const MAX_ORDER: usize = 5;
 /// In an epoch line, after the clock offset.
@@ -31,7 +31,7 @@ struct Differences {
 
 /// Takes a field, and gives the value in units of its last digit; `None` for an empty field.
 fn advance(arc: &mut Option<Differences>, field: &[u8]) -> Result<Option<i64>, Cause> {
-    let fault = || format!("the compact value {} is damaged", quoted(&decode(field)));
+    let fault = || format!("the compact value {} is damaged", quoted(&String::from_utf8_lossy(field)));
     let number = |text: &[u8]| {
         let digits = text.strip_prefix(b"-").unwrap_or(text);
         let is_number = (1..=17).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit);

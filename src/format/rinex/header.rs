@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Satellite, TimeScale};
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::{real, whole};
-use crate::format::text::{Line, decode};
+use crate::format::text::Line;
 use crate::geodesy::Vector;
 
 /// The key of version 2's one list of types, which holds for every system.
@@ -76,7 +76,11 @@ impl Header {
     /// Takes one record; true at the end of the header.
     pub(super) fn read(&mut self, line: &Line) -> Result<bool, Cause> {
         let words = |first, last| {
-            decode(line.columns(first, last)).to_uppercase().split_whitespace().map(String::from).collect::<Vec<_>>()
+            String::from_utf8_lossy(line.columns(first, last))
+                .to_uppercase()
+                .split_whitespace()
+                .map(String::from)
+                .collect::<Vec<_>>()
         };
         match &label(line)[..] {
             b"END OF HEADER" => return Ok(true),

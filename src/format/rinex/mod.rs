@@ -11,7 +11,6 @@ use std::fmt;
 pub(crate) use observations::{Edit, Observations, Row};
 
 use super::fields::{real, whole};
-use super::text::decode;
 use crate::format::cause::{Cause, quoted};
 use crate::geodesy::time::{DAY_S, Utc, seconds, tai_minus_utc_s};
 
@@ -40,7 +39,8 @@ impl Satellite {
             }
             _ => None,
         };
-        parsed.ok_or_else(|| format!("{} is not a satellite such as G05", quoted(&decode(bytes))).into())
+        parsed
+            .ok_or_else(|| format!("{} is not a satellite such as G05", quoted(&String::from_utf8_lossy(bytes))).into())
     }
 }
 
@@ -77,7 +77,7 @@ fn gps_time_s(bytes: &[u8], scale: TimeScale) -> Result<f64, Cause> {
         Some(real(fields.next().unwrap_or_default(), "epoch's second")?).filter(|second| (0.0..61.0).contains(second));
     let (minute, second) = Utc::from_calendar(calendar)
         .zip(second)
-        .ok_or_else(|| format!("the epoch {} is not a date", quoted(&decode(bytes))))?;
+        .ok_or_else(|| format!("the epoch {} is not a date", quoted(&String::from_utf8_lossy(bytes))))?;
     let behind_gps_s = match scale {
         TimeScale::Gps => 0.0,
         TimeScale::Beidou => BEIDOU_BEHIND_GPS_S,

@@ -10,7 +10,7 @@ use super::{Satellite, gps_time_s, hatanaka};
 use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::fields::{real, whole};
-use crate::format::text::{Line, MAX_TEXT_BYTES, Source, Text, decode};
+use crate::format::text::{Line, MAX_TEXT_BYTES, Source, Text};
 
 /// One satellite at one epoch.
 #[derive(Debug, Clone, Copy)]
@@ -190,7 +190,10 @@ impl Observations {
         let has_date =
             |line: &Line| gps_time_s(line.columns(2, self.flag_column() - 3), self.headers[0].time_scale).is_ok();
         while let Some(next) = self.line(*at + 1).ok().filter(|line| !(self.begins_epoch(line) && has_date(line))) {
-            if ["TYPES", "SCALE"].iter().any(|word| decode(next.columns(61, 80)).to_uppercase().contains(word)) {
+            if ["TYPES", "SCALE"]
+                .iter()
+                .any(|word| String::from_utf8_lossy(next.columns(61, 80)).to_uppercase().contains(word))
+            {
                 return false;
             }
             *at += 1;
@@ -252,7 +255,7 @@ impl Observations {
             return Ok(has_moved || flag <= b'3');
         }
         if !b" 016".contains(&flag) {
-            return Err(format!("the epoch flag {} is not 0 to 6", quoted(&decode(&[flag]))).into());
+            return Err(format!("the epoch flag {} is not 0 to 6", quoted(&String::from_utf8_lossy(&[flag]))).into());
         }
         let time_s = gps_time_s(line.columns(2, flag_at - 3), header.time_scale)?;
         let list_line = *at;
@@ -335,7 +338,7 @@ impl Observations {
                 line,
                 format!(
                     "the value {} does not fill columns {} to {}",
-                    quoted(&decode(number)),
+                    quoted(&String::from_utf8_lossy(number)),
                     start + 1,
                     start + VALUE_WIDTH
                 )

@@ -2,7 +2,6 @@
 
 use crate::format::fields::real;
 use crate::format::table::DecimalMark;
-use crate::format::text::decode;
 
 /// Later cells of a row are not looked at.
 pub(super) const MOST_COLUMNS: usize = 32;
@@ -57,7 +56,7 @@ pub(super) fn has_clock(cell: &[u8]) -> bool {
 /// The text with a point as its decimal mark and without marks of thousands, if it can be a number with this mark.
 pub(super) fn spelt_plainly(cell: &[u8], mark: DecimalMark) -> Option<String> {
     let [decimal, thousands] = if mark == DecimalMark::Point { ['.', ','] } else { [',', '.'] };
-    let text = decode(cell);
+    let text = String::from_utf8_lossy(cell);
     let (whole, fraction) = text.split_once(decimal).unwrap_or((&text, ""));
     let groups: Vec<&str> = whole.trim_start_matches(['+', '-']).split(thousands).collect();
     let is_grouped = (1..=3).contains(&groups[0].len())

@@ -7,7 +7,6 @@ use crate::format::cause::{Cause, quoted};
 use crate::format::crd::record::{parse_scaled_ticks, plain_ticks};
 use crate::format::fields::real;
 use crate::format::table::DecimalMark;
-use crate::format::text::decode;
 use crate::geodesy::time::{Utc, date};
 
 pub(crate) struct Row<'a> {
@@ -34,9 +33,9 @@ impl Row<'_> {
     fn plain(&self, column: usize, what: &str, possible: &RangeInclusive<f64>) -> Result<String, Cause> {
         let cell = self.cell(column, what)?;
         let is_possible = |plain: &str| real(plain.as_bytes(), what).is_ok_and(|number| possible.contains(&number));
-        let shown = || quoted(&decode(cell));
+        let shown = || quoted(&String::from_utf8_lossy(cell));
         match ([DecimalMark::Point, DecimalMark::Comma].map(|mark| spelt_plainly(cell, mark)), self.marks[column]) {
-            ([None, None], _) => Err(Cause::NotANumber { field: what.into(), text: decode(cell).into() }),
+            ([None, None], _) => Err(Cause::NotANumber { field: what.into(), text: String::from_utf8_lossy(cell).into() }),
             ([Some(plain), _], Some(DecimalMark::Point)) | ([_, Some(plain)], Some(DecimalMark::Comma)) => Ok(plain),
             (_, Some(_)) => Err(format!("the {what} {} has another decimal mark than its column", shown()).into()),
             ([Some(point), Some(comma)], None) if cell.contains(&b',') => match [&point, &comma].map(|one| is_possible(one)) {
@@ -78,17 +77,20 @@ impl Row<'_> {
     pub fn time(&self, column: usize, mjd: i32) -> Option<Result<Utc, Cause>> {
         let cell = *self.cells.get(column)?;
         let text = match (has_date(cell), has_clock(cell)) {
-            (true, true) => decode(cell).into_owned(),
+            (true, true) => String::from_utf8_lossy(cell).into_owned(),
             (true, false) if self.has_parted_time(column) => {
-                format!("{} {}", decode(cell), decode(self.cells[column + 1]))
+                format!("{} {}", String::from_utf8_lossy(cell), String::from_utf8_lossy(self.cells[column + 1]))
             }
             (false, true) => {
                 let (year, month, day) = date(mjd);
-                format!("{year}-{month}-{day} {}", decode(cell))
+                format!("{year}-{month}-{day} {}", String::from_utf8_lossy(cell))
             }
             _ => return None,
         };
-        Some(Utc::parse_iso(&text).ok_or_else(|| format!("{} is not a time", quoted(&decode(cell))).into()))
+        Some(
+            Utc::parse_iso(&text)
+                .ok_or_else(|| format!("{} is not a time", quoted(&String::from_utf8_lossy(cell))).into()),
+        )
     }
 
     /// A column's place, from its name or its number, counted from 1.

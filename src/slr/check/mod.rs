@@ -170,7 +170,12 @@ pub(crate) fn check_at(mut source: Source, now: Utc) -> Result<Findings> {
     let mut bytes = Vec::new();
     let mut number = 0;
     if let Some(encoding) = source.encoding {
-        checker.found.add(1, Weight::Error, "ascii", format!("the file is {encoding}, not plain ASCII"));
+        checker.found.add(
+            1,
+            Weight::Error,
+            "ascii",
+            format!("the file is {encoding} with a byte-order mark, not plain ASCII"),
+        );
     }
     while source.append_lines(&mut bytes, BLOCK_BYTES).map_err(|cause| Error::at(&source.name, number + 1, cause))? {
         for line in text::lines(&bytes) {

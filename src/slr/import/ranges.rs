@@ -8,7 +8,7 @@ use crate::format::crd::FilterFlag;
 use crate::format::fields::whole;
 use crate::format::rows::{LeftOut, Row, for_each_row, has_date};
 use crate::format::table::DecimalMark;
-use crate::format::text::{Source, decode};
+use crate::format::text::Source;
 use crate::geodesy::time::{DAY_S, TICKS_PER_SECOND, day_ticks, seconds, ticks};
 
 /// A timer with several stops writes its rows a little out of order. So many are held, and sorted. Chosen.
@@ -128,8 +128,11 @@ impl Layout {
             (_, Some(true)) | (Some(false), None) => Ok(FilterFlag::Noise),
             (Some(false), Some(false)) => Ok(FilterFlag::Unknown),
             (None, None) => whole(cell, "").ok().and_then(FilterFlag::from_code).ok_or_else(|| {
-                format!("the flag {} is not CRD's 0, 1 or 2; give --signal-flag or --noise-flag", quoted(&decode(cell)))
-                    .into()
+                format!(
+                    "the flag {} is not CRD's 0, 1 or 2; give --signal-flag or --noise-flag",
+                    quoted(&String::from_utf8_lossy(cell))
+                )
+                .into()
             }),
         }
     }
