@@ -1,6 +1,5 @@
 //! Self-contained HTML pages with inline SVG. `page` has the frame, and `plot` the drawing.
 
-mod escape;
 pub(crate) mod page;
 pub(crate) mod pass;
 mod pass_plots;

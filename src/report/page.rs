@@ -1,8 +1,9 @@
-//! The frame of a page. All text enters through [`escape`].
+//! The frame of a page. `maud` escapes all text.
 
-use super::escape::escape;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
 use super::plot::Plot;
-use std::fmt::Write;
+use crate::error::printable;
 
 const STYLE: &str = "\
 body{font:15px/1.45 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:980px;margin:1.2em auto;padding:0 1em}
@@ -22,54 +23,47 @@ pub(crate) enum Tone {
     Bad,
 }
 
-pub(crate) struct Page(String);
+pub(crate) struct Page {
+    title: String,
+    parts: Vec<Markup>,
+}
 
 impl Page {
     pub fn new(title: &str) -> Self {
-        let title = escape(title);
-        Self(format!(
-            "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-             <title>{title}</title><style>{STYLE}</style></head><body>\n<h1>{title}</h1>\n"
-        ))
+        Self { title: printable(title), parts: Vec::new() }
     }
 
     /// The sign carries the verdict where colour does not.
     pub fn verdict(&mut self, tone: Tone, headline: &str, detail: &str) {
-        let (class, sign) = [("good", "&#10003;"), ("doubt", "!"), ("bad", "&#10007;")][tone as usize];
-        let _ = writeln!(
-            self.0,
-            "<p class=\"verdict {class}\"><strong>{sign} {}</strong> {}</p>",
-            escape(headline),
-            escape(detail)
-        );
+        let (class, sign) = [("good", "\u{2713}"), ("doubt", "!"), ("bad", "\u{2717}")][tone as usize];
+        self.parts.push(html! {
+            p.verdict.(class) { strong { (sign) " " (printable(headline)) } " " (printable(detail)) }
+        });
     }
 
     pub fn mark(&mut self, comment: &'static str) {
-        self.0.push_str(comment);
+        self.parts.push(PreEscaped(comment.into()));
     }
 
     pub fn heading(&mut self, text: &str) {
-        let _ = writeln!(self.0, "<h2>{}</h2>", escape(text));
+        self.parts.push(html! { h2 { (printable(text)) } });
     }
 
     /// Says how to read what follows.
     pub fn note(&mut self, text: &str) {
-        let _ = writeln!(self.0, "<p class=\"note\">{}</p>", escape(text));
+        self.parts.push(html! { p.note { (printable(text)) } });
     }
 
     pub fn figures(&mut self, figures: &[(&str, String)]) {
-        let items: String = figures
-            .iter()
-            .map(|(name, value)| format!("<div><dt>{}</dt><dd>{}</dd></div>", escape(name), escape(value)))
-            .collect();
-        let _ = writeln!(self.0, "<dl class=\"figures\">{items}</dl>");
+        self.parts.push(html! {
+            dl.figures { @for (name, value) in figures { div { dt { (printable(name)) } dd { (printable(value)) } } } }
+        });
     }
 
     pub fn list(&mut self, items: impl IntoIterator<Item = String>) {
-        let items: String = items.into_iter().map(|item| format!("<li>{}</li>", escape(&item))).collect();
-        if !items.is_empty() {
-            let _ = writeln!(self.0, "<ul>{items}</ul>");
+        let mut items = items.into_iter().peekable();
+        if items.peek().is_some() {
+            self.parts.push(html! { ul { @for item in items { li { (printable(&item)) } } } });
         }
     }
 
@@ -80,23 +74,48 @@ impl Page {
         head: &[&str],
         rows: impl IntoIterator<Item = (Vec<String>, Option<String>)>,
     ) {
-        let head: String = head.iter().map(|name| format!("<th>{}</th>", escape(name))).collect();
-        let _ = writeln!(self.0, "<table{}><tr>{head}</tr>", if is_text { " class=\"text\"" } else { "" });
-        for (cells, mut link) in rows {
-            let cell = |cell: &String| match link.take() {
-                Some(file) => format!("<td><a href=\"./{}\">{}</a></td>", escape(&file), escape(cell)),
-                None => format!("<td>{}</td>", escape(cell)),
-            };
-            let _ = writeln!(self.0, "<tr>{}</tr>", cells.iter().map(cell).collect::<String>());
-        }
-        self.0.push_str("</table>\n");
+        self.parts.push(html! {
+            table.text[is_text] {
+                tr { @for name in head { th { (printable(name)) } } }
+                @for (cells, mut link) in rows {
+                    tr {
+                        @for cell in cells {
+                            td {
+                                @match link.take() {
+                                    Some(file) => a href={ "./" (file) } { (printable(&cell)) },
+                                    None => (printable(&cell)),
+                                }
+                            }
+                        }
+                    }
+                    "\n"
+                }
+            }
+        });
     }
 
     pub fn plot(&mut self, plot: Plot) {
-        self.0.push_str(&plot.finish());
+        self.parts.push(plot.finish());
     }
 
     pub fn finish(self) -> String {
-        format!("{}<footer>slrnp {}</footer></body></html>\n", self.0, env!("CARGO_PKG_VERSION"))
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width";
+                    meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                    title { (self.title) }
+                    style { (PreEscaped(STYLE)) }
+                }
+                body {
+                    h1 { (self.title) }
+                    @for part in self.parts { "\n" (part) }
+                    footer { "slrnp " (env!("CARGO_PKG_VERSION")) }
+                }
+            }
+        };
+        page.into_string() + "\n"
     }
 }

@@ -2,7 +2,9 @@
 
 use std::fmt::Write;
 
-use super::escape::escape;
+use maud::{Markup, html};
+
+use crate::error::printable;
 use crate::geodesy::time::{DAY_S, date};
 
 /// From Okabe and Ito's palette. They differ in lightness too, for print.
@@ -32,6 +34,19 @@ const LEAST_DARKEST: f64 = 6.0;
 /// Seconds between the marks of an axis of time.
 const ROUND_TIMES_S: [f64; 16] =
     [1.0, 2.0, 5.0, 10.0, 15.0, 30.0, 60.0, 120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0, 7200.0, 14_400.0, 43_200.0];
+
+/// To a tenth of a pixel.
+fn pixels(place: f64) -> String {
+    format!("{place:.1}")
+}
+
+/// How a line is drawn, beyond its colour and width.
+#[derive(Clone, Copy, PartialEq)]
+enum Pen {
+    Solid,
+    Dashed,
+    Dots,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Scale {
@@ -107,13 +122,13 @@ pub(crate) struct Plot {
     x: Axis,
     y: Axis,
     height: f64,
-    body: String,
+    body: Vec<Markup>,
     legend: Vec<(&'static str, String)>,
 }
 
 impl Plot {
     pub fn new(x: Axis, y: Axis, height: f64) -> Self {
-        Self { x, y, height, body: String::new(), legend: Vec::new() }
+        Self { x, y, height, body: Vec::new(), legend: Vec::new() }
     }
 
     fn place(&self, [x, y]: [f64; 2]) -> [f64; 2] {
@@ -130,34 +145,28 @@ impl Plot {
     pub fn label(&mut self, at: [f64; 2], text: &str) {
         let [x, y] = self.place(at);
         let style = "font-weight:700;stroke:#fff;stroke-width:4;paint-order:stroke";
-        let _ = writeln!(
-            self.body,
-            "<text x=\"{x:.1}\" y=\"{:.1}\" style=\"{style}\">{}</text>",
-            (y - 4.0).max(11.0),
-            escape(text)
-        );
+        self.body
+            .push(html! { text x=(pixels(x)) y=(pixels((y - 4.0).max(11.0))) style=(style) { (printable(text)) } });
     }
 
     /// A short text in a ring above or below a place, and tied to it by a line.
     pub fn badge(&mut self, at: [f64; 2], is_above: bool, text: &str, color: &str) {
         let [x, y] = self.place(at);
         let middle = (if is_above { y - LEADER } else { y + LEADER }).clamp(BADGE, self.height - BADGE);
-        self.stroke(&format!("M{x:.1} {y:.1}V{middle:.1}"), color, 2.0, "");
-        let _ = writeln!(
-            self.body,
-            "<circle cx=\"{x:.1}\" cy=\"{middle:.1}\" r=\"{BADGE}\" fill=\"#fff\" stroke=\"{color}\" stroke-width=\"2.5\"/>\
-             <text x=\"{x:.1}\" y=\"{:.1}\" text-anchor=\"middle\" style=\"font-weight:700\">{}</text>",
-            middle + 4.0,
-            escape(text)
-        );
+        self.stroke(&format!("M{x:.1} {y:.1}V{middle:.1}"), color, 2.0, Pen::Solid);
+        self.body.push(html! {
+            circle cx=(pixels(x)) cy=(pixels(middle)) r=(BADGE) fill="#fff" stroke=(color) stroke-width="2.5" {}
+            text x=(pixels(x)) y=(pixels(middle + 4.0)) text-anchor="middle" style="font-weight:700" { (printable(text)) }
+        });
     }
 
-    fn stroke(&mut self, path: &str, color: &str, width: f64, extra: &str) {
+    fn stroke(&mut self, path: &str, color: &str, width: f64, pen: Pen) {
+        let dashes = (pen == Pen::Dashed).then_some("6 4");
+        let caps = (pen == Pen::Dots).then_some("round");
         if !path.is_empty() {
-            let _ = writeln!(
-                self.body,
-                "<path d=\"{path}\" fill=\"none\" stroke=\"{color}\" stroke-width=\"{width}\" {extra}/>"
-            );
+            self.body.push(html! {
+                path d=(path) fill="none" stroke=(color) stroke-width=(width) stroke-dasharray=[dashes] stroke-linecap=[caps] {}
+            });
         }
     }
 
@@ -179,7 +188,7 @@ impl Plot {
             }
         }
         if total <= MOST_DOTS {
-            return self.stroke(&dots, color, if total < FEW_DOTS { 4.0 } else { 2.6 }, "stroke-linecap=\"round\"");
+            return self.stroke(&dots, color, if total < FEW_DOTS { 4.0 } else { 2.6 }, Pen::Dots);
         }
         self.density(&counts, columns, color);
     }
@@ -204,13 +213,13 @@ impl Plot {
                 column += run.len();
             }
         }
-        for (level, path) in paths.iter().enumerate().skip(1) {
-            let extra = format!(
-                "transform=\"scale({CELL})\" shape-rendering=\"crispEdges\" opacity=\"{:.2}\"",
-                level as f64 / SHADES as f64
-            );
-            self.stroke(path, color, 1.0, &extra);
-        }
+        self.body.push(html! {
+            g transform={ "scale(" (CELL) ")" } shape-rendering="crispEdges" fill="none" stroke=(color) {
+                @for (level, path) in paths.iter().enumerate().skip(1).filter(|(_, path)| !path.is_empty()) {
+                    path d=(path) opacity=(format!("{:.2}", level as f64 / SHADES as f64)) {}
+                }
+            }
+        });
     }
 
     pub fn segments(
@@ -222,7 +231,7 @@ impl Plot {
     ) {
         let placed = segments.into_iter().map(|ends| ends.map(|end| self.place(end)));
         let path: String = placed.map(|[[x1, y1], [x2, y2]]| format!("M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}")).collect();
-        self.stroke(&path, color, width, if is_dashed { "stroke-dasharray=\"6 4\"" } else { "" });
+        self.stroke(&path, color, width, if is_dashed { Pen::Dashed } else { Pen::Solid });
     }
 
     pub fn verticals(&mut self, places: impl IntoIterator<Item = f64>, color: &str, is_dashed: bool) {
@@ -248,7 +257,7 @@ impl Plot {
             .map(|&[x, y, _]| self.place([x, y]))
             .map(|[x, y]| format!("M{x:.1} {y:.1}m0 -4l4 4l-4 4l-4 -4z"))
             .collect();
-        let _ = writeln!(self.body, "<path d=\"{path}\" fill=\"#fff\" stroke=\"#000\" stroke-width=\"1.5\"/>");
+        self.body.push(html! { path d=(path) fill="#fff" stroke=(BLACK) stroke-width="1.5" {} });
     }
 
     /// Each box is two opposite corners.
@@ -256,49 +265,33 @@ impl Plot {
         let placed = boxes.into_iter().map(|corners| corners.map(|corner| self.place(corner)));
         let path: String =
             placed.map(|[[x1, y1], [x2, y2]]| format!("M{x1:.1} {y1:.1}H{x2:.1}V{y2:.1}H{x1:.1}z")).collect();
-        let _ = writeln!(self.body, "<path d=\"{path}\" fill=\"{color}\" opacity=\"{opacity}\"/>");
+        self.body.push(html! { path d=(path) fill=(color) opacity=(opacity) {} });
     }
 
-    pub fn finish(self) -> String {
+    pub fn finish(self) -> Markup {
         let height = self.height;
-        let bottom = TOP + self.height;
-        let x_label = escape(&self.x.label);
-        let y_label = escape(&self.y.label);
-        let mut svg = format!(
-            "<svg viewBox=\"0 0 {} {}\" role=\"img\" aria-label=\"{y_label} against {x_label}\">\n",
-            LEFT + WIDTH + 36.0,
-            bottom + 40.0
-        );
-        let _ =
-            writeln!(svg, "<svg x=\"{LEFT}\" y=\"{TOP}\" width=\"{WIDTH}\" height=\"{height}\">{}</svg>", self.body);
+        let bottom = TOP + height;
+        let [x_label, y_label] = [&self.x.label, &self.y.label].map(|label| printable(label));
+        let placed = |axis: &Axis, count: f64, start: f64, length: f64| -> Vec<(f64, String)> {
+            axis.ticks(count).into_iter().map(|(value, label)| (start + axis.share(value) * length, label)).collect()
+        };
+        let x_ticks = placed(&self.x, 10.0, LEFT, WIDTH);
+        let y_ticks = placed(&self.y, (height / 28.0).max(5.0), bottom, -height);
         let mut frame = format!("M{LEFT} {TOP}h{WIDTH}v{height}H{LEFT}z");
-        for (value, label) in self.x.ticks(10.0) {
-            let x = LEFT + self.x.share(value) * WIDTH;
-            let _ = write!(frame, "M{x:.1} {bottom}v4");
-            let _ = write!(svg, "<text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{label}</text>", bottom + 17.0);
+        frame.extend(x_ticks.iter().map(|(x, _)| format!("M{x:.1} {bottom}v4")));
+        frame.extend(y_ticks.iter().map(|(y, _)| format!("M{LEFT} {y:.1}h-4")));
+        html! {
+            svg viewBox={ "0 0 " (LEFT + WIDTH + 36.0) " " (bottom + 40.0) } role="img" aria-label={ (y_label) " against " (x_label) } {
+                svg x=(LEFT) y=(TOP) width=(WIDTH) height=(height) { @for part in &self.body { (part) "\n" } }
+                @for (x, label) in x_ticks { text x=(pixels(x)) y=(bottom + 17.0) text-anchor="middle" { (label) } }
+                @for (y, label) in y_ticks { text x=(LEFT - 7.0) y=(pixels(y + 4.0)) text-anchor="end" { (label) } }
+                path d=(frame) fill="none" stroke="#444" {}
+                text x=(LEFT + WIDTH / 2.0) y=(bottom + 35.0) text-anchor="middle" { (x_label) }
+                text transform={ "translate(14 " (TOP + height / 2.0) ") rotate(-90)" } text-anchor="middle" { (y_label) }
+                text x=(LEFT) y="15" {
+                    @for (color, name) in &self.legend { tspan fill=(color) { "\u{25a0}" } " " (printable(name)) "\u{2003}" }
+                }
+            }
         }
-        for (value, label) in self.y.ticks((height / 28.0).max(5.0)) {
-            let y = bottom - self.y.share(value) * height;
-            let _ = write!(frame, "M{LEFT} {y:.1}h-4");
-            let _ = write!(svg, "<text x=\"{}\" y=\"{:.1}\" text-anchor=\"end\">{label}</text>", LEFT - 7.0, y + 4.0);
-        }
-        let _ = write!(svg, "<path d=\"{frame}\" fill=\"none\" stroke=\"#444\"/>");
-        let _ = write!(
-            svg,
-            "<text x=\"{}\" y=\"{}\" text-anchor=\"middle\">{x_label}</text>",
-            LEFT + WIDTH / 2.0,
-            bottom + 35.0
-        );
-        let _ = write!(
-            svg,
-            "<text transform=\"translate(14 {}) rotate(-90)\" text-anchor=\"middle\">{y_label}</text>",
-            TOP + height / 2.0
-        );
-        let keys: String = self
-            .legend
-            .iter()
-            .map(|(color, name)| format!("<tspan fill=\"{color}\">&#9632;</tspan> {}&#8195;", escape(name)))
-            .collect();
-        svg + &format!("<text x=\"{LEFT}\" y=\"15\">{keys}</text></svg>\n")
     }
 }
