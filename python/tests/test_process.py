@@ -66,6 +66,7 @@ def test_the_verdict_is_on_the_file_that_is_written(version, verdict):
     result = slrnp.process(*slrnp.read_passes("bare.fr2"), crd_version=version)
     assert f"verdict: {verdict}" in command("process", "bare.fr2", "--crd-version", version).stderr.lower()
     assert (result.verdict, "Ready to submit" in result.report) == (verdict, verdict == "ready")
+    assert ("held" in slrnp.check(result.crd.encode()).findings["rule"]) == (verdict == "review")
 
 
 def test_the_full_rate_file_is_the_commands(sample):

@@ -68,22 +68,22 @@ pub(super) fn run(args: &Args) -> Outcome {
                             .collect::<String>(),
                     )?;
                 }
-                let verdict = if found.errors == 0 { "ready to submit" } else { "not ready to submit" };
+                let result = if found.errors == 0 { "valid" } else { "NOT valid" };
                 say(format!(
-                    "{name}: {verdict}; {}, {}",
+                    "{name}: {result}; {}, {}",
                     counted(found.errors, "error"),
                     counted(found.warnings, "warning")
                 ));
                 status = status.max(if found.errors == 0 { Status::Done } else { Status::Incomplete });
                 files.push(json!({
-                    "file": name, "ready": found.errors == 0, "errors": found.errors, "warnings": found.warnings,
+                    "file": name, "valid": found.errors == 0, "errors": found.errors, "warnings": found.warnings,
                     "findings": found.findings,
                 }));
             }
             Err(error) => {
                 say(format!("error: {error}"));
                 status = Status::Unusable;
-                files.push(json!({"file": name, "ready": false, "failure": error.to_string()}));
+                files.push(json!({"file": name, "valid": false, "failure": error.to_string()}));
             }
         }
     }

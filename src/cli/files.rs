@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
 use crate::error::{Error, Result};
-use crate::station::product::{PROVISIONAL_HEAD_BYTES, is_provisional};
+use crate::station::product::{MARKED_HEAD_BYTES, is_provisional, marks};
 
 pub(super) fn is_stdio(path: &Path) -> bool {
     path == Path::new("-")
@@ -32,6 +32,29 @@ pub(super) struct Files {
     inputs: HashSet<PathBuf>,
     /// What this run has created, which `force` does not replace either.
     created: HashSet<PathBuf>,
+    /// What may be replaced without `force`.
+    outdated: HashSet<PathBuf>,
+}
+
+/// Empty unless it is a readable file.
+fn head(path: &Path) -> Vec<u8> {
+    let mut head = Vec::new();
+    if path.is_file() {
+        let _ = File::open(path).and_then(|file| file.take(MARKED_HEAD_BYTES).read_to_end(&mut head));
+    }
+    head
+}
+
+/// Whether this is the file of a held pass.
+pub(super) fn is_held(path: &Path) -> bool {
+    !marks(&head(path)).is_empty()
+}
+
+/// With its links followed, as far as it exists.
+pub(super) fn absolute(path: &Path) -> PathBuf {
+    let path = std::path::absolute(Path::new(".").join(path)).unwrap_or_default();
+    let real = |part: &Path| Some(part.canonicalize().ok()?.join(path.strip_prefix(part).ok()?));
+    path.ancestors().find_map(real).unwrap_or(path.clone())
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -44,6 +67,7 @@ impl Files {
             force,
             inputs: inputs.into_iter().filter_map(|path| path.as_ref().canonicalize().ok()).collect(),
             created: HashSet::new(),
+            outdated: HashSet::new(),
         }
     }
 
@@ -61,10 +85,20 @@ impl Files {
         path.is_file() && !self.may_replace(path)
     }
 
+    pub fn outdate(&mut self, path: PathBuf) {
+        self.outdated.insert(path);
+    }
+
     fn may_replace(&self, path: &Path) -> bool {
-        let mut head = Vec::new();
-        let mut read = || File::open(path)?.take(PROVISIONAL_HEAD_BYTES).read_to_end(&mut head);
-        self.force || path.is_file() && read().is_ok() && is_provisional(&head)
+        self.force || self.outdated.contains(path) || is_provisional(&head(path))
+    }
+
+    /// Removes a file that this run would have replaced, so that it is not taken for the run's result.
+    pub fn remove_older(&self, path: &Path) -> Result<()> {
+        match !is_stdio(path) && path.is_file() && self.allow(path).is_ok() {
+            true => std::fs::remove_file(path).map_err(|error| Error::in_file(path.display(), error)),
+            false => Ok(()),
+        }
     }
 
     /// Whether this name may be written.

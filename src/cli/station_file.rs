@@ -237,7 +237,7 @@ fn first_line(error: &clap::Error) -> String {
 
 /// Whether setting one option displaces the other.
 fn excludes(a: &str, b: &str) -> bool {
-    a == b || [a, b].contains(&"output") && [a, b].iter().any(|key| ["out-dir", "review-dir"].contains(key))
+    a == b || [a, b].contains(&"output") && [a, b].contains(&"out-dir")
 }
 
 impl StationFile {

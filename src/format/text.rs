@@ -191,7 +191,7 @@ impl<'a> Source<'a> {
                     },
                     Some(line_start) => {
                         bytes.truncate(start + line_start);
-                        "a zero byte: this is not a text file, or it is damaged".into()
+                        "a zero byte: this is not a text file, or it is damaged, or it is UTF-16 without a byte-order mark".into()
                     }
                 },
                 Err(cause) => cause,

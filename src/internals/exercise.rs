@@ -206,7 +206,7 @@ pub fn sample(parser: &str) -> Vec<u8> {
 /// A parser's sample as it is, and as editors and other systems save it.
 pub fn saved_forms(parser: &str) -> Vec<Vec<u8>> {
     let text = String::from_utf8_lossy(&sample(parser)).into_owned();
-    let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let others = [text.to_lowercase(), text.replace('\n', "\r\n\r\n"), format!("\u{feff}\n{text}").replace('\n', "\r")];
     [text].into_iter().chain(others).map(String::into_bytes).chain([utf16]).collect()
 }
@@ -218,7 +218,7 @@ fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
     report::pass::render(&processed, &processed.summary(Vec::new()), None);
     processed.write_residual_rows(&mut Vec::new()).expect("memory takes it");
     let read_back = |file: Vec<u8>| Reader::from_bytes("output", file, false).ok()?.next()?.ok();
-    if let Some(block) = processed.normal_point_block(&output_options) {
+    if let Some(block) = processed.normal_point_block(&output_options, &[]) {
         let mut written: Vec<_> = processed
             .configurations
             .iter()
@@ -232,7 +232,7 @@ fn process_fully(pass: &Pass, orbits: &Orbits, options: &Options) {
         read.sort_unstable();
         assert_eq!(written, read);
     }
-    if let Some(file) = processed.full_rate_file(&output_options) {
+    if let Some(file) = processed.full_rate_file(&output_options, &[]) {
         assert!(
             read_back(file.bytes)
                 .expect("a written full-rate file reads back")

@@ -11,7 +11,7 @@ use crate::slr::remedy::seen_in;
 use crate::slr::result::processed::Configuration;
 use crate::slr::result::solution::Solution;
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary, TrackSummary};
-use crate::slr::{OutputOptions, Pass, Processed, Verdict};
+use crate::slr::{OutputOptions, Pass, Processed, ReasonKind, Verdict};
 
 const OF_THE_OVERVIEW: &str = "Each dot is an event, and where there are many, darker means denser. A satellite drifts against the \
     gate's edges and comes and goes, while a line of the instrument keeps its distance from them.";
@@ -43,8 +43,8 @@ impl Processed<'_> {
     /// # Errors
     /// If writing fails.
     pub fn write_report_for(&self, mut out: impl std::io::Write, output: &OutputOptions) -> std::io::Result<()> {
-        let (summary, findings) = self.checked_summary(output);
-        out.write_all(render(self, &summary, findings.as_ref()).as_bytes())
+        let (summary, submission) = self.checked_summary(output);
+        out.write_all(render(self, &summary, submission.findings.as_ref()).as_bytes())
     }
 }
 
@@ -52,7 +52,7 @@ impl Processed<'_> {
 pub(crate) fn render(processed: &Processed, summary: &PassSummary, findings: Option<&Findings>) -> String {
     let mut page = Page::new(&summary.title());
     let (tone, headline) = verdict(summary);
-    if tone == Tone::Bad || processed.is_cut_off() {
+    if tone == Tone::Bad || summary.judgement.kinds().contains(&ReasonKind::CutOff) {
         page.mark(PROVISIONAL_PAGE);
     }
     let reasons = &summary.judgement.reasons;

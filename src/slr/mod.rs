@@ -78,6 +78,7 @@ pub(crate) mod result;
 #[doc(hidden)]
 pub(crate) mod simulate;
 pub(crate) mod span;
+pub(crate) mod submission;
 pub(crate) mod tables;
 pub(crate) mod track;
 #[cfg(feature = "cli")]

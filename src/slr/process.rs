@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use super::check::{Findings, check};
 use super::failure::Failure;
 use super::fit::{return_rate, trend};
 use super::identify::{self, Found};
@@ -16,14 +15,10 @@ use super::points::screening::Problem;
 use super::predict::Prediction;
 use super::predict::orbits::Orbits;
 use super::result::doubts::Doubts;
-use super::result::output::OutputOptions;
 use super::result::processed::{Configuration, Processed};
 use super::result::quality;
 use super::result::solution::Solution;
-use super::result::summary::PassSummary;
 use super::result::tracks::{Standing, standings};
-use super::verdict::Judgement;
-use super::wording::Audience;
 use super::{debris, tables};
 use crate::format::crd::Pass;
 use crate::geodesy::earth::Site;
@@ -127,34 +122,4 @@ fn solve(
     let rules = Rules::choose(pass, site, returns, prediction.orbit(), &trend, options);
     let binned = normal_points::form(pass, returns, &trend, &kept, &rules);
     Ok(Solution { trend, kept, rules, binned, too_bright })
-}
-
-impl Processed<'_> {
-    /// Whether the normal points may be submitted, and why not. It includes the operations centres' checks on the file
-    /// that [`write_crd`](Self::write_crd) gives.
-    pub fn judgement(&self) -> Judgement {
-        let findings = self.findings(&OutputOptions::default());
-        self.judge(findings.as_ref().map(Findings::error_words).unwrap_or_default(), Audience::Library)
-    }
-
-    /// Writes what the command's `--json` says of a pass, less its files. The verdict is on the file that `output` gives,
-    /// and its remedies name the command's flags.
-    ///
-    /// # Errors
-    /// If writing fails.
-    pub fn write_json(&self, out: impl std::io::Write, output: &OutputOptions) -> std::io::Result<()> {
-        Ok(serde_json::to_writer(out, &self.checked_summary(output).0)?)
-    }
-
-    /// The summary, with the findings on the normal point file that its verdict includes.
-    pub(crate) fn checked_summary(&self, output: &OutputOptions) -> (PassSummary, Option<Findings>) {
-        let findings = self.findings(output);
-        (self.summary(findings.as_ref().map(Findings::error_words).unwrap_or_default()), findings)
-    }
-
-    /// `None` without normal points.
-    fn findings(&self, output: &OutputOptions) -> Option<Findings> {
-        let mut file = Vec::new();
-        self.write_normal_points(&mut file, output).ok().and_then(|_| check("normal points", &file[..]).ok())
-    }
 }

@@ -106,6 +106,19 @@ pub struct Judgement {
     pub accepted: Vec<ReasonKind>,
 }
 
+impl Judgement {
+    /// The kinds of its reasons, each once.
+    pub(crate) fn kinds(&self) -> Vec<ReasonKind> {
+        let mut kinds = Vec::new();
+        for reason in &self.reasons {
+            if !kinds.contains(&reason.kind) {
+                kinds.push(reason.kind);
+            }
+        }
+        kinds
+    }
+}
+
 /// Its name in the JSON, such as `second-track`.
 impl fmt::Display for ReasonKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::settings::Settings;
-use crate::format::crd::write::END_OF_FILE;
-use crate::format::text::Source;
+use crate::format::crd::write::held_for;
 use crate::report::pass::{IndexRow, PROVISIONAL_PAGE, render};
-use crate::slr::check::{Findings, check_at};
-use crate::slr::result::output::{FROM_CUT_OFF_FILE, NamedFile};
+use crate::slr::check::Findings;
+use crate::slr::result::output::NamedFile;
 use crate::slr::result::summary::PassSummary;
-use crate::slr::{Processed, Verdict};
+use crate::slr::submission::Submission;
+use crate::slr::{Processed, ReasonKind, Verdict};
 
 /// What became of a pass. It is the JSON.
 #[derive(Serialize)]
@@ -53,13 +53,19 @@ fn numbered(name: &str, number: usize) -> String {
     }
 }
 
-/// Enough of a file to tell whether it is provisional.
-pub(crate) const PROVISIONAL_HEAD_BYTES: u64 = 1 << 16;
+/// Enough of a file to tell whether it is held or provisional.
+pub(crate) const MARKED_HEAD_BYTES: u64 = 1 << 16;
+
+/// The reasons for which a file of one pass says that it is held.
+pub(crate) fn marks(head: &[u8]) -> Vec<String> {
+    let head = String::from_utf8_lossy(head);
+    head.lines().filter(|_| !head.contains("\nH1 ")).filter_map(held_for).map(String::from).collect()
+}
 
 /// Whether a file says that it came from a failed run or a cut-off input. It must not block a retry.
 pub(crate) fn is_provisional(head: &[u8]) -> bool {
-    let has = |words: &str| memchr::memmem::find(head, words.as_bytes()).is_some();
-    has(PROVISIONAL_PAGE) || has(FROM_CUT_OFF_FILE) && !has("\nH1 ")
+    memchr::memmem::find(head, PROVISIONAL_PAGE.as_bytes()).is_some()
+        || marks(head).contains(&ReasonKind::CutOff.to_string())
 }
 
 impl Product {
@@ -80,19 +86,14 @@ impl Product {
 
     pub fn new(processed: &Processed, settings: &Settings) -> Self {
         let output_options = &settings.output_options;
-        let checked = |name: &str, bytes: Vec<u8>| -> Option<Findings> {
-            check_at(Source::new(name, std::io::Cursor::new(bytes), u64::MAX).ok()?, output_options.produced).ok()
-        };
-
-        let points = processed.normal_point_block(output_options);
-        let check = points.as_ref().and_then(|block| checked(&block.name, [&block.bytes, END_OF_FILE].concat()));
-        let summary = processed.summary(check.as_ref().map(Findings::error_words).unwrap_or_default());
-        let full_rate = settings.has_full_rate.then(|| processed.full_rate_file(output_options)).flatten();
-        let full_rate_check = full_rate.as_ref().and_then(|file| checked(&file.name, file.bytes.clone()));
+        let (summary, Submission { block: points, findings: check, held_for }) =
+            processed.checked_summary(output_options);
+        let full_rate = settings.has_full_rate.then(|| processed.full_rate_file(output_options, &held_for)).flatten();
+        let full_rate_check = full_rate.as_ref().and_then(|file| output_options.findings(&file.name, &file.bytes));
         let report = settings.has_report.then(|| {
             let beside = match &points {
                 Some(block) => block.name.clone(),
-                None => processed.heading(output_options, processed.pass.session.span()).file_name(false),
+                None => processed.heading(output_options, &[], processed.pass.session.span()).file_name(false),
             };
             let name = Path::new(&beside).with_extension("html").display().to_string();
             let bytes = render(processed, &summary, check.as_ref()).into_bytes();

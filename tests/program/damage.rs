@@ -25,7 +25,7 @@ fn incomplete_and_mistaken_files_say_what_to_do() {
     let folder = Folder::with_pass("");
     let text = folder.read("s.fr2");
     folder.write("cut.fr2", &text[..text.rfind(" std 2").unwrap() - 4]);
-    folder.run("process cut.fr2 -o -").ends(0, "is cut off and was left out").ends(0, "no H8");
+    folder.run("process cut.fr2 -o -").ends(1, "is cut off and was left out").ends(1, "no H8");
     folder.write("no-c0.fr2", text.replace("C0 0", "00 0"));
     folder.run("process no-c0.fr2 -o -").ends(1, "give --wavelength");
     folder.run("process no-c0.fr2 --wavelength 532 -o out.np2").ends(0, ": ready to submit");

@@ -92,7 +92,7 @@ fn a_pass_from_arrays_can_be_submitted_once_it_describes_its_hardware() {
         let findings = check("points", &file[..]).unwrap().findings;
         findings.into_iter().filter(|one| one.severity == Severity::Error).map(|one| one.rule).collect::<Vec<_>>()
     };
-    assert_eq!(errors(builder()), ["station-name", "no-configuration"]);
+    assert_eq!(errors(builder()), ["station-name", "no-configuration", "held"]);
     let own = FULL_RATE.lines().filter(|line| ["H2", "C1", "C2", "C3"].contains(&&line[..2]));
     assert_eq!(errors(own.fold(builder(), PassBuilder::record)), [""; 0]);
 }

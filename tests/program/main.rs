@@ -10,6 +10,7 @@ mod fetch;
 mod field;
 mod gnss;
 mod guide;
+mod held;
 mod import;
 mod inbox;
 mod library;

@@ -15,9 +15,11 @@ fn with_three_passes() -> Folder {
 fn every_pass_gets_a_self_contained_report_and_several_get_an_index() {
     let folder = with_three_passes();
     folder.run("process in --orbit in --report --out-dir out").ends(1, "2 of 3 passes");
-    let pages: Vec<String> =
-        folder.list("out").into_iter().filter(|name| name.ends_with(".html") && name != "index.html").collect();
-    assert_eq!((pages.len(), folder.list("out").len()), (3, 6));
+    let mut pages = folder.list("out");
+    pages.extend(folder.list("out/review").iter().map(|name| format!("review/{name}")));
+    assert_eq!(pages.len(), 7);
+    pages.retain(|name| name.ends_with(".html") && name != "index.html");
+    assert_eq!(pages.len(), 3);
     for name in &pages {
         let page = folder.read(&format!("out/{name}"));
         assert!(folder.read("out/index.html").contains(&format!("href=\"./{name}\"")));
@@ -90,7 +92,9 @@ fn missing_and_stale_weather_and_calibration_warn() {
     ];
     for (from, to, message) in cases {
         folder.write("in.fr2", folder.read("s.fr2").replace(from, to));
-        let run = folder.run("process in.fr2 --orbit s.cpf -o out.np2 --force --json --report").ends(0, message);
+        let run = folder
+            .run("process in.fr2 --orbit s.cpf -o out.np2 --force --json --report --strict=false")
+            .ends(0, message);
         assert!(run.stdout.contains(message) && folder.read("out.html").contains(message));
         assert_eq!(run.stderr.contains("verdict: ready"), message == "nearest calibration");
     }
@@ -137,8 +141,8 @@ fn the_clipping_rules_move_the_points_of_a_skewed_target_forward() {
 fn check_and_info_serve_scripts() {
     let folder = Folder::with_pass("");
     folder.write("bad.fr2", folder.read("s.fr2").replace("H9\n", ""));
-    let json = folder.run("check s.fr2 bad.fr2 --json").ends(1, "bad.fr2: not ready").json();
-    assert_eq!((&json["files"][0]["ready"], &json["files"][1]["findings"][0]["rule"]), (&true.into(), &"h9".into()));
+    let json = folder.run("check s.fr2 bad.fr2 --json").ends(1, "bad.fr2: NOT valid").json();
+    assert_eq!((&json["files"][0]["valid"], &json["files"][1]["findings"][0]["rule"]), (&true.into(), &"h9".into()));
     folder.run("check none.np2").ends(2, "none.np2");
     let json = folder.run("info s.fr2 s.cpf --json").ok().json();
     assert_eq!(json["passes"][0]["ranges"], records(&folder.read("s.fr2"), "10").len());
@@ -235,8 +239,8 @@ fn the_report_shows_the_gate_the_rivals_and_why_the_best_candidate_lost() {
         folder.read("out.html")
     };
     let twin = page("--second-track 3000,0.5");
-    let marks = ["For review.</strong> Next: ", "the gate&#39;s edges", "track 2", "Not followed: it runs parallel"];
+    let marks = ["For review.</strong> Next: ", "the gate's edges", "track 2", "Not followed: it runs parallel"];
     assert!(marks.iter().all(|mark| twin.contains(mark)));
-    assert!(page("--noise 1 --gate-spike 0.05").contains("Not followed: it is the instrument&#39;s"));
+    assert!(page("--noise 1 --gate-spike 0.05").contains("Not followed: it is the instrument's"));
     assert!(page("--noise 1").contains("candidate"));
 }

@@ -26,7 +26,7 @@ fn an_sp3_file_that_is_cut_off_holds_the_pass_that_it_would_have_served() {
     };
     process(&sp3).ends(0, "time bias").ends(0, "ready to submit");
     process(&sp3.replace("EOF\n", "")).ends(0, "ready to submit");
-    process(&sp3[..sp3.len() / 3]).ends(0, "reason (broken-orbit)");
+    process(&sp3[..sp3.len() / 3]).ends(1, "reason (broken-orbit)");
     process(&sp3[..sp3.len() / 3].replace("3 20", "3 19")).ends(0, "ready to submit");
 }
 
@@ -43,7 +43,7 @@ fn a_broken_set_of_elements_is_a_reason_only_if_it_is_the_targets() {
     process(other.clone() + &own).ends(0, "sets of other objects that are skipped").ends(0, "ready to submit");
     let vanguard = "1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  4753\n\
         2 00005  34.2682 348.7242 1859667 331.7664  19.3264 10.82419157413667\n";
-    process(own.replace(" 098.", " 097.") + vanguard).ends(0, "reason (broken-orbit)");
+    process(own.replace(" 098.", " 097.") + vanguard).ends(1, "reason (broken-orbit)");
 }
 
 #[test]

@@ -22,7 +22,7 @@ fn with_plain(options: &str) -> Folder {
 fn a_track_is_taken_by_its_rank_or_as_the_earliest() {
     let folder = with_plain("--second-track -3000,0.5");
     for (flags, expected_ps) in [("", 0.0), ("--track 1", 0.0), ("--track 2", -3000.0), ("--track first", -3000.0)] {
-        let run = folder.run(&format!("process s.fr2 -o - {flags}")).ends(0, "reason (second-track)");
+        let run = folder.run(&format!("process s.fr2 -o - --strict=false {flags}")).ends(0, "reason (second-track)");
         assert!((error_ps(&folder, &run.stdout) - expected_ps).abs() < 10.0, "{flags}");
         assert_eq!(run.stdout.contains("00 slrnp edited: track"), !flags.is_empty());
     }
@@ -71,13 +71,13 @@ fn seeds_lead_to_a_track_that_was_not_found_and_to_none_in_noise() {
 fn an_edits_file_does_what_the_flags_do_and_watch_honours_it() {
     let (folder, text) = Folder::with_inbox("--second-track -3000,0.5");
     let flags = "--track 2 --exclude 2024-03-20T20:00:00,2024-03-20T20:00:15.5";
-    let by_flags = folder.run(&format!("process s.fr2 -o - {flags}")).ok().stdout;
+    let by_flags = folder.run(&format!("process s.fr2 -o - --strict=false {flags}")).ok().stdout;
     folder.arrive("a.fr2", text, 86_400);
     folder.watch_once("").ends(0, "REVIEW");
     let edits = "version = 1\n[[pass]]\ntarget = 'other'\ntrack = 9\n[[pass]]\nstart = 2024-03-20T20:00:00Z\ntrack = 2\n\
         exclude = [[2024-03-20T20:00:00Z, '2024-03-20T20:00:15.5']]\n";
     folder.arrive("a.fr2.edits.toml", edits, 100);
-    assert_eq!(folder.run("process in/a.fr2 -o -").ends(0, "REVIEW").stdout, by_flags);
+    assert_eq!(folder.run("process in/a.fr2 -o - --strict=false").ends(0, "REVIEW").stdout, by_flags);
     // An approval of other data has lapsed.
     folder.arrive(
         "a.fr2.edits.toml",

@@ -88,7 +88,7 @@ fn applied_corrections_are_undone_and_the_station_delay_is_applied() {
     folder.write("in.fr2", drifting.replace("105050.0", "105950.0"));
     folder
         .run("process in.fr2 -o -")
-        .ends(0, "reason (calibration): the calibrations about the pass differ by +1000 ps");
+        .ends(1, "reason (calibration): the calibrations about the pass differ by +1000 ps");
     folder.write("in.fr2", uncalibrated);
     folder.run("process in.fr2 -o -").ends(1, "the station delay is not applied, but no 40 record");
 
@@ -146,7 +146,7 @@ fn bounce_and_receive_epochs_give_the_same_time_bias() {
 fn each_colour_gets_its_own_points() {
     let folder = Folder::with_pass("--noise 0");
     folder.write("in.fr2", in_two_colours(&folder.read("s.fr2")));
-    let output = folder.run("process in.fr2 --orbit s.cpf -o -").ends(0, "ir (1064 nm)").stdout;
+    let output = folder.run("process in.fr2 --orbit s.cpf -o - --strict=false").ends(0, "ir (1064 nm)").stdout;
     assert!(records(&output, "50").iter().all(|fields| number(fields[2]) < 40.0) && records(&output, "50").len() == 2);
     assert!(
         ["std", "ir"].iter().all(|id| records(&output, "11").iter().filter(|fields| fields[3] == *id).count() >= 6)
@@ -210,7 +210,7 @@ fn a_leap_second_that_the_table_lacks_is_taken_from_the_prediction() {
     slr::process(&pass, &orbits, &slr::Options::default()).write_crd(&mut from_the_library).unwrap();
     assert_eq!(records(&String::from_utf8(from_the_library).unwrap(), "11"), records(&folder.read("out.np2"), "11"));
     folder.write("missed.fr2", text);
-    folder.run("process missed.fr2 --orbit leap.cpf -o -").ends(0, "the station's clock did not take");
+    folder.run("process missed.fr2 --orbit leap.cpf -o -").ends(1, "the station's clock did not take");
 }
 
 #[test]
@@ -239,7 +239,7 @@ fn the_fewest_returns_depend_on_the_sun_and_an_unknown_target_takes_the_altitude
         with_ranges(&folder.read("s.fr2"), |fields| fields[1] = format!("{:.7}", number(&fields[1]) - 36_000.0));
     folder.write("day.fr2", by_day.replace("20 19 59", "20 9 59").replace("20 20 0", "20 10 0"));
     folder.write("new.fr2", folder.read("s.fr2").replace("simlow 9999901", "newsat 9999977"));
-    let json = folder.run("process s.fr2 day.fr2 new.fr2 --json").ends(0, "by the altitude rule").json();
+    let json = folder.run("process s.fr2 day.fr2 new.fr2 --json --strict=false").ends(0, "by the altitude rule").json();
     let figure = |pass: usize, name: &str| json["passes"][pass]["configurations"][0][name].as_f64().unwrap();
     assert_eq!([figure(0, "min_returns"), figure(1, "min_returns"), figure(2, "bin_s")], [3.0, 6.0, 15.0]);
 }
@@ -253,9 +253,9 @@ fn the_newest_orbit_that_fits_is_chosen() {
         .iter()
         .for_each(|(name, from, hour)| folder.write(&format!("cpf/{name}"), dated(from, hour)));
     folder.write("cpf/notes.txt", "not an orbit");
-    let json = folder.run("process s.fr2 --orbit cpf --json").ok().json();
+    let json = folder.run("process s.fr2 --orbit cpf --json").ends(1, "orbit-misfit").json();
     assert!(json["passes"][0]["configurations"][0]["orbit"].as_str().unwrap().ends_with('b'));
-    folder.run("process s.fr2 --orbit other.cpf -o -").ends(0, "misses the ranges");
+    folder.run("process s.fr2 --orbit other.cpf -o -").ends(1, "misses the ranges");
     folder.write("day.cpf", folder.read("s.cpf").replace(" 60389 ", " 60391 "));
     folder.run("process s.fr2 --orbit day.cpf -o -").ends(0, "does not cover the pass");
     folder.write("sat.cpf", folder.read("s.cpf").replace("9999901", "7603901"));
@@ -275,7 +275,10 @@ fn output_does_not_depend_on_the_threads() {
         folder.write(&name, folder.read(&name).replace("H3 simlow", &format!("H3 simlow{seed}")));
     }
     let [one, four] = [1, 4].map(|threads| {
-        folder.run(&format!("process . --orbit . -o - --threads {threads}")).ends(0, "5 of 5 passes").stdout
+        folder
+            .run(&format!("process . --orbit . -o - --strict=false --threads {threads}"))
+            .ends(0, "5 of 5 passes")
+            .stdout
     });
     assert!(one == four && records(&one, "H8").len() == 5 && records(&one, "H9").len() == 1);
 }

@@ -66,7 +66,7 @@ fn eight_lunar_returns_that_the_station_flagged_give_a_point() {
 fn the_full_rate_beside_sampled_data_gives_the_stations_points() {
     let folder = Folder::new();
     let input = "@faults/slr/jason1_sampled_then_fullrate.crd";
-    folder.run(&format!("process {input} -o ours.np2")).ok();
+    folder.run(&format!("process {input} --strict=false -o ours.np2")).ok();
     let json =
         folder.run(&format!("compare @faults/slr/jason1_station.npt ours.np2 --full-rate {input} --json")).ok().json();
     let pairs = json["pairs"].as_array().unwrap();
@@ -88,7 +88,7 @@ fn lunar_sessions_are_compared_with_the_stations_own() {
     let folder = Folder::new();
     let input = "@faults/slr/apollo15_202511.fr2";
     for bin in ["900", "session"] {
-        folder.run(&format!("process {input} -o ours.np2 --force --bin {bin}"));
+        folder.run(&format!("process {input} --strict=false -o ours.np2 --force --bin {bin}"));
         let json =
             folder.run(&format!("compare @faults/slr/apollo15_202511.np2 ours.np2 --full-rate {input} --json")).json();
         let compared = json["pairs"].as_array().unwrap().iter().filter(|pair| !pair["difference_mm"].is_null()).count();
@@ -171,7 +171,7 @@ fn lunar_runs_that_follow_without_a_pause_stay_two() {
 fn a_bridge_across_a_gap_in_a_lunar_run_is_called_unsure() {
     let folder = Folder::new();
     let input = "@faults/slr/moon_compare_19931206";
-    folder.run(&format!("process {input}.frd --bin session -o ours.np2")).ok();
+    folder.run(&format!("process {input}.frd --bin session --strict=false -o ours.np2")).ok();
     let run = folder.run(&format!("compare {input}_station.npt ours.np2 --full-rate {input}.frd --json"));
     let pair = run.ends(0, "warning: in 1 bin the trend between the two epochs is so unsure").json()["pairs"][0].take();
     // With the run's neighbours the difference is 8 mm.

@@ -31,13 +31,16 @@ fn every_pass_gives_points_that_add_no_check_error() {
     let folder = Folder::new();
     for version in [1, 2] {
         let json = folder
-            .run(&format!("process @slr/passes --orbit @slr/orbits --json --full-rate --crd-version {version}"))
+            .run(&format!(
+                "process @slr/passes --orbit @slr/orbits --json --full-rate --strict=false --crd-version {version}"
+            ))
             .ends(0, "57 of 57")
             .json();
         for pass in passes(&json) {
             let findings =
                 ["check", "full_rate_check"].into_iter().flat_map(|check| pass[check]["findings"].as_array().unwrap());
-            let errors: Vec<_> = findings.filter(|finding| finding["severity"] == "error").collect();
+            let errors: Vec<_> =
+                findings.filter(|finding| finding["severity"] == "error" && finding["rule"] != "held").collect();
             // Simosato and Simeiz describe no hardware, which only they can add.
             let is_inherited = |finding: &&Value| {
                 finding["rule"] == "no-configuration" && [7838, 1873].contains(&pass["station"].as_i64().unwrap())
@@ -56,8 +59,10 @@ fn every_pass_gives_points_that_add_no_check_error() {
 fn the_pass_rms_is_potsdams_own() {
     let text = std::fs::read_to_string(real("slr/passes/blits_201206.frd")).unwrap();
     let theirs = text.split("H2 POT3").skip(1).map(|pass| number(records(pass, "50")[0][2]));
-    let output =
-        Folder::new().run("process @slr/passes/blits_201206.frd --station 7841 -o - --min-returns 1").ok().stdout;
+    let output = Folder::new()
+        .run("process @slr/passes/blits_201206.frd --station 7841 -o - --min-returns 1 --strict=false")
+        .ok()
+        .stdout;
     let differences: Vec<f64> =
         records(&output, "50").iter().zip(theirs).map(|(ours, theirs)| number(ours[2]) - theirs).collect();
     assert!(differences.len() == 4 && differences.iter().all(|ps| ps.abs() < 0.7), "{differences:?}");
@@ -80,8 +85,8 @@ fn compare_qualifies_slrnp_against_matera() {
 #[ignore = "needs the real data, Java, and a Python with orekit-jpype in SLRNP_PYTHON"]
 fn orekit_reads_back_the_same_epochs_and_flight_times() {
     let folder = Folder::new();
-    folder.run("process @slr/passes --orbit @slr/orbits --full-rate --out-dir out").ok();
-    folder.run("process @slr/passes --crd-version 1 --out-dir out").ok();
+    folder.run("process @slr/passes --orbit @slr/orbits --full-rate --strict=false --out-dir out").ok();
+    folder.run("process @slr/passes --crd-version 1 --strict=false --out-dir out").ok();
     let names = folder.list("out");
     let mut python = std::process::Command::new(std::env::var_os("SLRNP_PYTHON").unwrap_or("python3".into()));
     let output = python

@@ -4,7 +4,7 @@ use crate::common::{Folder, number, records};
 
 /// The mean of the normal points less the truth, in millimetres.
 fn bias_mm(folder: &Folder, flags: &str) -> f64 {
-    let output = folder.run(&format!("process s.fr2 --orbit s.cpf -o - {flags}")).ok().stdout;
+    let output = folder.run(&format!("process s.fr2 --orbit s.cpf -o - --strict=false {flags}")).ok().stdout;
     let truth = folder.read("s.truth.csv");
     let error_mm = |fields: &Vec<&str>| {
         let row = truth[truth.find(&format!(",{},", fields[1])).unwrap()..].split(',').nth(3).unwrap();

@@ -170,9 +170,7 @@ fn a_given_file_is_opened_zoomed_to_single_returns_and_approved() {
     server.call("decide", server.open_first(&asked["draft"]).1);
     assert!(server.carry_out().starts_with("Approved; written as "));
     let delivered = folder.read("9999_simlow_crd_20240320_1959_00.np2");
-    assert!(
-        delivered.contains("edited: clip 2.5") && delivered == folder.run("process s.fr2 -o - --strict").ok().stdout
-    );
+    assert!(delivered.contains("edited: clip 2.5") && delivered == folder.run("process s.fr2 -o -").ok().stdout);
 }
 
 #[test]
@@ -218,7 +216,7 @@ fn a_decision_that_waits_is_carried_out_when_the_server_is_stopped() {
 fn the_report_puts_the_numbers_of_close_tracks_on_their_own_sides() {
     for (offset_ps, is_second_above) in [(300, true), (-300, false)] {
         let folder = Folder::with_inbox(&format!("--second-track {offset_ps},0.5")).0;
-        folder.run("process s.fr2 --orbit s.cpf --out-dir out --report").ok();
+        folder.run("process s.fr2 --orbit s.cpf --out-dir out --report --strict=false").ok();
         let report = folder.read(&format!("out/{}", folder.list("out")[0]));
         let heights: Vec<f64> =
             report.split(" cy=\"").skip(1).map(|rest| rest[..rest.find('"').unwrap()].parse().unwrap()).collect();
@@ -250,7 +248,7 @@ fn in_a_browser_edits_outlast_a_change_of_pass_and_a_reload() {
 
     let [name] = &folder.list("out")[..] else { panic!("{:?}", folder.list("out")) };
     let delivered = folder.read(&format!("out/{name}"));
-    assert_eq!(delivered, folder.run(&format!("process in/prepulse.fr2 -o - --strict {orbit}")).ok().stdout);
+    assert_eq!(delivered, folder.run(&format!("process in/prepulse.fr2 -o - {orbit}")).ok().stdout);
     let edits = ["track 2", "clip 3.1", "exclude 2024-03-20T", "approved by the operator second-track"];
     assert!(edits.iter().all(|edit| delivered.contains(&format!("edited: {edit}"))), "{delivered}");
     assert_eq!(states_after_watch(&folder, orbit), ["held", "delivered"]);

@@ -44,11 +44,11 @@ fn a_copy_a_half_copy_a_sample_and_an_older_release_give_way() {
     for (first, second) in [(&text, &text), (&half, &text), (&moved.replace("H4 0", "H4 2"), &text), (&later, &moved)] {
         folder.write("a.fr2", first);
         folder.write("b.fr2", second);
-        assert_eq!(points(&folder.run("process a.fr2 b.fr2 -o - --strict").ok().stdout), points(&expected));
+        assert_eq!(points(&folder.run("process a.fr2 b.fr2 -o -").ok().stdout), points(&expected));
     }
     folder.write("a.fr2", moved.replace("H4 0", "H4 2"));
-    folder.run("process a.fr2 -o -").ends(0, "reason (sampled-data)");
-    folder.run("process b.fr2 s.fr2 -o -").ends(0, "reason (segments)");
+    folder.run("process a.fr2 -o -").ends(1, "reason (sampled-data)");
+    folder.run("process b.fr2 s.fr2 -o -").ends(1, "reason (segments)");
     folder.write("b.fr2", text.replace(" 0 0 0 0 1 0 2 0", " 0 0 0 0 0 0 2 0").replace("\n10 719", "\n10 723"));
     folder.run("process b.fr2 s.fr2 -o -").ends(1, "the blocks of this pass differ");
 }
@@ -60,8 +60,8 @@ fn a_segment_far_down_an_archive_is_joined_and_from_a_pipe_is_for_review() {
     let others: String = (0..40).map(|k| a.replace("simlow 9999901", &format!("other{k} 9999907"))).collect();
     let archive = [&*a, &others, &others, &b].concat();
     folder.write("in.fr2", &archive);
-    folder.run("process in.fr2 -o - --strict").ends(0, "41 of 41 passes");
-    folder.run_with_input("process - -o -", &archive).ends(0, "reason (segments)").ends(0, "42 of 42 passes");
+    folder.run("process in.fr2 -o -").ends(0, "41 of 41 passes");
+    folder.run_with_input("process - -o -", &archive).ends(1, "reason (segments)").ends(1, "42 of 42 passes");
 }
 
 #[test]
@@ -70,7 +70,7 @@ fn the_next_revolution_is_another_pass_and_no_two_passes_share_a_name() {
     let later = with_ranges(&text, |fields| fields[1] = format!("{:.7}", number(&fields[1]) + 7200.0));
     let later = later.replace("20 19 59", "20 21 59").replace("20 20 0 ", "20 22 0 ");
     folder.write("in.fr2", [text.clone(), later, text.replace("simlow 9999901", "sim-low 9999907")].concat());
-    folder.run("process in.fr2 --out-dir out").ok();
+    folder.run("process in.fr2 --out-dir out --strict=false").ok();
     let names = ["1959-2_00", "1959_00", "2159_00"].map(|end| format!("9999_simlow_crd_20240320_{end}.np2"));
     assert_eq!(folder.list("out"), names);
 }

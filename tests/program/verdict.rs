@@ -113,16 +113,15 @@ fn tracks_are_listed_strongest_first_and_warnings_stand_with_the_pass() {
     assert_eq!(tracks.iter().map(|track| &track["role"]).collect::<Vec<_>>(), ["instrument", "chosen", "parallel"]);
     assert!((tracks[2]["offset_ps"].as_f64().unwrap() + 3000.0).abs() < 40.0);
     assert!(pass["warnings"].as_array().unwrap().iter().any(|warning| warning["kind"] == "second-track"));
-    folder.run("process s.fr2 -v --report -o v.np2").ends(0, "it is the instrument's: it has a width");
+    folder.run("process s.fr2 -v --report -o v.np2").ends(1, "it is the instrument's: it has a width");
     assert!(folder.read("v.html").contains("track 3"));
 }
 
 #[test]
-fn a_review_shows_when_quiet_fails_when_strict_and_can_be_accepted() {
+fn a_review_shows_when_quiet_and_can_be_accepted() {
     let folder = Folder::with_pass("--second-track -3000,0.6");
-    let run = folder.run("process s.fr2 -q").ends(0, "--accept second-track");
+    let run = folder.run("process s.fr2 -q").ends(1, "--accept second-track");
     assert!(run.stderr.trim_end().ends_with("verdict: REVIEW before submitting (s.fr2:5)"), "{}", run.stderr);
-    folder.run("process s.fr2 --force --strict").ends(1, "REVIEW");
     folder.write("slrnp.toml", "accept = ['second-track']\nstrict = true\n");
     folder.run("process s.fr2 --force").ends(0, "verdict: ready to submit (accepted: second-track)");
     // No other reason goes with it, and what the centres refuse cannot be accepted.

@@ -13,5 +13,6 @@ fn switch(arg: clap::Arg) -> clap::Arg {
         return arg;
     }
     let valued = arg.action(ArgAction::Set).num_args(0..=1).require_equals(true).value_name("BOOL").required(false);
-    valued.default_value("false").default_missing_value("true").hide_default_value(true).hide_possible_values(true)
+    let default = valued.get_default_values().first().cloned().unwrap_or("false".into());
+    valued.default_value(default).default_missing_value("true").hide_default_value(true).hide_possible_values(true)
 }

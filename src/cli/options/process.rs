@@ -118,8 +118,8 @@ pub(in crate::cli) struct Args {
     /// A delay behind the gate's opening at which the station has a line of its own; slrnp lines finds them
     #[arg(long, value_name = "NS", value_delimiter = ',', value_parser = within(Options::LINE_DELAYS_NS), help_heading = "Verdict")]
     pub instrument_lines: Vec<f64>,
-    /// Exit with status 1 unless every pass is ready
-    #[arg(long, help_heading = "Verdict")]
+    /// Write only ready passes, and exit with 1 if there are others; --strict=false writes held ones too [default: true]
+    #[arg(long, default_value = "true", help_heading = "Verdict")]
     pub strict: bool,
 
     /// Only passes of this station, by number or name
@@ -135,13 +135,13 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "TIME", help_heading = "Selection")]
     pub to: Option<Utc>,
 
-    /// Put all normal points into this file; - is standard output
-    #[arg(short, long, value_name = "FILE", conflicts_with_all = ["out_dir", "review_dir"], help_heading = "Output")]
+    /// Put the normal points of all ready passes into this file; - is standard output
+    #[arg(short, long, value_name = "FILE", conflicts_with = "out_dir", help_heading = "Output")]
     pub output: Option<PathBuf>,
     /// The folder for one ILRS-named file for each pass [default: the working folder]
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub out_dir: Option<PathBuf>,
-    /// The folder for the passes that are not ready [default: the same]
+    /// The folder for the passes that are not ready [default: review, within the out folder]
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub review_dir: Option<PathBuf>,
     /// The folder for edits files, as for a read-only inbox [default: beside each input]
@@ -229,7 +229,9 @@ impl Args {
 
     /// Where the files with ILRS names go.
     pub fn folder(&self) -> PathBuf {
-        self.out_dir.clone().or_else(|| self.output.as_ref()?.parent().map(PathBuf::from)).unwrap_or_default()
+        // A device such as /dev/null has no folder that is the user's.
+        let file = self.output.as_ref().filter(|path| path.metadata().map_or(true, |existing| existing.is_file()));
+        self.out_dir.clone().or_else(|| file?.parent().map(PathBuf::from)).unwrap_or_default()
     }
 
     pub fn selection(&self) -> Selection {

@@ -3,7 +3,7 @@
 use crate::cli::check::describe;
 use crate::cli::counted;
 use crate::error::printable;
-use crate::slr::check::Severity;
+use crate::slr::check::Findings;
 use crate::slr::result::summary::{ConfigurationSummary, PassSummary};
 use crate::slr::{Tumbling, Verdict};
 use crate::station::product::Account;
@@ -42,15 +42,15 @@ impl Account {
     pub fn text(&self) -> String {
         let summary = &self.summary;
         if self.skipped {
-            return printable(&summary.title()) + "\n  skipped: its file exists";
+            let held = if summary.judgement.verdict == Verdict::Ready { "" } else { ", and it is held for review" };
+            return printable(&summary.title()) + "\n  skipped: its file exists" + held;
         }
         let configurations = &summary.configurations;
         let mut lines: Vec<String> =
             configurations.iter().filter_map(|one| figures(one, configurations.len() > 1)).collect();
         lines.extend(summary.edits.iter().map(|edit| format!("edited: {edit}")));
         lines.extend(self.delivery());
-        let findings = self.full_rate_check.iter().flat_map(|found| &found.findings);
-        let errors = findings.filter(|finding| finding.severity == Severity::Error);
+        let errors = self.full_rate_check.iter().flat_map(Findings::faults);
         lines.extend(errors.map(|finding| format!("check of the full rate, line {}", describe(finding))));
         for warning in summary.other_warnings() {
             lines.push(format!("{}: {}", if warning.kind.is_note() { "note" } else { "warning" }, warning.message));

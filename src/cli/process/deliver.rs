@@ -6,14 +6,17 @@ use super::inputs::Item;
 use super::run_log::RunLog;
 use crate::cli::options::process::Args;
 
-use crate::cli::files::{Files, Output, is_stdio};
+use crate::cli::files::{Files, Output, absolute, is_held, is_stdio};
 use crate::cli::{Fault, Outcome, Status, counted, say};
 use crate::error::{Error, Result};
 use crate::format::crd::write::END_OF_FILE;
 use crate::report::pass::{IndexRow, index};
 
 use crate::slr::result::residuals::RESIDUALS_HEADER;
-use crate::station::product::{Product, Report, is_provisional};
+use crate::station::product::{Product, Report, marks};
+
+/// Within the out folder.
+const USUAL_REVIEW_DIR: &str = "review";
 
 pub(super) struct Deliverer<'a> {
     args: &'a Args,
@@ -26,6 +29,8 @@ pub(super) struct Deliverer<'a> {
     pub has_one_pass: bool,
     run_log: RunLog<'a>,
     status: Status,
+    /// How many are in the file of `-o`.
+    combined_passes: usize,
     skipped: usize,
     with_points: usize,
     ready: usize,
@@ -49,6 +54,7 @@ impl<'a> Deliverer<'a> {
             has_one_pass: false,
             run_log: RunLog::new(args, input_count)?,
             status: Status::Done,
+            combined_passes: 0,
             skipped: 0,
             with_points: 0,
             ready: 0,
@@ -74,20 +80,22 @@ impl<'a> Deliverer<'a> {
 
     fn deliver_pass(&mut self, mut product: Product) -> Result<(), Fault> {
         self.residuals.iter_mut().try_for_each(|output| output.put(&product.residuals))?;
-        if let Some(output) = &mut self.combined
+        let is_ready = product.is_ready();
+        if let Some(output) = self.combined.as_mut().filter(|_| is_ready || !self.args.strict)
             && let Some(block) = product.points.take()
         {
             output.put(&block.bytes)?;
             output.flush()?;
+            self.combined_passes += 1;
             product.account.file = self.args.output.as_ref().map(|path| path.display().to_string());
         }
         if let Err(error) = self.write_own_files(&mut product) {
             self.fail(&error, Status::Unusable);
         }
-        let is_ready = product.is_ready();
         let mut account = product.account;
         account.ready = account.file.is_some() && is_ready;
-        if account.summary.failure.is_some() || self.args.strict && !account.ready && !account.skipped {
+        let is_done = account.ready || account.skipped && is_ready;
+        if account.summary.failure.is_some() || self.args.strict && !is_done {
             self.status = self.status.max(Status::Incomplete);
         }
         self.run_log.pass(&account)?;
@@ -98,39 +106,52 @@ impl<'a> Deliverer<'a> {
         Ok(())
     }
 
+    /// Where a pass goes that is not ready. `None` if it stays with the others.
+    fn review_dir(&self, out_dir: &Path) -> Option<PathBuf> {
+        match self.args.strict {
+            true => Some(self.args.review_dir.clone().unwrap_or_else(|| out_dir.join(USUAL_REVIEW_DIR))),
+            false => self.args.review_dir.clone().filter(|_| self.args.output.is_none()),
+        }
+    }
+
     /// All of a pass's files, or none if one of the names is taken.
     fn write_own_files(&mut self, product: &mut Product) -> Result<()> {
-        if let Some(folder) = self.args.review_dir.as_ref().filter(|_| !product.is_ready()) {
-            product.folder.clone_from(folder);
-        }
+        let review_dir = self.review_dir(&product.folder).filter(|_| !product.is_ready());
+        product.folder = review_dir.unwrap_or(product.folder.clone());
         product.avoid_names(|path| self.files.has_created(path));
-        let points_path = product.points.as_ref().map(|block| product.folder.join(&block.name));
-        if let Some(path) = points_path.filter(|path| self.args.skip_existing && self.files.is_finished(path)) {
-            self.files.claim(&path);
-            product.account.skipped = true;
+        let Product { account, folder, points, full_rate, report, .. } = product;
+        let [points_path, full_rate_path, page_path] =
+            [points.as_ref(), full_rate.as_ref(), report.as_ref().map(|report| &report.page)]
+                .map(|file| file.map(|file| folder.join(&file.name)));
+        if let Some(path) = points_path.as_ref().filter(|path| self.args.skip_existing && self.files.is_finished(path))
+        {
+            self.files.claim(path);
+            account.skipped = true;
             return Ok(());
         }
-        let Product { account, folder, points, full_rate, report, .. } = product;
-        points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
-        if let Some(report) = report
-            && let Some(own) = own_page(self.args).filter(|_| self.has_one_pass)
-        {
-            report.page.name = own.file_name().unwrap_or_default().display().to_string();
+        // What an earlier run held was never sent, so a further try may take its place.
+        if self.args.strict && points_path.as_deref().is_some_and(is_held) {
+            [&points_path, &full_rate_path, &page_path]
+                .into_iter()
+                .flatten()
+                .for_each(|path| self.files.outdate(path.clone()));
         }
+        let page_path = page_path.map(|path| own_page(self.args).filter(|_| self.has_one_pass).unwrap_or(path));
+        points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
         let wanted = [
-            (points.as_ref(), &mut account.file),
-            (full_rate.as_ref(), &mut account.full_rate_file),
-            (report.as_ref().map(|report| &report.page), &mut account.report_file),
+            (points.as_ref().zip(points_path), &mut account.file),
+            (full_rate.as_ref().zip(full_rate_path), &mut account.full_rate_file),
+            (report.as_ref().map(|report| &report.page).zip(page_path.clone()), &mut account.report_file),
         ];
-        wanted.iter().filter_map(|(file, _)| *file).try_for_each(|file| self.files.allow(&folder.join(&file.name)))?;
-        for (file, written) in wanted.into_iter().filter_map(|(file, written)| Some((file?, written))) {
-            let path = folder.join(&file.name);
-            std::fs::create_dir_all(&folder).map_err(|error| Error::in_file(folder.display(), error))?;
+        wanted.iter().filter_map(|(file, _)| file.as_ref()).try_for_each(|(_, path)| self.files.allow(path))?;
+        for ((file, path), written) in wanted.into_iter().filter_map(|(file, written)| Some((file?, written))) {
+            let folder = path.parent().unwrap_or(Path::new(""));
+            std::fs::create_dir_all(folder).map_err(|error| Error::in_file(folder.display(), error))?;
             self.write_unless_alike(&path, &file.bytes)?;
             *written = Some(path.display().to_string());
         }
-        if let Some(Report { page, row }) = report.take() {
-            self.index.push((row, relative(&folder.join(page.name), &self.args.folder())));
+        if let Some((Report { row, .. }, path)) = report.take().zip(page_path) {
+            self.index.push((row, link(&path, &self.args.folder())));
         }
         Ok(())
     }
@@ -144,7 +165,7 @@ impl<'a> Deliverer<'a> {
                 self.files.claim(path);
                 return Ok(());
             }
-            Some(old) if !is_provisional(&old) => {
+            Some(old) if marks(&old).is_empty() => {
                 let name = path.display();
                 self.run_log
                     .line(format!("warning: {name} changes; if it was sent, the new one needs a higher --release"));
@@ -183,7 +204,7 @@ impl<'a> Deliverer<'a> {
 
     fn close(&mut self) -> Result<(), Fault> {
         let passes = self.run_log.passes;
-        if let Some(mut output) = self.combined.take().filter(|_| self.with_points > 0) {
+        if let Some(mut output) = self.combined.take().filter(|_| self.combined_passes > 0) {
             output.put(END_OF_FILE)?;
             output.commit()?;
         }
@@ -210,16 +231,8 @@ fn own_page(args: &Args) -> Option<PathBuf> {
     args.output.as_ref().filter(|path| !is_stdio(path)).map(|path| path.with_extension("html"))
 }
 
-/// A link to `path` from a page in `folder`.
-fn relative(path: &Path, folder: &Path) -> String {
-    let absolute = |path: &Path| std::path::absolute(Path::new(".").join(path)).unwrap_or_default();
-    let path = absolute(path);
-    let folder = absolute(folder);
-    let shared = path.iter().zip(&folder).take_while(|(a, b)| a == b).count();
-    let parts = folder
-        .iter()
-        .skip(shared)
-        .map(|_| "..".into())
-        .chain(path.iter().skip(shared).map(|part| part.to_string_lossy()));
-    parts.collect::<Vec<_>>().join("/")
+/// To `path` from a page in `folder`.
+fn link(path: &Path, folder: &Path) -> String {
+    let relative = pathdiff::diff_paths(absolute(path), absolute(folder)).unwrap_or_default();
+    relative.iter().map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/")
 }

@@ -6,12 +6,14 @@ mod deliver;
 pub(super) mod inputs;
 mod run_log;
 
+use std::path::PathBuf;
+
 use rayon::prelude::*;
 
 use deliver::Deliverer;
 use inputs::{BATCH_ITEMS, Item, next_batch};
 
-use super::files::{Files, one_use_of_stdout};
+use super::files::{Files, absolute, one_use_of_stdout};
 use super::options::process::Args;
 use super::station_file::StationFile;
 use super::{Fault, Outcome, settings};
@@ -19,16 +21,29 @@ use crate::slr::{Pass, process};
 use crate::station::product::Product;
 use crate::station::settings::AllSettings;
 
+#[derive(Debug, thiserror::Error)]
+#[error("the review folder must not be the out folder; name another one")]
+struct OneFolder;
+
 pub(super) fn run(given: Args, matches: &clap::ArgMatches) -> Outcome {
     let layers = StationFile::find(matches)?.layers(matches)?;
-    let settings = settings::load(&layers)?;
+    let settings = settings::load(&layers);
     let args = &Args { files: given.files, ..layers.general.args };
     one_use_of_stdout(args.json, [&args.output, &args.residuals])?;
     // As one of the pool, this thread does not sleep and wake for every short piece of parallel work.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from)).use_current_thread();
     pool.build_global()?;
-    let paths = inputs::input_files(&args.files)?;
-    let files = Files::new(args.force, paths.iter().chain(&settings.sources));
+    let paths = inputs::input_files(&args.files);
+    let named = args.files.iter().chain(&args.orbit).chain(&args.stations).chain(&layers.path);
+    let found = paths.iter().flatten().chain(settings.iter().flat_map(|settings| &settings.sources));
+    let files = Files::new(args.force, named.chain(found));
+    // First of all, so that no failure leaves it behind.
+    args.output.iter().try_for_each(|path| files.remove_older(path))?;
+    let (settings, paths) = (settings?, paths?);
+    let is_an_out_dir = |folder: &PathBuf| settings.each().any(|one| absolute(&one.folder) == absolute(folder));
+    if args.strict && args.output.is_none() && args.review_dir.as_ref().is_some_and(is_an_out_dir) {
+        return Err(OneFolder.into());
+    }
     let mut deliverer = Deliverer::new(args, files, paths.len())?;
     let verbatim = settings.each().any(|one| one.has_full_rate);
     let items = inputs::joined_items(&paths, verbatim);

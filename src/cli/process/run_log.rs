@@ -11,6 +11,7 @@ use crate::cli::files::is_stdio;
 use crate::cli::options::process::Args;
 use crate::cli::{Fault, counted, print, say};
 use crate::error::Error;
+use crate::slr::Verdict;
 use crate::station::product::Account;
 
 /// What is held back goes to a temporary file beyond this. Chosen: some hundred passes.
@@ -79,7 +80,8 @@ impl<'a> RunLog<'a> {
     }
 
     pub fn pass(&mut self, account: &Account) -> Result<(), Fault> {
-        let is_fine = account.skipped || account.ready && account.summary.failure.is_none();
+        let is_skipped_and_ready = account.skipped && account.summary.judgement.verdict == Verdict::Ready;
+        let is_fine = is_skipped_and_ready || account.ready && account.summary.failure.is_none();
         let text = (!self.args.quiet || !is_fine).then(|| account.text());
         let separator = if self.passes > 0 { ",\n" } else { "\n" };
         let json = self.args.json.then(|| serde_json::to_string(account)).transpose()?;

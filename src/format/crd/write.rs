@@ -41,10 +41,21 @@ pub(crate) struct Heading<'a> {
     pub prediction: Option<&'a cpf::Header>,
     /// A C0 record is made for each of these configurations and wavelengths, which the pass lacks.
     pub added_configurations: Vec<(String, f64)>,
+    /// The reasons for which the pass must not be submitted.
+    pub held_for: Vec<String>,
     pub comments: Vec<String>,
     /// The first and last epoch of the data; H4 is widened to hold them.
     pub data_span: [i64; 2],
     pub statistics: Vec<Statistics>,
+}
+
+/// Each reason of a held pass follows this, in a line of its own.
+const HELD: &str = "00 slrnp HELD FOR REVIEW, do not submit: ";
+
+/// The reason, if this line marks its pass as held.
+pub(crate) fn held_for(line: &str) -> Option<&str> {
+    let (mark, reason) = line.split_at_checked(HELD.len())?;
+    mark.eq_ignore_ascii_case(HELD).then(|| reason.trim())
 }
 
 pub(crate) const END_OF_FILE: &[u8] = b"H9\n";
@@ -175,6 +186,7 @@ impl Heading<'_> {
         let version = self.version;
         let span = self.span();
         self.headers(out, full_rate)?;
+        self.held_for.iter().try_for_each(|reason| writeln!(out, "{HELD}{reason}"))?;
         for (id, wavelength_nm) in &self.added_configurations {
             writeln!(out, "C0 0 {wavelength_nm:.3} {}", word(id))?;
         }

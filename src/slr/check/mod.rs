@@ -16,6 +16,7 @@ use serde::Serialize;
 use crate::error::{Error, Result, printable};
 use crate::format::cause::quoted;
 use crate::format::crd::record::{field_counts, is_absent, kind_of};
+use crate::format::crd::write::held_for;
 use crate::format::fields::Fields;
 use crate::format::text::{self, Line, Source};
 use crate::geodesy::time::Utc;
@@ -32,6 +33,8 @@ use limits::{FIGURES_IN_V2, Weight, limits_of, v1_columns};
 const MOST_SHOWN: usize = 5;
 /// The operations centres' limit on a comment line, in characters.
 const LONGEST_COMMENT: usize = 80;
+/// It repeats the verdict, and so is no reason for it.
+const HELD_RULE: &str = "held";
 const BLOCK_BYTES: usize = 256 << 10;
 
 /// What breaking a rule means for a file.
@@ -104,10 +107,16 @@ impl Findings {
         });
     }
 
-    /// Each listed error in words.
+    /// The listed errors, less the marks of a held pass.
+    pub(crate) fn faults(&self) -> impl Iterator<Item = &Finding> {
+        self.findings.iter().filter(|finding| finding.severity == Severity::Error && finding.rule != HELD_RULE)
+    }
+
+    /// Each fault in words.
     pub(crate) fn error_words(&self) -> Vec<String> {
-        let errors = self.findings.iter().filter(|finding| finding.severity == Severity::Error);
-        errors.map(|one| format!("line {} of the normal points: {} [{}]", one.line, one.message, one.rule)).collect()
+        self.faults()
+            .map(|one| format!("line {} of the normal points: {} [{}]", one.line, one.message, one.rule))
+            .collect()
     }
 
     /// Adds the test of one pass's ranges against an orbit, which the operations centres make too.
@@ -216,7 +225,13 @@ impl Checker {
             Some([b'0', b'0']) if text.trim_end().len() > LONGEST_COMMENT => {
                 return found.add(number, Weight::Error, "comment-length", "the comment is longer than 80 characters");
             }
-            Some([b'0', b'0']) => return,
+            Some([b'0', b'0']) => {
+                if let Some(reason) = held_for(&text) {
+                    let message = format!("slrnp held this pass for {reason}; approve it, or process it again");
+                    found.add(number, Weight::Error, HELD_RULE, message);
+                }
+                return;
+            }
             Some([b'9', _]) => {
                 return found.add(
                     number,

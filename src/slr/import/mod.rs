@@ -242,6 +242,7 @@ impl Imported {
             network: tables::network(station),
             prediction: None,
             added_configurations: Vec::new(),
+            held_for: Vec::new(),
             comments: Vec::new(),
             data_span: self.pass.session.span(),
             statistics: Vec::new(),

@@ -1,19 +1,15 @@
 //! A processed pass as CRD files: normal points, and the flagged full rate.
 
-use std::io::{self, Write};
+use std::io;
 
 use super::processed::{Configuration, Processed};
 use super::solution::Solution;
 use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
-use crate::format::crd::{Damage, FilterFlag, NormalRecord};
+use crate::format::crd::{FilterFlag, NormalRecord};
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 use crate::series::{Limit, Limits};
 use crate::slr::tables;
 use crate::slr::verdict::ReasonKind;
-use crate::slr::wording::Audience;
-
-/// The comment of a file that the whole input will supersede.
-pub(crate) const FROM_CUT_OFF_FILE: &str = "made from a cut-off file, and not to be submitted";
 
 /// How files are written, as against how a pass is processed. Start from `OutputOptions::default()`.
 #[derive(Debug, Clone)]
@@ -68,46 +64,6 @@ fn limit_words(limit: Limit, limits: &Limits) -> String {
 }
 
 impl Processed<'_> {
-    /// Writes the normal points as a whole CRD version 2 file.
-    ///
-    /// # Errors
-    /// If the pass has no normal points, or writing fails.
-    pub fn write_crd(&self, out: impl Write) -> io::Result<()> {
-        self.write_normal_points(out, &OutputOptions::default()).map(drop)
-    }
-
-    /// Writes the normal points as a whole CRD file, and gives the name that the ILRS wants for it.
-    ///
-    /// # Errors
-    /// If the pass has no normal points, an option is out of its range, or writing fails.
-    pub fn write_normal_points(&self, mut out: impl Write, output: &OutputOptions) -> io::Result<String> {
-        output.validate()?;
-        let block = self.normal_point_block(output).ok_or_else(|| self.without_points())?;
-        out.write_all(&[&block.bytes, END_OF_FILE].concat()).map(|()| block.name)
-    }
-
-    /// Writes the full rate with its filter flags set, and gives the name that the ILRS wants for it.
-    ///
-    /// # Errors
-    /// As for [`write_normal_points`](Self::write_normal_points), and if the pass was read without
-    /// [`Passes::for_full_rate`](crate::slr::Passes::for_full_rate), since fields would then be lost.
-    pub fn write_full_rate(&self, mut out: impl Write, output: &OutputOptions) -> io::Result<String> {
-        output.validate()?;
-        if !self.pass.ranges.has_tails() {
-            return Err(io::Error::other("the pass was read without all its fields; use Passes::for_full_rate"));
-        }
-        let file = self.full_rate_file(output).ok_or_else(|| self.without_points())?;
-        out.write_all(&file.bytes).map(|()| file.name)
-    }
-
-    pub(crate) fn is_cut_off(&self) -> bool {
-        self.pass.damage.contains(&Damage::NoEndRecord) && !self.options.accept.contains(&ReasonKind::CutOff)
-    }
-
-    fn without_points(&self) -> io::Error {
-        io::Error::other(self.failures_for(Audience::Library).join("; "))
-    }
-
     /// The configurations that have normal points.
     fn solved(&self) -> impl Iterator<Item = (&Configuration<'_>, &Solution)> {
         self.configurations.iter().filter_map(|configuration| Some((configuration, configuration.solved()?)))
@@ -122,7 +78,6 @@ impl Processed<'_> {
             vec![format!("{version} screener {screener} clip {} false-alarm {:e}", options.clip, options.false_alarm)];
         comments.extend(options.max_return_rate.map(|share| format!("max-return-rate {share}")));
         comments.extend(options.edits.words(&self.pass).iter().map(|edit| format!("edited: {edit}")));
-        comments.extend(self.is_cut_off().then(|| FROM_CUT_OFF_FILE.into()));
         for (configuration, Solution { kept, trend, rules, .. }) in self.solved() {
             let id = configuration.id();
             let applied = options.screener.limits().iter().map(|&limit| limit_words(limit, &kept.limits));
@@ -136,7 +91,12 @@ impl Processed<'_> {
         comments
     }
 
-    pub(crate) fn heading<'a>(&'a self, output: &'a OutputOptions, data_span: [i64; 2]) -> Heading<'a> {
+    pub(crate) fn heading<'a>(
+        &'a self,
+        output: &'a OutputOptions,
+        held_for: &[ReasonKind],
+        data_span: [i64; 2],
+    ) -> Heading<'a> {
         let statistics = |(configuration, solution): (&Configuration, &Solution)| {
             let shape = solution.binned.shape;
             Statistics {
@@ -158,6 +118,7 @@ impl Processed<'_> {
             network: output.network.as_deref().or(tables::network(&self.pass.station)),
             prediction: self.solved().find_map(|(configuration, _)| configuration.orbit()?.source.header.as_ref()),
             added_configurations: lacking.filter_map(|one| Some((one.id().into(), one.wavelength_nm?))).collect(),
+            held_for: held_for.iter().map(ToString::to_string).collect(),
             comments: self.comments(),
             data_span,
             statistics: self.solved().map(statistics).collect(),
@@ -165,11 +126,11 @@ impl Processed<'_> {
     }
 
     /// The block from H1 to H8 under its ILRS name, if there are normal points.
-    pub(crate) fn normal_point_block(&self, output: &OutputOptions) -> Option<NamedFile> {
+    pub(crate) fn normal_point_block(&self, output: &OutputOptions, held_for: &[ReasonKind]) -> Option<NamedFile> {
         let mut points: Vec<&NormalRecord> =
             self.configurations.iter().flat_map(Configuration::points).map(|bin| &bin.record).collect();
         points.sort_by_cached_key(|point| point.epoch);
-        let heading = self.heading(output, [points.first()?.epoch, points.last()?.epoch]);
+        let heading = self.heading(output, held_for, [points.first()?.epoch, points.last()?.epoch]);
         let mut bytes = Vec::new();
         heading.normal_points(&mut bytes, &points).ok()?;
         Some(NamedFile { name: heading.file_name(false), bytes })
@@ -177,7 +138,7 @@ impl Processed<'_> {
 
     /// A whole full-rate file under its ILRS name, if there are normal points. The returns in them are flagged as
     /// signal, and other events near the trend as noise.
-    pub(crate) fn full_rate_file(&self, output: &OutputOptions) -> Option<NamedFile> {
+    pub(crate) fn full_rate_file(&self, output: &OutputOptions, held_for: &[ReasonKind]) -> Option<NamedFile> {
         let epochs = &self.pass.ranges.epochs;
         let mut chosen = Vec::new();
         for (configuration, solution) in self.solved() {
@@ -194,7 +155,7 @@ impl Processed<'_> {
             chosen.extend(near.map(|place| (place, FilterFlag::Noise)));
         }
         chosen.sort_by_key(|&(place, _)| (epochs[place], place));
-        let heading = self.heading(output, [chosen.first()?.0, chosen.last()?.0].map(|place| epochs[place]));
+        let heading = self.heading(output, held_for, [chosen.first()?.0, chosen.last()?.0].map(|place| epochs[place]));
         let mut bytes = Vec::new();
         heading.full_rate(&mut bytes, &chosen).ok()?;
         bytes.extend(END_OF_FILE);

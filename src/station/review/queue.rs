@@ -172,9 +172,8 @@ impl<'a> Queue<'a> {
         let options = Options { edits: edits.clone(), ..loaded.options.clone() };
         let (processed, readings) =
             Case::new(&self.ledger, &self.outlet, arrival)?.examine(pass, &options, settings)?;
-        let (summary, _) = processed.checked_summary(&settings.output_options);
-        let points =
-            processed.normal_point_block(&settings.output_options).map(|block| digest::of_points(&block.bytes));
+        let (summary, submission) = processed.checked_summary(&settings.output_options);
+        let points = submission.block.map(|block| digest::of_points(&block.bytes));
         let all = format!("{id} {data_sha256} {} {}", edits.words(pass).join(" "), points.unwrap_or_default());
         Ok(Examined { processed, summary, readings, sha256: digest::of_bytes(all.as_bytes()) })
     }
