@@ -6,7 +6,8 @@ use walkdir::{DirEntry, WalkDir};
 
 use crate::error::{Error, Result};
 
-/// The files in a folder and below it, by name. Hidden ones and links to folders are passed over.
+/// The files in a folder and below it, by name. Hidden ones and links to folders are passed over. A link that leads
+/// nowhere is listed, so that its reader reports it.
 pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
     let is_visible = |entry: &DirEntry| !entry.file_name().as_encoded_bytes().starts_with(b".");
     let mut files = Vec::new();
@@ -15,7 +16,7 @@ pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
             let name = error.path().unwrap_or(folder).display();
             error.io_error().map_or_else(|| Error::in_file(&name, &error), |error| Error::of_io(&name, error))
         })?;
-        files.extend(Some(entry.into_path()).filter(|path| path.is_file()));
+        files.extend(Some(entry.into_path()).filter(|path| path.is_file() || !path.exists()));
     }
     Ok(files)
 }

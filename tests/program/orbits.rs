@@ -66,3 +66,24 @@ fn the_elements_nearest_in_time_are_taken_even_from_a_catalogue_in_one_long_line
     let [nearer, same_day] = ["gp.json (2)", "gp.json (1)"].map(|name| told.find(name).expect(name));
     assert!(nearer < same_day);
 }
+
+#[cfg(unix)]
+#[test]
+fn an_orbit_that_cannot_be_opened_holds_the_pass_that_has_no_other() {
+    let folder = Folder::with_pass("");
+    let packed = crate::common::gzip(folder.read("s.cpf").as_bytes());
+    let process = |name: &str, status: i32, message: &str| {
+        folder.run("process s.fr2 -o - --orbit orbits").ends(status, message);
+        folder.remove(&format!("orbits/{name}"));
+    };
+    for content in [&b""[..], b"<html>Log in</html>", &packed[..30], b"BZh91AY"] {
+        folder.write("orbits/simlow_cpf_240320_08001.sim", content);
+        process("simlow_cpf_240320_08001.sim", 1, "reason (broken-orbit)");
+    }
+    std::os::unix::fs::symlink("unmounted/today", folder.path("orbits/today")).unwrap();
+    process("today", 1, "reason (broken-orbit)");
+    for name in ["lageos1_cpf_240320_08001.sgf", "notes.txt"] {
+        folder.write(&format!("orbits/{name}"), "");
+        process(name, 0, "ready to submit");
+    }
+}

@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use crate::error::{Error, Result};
 use crate::format::crd::Target;
-use crate::format::folder::files_below;
+use crate::format::folder::{files_below, has_extension};
 use crate::format::text::{MAX_AUXILIARY_BYTES, Source, Text};
 use crate::format::{cpf, elements, sp3};
 use crate::geodesy::Vector;
@@ -74,6 +74,14 @@ impl OrbitSource {
         self.tle.as_ref().map_or_else(|| self.orbit.position(time_s), |tle| tle.position(time_s))
     }
 
+    /// The mean time between the rows of its table; 0 for elements.
+    pub fn row_spacing_s(&self) -> f64 {
+        match self.orbit.times_s[..] {
+            [first_s, .., last_s] => (last_s - first_s) / (self.orbit.times_s.len() - 1) as f64,
+            _ => 0.0,
+        }
+    }
+
     pub fn covers(&self, from_s: f64, to_s: f64) -> bool {
         let is_near = |time_s: f64| time_s.abs() < f64::from(TLE_DAYS) * DAY_S && self.position(time_s).x.is_finite();
         if self.tle.is_some() { is_near(from_s) && is_near(to_s) } else { self.orbit.covers(from_s, to_s) }
@@ -106,7 +114,7 @@ pub(crate) struct Listed<'a> {
 
 pub(crate) struct Unreadable<'a> {
     pub error: Error,
-    /// False for the elements of other objects.
+    /// False for the elements of other objects, and for a file that is named after another target.
     pub may_be_of_target: bool,
     /// If that much of a CPF can be read.
     pub header: Option<&'a cpf::Header>,
@@ -180,18 +188,28 @@ impl Content {
 }
 
 /// The start of a file, if it is that of an orbit.
-fn orbit_head(path: &Path) -> Option<Text> {
-    let mut source = Source::open(Some(path).filter(|path| path.is_file())?, MAX_AUXILIARY_BYTES).ok()?;
+fn orbit_head(path: &Path) -> Result<Option<Text>> {
+    let mut source = Source::open(path, MAX_AUXILIARY_BYTES)?;
     let head = Text { name: String::new(), bytes: source.head(HEAD_BYTES).into() };
-    (cpf::is_cpf(&head) || sp3::is_sp3(&head) || elements::has_elements(&head)).then_some(head)
+    Ok((cpf::is_cpf(&head) || sp3::is_sp3(&head) || elements::has_elements(&head)).then_some(head))
 }
 
 pub(crate) fn is_orbit(path: &Path) -> bool {
-    orbit_head(path).is_some()
+    path.is_file() && orbit_head(path).is_ok_and(|head| head.is_some())
 }
 
+/// The target in a name such as `lageos1_cpf_210130_03001.hts`.
+fn named_target(path: &Path) -> Option<String> {
+    Some(path.file_name()?.to_string_lossy().to_lowercase().split_once("_cpf_")?.0.into())
+}
+
+/// A file that cannot be opened may be an orbit, and so is one that is named as an orbit. Reading it tells what is wrong.
 fn listed(path: PathBuf) -> Option<Entry> {
-    let header = cpf::read(&orbit_head(&path)?).ok().map(|cpf| cpf.header);
+    let header = match orbit_head(&path) {
+        Ok(Some(head)) => cpf::read(&head).ok().map(|cpf| cpf.header),
+        Ok(None) if named_target(&path).is_none() && !has_extension(&path, &["cpf", "sp3", "tle"]) => return None,
+        _ => None,
+    };
     Some(Entry { path, header, content: OnceLock::new() })
 }
 
@@ -256,7 +274,8 @@ impl Orbits {
                 }
                 Err(error) => unreadable.push(Unreadable {
                     error: error.clone(),
-                    may_be_of_target: true,
+                    may_be_of_target: named_target(&entry.path)
+                        .is_none_or(|name| name.eq_ignore_ascii_case(&target.name)),
                     header: entry.header.as_ref(),
                 }),
             }
