@@ -40,6 +40,10 @@ def process(
     seed: Iterable[tuple[Time, float]] = (),
     accept: str | Iterable[str] = (),
     instrument_lines: ArrayLike = (),
+    max_range_bias: float | None = None,
+    max_time_bias: float | None = None,
+    max_orbit_error: float | None = None,
+    max_step: float | None = None,
     crd_version: int = 2,
     release: int | None = None,
     network: str | None = None,
@@ -73,6 +77,10 @@ def process(
         seed: Two or more pairs of a time and a calibrated flight time in seconds, near a track that was not found.
         accept: Kinds of reason that do not hold the pass back, such as "second-track".
         instrument_lines: The delays of the station's own lines behind the gate's opening, in nanoseconds.
+        max_range_bias: Hold a pass with a larger range bias, in one-way metres beyond a sphere's radius.
+        max_time_bias: Hold a pass with a larger time bias, in milliseconds.
+        max_orbit_error: Hold a pass that is more metres from its orbit, in height or across the track.
+        max_step: Hold a pass with a larger step, in one-way millimetres.
         crd_version: 1 or 2, of the files that the result gives.
         release: The release number in H4 and the file's name.
         network: The network in H2.
@@ -94,6 +102,10 @@ def process(
         "false_alarm": false_alarm,
         "max_width": max_width,
         "max_return_rate": max_return_rate,
+        "max_range_bias": max_range_bias,
+        "max_time_bias": max_time_bias,
+        "max_orbit_error": max_orbit_error,
+        "max_step": max_step,
         "bin": bin,
         "min_returns": whole("min_returns", min_returns, 1),
         "track": track if isinstance(track, str) else whole("track", track, 1),

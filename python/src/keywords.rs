@@ -29,6 +29,10 @@ pub struct Keywords {
     false_alarm: f64,
     max_width: f64,
     max_return_rate: Option<f64>,
+    max_range_bias: Option<f64>,
+    max_time_bias: Option<f64>,
+    max_orbit_error: Option<f64>,
+    max_step: Option<f64>,
     bin: Option<NumberOrWord<f64>>,
     min_returns: Option<usize>,
     track: Option<NumberOrWord<usize>>,
@@ -83,6 +87,10 @@ impl Keywords {
         options.false_alarm = self.false_alarm;
         options.max_width_ps = self.max_width;
         options.max_return_rate = self.max_return_rate;
+        options.max_range_bias_m = self.max_range_bias;
+        options.max_time_bias_ms = self.max_time_bias;
+        options.max_orbit_error_m = self.max_orbit_error;
+        options.max_step_mm = self.max_step;
         match &self.bin {
             Some(NumberOrWord::Number(bin_s)) => options.bin_s = Some(*bin_s),
             Some(NumberOrWord::Word(word)) if word == "session" => options.one_point_a_session = true,

@@ -19,12 +19,12 @@ pub fn with_whole_trend() -> Options {
 pub fn fast_path_errors_ps(processed: &Processed) -> Option<Vec<[f64; 2]>> {
     let configuration = processed.configurations.first()?;
     let trend = &configuration.solution.as_ref()?.trend;
-    let (orbit, orbit_error) = (configuration.orbit()?, trend.orbit_error?);
+    let (orbit, tabulated) = (configuration.orbit()?, &configuration.prediction.as_ref()?.model);
     let errors_ps = |index: usize| {
         let time_s = configuration.returns.time_s(index);
-        let on_trend_ps = trend.model.flight_time_ps(&trend.polynomial, time_s);
+        let on_trend_ps = trend.flight_time_ps(time_s);
         [
-            trend.model.predicted_ps(time_s) - orbit.flight_time_ps(time_s, &orbit_error),
+            tabulated.predicted_ps(time_s) - orbit.flight_time_ps(time_s),
             configuration.returns.flight_time_ps(index) - trend.residuals_ps[index] - on_trend_ps,
         ]
     };

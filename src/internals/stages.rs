@@ -2,10 +2,9 @@
 
 use crate::format::crd::Reader;
 use crate::slr::input::width::Width;
-use crate::slr::predict::range_model::OrbitError;
 use crate::slr::result::processed::Configuration;
 use crate::slr::simulate::Scenario;
-use crate::slr::{Options, Orbits, Pass, fit::trend, identify, process};
+use crate::slr::{Options, Orbits, Pass, fit::trend::Task, identify, process};
 
 /// A simulated pass of three minutes.
 pub struct Stages {
@@ -50,7 +49,7 @@ impl Stages {
     pub fn prediction(&self) -> impl Fn() -> Option<f64> {
         let configuration = self.configuration();
         move || {
-            let curve = configuration.orbit()?.curve(configuration.returns.span(), &OrbitError::default());
+            let curve = configuration.orbit()?.curve(configuration.returns.span());
             Some((0..configuration.returns.len()).map(|i| curve.at(configuration.returns.time_s(i))).sum())
         }
     }
@@ -63,7 +62,18 @@ impl Stages {
         move || {
             let prediction = configuration.prediction.as_ref()?;
             let found = identify::find(&self.pass, &configuration.returns, &prediction.model, &width, &options);
-            Some(trend::fit(&configuration.returns, prediction, &found, &[], &options)?.polynomial.degree())
+            Some(
+                Task {
+                    pass: &self.pass,
+                    returns: &configuration.returns,
+                    prediction,
+                    width: &width,
+                    found: &found,
+                    options: &options,
+                }
+                .fit(&[])?
+                .degree,
+            )
         }
     }
 

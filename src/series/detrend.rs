@@ -3,7 +3,7 @@
 use super::clip::USUAL_CLIP;
 use super::limits::Limits;
 use super::main_peak::{Doubt, MainPeak, main_peak};
-use super::polynomial::{Degrees, MAX_DEGREE, Polynomial, Samples};
+use super::polynomial::{Degrees, MAX_DEGREE, Polynomial, Samples, Smooth};
 use super::rounding::{arithmetic_step, coarse_step, spread};
 use super::screening::{Method, first_not_finite};
 use super::segmentation::{self, Noise, less_steps};

@@ -15,6 +15,7 @@
 //! ```
 
 mod bounds;
+pub(crate) mod chebyshev;
 pub(crate) mod clip;
 pub(crate) mod correlated;
 mod crowds;
@@ -30,6 +31,7 @@ pub(crate) mod order;
 mod peak_clip;
 pub(crate) mod periodogram;
 pub(crate) mod polynomial;
+pub(crate) mod prior;
 mod rounding;
 pub(crate) mod sampling;
 mod screening;

@@ -84,6 +84,34 @@ impl FromIterator<Sample> for Samples {
     }
 }
 
+/// A fitted curve.
+pub(crate) trait Smooth: Sync {
+    fn at(&self, time: f64) -> f64;
+
+    /// The same at many times, and faster.
+    fn values(&self, times: &[f64]) -> Vec<f64>;
+
+    fn residuals(&self, samples: &Samples) -> Vec<f64> {
+        let mut residuals = vec![0.0; samples.len()];
+        self.residuals_into(samples, 0..samples.len(), &mut residuals);
+        residuals
+    }
+
+    /// Those of a range of the samples.
+    fn residuals_into(&self, samples: &Samples, range: std::ops::Range<usize>, residuals: &mut [f64]) {
+        let chunks = residuals.par_chunks_mut(CHUNK).with_min_len(WORTH_A_THREAD / CHUNK);
+        chunks.zip(range.into_par_iter().step_by(CHUNK)).for_each(|(residuals, start)| {
+            let chunk = start..start + residuals.len();
+            let rows = samples.value[chunk.clone()].iter().zip(&samples.scale[chunk.clone()]);
+            for ((residual, fitted), (value, scale)) in
+                residuals.iter_mut().zip(self.values(&samples.time[chunk])).zip(rows)
+            {
+                *residual = (value - fitted) * scale;
+            }
+        });
+    }
+}
+
 /// The degrees to choose from.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Degrees {
@@ -214,7 +242,7 @@ impl Polynomial {
     }
 
     /// The basis polynomials at one time, from degree 0 up to this fit's.
-    pub fn basis(&self, time: f64) -> impl Iterator<Item = f64> {
+    fn basis(&self, time: f64) -> impl Iterator<Item = f64> {
         let x = (time - self.middle) * self.inverse_half_span;
         self.terms[..=self.degree].iter().enumerate().scan((0.0, 0.0), move |(current, previous), (order, term)| {
             let next = if order == 0 { 1.0 } else { (x - term.shift) * *current - term.back * *previous };
@@ -222,19 +250,6 @@ impl Polynomial {
             *current = next * term.gain;
             Some(*current)
         })
-    }
-
-    /// The fit's variance in a sum of its values, each at a time and with a weight. The unit is that of [`Evaluation`].
-    pub fn variance_of_sum(&self, terms: impl IntoIterator<Item = (f64, f64)>) -> f64 {
-        let mut sums = vec![0.0; self.degree + 1];
-        for (time, weight) in terms {
-            sums.iter_mut().zip(self.basis(time)).for_each(|(sum, q)| *sum += weight * q);
-        }
-        dot(&sums, &sums)
-    }
-
-    pub fn at(&self, time: f64) -> f64 {
-        self.basis(time).zip(&self.terms).map(|(q, term)| q * term.coefficient).sum()
     }
 
     /// Calls `visit` with each order, its coefficient and its basis polynomial at up to `LANES` times.
@@ -251,17 +266,6 @@ impl Polynomial {
             previous = std::mem::replace(&mut current, next);
             visit(order, term.coefficient, &current);
         }
-    }
-
-    pub fn values(&self, times: &[f64]) -> Vec<f64> {
-        let mut values = Vec::with_capacity(times.len() + LANES);
-        for times in times.chunks(LANES) {
-            let mut sums = [0.0; LANES];
-            self.sweep(times, self.degree + 1, |_, coefficient, basis| add(&mut sums, |k| coefficient * basis[k]));
-            values.extend(sums);
-        }
-        values.truncate(times.len());
-        values
     }
 
     pub fn evaluate(&self, times: &[f64]) -> Evaluation {
@@ -284,24 +288,21 @@ impl Polynomial {
         let [value, variance, cautious_variance] = columns;
         Evaluation { value, variance, cautious_variance }
     }
+}
 
-    pub fn residuals(&self, samples: &Samples) -> Vec<f64> {
-        let mut residuals = vec![0.0; samples.len()];
-        self.residuals_into(samples, 0..samples.len(), &mut residuals);
-        residuals
+impl Smooth for Polynomial {
+    fn at(&self, time: f64) -> f64 {
+        self.basis(time).zip(&self.terms).map(|(q, term)| q * term.coefficient).sum()
     }
 
-    /// Those of a range of the samples.
-    pub fn residuals_into(&self, samples: &Samples, range: std::ops::Range<usize>, residuals: &mut [f64]) {
-        let chunks = residuals.par_chunks_mut(CHUNK).with_min_len(WORTH_A_THREAD / CHUNK);
-        chunks.zip(range.into_par_iter().step_by(CHUNK)).for_each(|(residuals, start)| {
-            let chunk = start..start + residuals.len();
-            let rows = samples.value[chunk.clone()].iter().zip(&samples.scale[chunk.clone()]);
-            for ((residual, fitted), (value, scale)) in
-                residuals.iter_mut().zip(self.values(&samples.time[chunk])).zip(rows)
-            {
-                *residual = (value - fitted) * scale;
-            }
-        });
+    fn values(&self, times: &[f64]) -> Vec<f64> {
+        let mut values = Vec::with_capacity(times.len() + LANES);
+        for times in times.chunks(LANES) {
+            let mut sums = [0.0; LANES];
+            self.sweep(times, self.degree + 1, |_, coefficient, basis| add(&mut sums, |k| coefficient * basis[k]));
+            values.extend(sums);
+        }
+        values.truncate(times.len());
+        values
     }
 }

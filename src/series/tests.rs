@@ -4,7 +4,7 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-use super::polynomial::{Degrees, Polynomial, Sample, Samples};
+use super::polynomial::{Degrees, Polynomial, Sample, Samples, Smooth};
 use super::stats::{Distribution, extremes, ln_binomial_tail};
 use super::{Limits, Method, ScreenError, clip, screen, trend};
 

@@ -3,7 +3,7 @@
 use super::clip::{self, USUAL_CLIP};
 use super::main_peak::plain_clip;
 use super::minimizing::minimizing_set;
-use super::polynomial::{Degrees, Polynomial, Samples};
+use super::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use super::rounding::arithmetic_step;
 use super::stats::{median, quantile, robust_sigma};
 
@@ -24,8 +24,8 @@ const FAR_SIGMAS: f64 = 2.0;
 const NEAR_SHARE: f64 = 0.85;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Trend {
-    pub polynomial: Polynomial,
+pub(crate) struct Trend<P = Polynomial> {
+    pub polynomial: P,
     /// The last minimizing set.
     pub members: Vec<usize>,
     /// Its RMS after each round. At a fixed degree it never rises (Assertion 7).
@@ -47,11 +47,22 @@ pub(crate) fn iterate(
     degrees: Degrees,
     settled: f64,
 ) -> Option<Trend> {
-    let mut polynomial = Polynomial::fit(&samples.select(start), degrees)?;
+    let fit = |members: &[usize]| Polynomial::fit(&samples.select(members), degrees);
+    iterate_with(fit(start)?, length, settled, |polynomial| polynomial.residuals(samples), |_, members| fit(members))
+}
+
+/// The same with any way to fit, from a first fit. `refit` gets the last fit and the new set.
+pub(crate) fn iterate_with<P>(
+    mut polynomial: P,
+    length: usize,
+    settled: f64,
+    residuals: impl Fn(&P) -> Vec<f64>,
+    refit: impl Fn(&P, &[usize]) -> Option<P>,
+) -> Option<Trend<P>> {
     let mut spreads: Vec<f64> = Vec::new();
     loop {
-        let (members, spread) = minimizing_set(&polynomial.residuals(samples), length)?;
-        polynomial = Polynomial::fit(&samples.select(&members), degrees)?;
+        let (members, spread) = minimizing_set(&residuals(&polynomial), length)?;
+        polynomial = refit(&polynomial, &members)?;
         let done = spreads.len() >= MOST_ROUNDS || spreads.last().is_some_and(|last| spread >= last * (1.0 - settled));
         spreads.push(spread);
         if done {

@@ -45,6 +45,15 @@ pub struct Options {
     pub edge_window_ps: Option<[f64; 2]>,
     /// The stretches in which a larger share of the shots gives a return are left out.
     pub max_return_rate: Option<f64>,
+    /// A pass is held beyond this range bias, one-way and beyond a sphere's radius. By default 0.3 m. Like the next three
+    /// limits, it is added in squares to four standard errors.
+    pub max_range_bias_m: Option<f64>,
+    /// A pass is held beyond this time bias. By default it follows from the kind of orbit, its age and the altitude.
+    pub max_time_bias_ms: Option<f64>,
+    /// A pass is held beyond this distance from the orbit, in height or across the track. The default follows likewise.
+    pub max_orbit_error_m: Option<f64>,
+    /// A pass is held beyond this step, one-way. By default 8 mm, or 0.6 of the track's RMS if that is more.
+    pub max_step_mm: Option<f64>,
     /// The wavelength of a configuration that has no C0 record.
     pub wavelength_nm: Option<f64>,
     /// The delays behind the gate's opening at which the station's own electronics make a line.
@@ -74,6 +83,10 @@ impl Default for Options {
             max_width_ps: 1000.0,
             edge_window_ps: None,
             max_return_rate: None,
+            max_range_bias_m: None,
+            max_time_bias_ms: None,
+            max_orbit_error_m: None,
+            max_step_mm: None,
             wavelength_nm: None,
             instrument_lines_ns: Vec::new(),
             accept: Vec::new(),
@@ -94,6 +107,7 @@ impl Options {
     pub(crate) const SEED_FLIGHTS_S: RangeInclusive<f64> = 1e-4..=10.0;
     pub(crate) const RETURN_RATES: RangeInclusive<f64> = 1e-4..=1.0;
     pub(crate) const LINE_DELAYS_NS: RangeInclusive<f64> = 0.0..=1e6;
+    pub(crate) const LIMITS: RangeInclusive<f64> = 1e-3..=1e5;
     const EDGE_WINDOWS_PS: RangeInclusive<f64> = f64::MIN_POSITIVE..=2e9;
 
     /// Takes station positions or eccentricities from a SINEX file, in place of the built-in ones. `name` stands for
@@ -149,6 +163,10 @@ impl Options {
             ("clip", Some(self.clip), Self::CLIPS),
             ("edits.degree", self.edits.degree.map(|degree| degree as f64), 0.0..=MAX_DEGREE as f64),
             ("max_return_rate", self.max_return_rate, Self::RETURN_RATES),
+            ("max_range_bias_m", self.max_range_bias_m, Self::LIMITS),
+            ("max_time_bias_ms", self.max_time_bias_ms, Self::LIMITS),
+            ("max_orbit_error_m", self.max_orbit_error_m, Self::LIMITS),
+            ("max_step_mm", self.max_step_mm, Self::LIMITS),
             ("bin_s", self.bin_s, Self::BINS_S),
             ("false_alarm", Some(self.false_alarm), Self::FALSE_ALARMS),
             ("sigma_max_ps", self.sigma_max_ps, Self::WIDTHS_PS),

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 
 use super::failure::Failure;
-use super::fit::{return_rate, trend};
+use super::fit::return_rate;
+use super::fit::trend::Task;
 use super::identify::{self, Found};
-use super::input::returns::Returns;
 use super::input::width::Width;
 use super::input::{self, Input};
 use super::options::Options;
@@ -75,7 +75,7 @@ fn configuration<'a>(
         }
         let standings = standings(&found, &prediction.model);
         standings.iter().for_each(Standing::log);
-        match solve(pass, site, &returns, prediction, &found, options) {
+        match solve(&Task { pass, returns: &returns, prediction, width: &width, found: &found, options }, site) {
             Ok(solved) => {
                 failure = solved.binned.failure(&solved.rules);
                 doubts = Doubts {
@@ -98,25 +98,19 @@ fn configuration<'a>(
     Configuration { returns, wavelength_nm, prediction, found, solution, failure, warnings }
 }
 
-fn solve(
-    pass: &Pass,
-    site: Option<Site>,
-    returns: &Returns,
-    prediction: &Prediction,
-    found: &Found,
-    options: &Options,
-) -> Result<Solution, Failure> {
+fn solve(task: &Task, site: Option<Site>) -> Result<Solution, Failure> {
+    let Task { pass, returns, prediction, found, options, .. } = *task;
     let needed = found.track(&prediction.model, returns, options.false_alarm)?.polynomial.degree();
     let too_low = options.edits.degree.filter(|&degree| degree < needed);
     let unfit = too_low.map_or(Failure::TrackTooFaint, |degree| Failure::DegreeTooLow { degree, needed });
-    let mut trend = trend::fit(returns, prediction, found, &[], options).ok_or(unfit)?;
+    let mut trend = task.fit(&[]).ok_or(unfit)?;
     let mut too_bright = Vec::new();
     if let Some(limit) = options.max_return_rate {
         let fire_rate_hz = pass.fire_rate_hz(&returns.configuration).ok_or(Failure::NoFireRate)?;
         too_bright = return_rate::above(returns, &trend, fire_rate_hz, limit);
     }
     if !too_bright.is_empty() {
-        trend = trend::fit(returns, prediction, found, &too_bright, options).ok_or(Failure::AllTooBright)?;
+        trend = task.fit(&too_bright).ok_or(Failure::AllTooBright)?;
     }
     let kept = Problem::new(&trend, options).screen(options.screener)?;
     let rules = Rules::choose(pass, site, returns, prediction.orbit(), &trend, options);

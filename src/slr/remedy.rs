@@ -107,7 +107,7 @@ impl ReasonKind {
                 audience.setting("--min-returns", "Options::min_returns")
             ),
             Self::OrbitMisfit => format!(
-                "check the station's clock, the target in H3, the prediction's age and the position ({})",
+                "check the system delay, the station's clock, the target in H3, the prediction's age and the position ({})",
                 audience.setting("--station-xyz", "Options::station_xyz_m")
             ),
             Self::BrokenOrbit => "fetch that file again, or remove it".into(),

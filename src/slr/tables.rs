@@ -57,6 +57,23 @@ pub(crate) fn depth_ps(target: &Target) -> f64 {
     }
 }
 
+/// `None` unless it is a sphere. Its reflectors are less than this in front of its centre of mass. From the ILRS's mission pages.
+pub(crate) fn sphere_radius_m(target: &Target) -> Option<f64> {
+    const SPHERES: [(&str, f64); 10] = [
+        ("ajisai", 1.075),
+        ("blits", 0.085),
+        ("etalon", 0.647),
+        ("gfz1", 0.108),
+        ("lageos", 0.3),
+        ("lares", 0.212),
+        ("larets", 0.12),
+        ("starlette", 0.12),
+        ("stella", 0.12),
+        ("westpac", 0.123),
+    ];
+    SPHERES.into_iter().find(|(family, _)| is_of(target, &[family])).map(|(_, radius_m)| radius_m)
+}
+
 /// Whether its reflectors are known to be few centimetres deep, and to keep their place.
 pub(crate) fn is_known_thin(target: &Target) -> bool {
     let by_id = listed_targets().find(|&(_, ilrs_id)| ilrs_id == target.ilrs_id && ilrs_id < FIRST_MADE_UP_ID);

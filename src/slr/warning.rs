@@ -189,7 +189,7 @@ pub enum Warning {
     /// The trend follows something that no orbit does.
     #[non_exhaustive]
     Bent {
-        /// The bin in which it is furthest from a curve that an orbit can make.
+        /// The time at which it is furthest from a curve that an orbit can make.
         during: Interval,
         /// How far.
         offset_ps: f64,
@@ -203,6 +203,8 @@ pub enum Warning {
         during: Interval,
         /// How far that side is from the trend.
         offset_ps: f64,
+        /// The standard error of that.
+        error_ps: f64,
         /// Whether its returns are in no normal point.
         is_left_out: bool,
     },
@@ -243,6 +245,32 @@ pub enum Warning {
     TimeBias {
         /// Positive if it was early.
         time_bias_ms: f64,
+        /// Its standard error.
+        error_ms: f64,
+        /// The limit for this orbit, if the time bias is beyond it.
+        passed_limit_ms: Option<f64>,
+    },
+    /// All ranges are longer or shorter than the orbit and the target allow. Metres are one-way.
+    #[non_exhaustive]
+    RangeBias {
+        /// Positive if they are long.
+        range_bias_m: f64,
+        /// Its standard error.
+        error_m: f64,
+        /// What the target and a sound station can have.
+        limit_m: f64,
+    },
+    /// The satellite was further from its orbit than such an orbit is wrong.
+    #[non_exhaustive]
+    Displaced {
+        /// How far.
+        distance_m: f64,
+        /// Its standard error.
+        error_m: f64,
+        /// What such an orbit can be wrong by.
+        limit_m: f64,
+        /// Whether that is in height, and not across the track.
+        is_radial: bool,
     },
     /// Some stretches were left out for their return rate.
     #[non_exhaustive]
@@ -426,7 +454,11 @@ impl Warning {
             Self::Width { .. } | Self::TwoPeaks { .. } | Self::Rounded => Kind::Width,
             Self::Tumbling { .. } => Kind::Tumbling,
             Self::WrongRange { .. } => Kind::WrongRange,
-            Self::OrbitMisfit { .. } | Self::MissedLeapSecond => Kind::OrbitMisfit,
+            Self::OrbitMisfit { .. }
+            | Self::MissedLeapSecond
+            | Self::RangeBias { .. }
+            | Self::Displaced { .. }
+            | Self::TimeBias { passed_limit_ms: Some(_), .. } => Kind::OrbitMisfit,
             Self::UncertainPoint { .. } => Kind::UncertainPoint,
             Self::Step { .. } | Self::DetachedTrack { .. } => Kind::Step,
             Self::Disturbed { .. } | Self::Bent { .. } => Kind::Disturbed,

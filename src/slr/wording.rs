@@ -233,14 +233,15 @@ impl Warning {
             ),
             Self::WrongRange { target, range_km } => format!("{target} is never at a range of {range_km:.0} km"),
             Self::Bent { offset_ps, .. } => {
-                format!("the track bends by {} more than an orbit does, as at a step", offset(*offset_ps))
+                format!("the track bends by {} more than an orbit does", offset(*offset_ps))
             }
             Self::UncertainPoint { .. } => "too few returns hold the trend to vouch for this normal point".into(),
-            Self::Step { at, offset_ps, is_left_out, .. } => {
+            Self::Step { at, offset_ps, error_ps, is_left_out, .. } => {
                 format!(
-                    "the track is {} off after a step at {}; {}",
-                    offset(*offset_ps),
+                    "the track has a step at {}, and its shorter side is {} off, with an error of {:.1} mm; {}",
                     at.clock(),
+                    offset(*offset_ps),
+                    error_ps * MM_PER_PS,
                     fate(*is_left_out)
                 )
             }
@@ -255,9 +256,22 @@ impl Warning {
                 spread_ps * MM_PER_PS
             ),
             Self::Slope { drift_ps, .. } => format!("the residuals slope by {drift_ps:+.0} ps within the bin"),
-            Self::TimeBias { time_bias_ms } => {
-                format!("the time bias is {time_bias_ms:+.1} ms: the prediction is old, or the station's clock is off")
+            Self::TimeBias { time_bias_ms, error_ms, passed_limit_ms } => {
+                let limit = passed_limit_ms.map(|ms| format!(", and this orbit allows {ms:.1} ms")).unwrap_or_default();
+                format!(
+                    "the time bias is {time_bias_ms:+.2} +/- {error_ms:.2} ms{limit}: the station's clock is wrong, the \
+                     prediction is old, or the satellite has made a manoeuvre"
+                )
             }
+            Self::RangeBias { range_bias_m, error_m, limit_m } => format!(
+                "the range bias is {range_bias_m:+.2} +/- {error_m:.2} m, and the target allows {limit_m:.2} m: the system delay \
+                 is wrong, or the track is another laser pulse or a line of the instrument"
+            ),
+            Self::Displaced { distance_m, error_m, limit_m, is_radial } => format!(
+                "the satellite is {distance_m:+.1} +/- {error_m:.1} m from its orbit {}, and this orbit allows {limit_m:.1} m: the \
+                 prediction is old, the satellite has made a manoeuvre, or the station's position or its delay is wrong",
+                if *is_radial { "in height" } else { "across the track" }
+            ),
             Self::TooBright { seconds, events } => {
                 format!("{seconds:.0} s with {events} events were left out for their return rate")
             }

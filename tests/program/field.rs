@@ -8,9 +8,9 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 use slrnp::internals::{FalseLine, OrbitClass, Scenario, SecondTrack, Simulation};
-use slrnp::slr::{NormalPoint, Options, Orbits, Verdict, process};
+use slrnp::slr::{NormalPoint, Orbits, Verdict, process};
 
-use crate::common::MM_PER_PS;
+use crate::common::{MM_PER_PS, options};
 
 /// Keeps the trial within minutes. A long pass gets a slower laser, and none is left out.
 const MOST_SHOTS: f64 = 250_000.0;
@@ -172,7 +172,8 @@ fn outcome(scenario: Scenario) -> Outcome {
     let simulation = scenario.simulate().unwrap();
     let (pass, orbits) = simulation.read().unwrap();
     let orbits = if seed % 4 < 2 { orbits } else { Orbits::default() };
-    let processed = process(&pass, &orbits, &Options::default());
+    // The time biases are drawn alike for all orbits, and so are beyond those of a real LAGEOS prediction.
+    let processed = process(&pass, &orbits, &options(|own| own.max_time_bias_ms = Some(100.0)));
     let bin_s = processed.figures().first().and_then(|figures| figures.bin_s).unwrap_or(1.0);
     let Scenario { second_track, step_ps, disturbance_ps, .. } = simulation.scenario;
     Outcome {

@@ -41,3 +41,4 @@ mod status;
 mod tracking;
 mod verdict;
 mod watch;
+mod witness;

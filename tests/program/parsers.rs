@@ -1,10 +1,11 @@
 //! Every parser, and all that stands behind it, on damaged files and on other spellings of good ones.
 
+use crate::common::options;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 use slrnp::internals::{PARSERS, exercise, sample, saved_forms};
-use slrnp::slr::{Options, Orbits, process, read_passes_from};
+use slrnp::slr::{Orbits, process, read_passes_from};
 
 fn damaged(mut bytes: Vec<u8>, rng: &mut ChaCha8Rng) -> Vec<u8> {
     const WORDS: [&[u8]; 12] =
@@ -44,7 +45,9 @@ fn an_orbit_gives_the_same_time_bias_however_it_is_saved() {
     let time_bias_ms = |file: &[u8]| {
         let mut orbits = Orbits::default();
         orbits.add("x", file).unwrap();
-        process(&pass, &orbits, &Options::default()).figures()[0].time_bias_ms.unwrap()
+        // A precise orbit has limits of its own.
+        let options = options(|own| (own.max_time_bias_ms, own.max_orbit_error_m) = (Some(100.0), Some(5.0)));
+        process(&pass, &orbits, &options).figures()[0].time_bias_ms.unwrap()
     };
     let expected_ms = time_bias_ms(&sample("cpf"));
     assert!(saved_forms("sp3").iter().all(|file| (time_bias_ms(file) - expected_ms).abs() < 1e-3));

@@ -111,7 +111,7 @@ fn the_analysis_centres_dates_give_evenly_spaced_epochs() {
 fn check_refuses_the_broken_files_and_takes_the_archived_ones() {
     let folder = Folder::new();
     for (name, rule) in [("tof", "[11-flight-time]"), ("order", "[time-order]"), ("bad41", "[41-system-delay]")] {
-        assert!(folder.run(&format!("check @faults/slr/check_{name}.np2")).ends(1, "not ready").stdout.contains(rule));
+        assert!(folder.run(&format!("check @faults/slr/check_{name}.np2")).ends(1, "NOT valid").stdout.contains(rule));
     }
     assert!(!folder.run("check @faults/slr/westpac.np2").stdout.contains("target-list"));
     let archived = "@faults/slr/starlette_20170401.npt @faults/slr/apollo15_202511.np2 @slr/passes/apollo15_202502.np2 \

@@ -249,10 +249,12 @@ fn a_step_or_a_disturbance_is_reported_and_does_not_bend_the_trend() {
 #[test]
 fn a_small_step_stays_in_the_points_and_fails_the_flatness_test() {
     let simulated = Simulated::new(&Scenario { step_ps: 45.0, noise_share: 0.0, ..kilohertz() });
-    let outcome = simulated.run(true, &Options::default());
+    // By default that is within what two cubes of an array differ by.
+    assert!(!kinds(&simulated.run(true, &Options::default())).contains(&Kind::Step));
+    let outcome = simulated.run(true, &options(|own| own.max_step_mm = Some(3.0)));
     assert!([Kind::Step, Kind::NotFlat].iter().all(|kind| kinds(&outcome).contains(kind)), "{:?}", outcome.warnings);
     assert!((outcome.errors_mm[outcome.errors_mm.len() - 2] - 6.7).abs() < 1.0);
-    let sloped = simulated.run(true, &options(|own| own.bin_s = Some(3600.0)));
+    let sloped = simulated.run(true, &options(|own| (own.bin_s, own.max_step_mm) = (Some(3600.0), Some(1.0))));
     assert!(kinds(&sloped).contains(&Kind::Slope), "{:?}", sloped.warnings);
 }
 

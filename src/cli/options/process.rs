@@ -118,6 +118,18 @@ pub(in crate::cli) struct Args {
     /// A delay behind the gate's opening at which the station has a line of its own; slrnp lines finds them
     #[arg(long, value_name = "NS", value_delimiter = ',', value_parser = within(Options::LINE_DELAYS_NS), help_heading = "Verdict")]
     pub instrument_lines: Vec<f64>,
+    /// Hold a pass with a larger range bias, one-way and beyond a sphere's radius [default: 0.3]
+    #[arg(long, value_name = "M", value_parser = within(Options::LIMITS), help_heading = "Verdict")]
+    pub max_range_bias: Option<f64>,
+    /// Hold a pass with a larger time bias [default: by the kind of orbit, its age and the altitude]
+    #[arg(long, value_name = "MS", value_parser = within(Options::LIMITS), help_heading = "Verdict")]
+    pub max_time_bias: Option<f64>,
+    /// Hold a pass that is further from its orbit, in height or across the track [default: likewise]
+    #[arg(long, value_name = "M", value_parser = within(Options::LIMITS), help_heading = "Verdict")]
+    pub max_orbit_error: Option<f64>,
+    /// Hold a pass with a larger step, one-way [default: 8, or 0.6 of the track's RMS]
+    #[arg(long, value_name = "MM", value_parser = within(Options::LIMITS), help_heading = "Verdict")]
+    pub max_step: Option<f64>,
     /// Write only ready passes, and exit with 1 if there are others; --strict=false writes held ones too [default: true]
     #[arg(long, default_value = "true", help_heading = "Verdict")]
     pub strict: bool,
@@ -202,6 +214,10 @@ impl Args {
             edge_window_ps: self.edge_window,
             wavelength_nm: self.wavelength,
             max_return_rate: self.max_return_rate,
+            max_range_bias_m: self.max_range_bias,
+            max_time_bias_ms: self.max_time_bias,
+            max_orbit_error_m: self.max_orbit_error,
+            max_step_mm: self.max_step,
             instrument_lines_ns: self.instrument_lines.clone(),
             accept: self.accept.clone(),
             edits: Edits {

@@ -21,8 +21,8 @@ fn figures(configuration: &ConfigurationSummary, is_one_of_several: bool) -> Opt
         figures.kept, configuration.returns, figures.rms_ps?, figures.rms_mm?
     );
     text += &format!(", noise {:.0} %, quality {}", 100.0 * figures.noise_share?, figures.quality);
-    if let Some((time_bias_ms, radial_m)) = figures.time_bias_ms.zip(figures.radial_error_m) {
-        text += &format!(", time bias {time_bias_ms:+.3} ms, radial {radial_m:+.2} m");
+    if let Some([range_bias, time_bias]) = figures.biases_in_words() {
+        text += &format!(", range bias {range_bias}, time bias {time_bias}");
     }
     if let Some(Tumbling { period_s, amplitude_m, .. }) = &figures.tumbling {
         text += &format!(", period {period_s:.2} s, amplitude {amplitude_m:.2} m");

@@ -4,11 +4,10 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::point::{Identity, Point};
+use super::point::{Identity, Point, Reduced};
 use crate::format::crd::EpochEvent;
-use crate::series::polynomial::{Degrees, Polynomial};
-use crate::series::stats::rms;
-use crate::slr::fit::time_bias::{self, TrackPoint};
+use crate::series::prior::Fit;
+use crate::slr::fit::prior::{Leeway, TrackPoint};
 use crate::slr::input::returns::Returns;
 use crate::slr::predict::choice::choose;
 use crate::slr::predict::model::Model;
@@ -23,8 +22,8 @@ const TREND_MARGIN_S: f64 = 1.0;
 const LARGEST_ORBIT_MARGIN_S: f64 = 900.0;
 /// Derived: a time bias and a radial error need two points, and one is to spare.
 const FEWEST_POINTS: usize = 3;
-/// The highest degree for what a fitted orbit leaves of the normal points. Chosen.
-const HIGHEST_DEGREE: usize = 8;
+/// The scatter of normal points about an orbit is taken as at least this: 1.5 mm. Chosen.
+const LEAST_SCATTER_PS: f64 = 10.0;
 
 /// One point's range less another's.
 #[derive(Clone, Copy)]
@@ -41,9 +40,7 @@ struct Bridge {
     event: EpochEvent,
     span: Span,
     model: Model,
-    polynomial: Polynomial,
-    /// The scatter of what the polynomial was fitted to.
-    scatter_ps: f64,
+    fit: Fit,
 }
 
 impl Bridge {
@@ -59,15 +56,14 @@ impl Bridge {
                 event: returns.event,
                 span: span.widened(TREND_MARGIN_S),
                 model: trend.model,
-                scatter_ps: trend.band.sigma * trend.freedom_factor,
-                polynomial: trend.polynomial,
+                fit: trend.fit,
             })
         };
         let options = Options { wavelength_nm: Some(USUAL_WAVELENGTH_NM), ..Options::default() };
         process(pass, orbits, &options).configurations.into_iter().filter_map(bridge).collect()
     }
 
-    /// From an orbit that is fitted to the normal points of a pass; a polynomial takes what that leaves.
+    /// From an orbit that is fitted to the normal points of a pass.
     fn from_orbit(Point { pass, record, identity, .. }: Point, orbits: &Orbits) -> Option<Self> {
         let own = pass
             .points
@@ -79,31 +75,29 @@ impl Bridge {
         let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
 
         let orbit = choose(orbits, pass, site, &returns, identity.wavelength_nm as f64).orbit.ok()?;
-        let all: Vec<usize> = (0..returns.len()).collect();
-        let point = |&i: &usize| TrackPoint { time_s: returns.time_s(i), flight_time_ps: returns.flight_time_ps(i) };
-        let error = time_bias::fit(&orbit, &all.iter().map(point).collect::<Vec<_>>());
+        let error_ps = (record.rms_ps.unwrap_or(0.0) / (record.returns.max(1) as f64).sqrt()).max(LEAST_SCATTER_PS);
+        let point =
+            |i: usize| TrackPoint { time_s: returns.time_s(i), flight_time_ps: returns.flight_time_ps(i), error_ps };
+        let points: Vec<_> = (0..returns.len()).map(point).collect();
         let span = returns.span().widened(record.window_s.clamp(TREND_MARGIN_S, LARGEST_ORBIT_MARGIN_S));
-        let model = Model::new(&returns, Some(orbit.curve(span, &error)));
-        let degrees = Degrees { highest: HIGHEST_DEGREE, ..model.degrees() };
-        let samples = model.samples(&returns, &all);
-        let polynomial = Polynomial::fit(&samples, degrees)?;
-        let freedom = (all.len() - polynomial.degree() - 1).max(1);
-        let scatter_ps = rms(&polynomial.residuals(&samples)) * (all.len() as f64 / freedom as f64).sqrt();
-        Some(Self { identity, mjd: pass.start_mjd(), event: returns.event, span, model, polynomial, scatter_ps })
+        let given = Model::new(&returns, Some(orbit.curve(span)));
+        let mut leeway = Leeway::new(pass, &given, Some(&orbit), [span; 2], &points, &Options::default())?;
+        let fit = leeway.loosen_for(&leeway.samples(&points))?;
+        Some(Self { identity, mjd: pass.start_mjd(), event: returns.event, span, model: leeway.model, fit })
     }
 
     fn difference(&self, a: Point, b: Point) -> Option<Difference> {
         let mut ps = 0.0;
         let mut terms = Vec::new();
         for (point, sign) in [(a, -1.0), (b, 1.0)] {
-            let TrackPoint { time_s, flight_time_ps } = point.reduced(self.mjd, self.event);
+            let Reduced { time_s, flight_time_ps } = point.reduced(self.mjd, self.event);
             if !self.span.contains(time_s) || self.identity != point.identity {
                 return None;
             }
-            ps += sign * (flight_time_ps - self.model.flight_time_ps(&self.polynomial, time_s));
+            ps += sign * (flight_time_ps - self.model.flight_time_ps(&self.fit.curve, time_s));
             terms.push((time_s, sign * self.model.sample(time_s, flight_time_ps).scale));
         }
-        Some(Difference { ps, error_ps: self.scatter_ps * self.polynomial.variance_of_sum(terms).sqrt() })
+        Some(Difference { ps, error_ps: self.fit.variance_of_sum(terms).sqrt() })
     }
 }
 

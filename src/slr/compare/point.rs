@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use crate::format::crd::{EpochEvent, NormalRecord, Pass};
 use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
 use crate::series::order::ascending;
-use crate::slr::fit::time_bias::TrackPoint;
 use crate::slr::input::segments::instant_s;
 use crate::slr::points::rules::bin_of;
 use crate::slr::tables::USUAL_WAVELENGTH_NM;
@@ -68,13 +67,18 @@ impl Point<'_> {
     }
 
     /// The point at the time of `event` on its path, in seconds since 0 h of `mjd`.
-    pub fn reduced(self, mjd: i32, event: EpochEvent) -> TrackPoint {
+    pub fn reduced(self, mjd: i32, event: EpochEvent) -> Reduced {
         let halves = f64::from(event.half_flights_to_bounce() - self.record.event.half_flights_to_bounce());
-        TrackPoint {
+        Reduced {
             time_s: self.time().seconds_since(mjd) - halves * seconds(self.record.flight_time) / 2.0,
             flight_time_ps: self.record.flight_time as f64 / TICKS_PER_PS,
         }
     }
+}
+
+pub(super) struct Reduced {
+    pub time_s: f64,
+    pub flight_time_ps: f64,
 }
 
 /// For each point of `a`, the place in `b` of its partner. The nearest in time are paired first.

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 
 use crate::series::least_squares::{Solution, solve};
 use crate::series::periodogram::amplitudes;
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use crate::series::sampling::stratified;
 use crate::series::stats::extremes;
 use crate::slr::input::returns::Returns;

@@ -6,7 +6,8 @@
 use std::sync::LazyLock;
 
 use super::signature::{CELLS, FORMS, Form, Signature, WIDTHS, cell_of, cell_ps};
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Samples, Smooth};
+use crate::series::prior::{Fit, Prior};
 use crate::slr::noise::mixture::Mixture;
 
 // These were tuned on simulated faint passes and on real ones with noise added.
@@ -19,9 +20,7 @@ const MOST_PARTS: usize = 8;
 const STRENGTHS: f64 = 5.0;
 /// The signature is chosen this often, and the trend moved this often under each.
 const CHOICES: usize = 3;
-const STEPS: usize = 5;
-/// The first step's share of what Fisher's scoring asks for.
-const FIRST_STEP: f64 = 0.5;
+const STEPS: usize = 3;
 
 /// Each form in each width.
 static SIGNATURES: LazyLock<[[Signature; WIDTHS.len()]; FORMS.len()]> =
@@ -37,19 +36,19 @@ struct Events<'a> {
 }
 
 /// From a first fit to the events within reach of the track. Also gives the signature of the whole pass.
-pub(super) fn fit(samples: &Samples, mut polynomial: Polynomial, mixture: &Mixture) -> Option<(Polynomial, Signature)> {
-    let events = Events::new(samples, &polynomial, mixture);
+pub(super) fn fit(samples: &Samples, prior: &Prior, mut fit: Fit, mixture: &Mixture) -> Option<(Fit, Signature)> {
+    let events = Events::new(samples, &fit, mixture);
     let ln_levels: Vec<_> = events.ratios.iter().map(|&ratio| LnLevels::new(ratio)).collect();
     let mut signatures = Vec::new();
     for _ in 0..CHOICES {
-        signatures = likeliest(&events.counts(&polynomial.residuals(samples)), &ln_levels)?;
-        polynomial = events.climb(polynomial, &signatures)?;
+        signatures = likeliest(&events.counts(&fit.curve.residuals(samples)), &ln_levels)?;
+        fit = events.climb(prior, fit, &signatures)?;
     }
     let mean_share = |cell: usize| {
         let weighted = signatures.iter().zip(&events.ratios).map(|(signature, ratio)| ratio * signature.0[cell]);
         weighted.sum::<f64>() / events.ratios.iter().sum::<f64>()
     };
-    Some((polynomial, Signature((0..CELLS).map(mean_share).collect())))
+    Some((fit, Signature((0..CELLS).map(mean_share).collect())))
 }
 
 /// For each of `SIGNATURES`, the ln of the events in each cell over those of noise alone.
@@ -96,7 +95,7 @@ fn likeliest(counts: &[Vec<f64>], ln_levels: &[LnLevels]) -> Option<Vec<Signatur
 }
 
 impl<'a> Events<'a> {
-    fn new(samples: &'a Samples, polynomial: &Polynomial, mixture: &Mixture) -> Self {
+    fn new(samples: &'a Samples, fit: &Fit, mixture: &Mixture) -> Self {
         let parts = ((mixture.returns / RETURNS_IN_A_PART) as usize).clamp(1, MOST_PARTS);
         let in_a_part = samples.len().div_ceil(parts).max(1);
         let mean_ratio = mixture.returns / (mixture.density * cell_ps(mixture.sigma_ps));
@@ -106,7 +105,7 @@ impl<'a> Events<'a> {
             let own = Mixture::in_window(residuals_ps, mixture.sigma_ps, window_ps, mean_share);
             (own.returns / (own.density * cell_ps(own.sigma_ps))).clamp(mean_ratio / STRENGTHS, mean_ratio * STRENGTHS)
         };
-        let ratios = polynomial.residuals(samples).chunks(in_a_part).map(ratio).collect();
+        let ratios = fit.curve.residuals(samples).chunks(in_a_part).map(ratio).collect();
         Self { samples, sigma_ps: mixture.sigma_ps, in_a_part, ratios }
     }
 
@@ -123,43 +122,47 @@ impl<'a> Events<'a> {
         counts
     }
 
-    /// Moves a trend up the likelihood. The returns crowd in time, and the expected curvature does not know it, so a step
-    /// that loses is halved.
-    fn climb(&self, mut polynomial: Polynomial, signatures: &[Signature]) -> Option<Polynomial> {
+    /// Moves a trend up the likelihood by Fisher's scoring. A step that loses is halved.
+    fn climb(&self, prior: &Prior, mut fit: Fit, signatures: &[Signature]) -> Option<Fit> {
         let levels_of =
             |(signature, ratio): (&Signature, &f64)| signature.0.iter().map(|share| 1.0 + ratio * share).collect();
         let levels: Vec<Vec<f64>> = signatures.iter().zip(&self.ratios).map(levels_of).collect();
-        let pulls: Vec<Vec<f64>> = levels.iter().map(|levels| pulls(levels)).collect();
+        let scores: Vec<Vec<[f64; 2]>> = levels.iter().map(|levels| scores(levels)).collect();
         let ln_levels: Vec<f64> = levels.iter().flatten().map(|level| level.ln()).collect();
-        let ln_likelihood = |residuals_ps: &[f64]| -> f64 {
-            self.counts(residuals_ps).iter().flatten().zip(&ln_levels).map(|(count, ln_level)| count * ln_level).sum()
+        let height_of = |fit: &Fit, residuals_ps: &[f64]| -> f64 {
+            let counts = self.counts(residuals_ps);
+            counts.iter().flatten().zip(&ln_levels).map(|(count, ln_level)| count * ln_level).sum::<f64>()
+                - fit.strain / 2.0
         };
-        let mut residuals_ps = polynomial.residuals(self.samples);
-        let mut height = ln_likelihood(&residuals_ps);
-        let mut step_ps = FIRST_STEP * cell_ps(self.sigma_ps);
+        let mut residuals_ps = fit.curve.residuals(self.samples);
+        let mut height = height_of(&fit, &residuals_ps);
+        let cell_ps = cell_ps(self.sigma_ps);
+        let mut damping = 1.0;
         for _ in 0..STEPS {
             let mut moved = self.samples.clone();
             for (k, place) in self.places(&residuals_ps).enumerate() {
-                let pull_ps = place.map_or(0.0, |(part, cell)| step_ps * pulls[part][cell]);
-                moved.value[k] += (pull_ps - residuals_ps[k]) / moved.scale[k];
+                let [score, information] = place.map_or([0.0; 2], |(part, cell)| scores[part][cell]);
+                let weight = (damping * information).max(f64::EPSILON);
+                moved.value[k] += (cell_ps * score / weight - residuals_ps[k]) / moved.scale[k];
+                moved.scale[k] *= weight.sqrt() / cell_ps;
             }
-            let next = Polynomial::fit(&moved, Degrees::exactly(polynomial.degree()))?;
-            let next_ps = next.residuals(self.samples);
-            let reached = ln_likelihood(&next_ps);
+            let next = prior.fit(&fit.condensed(&moved), &[])?;
+            let next_ps = next.curve.residuals(self.samples);
+            let reached = height_of(&next, &next_ps);
             if reached > height {
-                (polynomial, residuals_ps, height) = (next, next_ps, reached);
+                (fit, residuals_ps, height) = (next, next_ps, reached);
             } else {
-                step_ps /= 2.0;
+                damping *= 2.0;
             }
         }
-        Some(polynomial)
+        Some(fit)
     }
 }
 
-/// By how many cells an event in each cell moves the trend, from the events expected there: Fisher's scoring.
-fn pulls(levels: &[f64]) -> Vec<f64> {
+/// For an event in each cell, the slope of its ln likelihood by the trend, and its share of the curvature. The unit is a cell.
+fn scores(levels: &[f64]) -> Vec<[f64; 2]> {
     let score = |cell: usize| (levels[cell.saturating_sub(1)] - levels[(cell + 1).min(CELLS - 1)]) / 2.0 / levels[cell];
-    let information =
-        (0..CELLS).map(|cell| levels[cell] * score(cell).powi(2)).sum::<f64>() / levels.iter().sum::<f64>();
-    (0..CELLS).map(|cell| score(cell) / information).collect()
+    let of_a_return = (0..CELLS).map(|cell| levels[cell] * score(cell).powi(2)).sum::<f64>()
+        / levels.iter().map(|level| level - 1.0).sum::<f64>();
+    (0..CELLS).map(|cell| [score(cell), of_a_return * (1.0 - levels[cell].recip())]).collect()
 }

@@ -1,46 +1,36 @@
-//! From the track to the final trend: time bias and radial error first, then the minimizing-set iteration
-//! on what they leave, without the disturbed intervals.
+//! From the track to the final trend: the minimizing-set iteration under the orbit's prior, without the disturbed times.
 
 use std::ops::Range;
 
-use super::disturbance::{self, Disturbance, Disturbances};
+use super::blocks::Traced;
+use super::prior::Leeway;
 use super::survey::{Guess, Survey};
-use super::time_bias::{self, TrackPoint};
-use super::{circle, likelihood, signature};
+use super::witness::{self, Allowance, Bend, Biases, Disturbance, Testimony};
+use super::{likelihood, signature, sizes};
+use crate::format::crd::Pass;
+use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::ticks;
 use crate::series::clip::Band;
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Samples, Smooth};
+use crate::series::prior::{Fit, GROUPS};
 use crate::series::sampling::{complement, stratified};
-use crate::series::stats::Sums;
-use crate::series::trend::iterate;
+use crate::series::stats::{Sums, extremes};
+use crate::series::trend::iterate_with;
 use crate::slr::identify::Found;
-use crate::slr::input::returns::{Returns, spread_over};
+use crate::slr::input::returns::Returns;
+use crate::slr::input::width::Width;
 use crate::slr::noise::background::Background;
 use crate::slr::options::Options;
 use crate::slr::predict::Prediction;
 use crate::slr::predict::model::Model;
-use crate::slr::predict::range_model::{OrbitError, RangeModel};
 use crate::slr::span::Span;
-use crate::slr::track::follow::MOST_FITTED;
+use crate::slr::tables;
 use crate::slr::track::trace::Track;
 
-/// Places on the track that the time bias is fitted to. Chosen.
-const TIME_BIAS_POINTS: usize = 24;
 /// The iteration ends when the RMS gains less than this share. Chosen.
 const SETTLED_SHARE: f64 = 1e-3;
-/// The single returns may need this many degrees more than the blocks did. Tuned on simulated steps.
-const SPARE_DEGREES: usize = 2;
-/// With fewer returns than this for each noise event in the band, the degree stays the track finder's and the events are weighted. Tuned on real passes
-/// with noise added.
+/// With fewer returns than this for each noise event in the band, the events are weighted. Tuned on real passes with noise added.
 pub(crate) const CLEAR_CONTRAST: f64 = 10.0;
-
-/// Without an orbit, a track with fewer returns is fitted about a circular one, from this degree on. Chosen.
-const FEW_RETURNS: f64 = 300.0;
-const CIRCLE_DEGREE: usize = 4;
-/// That leaves a twelfth of the higher terms, which spares about this many degrees. Tuned on sparse passes.
-const CIRCLE_SAVES: usize = 2;
-/// A time bias and a radial error change the squared range by a curve of this degree. Derived.
-const CORRECTED_DEGREE: usize = 3;
 /// Another track never narrows the clip to less than this many sigma. Chosen.
 const LEAST_ROOM_SIGMAS: f64 = 2.5;
 /// The iteration may take in events up to this many half-widths of the band. Chosen.
@@ -48,16 +38,18 @@ const NEAR_HALF_WIDTHS: f64 = 1.5;
 /// A disturbance's ends are known only to a block, so it gets a margin of the pass's length over this. Derived from
 /// the most blocks.
 const PASS_OVER_MARGIN: f64 = 100.0;
-// A large pass is fitted on the means of about this many groups, none longer than the pass over the second figure.
-// Chosen: the trend is straight to far below a picosecond within such a group.
-const GROUPS: usize = 2000;
-const PASS_OVER_GROUP: f64 = 1000.0;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Trend {
     pub model: Model,
-    pub polynomial: Polynomial,
-    pub orbit_error: Option<OrbitError>,
+    pub fit: Fit,
+    /// The operator's, or else the number of terms that the returns have decided, less one.
+    pub degree: usize,
+    /// The scatter of a single return that the fit assumes.
+    scatter_ps: f64,
+    pub width: Width,
+    /// `None` without an orbit.
+    pub biases: Option<Biases>,
     /// Each return less the trend; NaN where the trend is not known.
     pub residuals_ps: Vec<f64>,
     /// The returns of the times at which the satellite was present and undisturbed.
@@ -69,16 +61,25 @@ pub(crate) struct Trend {
     pub background: Background,
     /// How far a screener may reach before it meets another track.
     pub room_ps: f64,
-    /// What the polynomial's freedom takes from the scatter: the true RMS over that of the residuals.
+    /// What the trend's freedom takes from the scatter: the true RMS over that of the residuals.
     pub freedom_factor: f64,
-    /// The returns less the polynomial's terms.
+    /// The returns less the terms that they have decided.
     pub freedom: f64,
     pub disturbances: Vec<Disturbance>,
+    pub bend: Option<Bend>,
 }
 
 impl Trend {
     pub fn flight_time_ps(&self, time_s: f64) -> f64 {
-        self.model.flight_time_ps(&self.polynomial, time_s)
+        self.model.flight_time_ps(&self.fit.curve, time_s)
+    }
+
+    /// The variance in a sum of its flight times, each at a time and with a weight, over that of a single return.
+    pub fn variance_of_sum(&self, terms: impl IntoIterator<Item = (f64, f64)>) -> f64 {
+        let scaled = |(time_s, weight): (f64, f64)| {
+            (time_s, weight * self.model.sample(time_s, self.flight_time_ps(time_s)).scale)
+        };
+        self.fit.variance_of_sum(terms.into_iter().map(scaled)) / self.scatter_ps.powi(2)
     }
 }
 
@@ -91,8 +92,8 @@ struct Flattened<'a> {
 }
 
 impl Flattened<'_> {
-    fn take_off(&mut self, model: &Model, polynomial: &Polynomial) {
-        model.residuals(polynomial, self.returns, &mut self.residuals_ps);
+    fn take_off(&mut self, model: &Model, curve: &impl Smooth) {
+        model.residuals(curve, self.returns, &mut self.residuals_ps);
         self.unknown.iter().for_each(|range| self.residuals_ps[range.clone()].fill(f64::NAN));
     }
 }
@@ -105,150 +106,129 @@ fn room_ps(model: &Model, track: &Track, found: &Found) -> f64 {
     (distances_ps.fold(f64::INFINITY, f64::min) / 2.0).max(LEAST_ROOM_SIGMAS * track.sigma_ps)
 }
 
-/// The root of the returns over the degrees of freedom that the fit leaves them.
-fn freedom_factor(returns: f64, polynomial: &Polynomial) -> f64 {
-    (returns / freedom(returns, polynomial)).sqrt().max(1.0)
+/// The root of the returns over the degrees of freedom that a fit of so many terms leaves them.
+fn freedom_factor(returns: f64, terms: f64) -> f64 {
+    (returns / freedom(returns, terms)).sqrt().max(1.0)
 }
 
-fn freedom(returns: f64, polynomial: &Polynomial) -> f64 {
-    (returns - (polynomial.degree() + 1) as f64).max(1.0)
+fn freedom(returns: f64, terms: f64) -> f64 {
+    (returns - terms).max(1.0)
 }
 
-/// `None` without a chosen track, or if it is too faint. The returns of the `withheld` times take no part.
-pub(crate) fn fit(
-    returns: &Returns,
-    prediction: &Prediction,
-    found: &Found,
-    withheld: &[Span],
-    options: &Options,
-) -> Option<Trend> {
-    let track = &found.chosen()?.track;
-    let ranges = |spans: &[Span]| -> Vec<_> { spans.iter().map(|&span| returns.between(span)).collect() };
-    let unknown =
-        [complement(ranges(&track.trusted), returns.len()), ranges(&found.crossings), ranges(withheld)].concat();
-    let mut flattened = Flattened { returns, unknown, residuals_ps: Vec::new() };
-    flattened.take_off(&prediction.model, &track.polynomial);
-    let room_ps = room_ps(&prediction.model, track, found);
-    let k = options.clip * freedom_factor(track.returns, &track.polynomial);
-    let guess = Guess { center_ps: track.offset_ps, sigma_ps: track.sigma_ps, room_ps, k };
-    let first = Survey::new(&flattened.residuals_ps, &ranges(&track.present), &guess)?;
-    let signal = (first.share * first.events() as f64) as usize;
-    // A stronger track beside the one that the operator chose is no disturbance of it.
-    let sought_ps = if found.is_picked { room_ps } else { f64::INFINITY };
-    let disturbances =
-        disturbance::find(returns, &flattened.residuals_ps, &prediction.model, track, &first.band, signal, sought_ps);
+/// A track, and all that its trend is fitted with.
+pub(crate) struct Task<'a> {
+    pub pass: &'a Pass,
+    pub returns: &'a Returns<'a>,
+    pub prediction: &'a Prediction<'a>,
+    pub width: &'a Width,
+    pub found: &'a Found,
+    pub options: &'a Options,
+}
 
-    let orbit_error = prediction.orbit().map(|orbit| orbit_error(orbit, returns, &prediction.model, track));
-    let model = model(returns, prediction, track, orbit_error);
-    let mut degrees = degrees(&prediction.model, track, &disturbances);
-    if model.has_prediction() && !prediction.model.has_prediction() {
-        degrees.usual = degrees.usual.saturating_sub(CIRCLE_SAVES).max(degrees.lowest);
+impl Task<'_> {
+    /// `None` without a chosen track, or if it is too faint. The returns of the `withheld` times take no part.
+    pub fn fit(&self, withheld: &[Span]) -> Option<Trend> {
+        let Self { returns, prediction, found, options, .. } = *self;
+        let track = &found.chosen()?.track;
+        let ranges = |spans: &[Span]| -> Vec<_> { spans.iter().map(|&span| returns.between(span)).collect() };
+        let unknown =
+            [complement(ranges(&track.trusted), returns.len()), ranges(&found.crossings), ranges(withheld)].concat();
+        let mut flattened = Flattened { returns, unknown, residuals_ps: Vec::new() };
+        flattened.take_off(&prediction.model, &track.polynomial);
+        let room_ps = room_ps(&prediction.model, track, found);
+        let terms = (track.polynomial.degree() + 1) as f64;
+        let k = options.clip * freedom_factor(track.returns, terms);
+        let guess = Guess { center_ps: track.offset_ps, sigma_ps: track.sigma_ps, room_ps, k };
+        let first = Survey::new(&flattened.residuals_ps, &ranges(&track.present), &guess)?;
+        let rms_ps = first.band.sigma * freedom_factor(track.returns, terms);
+        let scatter_ps = self.width.scatter_ps(rms_ps, freedom(track.returns, terms));
+
+        let residuals_ps = &flattened.residuals_ps;
+        let traced = Traced { returns, residuals_ps, model: &prediction.model, track, survey: &first, scatter_ps };
+        let mut testimony = self.testimony(&traced, room_ps)?;
+        options.edits.degree.into_iter().for_each(|degree| testimony.leeway.set_degree(degree));
+        let near = |reach_ps| NearTrack::new(&traced, reach_ps, &testimony, options.trend_sample);
+        let is_in_noise = track.mixture.contrast() < CLEAR_CONTRAST;
+        let mut leeway = testimony.leeway.clone();
+        let (fit, signature) = if is_in_noise {
+            let near = near((signature::REACH_SIGMAS * track.sigma_ps).min(room_ps));
+            let fit = leeway.loosen_for(&testimony.fit.condensed(&near.weighted(track, scatter_ps)))?;
+            let (fit, signature) = likelihood::fit(&near.samples, &leeway.prior, fit, &track.mixture)?;
+            (fit, Some(signature))
+        } else {
+            let near = near(NEAR_HALF_WIDTHS * first.band.half_width);
+            let mut fit = near.through_the_minimizing_set(&mut leeway, &testimony.fit, scatter_ps)?;
+            let is_sampled = first.share * first.events() as f64 > 2.0 * near.in_band.len() as f64;
+            if is_sampled && testimony.disturbances.is_empty() {
+                flattened.take_off(&leeway.model, &fit.curve);
+                fit = leeway.loosen_for(&group_means(&flattened, &first, &leeway.model, &fit, scatter_ps))?;
+            }
+            (fit, None)
+        };
+        flattened.take_off(&leeway.model, &fit.curve);
+
+        let margin_s = track.span.length_s() / PASS_OVER_MARGIN;
+        let withheld = testimony.disturbances.iter().filter(|one| one.is_withheld(first.band.sigma));
+        let withheld: Vec<_> = withheld.map(|one| returns.between(one.span.widened(margin_s))).collect();
+        let undisturbed = |present: Vec<Range<usize>>| {
+            complement([complement(present, returns.len()), withheld.clone()].concat(), returns.len())
+        };
+        let terms = fit.decided_terms();
+        let freedom_factor = freedom_factor(track.returns, terms);
+
+        let guess = Guess { center_ps: 0.0, sigma_ps: first.band.sigma, room_ps, k: options.clip * freedom_factor };
+        let last = Survey::new(&flattened.residuals_ps, &undisturbed(first.present), &guess)?;
+        log::debug!(
+            "the returns decide {terms:.1} terms of the trend; their RMS is {:.1} ps; the satellite is present in {} stretches",
+            last.band.sigma,
+            last.present.len()
+        );
+        let noise = last.background.level.density() * 2.0 * last.band.half_width;
+        let band =
+            signature.map_or(last.band, |signature| signature.steadied(track.sigma_ps, last.band, noise, guess.k));
+        Some(Trend {
+            freedom: freedom(track.returns, terms),
+            model: leeway.model,
+            fit,
+            degree: options.edits.degree.unwrap_or((terms.round() as usize).saturating_sub(1)),
+            scatter_ps,
+            width: *self.width,
+            biases: testimony.biases,
+            residuals_ps: flattened.residuals_ps,
+            present: undisturbed(last.present),
+            band,
+            is_in_noise,
+            background: last.background,
+            room_ps,
+            freedom_factor,
+            disturbances: testimony.disturbances,
+            bend: testimony.bend,
+        })
     }
-    let degrees = options.edits.degree.map_or(degrees, Degrees::exactly);
-    let near =
-        |reach_ps| NearTrack::new(&flattened, &first, reach_ps, &model, &disturbances.found, options.trend_sample);
-    let (polynomial, signature) = if is_in_noise(track) {
-        let near = near((signature::REACH_SIGMAS * track.sigma_ps).min(room_ps));
-        let (polynomial, signature) = likelihood::fit(&near.samples, near.weighted(track, degrees)?, &track.mixture)?;
-        (polynomial, Some(signature))
-    } else {
-        let near = near(NEAR_HALF_WIDTHS * first.band.half_width);
-        let mut polynomial = near.polynomial(degrees)?;
-        if signal > 2 * near.in_band.len() && disturbances.found.is_empty() {
-            flattened.take_off(&model, &polynomial);
-            polynomial = Polynomial::fit(&group_means(&flattened, &first, &model, &polynomial), degrees)?;
-        }
-        (polynomial, None)
-    };
-    flattened.take_off(&model, &polynomial);
 
-    let margin_s = track.span.length_s() / PASS_OVER_MARGIN;
-    let withheld = disturbances.found.iter().filter(|one| one.is_withheld(first.band.sigma));
-    let withheld: Vec<_> = withheld.map(|one| returns.between(one.span.widened(margin_s))).collect();
-    let undisturbed = |present: Vec<Range<usize>>| {
-        complement([complement(present, returns.len()), withheld.clone()].concat(), returns.len())
-    };
-    let freedom_factor = freedom_factor(track.returns, &polynomial);
-
-    let guess = Guess { center_ps: 0.0, sigma_ps: first.band.sigma, room_ps, k: options.clip * freedom_factor };
-    let last = Survey::new(&flattened.residuals_ps, &undisturbed(first.present), &guess)?;
-    log::debug!(
-        "degree {} by Schwarz's criterion; the signal's RMS is {:.1} ps; the satellite is present in {} stretches",
-        polynomial.degree(),
-        last.band.sigma,
-        last.present.len()
-    );
-    let noise = last.background.level.density() * 2.0 * last.band.half_width;
-    let band = signature.map_or(last.band, |signature| signature.steadied(track.sigma_ps, last.band, noise, guess.k));
-    Some(Trend {
-        freedom: freedom(track.returns, &polynomial),
-        model,
-        polynomial,
-        orbit_error,
-        residuals_ps: flattened.residuals_ps,
-        present: undisturbed(last.present),
-        band,
-        is_in_noise: is_in_noise(track),
-        background: last.background,
-        room_ps,
-        freedom_factor,
-        disturbances: disturbances.found,
-    })
-}
-
-fn orbit_error(orbit: &RangeModel, returns: &Returns, model: &Model, track: &Track) -> OrbitError {
-    let point = |member: usize| {
-        let time_s = returns.time_s(track.members[member]);
-        TrackPoint { time_s, flight_time_ps: track.flight_time_ps(model, time_s) - model.swing_ps(time_s) }
-    };
-    let points: Vec<_> = spread_over(0..track.members.len(), TIME_BIAS_POINTS).map(point).collect();
-    let error = time_bias::fit(orbit, &points);
-    log::debug!("time bias {:+.3} ms, radial error {:+.2} m", error.time_bias_s * 1e3, error.radial_m);
-    error
-}
-
-/// About the best curve at hand: the orbit with its errors taken out, or else a circular one.
-fn model(returns: &Returns, prediction: &Prediction, track: &Track, orbit_error: Option<OrbitError>) -> Model {
-    let degree = track.polynomial.degree();
-    let is_worth_a_circle = degree >= CIRCLE_DEGREE || prediction.model.is_lunar();
-    let curve = match prediction.orbit().zip(orbit_error) {
-        // So low a degree could not undo a correction that is a little off.
-        Some(_) if keeps_its_degree(track) && degree < CORRECTED_DEGREE => return prediction.model.clone(),
-        Some((orbit, error)) => Some(orbit.curve(returns.span(), &error)),
-        None if prediction.model.swing.is_none() && track.returns < FEW_RETURNS && is_worth_a_circle => {
-            let flight_time_ps = |time_s: f64| track.flight_time_ps(&prediction.model, time_s);
-            circle::through(track.span, returns.span(), prediction.model.is_lunar(), flight_time_ps)
-        }
-        None => None,
-    };
-    Model::new(returns, curve).with_swing(prediction.model.swing.clone())
-}
-
-fn is_in_noise(track: &Track) -> bool {
-    track.mixture.contrast() < CLEAR_CONTRAST
-}
-
-/// The noise in a band lies about whatever curve chose it, and would vouch for every bend of that. But the finder fits only
-/// a sample of a strong track, and the rest of its returns may show more.
-fn keeps_its_degree(track: &Track) -> bool {
-    is_in_noise(track) && track.returns < MOST_FITTED as f64
-}
-
-fn degrees(model: &Model, track: &Track, disturbances: &Disturbances) -> Degrees {
-    let degrees = track.degrees(model);
-    let in_noise = match track.polynomial.degree() {
-        own if keeps_its_degree(track) => Some(own),
-        own => is_in_noise(track).then_some(own.max(degrees.usual)),
-    };
-    let of_blocks = disturbances.degree.map(|degree| degree + SPARE_DEGREES);
-    Degrees { highest: in_noise.into_iter().chain(of_blocks).fold(degrees.highest, usize::min), ..degrees }
+    fn testimony(&self, traced: &Traced, room_ps: f64) -> Option<Testimony> {
+        let Self { pass, returns, prediction, options, .. } = *self;
+        let blocks = traced.blocks();
+        let [from_s, to_s] = extremes(traced.track.trusted.iter().flat_map(|span| [span.from_s, span.to_s]));
+        let spans = [Span::new(from_s, to_s).within(returns.span()), returns.span()];
+        let points: Vec<_> = blocks.iter().map(|block| block.point).collect();
+        let leeway = Leeway::new(pass, &prediction.model, prediction.orbit(), spans, &points, options)?;
+        // A stronger track beside the one that the operator chose is no disturbance of it.
+        let sought_ps = if self.found.is_picked { room_ps } else { f64::INFINITY };
+        let by_range_s = || tables::bin_by_altitude_s(prediction.model.typical_ps / PS_PER_METER / 1e3);
+        let allowance = Allowance {
+            step_ps: sizes::step_ps(traced.survey.band.sigma, options),
+            bin_s: options.bin_s.or(tables::listed_bin_s(&pass.target)).unwrap_or_else(by_range_s),
+        };
+        witness::examine(traced, &blocks, &leeway, &allowance, sought_ps)
+    }
 }
 
 /// The means of short runs of returns, which bring all of a large pass into the fit at little cost.
-fn group_means(flattened: &Flattened, survey: &Survey, model: &Model, polynomial: &Polynomial) -> Samples {
+fn group_means(flattened: &Flattened, survey: &Survey, model: &Model, fit: &Fit, scatter_ps: f64) -> Samples {
     let returns = flattened.returns;
     let most_events = survey.events().div_ceil(GROUPS);
-    let most_ticks = ticks(returns.span().length_s() / PASS_OVER_GROUP);
+    let most_ticks = ticks(returns.span().length_s() / GROUPS as f64);
     let half_width = survey.band.half_width;
     let mut rows = Vec::new();
     for stretch in &survey.present {
@@ -259,13 +239,13 @@ fn group_means(flattened: &Flattened, survey: &Survey, model: &Model, polynomial
             let sums = Sums::within(&flattened.residuals_ps[start..end], -half_width, half_width, 0.0);
             let time_s = returns.time_s(start.midpoint(end));
             if sums.count > 0.0 {
-                let mean_ps = model.flight_time_ps(polynomial, time_s) + sums.mean();
-                rows.push(model.sample(time_s, mean_ps).scaled(sums.count.sqrt()));
+                let mean_ps = model.flight_time_ps(&fit.curve, time_s) + sums.mean();
+                rows.push(model.sample(time_s, mean_ps).scaled(sums.count.sqrt() / scatter_ps));
             }
             start = end;
         }
     }
-    rows.into_iter().collect()
+    fit.condensed(&rows.into_iter().collect())
 }
 
 /// A time-stratified sample of the undisturbed events near the track.
@@ -278,17 +258,10 @@ struct NearTrack {
 }
 
 impl NearTrack {
-    fn new(
-        flattened: &Flattened,
-        survey: &Survey,
-        reach_ps: f64,
-        model: &Model,
-        disturbances: &[Disturbance],
-        size: usize,
-    ) -> Self {
-        let Flattened { returns, residuals_ps, .. } = flattened;
+    fn new(traced: &Traced, reach_ps: f64, testimony: &Testimony, size: usize) -> Self {
+        let Traced { returns, residuals_ps, survey, .. } = traced;
         let band = &survey.band;
-        let margin_s = returns.span().length_s() / PASS_OVER_MARGIN;
+        let margin_s = traced.track.span.length_s() / PASS_OVER_MARGIN;
         let mut stretches = survey.present.iter().peekable();
         let mut in_band = Vec::new();
         let mut rows = Vec::new();
@@ -300,38 +273,47 @@ impl NearTrack {
                 continue;
             }
             let time_s = returns.time_s(i);
-            if let Some(shift_ps) = shift_ps(disturbances, time_s, margin_s) {
+            if let Some(shift_ps) = shift_ps(testimony, time_s, margin_s) {
                 own_ps.push(residuals_ps[i]);
                 in_band.extend(band.contains(residuals_ps[i]).then_some(rows.len()));
-                rows.push(model.sample(time_s, returns.flight_time_ps(i) - shift_ps));
+                rows.push(testimony.leeway.model.sample(time_s, returns.flight_time_ps(i) - shift_ps));
             }
         }
         Self { samples: rows.into_iter().collect(), residuals_ps: own_ps, in_band }
     }
 
-    /// Each event counts by how likely it is to be a return.
-    fn weighted(&self, track: &Track, degrees: Degrees) -> Option<Polynomial> {
+    /// Each weighs as much as it is likely to be a return.
+    fn weighted(&self, track: &Track, scatter_ps: f64) -> Samples {
         let mut samples = self.samples.clone();
         for (scale, residual_ps) in samples.scale.iter_mut().zip(&self.residuals_ps) {
-            *scale *= track.mixture.weight(residual_ps - track.offset_ps, 1.0).sqrt();
+            *scale *= track.mixture.weight(residual_ps - track.offset_ps, 1.0).sqrt() / scatter_ps;
         }
-        Polynomial::fit(&samples, degrees)
+        samples
     }
 
-    /// The degree is chosen once, so that it and the choice of the returns cannot feed each other.
-    fn polynomial(&self, degrees: Degrees) -> Option<Polynomial> {
-        let degree = Polynomial::fit(&self.samples.select(&self.in_band), degrees)?.degree();
-        Some(
-            iterate(&self.samples, &self.in_band, self.in_band.len(), Degrees::exactly(degree), SETTLED_SHARE)?
-                .polynomial,
-        )
+    /// The remainder's size is chosen once, so that it and the choice of the returns cannot feed each other.
+    fn through_the_minimizing_set(&self, leeway: &mut Leeway, start: &Fit, scatter_ps: f64) -> Option<Fit> {
+        let rows = |fit: &Fit, members: &[usize]| {
+            let mut rows = fit.condensed(&self.samples.select(members));
+            rows.scale.iter_mut().for_each(|scale| *scale /= scatter_ps);
+            rows
+        };
+        let first = leeway.loosen_for(&rows(start, &self.in_band))?;
+        let refit = |fit: &Fit, members: &[usize]| leeway.prior.fit(&rows(fit, members), &[]);
+        let residuals = |fit: &Fit| fit.curve.residuals(&self.samples);
+        Some(iterate_with(first, self.in_band.len(), SETTLED_SHARE, residuals, refit)?.polynomial)
     }
 }
 
 /// How far the track is displaced at this time; `None` where that is not known. The shorter side of a step is
 /// known, and is moved back so that it still holds the trend's end.
-fn shift_ps(disturbances: &[Disturbance], time_s: f64, margin_s: f64) -> Option<f64> {
-    let mut holding = disturbances.iter().filter(|one| one.span.widened(margin_s).contains(time_s));
-    holding
-        .try_fold(0.0, |_, one| one.step_s.filter(|step_s| (time_s - step_s).abs() > margin_s).map(|_| one.offset_ps))
+fn shift_ps(testimony: &Testimony, time_s: f64, margin_s: f64) -> Option<f64> {
+    if testimony.strays.iter().any(|span| span.contains(time_s)) {
+        return None;
+    }
+    let mut holding = testimony.disturbances.iter().filter(|one| one.span.widened(margin_s).contains(time_s));
+    holding.try_fold(0.0, |_, one| {
+        let is_level = |step: &witness::Step| step.level.contains(time_s) && (time_s - step.time_s).abs() > margin_s;
+        one.step.filter(is_level).map(|_| one.offset_ps)
+    })
 }

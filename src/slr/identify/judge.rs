@@ -4,6 +4,7 @@ use super::comb::Comb;
 use super::odds::{CAP, Odds, Origin, Term};
 use super::place::{self, Place};
 use super::{motion, rate, shape};
+use crate::series::polynomial::Smooth;
 use crate::series::stats::extremes;
 use crate::slr::input::width::Width;
 use crate::slr::noise::background::GUARD_SIGMAS;

@@ -14,6 +14,11 @@ const DEPTH_FACTOR: f64 = 2.0;
 /// The least that a pass may have of the calibration's RMS.
 const NARROWEST_SHARE: f64 = 0.25;
 
+/// A target's depth is given generously, and adds about this share of it to a usual pass.
+const USUAL_DEPTH_SHARE: f64 = 0.5;
+/// The expected scatter counts as this many returns. Chosen.
+const EXPECTED_WEIGHT: f64 = 3.0;
+
 /// Stands in for a calibration without an RMS: that of the oldest systems at work.
 const UNKNOWN_CALIBRATION_PS: f64 = 170.0;
 
@@ -60,6 +65,13 @@ impl Width {
             floor_ps: 0.0,
             may_be_debris: !tables::is_known_thin(&pass.target),
         }
+    }
+
+    /// The scatter of a single return, from an RMS with so many degrees of freedom. A handful of returns tells it too badly,
+    /// so what the calibration and the target let one expect counts too.
+    pub fn scatter_ps(&self, rms_ps: f64, freedom: f64) -> f64 {
+        let expected_ps = self.calibration_ps.unwrap_or(0.0).hypot(USUAL_DEPTH_SHARE * self.depth_ps).max(rms_ps);
+        ((freedom * rms_ps.powi(2) + EXPECTED_WEIGHT * expected_ps.powi(2)) / (freedom + EXPECTED_WEIGHT)).sqrt()
     }
 
     /// Two peaks that are closer together may both be the target's.

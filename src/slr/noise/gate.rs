@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::level::SAMPLE;
 use super::moves::{self, APART_SIGMAS, JITTER_PS};
 use super::profile::Profile;
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use crate::series::sampling::{stratified, thinned};
 use crate::series::stats::{quantile, robust_sigma};
 use crate::slr::predict::events::Events;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use crate::series::stats::{median, robust_sigma};
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;

@@ -15,7 +15,6 @@ use crate::series::stats::{Distribution, Shape, Sums, median};
 use crate::slr::failure::Failure;
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
-use crate::slr::input::width::calibration_shape;
 use crate::slr::span::Span;
 
 /// Flight times that show whether a station writes a 13th decimal. Derived: 20 chance zeros do not happen.
@@ -24,9 +23,7 @@ const DECIMALS_SAMPLE: usize = 20;
 const EVENTS_IN_A_TASK: usize = 50_000;
 /// Keeps the drift of returns that share one epoch finite.
 const LEAST_TIME_SPREAD_S: f64 = 1e-9;
-/// In a standard error, the calibration's RMS counts as this many of a pass's returns, and the pass's as this many of a
-/// bin's. Chosen: a handful of returns tells their scatter too badly.
-const CALIBRATION_WEIGHT: f64 = 3.0;
+/// In a standard error, the pass's scatter counts as this many of a bin's returns. Chosen: a handful tells theirs too badly.
 const PASS_WEIGHT: f64 = 10.0;
 /// A point is left out if its error is this many times the pass's median, and it is worth less than this share of the
 /// fewest returns that make a point. Chosen: so a clean pass keeps every point that the ILRS rule gives it.
@@ -132,8 +129,7 @@ pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, r
     let noise = accepted().map(|draft| draft.evidence.noise).sum();
     let signal = Signal::new(&all, noise, trend.background.tilt(), trend.band.sigma);
     let rms_ps = signal.shape.rms * trend.freedom_factor;
-    let calibration_ps = calibration_shape(pass, &returns.configuration).map_or(0.0, |shape| shape.rms);
-    let scatter_ps = pooled([(rms_ps, trend.freedom), (calibration_ps.max(rms_ps), CALIBRATION_WEIGHT)]);
+    let scatter_ps = trend.width.scatter_ps(rms_ps, trend.freedom);
 
     let bin = |draft: &Draft| Bin { refusal: refusal(draft), ..binner.bin(draft, &signal, scatter_ps) };
     let mut bins: Vec<Bin> = drafts.iter().map(bin).collect();
@@ -234,8 +230,8 @@ impl Binner<'_> {
         let Draft { place, nearest, drift, evidence: Evidence { noise, .. }, .. } = *draft;
         let Net { shape, worth } = signal.in_bin(&draft.events, noise);
         let count = draft.events.count();
-        // The ILRS's RMS leaves a bin its mean. Each further term that the trend has spent there is given back.
-        let freedom = (count - draft.freedom.leverage.round().max(1.0)).max(1.0);
+        // The ILRS's RMS leaves a bin its mean. Where the trend has spent two terms or more, they are given back.
+        let freedom = (count - Some(draft.freedom.leverage).filter(|&terms| terms >= 2.0).unwrap_or(1.0)).max(1.0);
         let rms_ps = shape.rms * ((count - 1.0) / freedom).max(1.0).sqrt();
         let own_ps = pooled([(rms_ps, (count - noise).min(freedom)), (scatter_ps, PASS_WEIGHT)]);
         let worth = (worth.recip() + draft.freedom.variance).recip();
@@ -270,16 +266,14 @@ impl Binner<'_> {
     }
 
     fn freedom(&self, stretches: &[Range<usize>], nearest: usize) -> Freedom {
-        let Trend { model, polynomial, residuals_ps, .. } = self.trend;
         let mut indices = Vec::new();
-        self.kept.for_each(residuals_ps, stretches, |i| indices.push(i));
-        let samples = model.samples(self.returns, &indices);
-        let rows = || samples.time.iter().copied().zip(samples.scale.iter().copied());
-        let weight = |index: usize| f64::from(index == nearest) - 1.0 / indices.len() as f64;
-        let weighted = rows().zip(&indices).map(|((time_s, scale), &index)| (time_s, scale * weight(index)));
+        self.kept.for_each(&self.trend.residuals_ps, stretches, |i| indices.push(i));
+        let times_s = || indices.iter().map(|&index| self.returns.time_s(index));
+        let contrast =
+            times_s().map(|time_s| (time_s, -1.0 / indices.len() as f64)).chain([(self.returns.time_s(nearest), 1.0)]);
         Freedom {
-            leverage: rows().map(|row| polynomial.variance_of_sum([row])).sum(),
-            variance: polynomial.variance_of_sum(weighted),
+            leverage: times_s().map(|time_s| self.trend.variance_of_sum([(time_s, 1.0)])).sum(),
+            variance: self.trend.variance_of_sum(contrast),
         }
     }
 

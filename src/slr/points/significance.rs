@@ -15,6 +15,8 @@ const BACKGROUND_SAMPLE: usize = 30_000;
 /// With this many returns the few that the trend was free to pass through no longer matter. A bin with fewer is thin.
 /// Chosen.
 pub(super) const MANY_RETURNS: usize = 100;
+/// The trend is free to pass through a return if it lacks less than this share of a term for it. Chosen.
+const NEARLY_FREE: f64 = 0.25;
 /// The flanks begin five sigma from the centre, so a sigma of the window over this keeps them outside it. Derived.
 const SIGMAS_IN_A_WINDOW: f64 = 9.0;
 
@@ -73,7 +75,7 @@ impl<'a> Test<'a> {
         let whole_background = LazyCell::new(|| self.background(whole, count));
 
         // Returns that the trend was free to pass through prove nothing.
-        let spent = bin.leverage.round() as usize;
+        let spent = (bin.leverage + NEARLY_FREE) as usize;
         let ln_chance = |events: &[f64], background: &Background| {
             background.level.ln_chance(band_count(events, center_ps, window_ps / 2.0).saturating_sub(spent), window_ps)
         };

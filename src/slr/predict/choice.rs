@@ -1,7 +1,7 @@
 //! Chooses the newest orbit that covers a pass and fits its ranges.
 
 use super::orbits::{OrbitSource, Orbits, Unreadable, mjd_of, promised_mjd};
-use super::range_model::{OrbitError, RangeModel};
+use super::range_model::RangeModel;
 use crate::error::Error;
 use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
@@ -110,8 +110,7 @@ fn test(orbit: &RangeModel, returns: &Returns) -> Result<(), NoOrbit> {
     if !orbit.covers(returns.span()) {
         return Err(NoOrbit::DoesNotCover { file });
     }
-    let misfit_ps =
-        |i: usize| (returns.flight_time_ps(i) - orbit.flight_time_ps(returns.time_s(i), &OrbitError::default())).abs();
+    let misfit_ps = |i: usize| (returns.flight_time_ps(i) - orbit.flight_time_ps(returns.time_s(i))).abs();
     let miss_ps = median(&mut spread_over(0..returns.len(), MISFIT_SAMPLE).map(misfit_ps).collect::<Vec<_>>());
     if miss_ps < MISFIT_PS {
         Ok(())

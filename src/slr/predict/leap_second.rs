@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::orbits::{OrbitSource, Orbits};
-use super::range_model::{OrbitError, RangeModel};
+use super::range_model::RangeModel;
 use crate::format::crd::{Damage, Pass};
 use crate::geodesy::time::{TICKS_PER_PS, TICKS_PER_SECOND, date, day_ticks, seconds};
 use crate::series::stats::median;
@@ -52,7 +52,7 @@ impl Pass {
         let orbit = RangeModel::new(source, self, site, ranges.channel(first).event, USUAL_WAVELENGTH_NM);
         let miss_ps = |shift: i64| {
             let of_range = |place: usize| {
-                let predicted_ps = orbit.flight_time_ps(seconds(ranges.epochs[place] + shift), &OrbitError::default());
+                let predicted_ps = orbit.flight_time_ps(seconds(ranges.epochs[place] + shift));
                 (ranges.flight_times[place] as f64 / TICKS_PER_PS - predicted_ps).abs()
             };
             median(&mut spread_over(later.clone(), SAMPLE).map(of_range).collect::<Vec<_>>())

@@ -13,7 +13,7 @@ mod weather;
 use choice::Choice;
 use model::Model;
 use orbits::Orbits;
-use range_model::{OrbitError, RangeModel};
+use range_model::RangeModel;
 
 use super::input::returns::Returns;
 use crate::format::crd::Pass;
@@ -30,7 +30,7 @@ pub(crate) struct Prediction<'a> {
 impl<'a> Prediction<'a> {
     pub fn new(orbits: &'a Orbits, pass: &Pass, site: Option<Site>, returns: &Returns, wavelength_nm: f64) -> Self {
         let choice = choice::choose(orbits, pass, site, returns, wavelength_nm);
-        let curve = choice.orbit.as_ref().ok().map(|orbit| orbit.curve(returns.span(), &OrbitError::default()));
+        let curve = choice.orbit.as_ref().ok().map(|orbit| orbit.curve(returns.span()));
         Self { model: Model::new(returns, curve), choice }
     }
 

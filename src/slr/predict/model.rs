@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY, ROTATION_RAD_PER_S};
 use crate::geodesy::time::{TICKS_PER_PS, seconds};
-use crate::series::polynomial::{Degrees, MAX_DEGREE, Polynomial, Sample, Samples};
+use crate::series::polynomial::{Degrees, MAX_DEGREE, Sample, Samples, Smooth};
 use crate::series::stats::median;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::predict::curve::Curve;
@@ -28,7 +28,7 @@ const WORST_PLACES: [f64; 2] = [0.4, 2.6];
 const RUNS_IN_A_TASK: usize = 64;
 /// The size of what refraction and an orbit's errors add to a range, and how much faster than the geometry alone its
 /// higher terms die away. Tuned on the degrees that the real passes need.
-const SLANT_TERM_M: f64 = 3.0;
+pub(crate) const SLANT_TERM_M: f64 = 3.0;
 const SLANT_DECAY: f64 = 0.8;
 /// Far beyond any satellite.
 const NEAREST_MOON_M: f64 = 300e6;
@@ -50,6 +50,10 @@ impl Model {
         let mut some: Vec<f64> =
             spread_over(0..returns.len(), TYPICAL_SAMPLE).map(|i| returns.flight_time_ps(i)).collect();
         Self { prediction, typical_ps: median(&mut some), swing: None }
+    }
+
+    pub fn with_prediction(&self, prediction: Curve) -> Self {
+        Self { prediction: Some(prediction), typical_ps: self.typical_ps, swing: self.swing.clone() }
     }
 
     pub fn with_swing(&self, swing: Option<Swing>) -> Self {
@@ -118,12 +122,12 @@ impl Model {
         (self.predicted_ps(time_s).powi(2) + 2.0 * self.typical_ps * value).max(0.0).sqrt() + self.swing_ps(time_s)
     }
 
-    pub fn flight_time_ps(&self, polynomial: &Polynomial, time_s: f64) -> f64 {
+    pub fn flight_time_ps(&self, polynomial: &impl Smooth, time_s: f64) -> f64 {
         self.with_value(time_s, polynomial.at(time_s))
     }
 
     /// Every return less the trend, in picoseconds. `residuals` is reused, to spare a large pass the allocation.
-    pub fn residuals(&self, polynomial: &Polynomial, returns: &Returns, residuals: &mut Vec<f64>) {
+    pub fn residuals(&self, polynomial: &impl Smooth, returns: &Returns, residuals: &mut Vec<f64>) {
         if residuals.len() != returns.len() {
             *residuals = vec![0.0; returns.len()];
         }
@@ -133,7 +137,7 @@ impl Model {
             .for_each(|((residuals, epochs), flight_times)| self.run(polynomial, epochs, flight_times, residuals));
     }
 
-    fn run(&self, polynomial: &Polynomial, epochs: &[i64], flight_times: &[i64], residuals: &mut [f64]) {
+    fn run(&self, polynomial: &impl Smooth, epochs: &[i64], flight_times: &[i64], residuals: &mut [f64]) {
         let start_s = seconds(epochs[0]);
         let span = epochs[epochs.len() - 1] - epochs[0];
         let at = |thirds: f64| self.flight_time_ps(polynomial, start_s + seconds(span) * thirds / 3.0);

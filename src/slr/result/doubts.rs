@@ -8,11 +8,10 @@ use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::seconds;
 use crate::series::clip::Band;
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
 use crate::series::sampling;
 use crate::series::stats::Distribution;
 use crate::slr::identify::odds::Origin;
-use crate::slr::input::returns::{Returns, spread_over};
+use crate::slr::input::returns::Returns;
 use crate::slr::input::width::{Width, calibration_shape};
 use crate::slr::noise::background::{BAND_SIGMAS, Background};
 use crate::slr::points::normal_points::Bin;
@@ -23,27 +22,14 @@ use crate::slr::warning::Warning;
 
 /// A weaker parallel track is an echo in the electronics, and leaves no doubt which is the main pulse. Chosen.
 const SECOND_TRACK_STRENGTH: f64 = 0.1;
-/// How far a prediction can be from a track, by the range below which that holds. Chosen: 500 ms along a low orbit, where
-/// drag is hard to predict, 200 ms above it and 50 ms from LAGEOS up.
-const MOST_MISS_M: [(f64, f64); 3] = [(1500e3, 3500.0), (4000e3, 1400.0), (f64::INFINITY, 250.0)];
-/// Times at which that distance is measured.
-const MISS_NODES: usize = 8;
+/// With fewer degrees of freedom, an RMS is under half the true one in over 6 % of passes. It must then be this share of
+/// the scatter that the calibration and the target make likely. Chosen.
+const SURE_FREEDOM: f64 = 5.0;
+const UNSURE_SHARE: f64 = 0.8;
 /// A target's reflectors can make two peaks that add up to this share of its depth. Chosen: the deeper ones are weak.
 const OWN_PEAKS_SHARE: f64 = 0.7;
 /// Events that are enough to show them. Chosen.
 const PEAKS_SAMPLE: usize = 20_000;
-/// A point is off an orbit's curve beyond all of 5 mm, this many single-shot RMS and this many of its standard errors. Tuned
-/// on the real passes.
-const BEND_PS: f64 = 33.0;
-const BEND_WIDTHS: f64 = 0.7;
-const BEND_ERRORS: f64 = 4.0;
-/// Elsewhere in its bin the trend may be this many times as far off.
-const BESIDE_FACTOR: f64 = 3.0;
-/// Without an orbit that curve gets up to half as many degrees again, for the refraction at the low ends of a pass. A
-/// track that needs no more than this many is too short for that. Tuned on simulated passes down to 15 degrees.
-const SHORT_DEGREE: usize = 4;
-/// Returns at which that curve is fitted to the trend. Chosen.
-const BEND_POINTS: usize = 200;
 /// The trend's variance at a point, over a single return's. Chosen: beyond it that return weighs more than all others.
 const MOST_VARIANCE: f64 = 0.5;
 /// A pass in which this share of the events is kept has no noise to speak of. Chosen.
@@ -72,7 +58,7 @@ impl Doubts<'_> {
         let of_width = self.of_width();
         let of_candidates: Vec<_> =
             self.standings.iter().map(|one| self.of_candidate(one, of_width.is_some())).collect();
-        let of_track = [of_width, self.of_peaks(), self.of_range(), self.of_orbit(), self.of_bend(), self.of_swing()];
+        let of_track = [of_width, self.of_peaks(), self.of_range(), self.of_swing()];
         of_candidates.into_iter().chain(of_track).flatten().chain(self.of_points()).chain(self.of_left_out()).collect()
     }
 
@@ -94,9 +80,10 @@ impl Doubts<'_> {
         let trend = &self.solution.trend;
         // The trend's band, since a screener's limits may be narrower than the track.
         let rms_ps = trend.band.sigma * trend.freedom_factor;
-        // With few returns to spare, a scatter far below the calibration's has been eaten by the fit.
-        let eaten_ps = self.width.calibration_ps.unwrap_or(0.0) / (trend.freedom + 1.0).sqrt();
-        let explained_ps = rms_ps.clamp(self.width.narrowest_ps.max(eaten_ps), self.width.widest_ps);
+        // With few returns to spare, a scatter far below the expected one may be chance.
+        let is_unsure = trend.freedom < SURE_FREEDOM;
+        let least_ps = if is_unsure { UNSURE_SHARE * self.width.scatter_ps(rms_ps, trend.freedom) } else { 0.0 };
+        let explained_ps = rms_ps.min(self.width.widest_ps).max(self.width.narrowest_ps).max(least_ps);
         (rms_ps != explained_ps).then_some(Warning::Width { rms_ps, explained_ps })
     }
 
@@ -134,43 +121,13 @@ impl Doubts<'_> {
         Some(Warning::TwoPeaks { apart_ps: twins.apart_ps })
     }
 
-    /// A polynomial can follow a step in a gap, or pass from the satellite on to a line that crosses it.
-    fn of_bend(&self) -> Option<Warning> {
-        let Solution { trend, binned, .. } = self.solution;
-        // The Moon is ranged in runs that lie hours apart, each with its own calibration.
-        let track = &self.standings.first().filter(|_| !self.pass.target.is_lunar())?.candidate.track;
-        let usual = track.degrees(&self.prediction.model).usual;
-        let for_refraction = usual.saturating_sub(SHORT_DEGREE).min(usual / 2);
-        let degree = if self.prediction.orbit().is_some() { usual } else { usual + for_refraction };
-        let members = spread_over(0..track.members.len(), BEND_POINTS).map(|k| self.returns.time_s(track.members[k]));
-        let on_trend = |time_s: f64| trend.model.sample(time_s, trend.flight_time_ps(time_s));
-        let samples: Samples = members.map(on_trend).collect();
-        let smooth = Polynomial::fit(&samples, Degrees::exactly(degree))?;
-        let offset_ps = |time_s: f64| trend.flight_time_ps(time_s) - trend.model.flight_time_ps(&smooth, time_s);
-        let bend = |bin: &Bin| {
-            let error_ps = trend.band.sigma / (bin.record.returns as f64 - bin.noise).max(1.0).sqrt();
-            let most_ps = BEND_PS.max(BEND_WIDTHS * trend.band.sigma).max(BEND_ERRORS * error_ps);
-            let at_point_ps = Some(offset_ps(seconds(bin.record.epoch))).filter(|ps| ps.abs() > most_ps);
-            let in_bin_ps =
-                samples.time.iter().filter(|&&time_s| bin.span.contains(time_s)).map(|&time_s| offset_ps(time_s));
-            let mut beside_ps = in_bin_ps.filter(|ps| ps.abs() > BESIDE_FACTOR * most_ps);
-            Some((bin.span, at_point_ps.or_else(|| beside_ps.next())?))
-        };
-        let (span, offset_ps) = binned.accepted().filter_map(bend).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
-        Some(Warning::Bent { during: interval(self.pass, span), offset_ps })
-    }
-
     /// Where the trend is free to pass through a point's own return, a noise event would not show there. A
     /// marginal track vouches for none of its points.
     fn of_points(&self) -> impl Iterator<Item = Warning> {
         let Solution { trend, binned, rules, .. } = self.solution;
         let kept: usize = binned.bins.iter().map(|bin| bin.record.returns).sum();
         let is_noisy = (kept as f64) < CLEAN_SHARE * self.returns.len() as f64;
-        let variance = |bin: &Bin| {
-            let time_s = seconds(bin.record.epoch);
-            trend.polynomial.evaluate(&[time_s]).cautious_variance[0]
-                * trend.model.sample(time_s, trend.flight_time_ps(time_s)).scale.powi(2)
-        };
+        let variance = |bin: &Bin| trend.variance_of_sum([(seconds(bin.record.epoch), 1.0)]);
         let ln_chance = self.standings.first().map_or(0.0, |one| one.candidate.track.ln_chance);
         let is_marginal = ln_chance > if is_noisy { LN_MARGINAL } else { rules.false_alarm.ln() };
         let uncertain = binned.accepted().filter(move |bin| is_marginal || is_noisy && variance(bin) > MOST_VARIANCE);
@@ -209,19 +166,5 @@ impl Doubts<'_> {
         let range_km = self.range_m()? / 1e3;
         let is_wrong = self.prediction.orbit().is_none() && !tables::ranges_km(&self.pass.target).contains(&range_km);
         is_wrong.then(|| Warning::WrongRange { target: self.pass.target.name.clone(), range_km })
-    }
-
-    /// An orbit that is near enough to flatten the track may still be too far for a sound clock.
-    fn of_orbit(&self) -> Option<Warning> {
-        // Elements can be kilometres off.
-        let file = self.prediction.orbit().filter(|orbit| orbit.source.tle.is_none())?.source.name.clone();
-        let span = self.standings.first()?.candidate.track.span;
-        let miss_ps =
-            |time_s: f64| self.solution.trend.flight_time_ps(time_s) - self.prediction.model.predicted_ps(time_s);
-        let misses_m = (0..=MISS_NODES).map(|node| miss_ps(span.part_s(node, MISS_NODES)).abs() / PS_PER_METER);
-        let miss_m = misses_m.fold(0.0, f64::max);
-        let range_m = self.range_m()?;
-        let (_, most_m) = MOST_MISS_M.into_iter().find(|(below_m, _)| range_m < *below_m)?;
-        (miss_m > most_m).then_some(Warning::OrbitMisfit { file, miss_km: miss_m / 1e3 })
     }
 }

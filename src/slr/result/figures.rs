@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::processed::{Configuration, Processed};
 use super::tumbling::Tumbling;
 use crate::geodesy::MM_PER_PS;
+use crate::slr::fit::prior::Bias;
 use crate::slr::points::flatness::Flatness;
 
 // The manual describes the quality codes of record 50 only in words, so these shares of noise are chosen.
@@ -62,13 +63,18 @@ pub struct Figures {
     pub kurtosis: Option<f64>,
     /// Their peak less their mean.
     pub peak_minus_mean_ps: Option<f64>,
+    /// How much longer the one-way ranges are than the orbit gives, if one served. It includes the reflectors' distance from
+    /// the centre of mass, unless the CPF gives that.
+    pub range_bias_m: Option<f64>,
+    /// Its standard error, which includes what such an orbit can be wrong by.
+    pub range_bias_sigma_m: Option<f64>,
     /// How early the satellite was against the orbit, if one served.
     pub time_bias_ms: Option<f64>,
-    /// How well the pass determines that.
+    /// Its standard error.
     pub time_bias_sigma_ms: Option<f64>,
     /// How far the satellite was above the orbit.
     pub radial_error_m: Option<f64>,
-    /// The degree of the trend's polynomial.
+    /// The number of the trend's terms that the returns decide, less one; or the operator's degree.
     pub degree: Option<usize>,
     /// The screener's limit on the RMS.
     pub sigma_max_ps: Option<f64>,
@@ -84,6 +90,16 @@ pub struct Figures {
     pub tumbling: Option<Tumbling>,
 }
 
+impl Figures {
+    /// The range bias and the time bias, each with its error and its unit.
+    pub(crate) fn biases_in_words(&self) -> Option<[String; 2]> {
+        Some([
+            format!("{:+.2} +/- {:.2} m", self.range_bias_m?, self.range_bias_sigma_m?),
+            format!("{:+.3} +/- {:.3} ms", self.time_bias_ms?, self.time_bias_sigma_ms?),
+        ])
+    }
+}
+
 impl Configuration<'_> {
     pub fn figures(&self) -> Figures {
         let configuration = self.id().into();
@@ -95,7 +111,8 @@ impl Configuration<'_> {
         let signal: f64 = solution.binned.bins.iter().map(|bin| bin.record.returns as f64 - bin.noise).sum();
         let noise_share = 1.0 - signal / (self.returns.len() + self.returns.left_out.flagged_noise) as f64;
         let shape = solution.binned.shape;
-        let error = solution.trend.orbit_error;
+        let biases = solution.trend.biases;
+        let [range, time] = [Bias::Range, Bias::Time].map(|bias| Some(biases?[bias].estimate));
         Figures {
             configuration,
             kept,
@@ -106,10 +123,12 @@ impl Configuration<'_> {
             skew: shape.skew,
             kurtosis: shape.kurtosis,
             peak_minus_mean_ps: shape.peak_minus_mean,
-            time_bias_ms: error.map(|error| error.time_bias_s * 1e3),
-            time_bias_sigma_ms: error.map(|error| error.time_bias_sigma_s * 1e3),
-            radial_error_m: error.map(|error| error.radial_m),
-            degree: Some(solution.trend.polynomial.degree()),
+            time_bias_ms: time.map(|time| time.value * 1e3),
+            time_bias_sigma_ms: time.map(|time| time.error * 1e3),
+            radial_error_m: biases.map(|biases| biases.radial_m),
+            range_bias_m: range.map(|range| range.value),
+            range_bias_sigma_m: range.map(|range| range.error),
+            degree: Some(solution.trend.degree),
             sigma_max_ps: Some(solution.kept.limits.sigma_max),
             delta_ps: Some(solution.kept.limits.delta),
             bin_s: Some(solution.rules.bin_s),

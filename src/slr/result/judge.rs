@@ -19,7 +19,11 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::Width { .. } | Warning::TwoPeaks { .. } | Warning::Rounded => Some(ReasonKind::Width),
         Warning::WrongRange { .. } => Some(ReasonKind::WrongRange),
         Warning::UncertainPoint { .. } => Some(ReasonKind::UncertainPoint),
-        Warning::OrbitMisfit { .. } | Warning::MissedLeapSecond => Some(ReasonKind::OrbitMisfit),
+        Warning::OrbitMisfit { .. }
+        | Warning::MissedLeapSecond
+        | Warning::RangeBias { .. }
+        | Warning::Displaced { .. }
+        | Warning::TimeBias { passed_limit_ms: Some(_), .. } => Some(ReasonKind::OrbitMisfit),
         Warning::BrokenOrbit(_) => Some(ReasonKind::BrokenOrbit),
         Warning::CutOffLine { .. } | Warning::NoEndRecord => Some(ReasonKind::CutOff),
         Warning::OverlappingSegments | Warning::LateSegment => Some(ReasonKind::Segments),

@@ -85,7 +85,7 @@ impl Processed<'_> {
             comments.push(format!("{id} {applied} kept {:+.1} to {:+.1} ps", kept.low_ps, kept.high_ps));
             let noise = 100.0 * configuration.figures().noise_share.unwrap_or_default();
             let flags = if options.ignore_flags { " flags ignored" } else { "" };
-            let degree = trend.polynomial.degree();
+            let degree = trend.degree;
             comments.push(format!("{id} noise {noise:.1} % degree {degree} min-returns {}{flags}", rules.min_returns));
         }
         comments

@@ -5,8 +5,10 @@ use crate::format::crd::calibration::{DELAYS_PS, Delay};
 use crate::format::crd::{Damage, DataType, Pass};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{seconds, ticks};
+use crate::series::prior::Estimate;
 use crate::series::stats::extremes;
-use crate::slr::fit::disturbance::Disturbance;
+use crate::slr::fit::prior::Bias;
+use crate::slr::fit::witness::{Biases, Disturbance, Measured};
 use crate::slr::input::returns::Returns;
 use crate::slr::points::flatness::Flatness;
 use crate::slr::points::normal_points::{Bin, Binned, Refusal};
@@ -145,21 +147,47 @@ fn of_track(pass: &Pass, returns: &Returns, solution: &Solution, large_s: f64) -
         let during = interval(pass, one.span.within(returns.span()));
         let offset_ps = one.offset_ps;
         let is_left_out = one.is_withheld(trend.band.sigma);
-        match one.step_s {
-            Some(step_s) => Warning::Step { at: pass.time(ticks(step_s)), during, offset_ps, is_left_out },
+        match one.step {
+            Some(step) => Warning::Step {
+                at: pass.time(ticks(step.time_s)),
+                during,
+                offset_ps,
+                error_ps: step.error_ps,
+                is_left_out,
+            },
             None => Warning::Disturbed { during, offset_ps, is_left_out },
         }
     };
 
-    let time_bias = trend
-        .orbit_error
-        .filter(|error| error.time_bias_s.abs() > large_s.max(LARGE_TIME_BIAS_SIGMAS * error.time_bias_sigma_s))
-        .map(|error| Warning::TimeBias { time_bias_ms: error.time_bias_s * 1e3 });
+    let of_biases =
+        trend.biases.iter().flat_map(|biases| Bias::ALL.map(|bias| of_bias(biases, bias, large_s))).flatten();
+    let bent = trend.bend.map(|bend| Warning::Bent { during: interval(pass, bend.span), offset_ps: bend.offset_ps });
     let too_bright = Some(&solution.too_bright).filter(|spans| !spans.is_empty()).map(|spans| Warning::TooBright {
         seconds: spans.iter().map(|span| span.length_s()).sum(),
         events: spans.iter().map(|&span| returns.between(span).len()).sum(),
     });
-    trend.disturbances.iter().map(disturbed).chain(time_bias).chain(too_bright).collect()
+    trend.disturbances.iter().map(disturbed).chain(bent).chain(of_biases).chain(too_bright).collect()
+}
+
+fn of_bias(biases: &Biases, bias: Bias, large_s: f64) -> Option<Warning> {
+    let Measured { estimate: Estimate { value, error }, limit, is_fault } = biases[bias];
+    match bias {
+        Bias::Time if is_fault || value.abs() > large_s.max(LARGE_TIME_BIAS_SIGMAS * error) => {
+            Some(Warning::TimeBias {
+                time_bias_ms: value * 1e3,
+                error_ms: error * 1e3,
+                passed_limit_ms: is_fault.then_some(limit * 1e3),
+            })
+        }
+        _ if !is_fault => None,
+        Bias::Range => Some(Warning::RangeBias { range_bias_m: value, error_m: error, limit_m: limit }),
+        _ => Some(Warning::Displaced {
+            distance_m: value,
+            error_m: error,
+            limit_m: limit,
+            is_radial: bias == Bias::Radial,
+        }),
+    }
 }
 
 fn of_bins(pass: &Pass, binned: &Binned) -> Vec<Warning> {

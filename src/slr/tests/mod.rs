@@ -20,7 +20,7 @@ fn the_range_model_meets_the_stations_normal_points_before_any_fit() {
             let model =
                 crate::slr::predict::range_model::RangeModel::new(source, &pass, site, point.event, wavelength_nm);
             misfits_m.push(
-                (point.flight_time as f64 / 10.0 - model.flight_time_ps(seconds(point.epoch), &Default::default()))
+                (point.flight_time as f64 / 10.0 - model.flight_time_ps(seconds(point.epoch)))
                     / crate::geodesy::PS_PER_METER,
             );
         }

@@ -6,6 +6,7 @@ use super::parallel;
 use super::start::Start;
 use super::trace::Track;
 use crate::series::order::distinct;
+use crate::series::polynomial::Smooth;
 use crate::series::sampling::thinned;
 use crate::series::stats::{extremes, robust_sigma};
 use crate::series::trend::iterate;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::series::polynomial::{Degrees, Polynomial, Sample, Samples, WORTH_A_THREAD};
+use crate::series::polynomial::{Degrees, Polynomial, Sample, Samples, Smooth, WORTH_A_THREAD};
 use crate::slr::predict::events::Events;
 use crate::slr::span::Span;
 

@@ -11,6 +11,7 @@ use super::corridor::Region;
 use super::follow::{Followed, Follower, widest_ps};
 use super::trace::NODES;
 use crate::series::order::distinct;
+use crate::series::polynomial::Smooth;
 use crate::series::sampling::runs;
 use crate::slr::noise::background::{FLANK_SIGMAS, GUARD_SIGMAS};
 use crate::slr::noise::histogram::{Histogram, SOUGHT_SIGMAS};

@@ -6,7 +6,7 @@
 use super::corridor::Region;
 use super::follow::{Followed, Follower};
 use super::significance::{self, Chooser};
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use crate::series::sampling::thinned;
 use crate::slr::noise::baseline::Baseline;
 use crate::slr::noise::level::SELDOM;

@@ -3,7 +3,7 @@
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::follow::{Follower, SETTLED_SHARE};
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use crate::series::sampling::stratified;
 use crate::series::trend;
 use crate::slr::noise::level::SELDOM;

@@ -2,7 +2,7 @@
 
 use super::follow::{Followed, USUAL_VARIANCE};
 use super::parallel::Peak;
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use crate::series::sampling::runs;
 use crate::series::stats::rms;
 use crate::slr::input::returns::spread_over;

@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{TICKS_PER_PS, seconds};
 use crate::series::clip::USUAL_CLIP;
-use crate::series::polynomial::{Degrees, Polynomial, Samples};
+use crate::series::polynomial::{Degrees, Polynomial, Samples, Smooth};
 use crate::series::stats::{median, rms};
 use crate::series::trend;
 use crate::slr::result::processed::Configuration;

@@ -115,12 +115,11 @@ impl Overview {
 impl Flattened {
     fn new(configuration: &Configuration, solution: &Solution, calibration_rms_ps: Option<f64>) -> Self {
         let trend = &solution.trend;
-        let mut curves =
-            picture::curves(configuration, &|time_s| trend.model.flight_time_ps(&trend.polynomial, time_s), PIECES);
+        let mut curves = picture::curves(configuration, &|time_s| trend.flight_time_ps(time_s), PIECES);
         curves.retain(|curve| curve.number.is_some());
         let rivals = curves.iter().filter(|curve| !matches!(curve.role, Some(Role::Chosen | Role::Instrument)));
         let rivals_ps = rivals.map(|curve| median(&mut curve.points.iter().map(|[_, ps]| *ps).collect::<Vec<_>>()));
-        let steps_ps = trend.disturbances.iter().filter(|one| one.step_s.is_some()).map(|one| one.offset_ps);
+        let steps_ps = trend.disturbances.iter().filter(|one| one.step.is_some()).map(|one| one.offset_ps);
         let range_ps = picture::shown_ps(solution);
         let [low_ps, high_ps] = extremes(rivals_ps.chain(steps_ps).chain(range_ps));
         let margin_ps = (high_ps - low_ps) / 3.0;
