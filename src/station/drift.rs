@@ -1,17 +1,19 @@
-//! Holds a pass's delay and scatter against the station's own past.
+//! Holds a pass's delay, scatter and range bias against the station's own past.
 
 use serde::Serialize;
 
 use super::arrival::Arrival;
 use super::ledger::Ledger;
-use super::ledger::results::Reading;
+use super::ledger::results::{Peers, Reading};
 use crate::error::Result;
+use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::DAY_S;
 use crate::series::stats::{median, robust_sigma};
 use crate::slr::input::segments::{Extent, Link};
 use crate::slr::input::width::Width;
+use crate::slr::predict::range_model::RangeModel;
 use crate::slr::result::processed::Configuration;
-use crate::slr::{Processed, Warning};
+use crate::slr::{Processed, Warning, tables};
 
 // The past is this many passes within this time. Chosen.
 const PAST_PASSES: u32 = 20;
@@ -19,6 +21,12 @@ const PAST_S: f64 = 30.0 * DAY_S;
 const FEWEST_PASSES: usize = 3;
 /// The ILRS asks for a bias that is stable to 5 mm between passes.
 const DELAY_JUMP_PS: f64 = 33.0;
+/// A range bias has jumped beyond 15 cm and beyond this many of its errors. Chosen: those errors allow for a poor prediction,
+/// and the past's scatter shows how good the station's are.
+const RANGE_JUMP_PS: f64 = 1000.0;
+const RANGE_JUMP_ERRORS: f64 = 1.5;
+/// From LAGEOS up there is no drag.
+const HIGH_KM: f64 = 3000.0;
 /// An RMS has jumped if it is off by this factor. Chosen: a target's signature changes less with the return rate.
 const RMS_FACTOR: f64 = 1.5;
 /// A jump is also this many times the past's own scatter. Chosen.
@@ -30,15 +38,15 @@ const SURE_PASSES: f64 = 6.0;
 #[derive(Clone, Copy)]
 struct Figure {
     name: &'static str,
-    /// Whether it is held only against the passes of its own target.
-    is_of_target: bool,
+    peers: Peers,
     of: fn(&Reading) -> Option<f64>,
 }
 
-const DELAY: Figure = Figure { name: "system delay", is_of_target: false, of: |one| one.delay_ps };
+const DELAY: Figure = Figure { name: "system delay", peers: Peers::All, of: |one| one.delay_ps };
 const CALIBRATION_RMS: Figure =
-    Figure { name: "calibration's RMS", is_of_target: false, of: |one| one.calibration_rms_ps };
-const PASS_RMS: Figure = Figure { name: "pass's RMS", is_of_target: true, of: |one| one.rms_ps };
+    Figure { name: "calibration's RMS", peers: Peers::All, of: |one| one.calibration_rms_ps };
+const PASS_RMS: Figure = Figure { name: "pass's RMS", peers: Peers::OfTarget, of: |one| one.rms_ps };
+const RANGE_BIAS: Figure = Figure { name: "range bias", peers: Peers::AsSure, of: |one| one.range_bias_ps };
 
 /// A figure that has jumped, with its past.
 #[derive(Serialize)]
@@ -55,6 +63,11 @@ pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
         let id = configuration.id();
         let figures = configuration.figures();
         let delays = processed.pass.delays(id);
+        let high = configuration.orbit().filter(|orbit| orbit.altitude_km(configuration.returns.time_s(0)) > HIGH_KM);
+        let unmodelled_m = |orbit: &RangeModel| match &orbit.source.header {
+            Some(header) if header.reflector_offset_m != 0.0 => 0.0,
+            _ => tables::sphere_radius_m(&processed.pass.target).unwrap_or(0.0),
+        };
         Reading {
             configuration: id.to_lowercase(),
             channel: delays.first().map_or(0, |delay| delay.channel),
@@ -62,6 +75,11 @@ pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
             calibration_rms_ps: Width::expected(&processed.pass, id, &processed.options).calibration_ps,
             rms_ps: figures.rms_ps,
             time_bias_ms: figures.time_bias_ms,
+            range_bias_ps: figures
+                .range_bias_m
+                .zip(high)
+                .map(|(bias_m, orbit)| (bias_m + unmodelled_m(orbit)) * PS_PER_METER),
+            range_bias_sigma_ps: high.and(figures.range_bias_sigma_m).map(|error_m| error_m * PS_PER_METER),
             kept: figures.kept as u32,
             normal_points: configuration.points().count() as u32,
         }
@@ -84,10 +102,10 @@ fn usual_rms_if_jumped(value_ps: f64, newest_first: &[f64], count: f64) -> Optio
     usual_if_jumped(value_ps.ln(), &newest_first.iter().map(|ps| ps.ln()).collect::<Vec<_>>(), least_jump).map(f64::exp)
 }
 
-/// `neighbours` gives the other passes' readings: the station's, or only those of this target.
-fn jumps_from(own: &Reading, neighbours: impl Fn(bool) -> Result<Vec<Reading>>) -> Result<[Option<Warning>; 3]> {
-    let jump = |Figure { name, is_of_target, of }: Figure, usual: &dyn Fn(f64, &[f64]) -> Option<f64>| -> Result<_> {
-        let past_ps: Vec<f64> = neighbours(is_of_target)?.iter().filter_map(of).collect();
+/// `neighbours` gives the other passes' readings.
+fn jumps_from(own: &Reading, neighbours: impl Fn(Peers) -> Result<Vec<Reading>>) -> Result<[Option<Warning>; 4]> {
+    let jump = |Figure { name, peers, of }: Figure, usual: &dyn Fn(f64, &[f64]) -> Option<f64>| -> Result<_> {
+        let past_ps: Vec<f64> = neighbours(peers)?.iter().filter_map(of).collect();
         Ok(of(own)
             .and_then(|value_ps| Some(Warning::Jump { figure: name, value_ps, usual_ps: usual(value_ps, &past_ps)? })))
     };
@@ -95,6 +113,9 @@ fn jumps_from(own: &Reading, neighbours: impl Fn(bool) -> Result<Vec<Reading>>) 
         jump(DELAY, &|ps, past| usual_if_jumped(ps, past, DELAY_JUMP_PS))?,
         jump(CALIBRATION_RMS, &|ps, past| usual_rms_if_jumped(ps, past, f64::INFINITY))?,
         jump(PASS_RMS, &|ps, past| usual_rms_if_jumped(ps, past, own.kept.into()))?,
+        jump(RANGE_BIAS, &|ps, past| {
+            usual_if_jumped(ps, past, RANGE_JUMP_PS.max(RANGE_JUMP_ERRORS * own.range_bias_sigma_ps?))
+        })?,
     ])
 }
 
@@ -107,10 +128,10 @@ pub(super) fn pasts(
 ) -> Result<Vec<Past>> {
     let past = |warning: &Warning| {
         let Warning::Jump { figure: name, value_ps, usual_ps } = *warning else { return None };
-        let figure = [DELAY, CALIBRATION_RMS, PASS_RMS].into_iter().find(|figure| figure.name == name)?;
+        let figure = [DELAY, CALIBRATION_RMS, PASS_RMS, RANGE_BIAS].into_iter().find(|figure| figure.name == name)?;
         let own = readings.iter().find(|own| (figure.of)(own) == Some(value_ps))?;
         let from_s = arrival.extent.from_s;
-        let past = ledger.past(&arrival.link, figure.is_of_target, own, [from_s, from_s - PAST_S], PAST_PASSES);
+        let past = ledger.past(&arrival.link, figure.peers, own, [from_s, from_s - PAST_S], PAST_PASSES);
         Some(past.map(|past| Past {
             figure: name,
             value_ps,
@@ -125,11 +146,11 @@ pub(super) fn pasts(
 pub(super) fn jumps(ledger: &Ledger, link: &Link, extent: Extent, readings: &[Reading]) -> Result<Vec<Warning>> {
     let mut jumps = Vec::new();
     for own in readings.iter().filter(|own| own.normal_points > 0) {
-        let within = |is_of_target: bool, reach_s: f64, count: u32| {
-            ledger.past(link, is_of_target, own, [extent.from_s, extent.from_s + reach_s], count)
+        let within = |peers: Peers, reach_s: f64, count: u32| {
+            ledger.past(link, peers, own, [extent.from_s, extent.from_s + reach_s], count)
         };
-        let past = |is_of_target: bool| within(is_of_target, -PAST_S, PAST_PASSES);
-        let with_next = |is_of_target: bool| Ok([within(is_of_target, PAST_S, 1)?, past(is_of_target)?].concat());
+        let past = |peers: Peers| within(peers, -PAST_S, PAST_PASSES);
+        let with_next = |peers: Peers| Ok([within(peers, PAST_S, 1)?, past(peers)?].concat());
         let both = jumps_from(own, past)?.into_iter().zip(jumps_from(own, with_next)?);
         jumps.extend(both.filter_map(|(from_past, from_next)| from_next.and(from_past)));
     }

@@ -146,8 +146,10 @@ fn a_ledger_of_version_1_is_found_and_sends_only_what_it_had_not() {
     let old = rusqlite::Connection::open(folder.path("held/.slrnp/ledger.sqlite")).unwrap();
     let columns = "id, station, target, ilrs_id, from_s, to_s, start, made_s, is_current, state, verdict, reasons, release, \
         data_sha256, 'of other code', settings, edits, account";
-    let copies = ["inputs", "blocks", "sources", "figures", "files"]
-        .map(|table| format!("INSERT INTO {table} SELECT * FROM new.{table};"));
+    let figures =
+        "result, configuration, channel, delay_ps, calibration_rms_ps, rms_ps, time_bias_ms, kept, normal_points";
+    let copies = [("inputs", "*"), ("blocks", "*"), ("sources", "*"), ("figures", figures), ("files", "*")]
+        .map(|(table, columns)| format!("INSERT INTO {table} SELECT {columns} FROM new.{table};"));
     old.execute_batch(&format!(
         "PRAGMA journal_mode = WAL; {} ATTACH '{}' AS new; INSERT INTO results SELECT {columns} FROM new.results; {} \
          UPDATE files SET state = 'placed' WHERE result = 2; PRAGMA application_id = 0x534c4e50; PRAGMA user_version = 1",

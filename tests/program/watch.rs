@@ -1,7 +1,7 @@
 //! `slrnp watch`: each ready pass is delivered once, and the others are held.
 
 use crate::common::station::{later, moved, on_day};
-use crate::common::{Folder, gzip, in_blocks, records};
+use crate::common::{Folder, MM_PER_PS, gzip, in_blocks, number, records, with_ranges};
 
 const DAY_S: u64 = 86_400;
 const NONE: [&str; 0] = [];
@@ -151,11 +151,31 @@ fn a_jump_in_the_delay_or_the_rms_is_held_and_shows_in_the_history() {
 }
 
 #[test]
+fn a_jump_of_the_range_bias_on_a_high_target_is_held() {
+    let (folder, _) = Folder::with_inbox("");
+    folder.run("simulate -o high --orbit lageos --duration 2400 --fire-rate 10 --return-rate 0.1 --noise 0").ok();
+    let [text, cpf] = ["high.fr2", "high.cpf"].map(|name| folder.read(name));
+    for (day, bias_m) in [0.0, 0.05, -0.05, 0.0, 0.02, 0.0, 1.8, 0.1].into_iter().enumerate() {
+        let biased =
+            with_ranges(&text, |fields| fields[2] = format!("{:.12}", number(&fields[2]) + bias_m / MM_PER_PS * 1e-9));
+        folder.arrive(&format!("{day}.fr2"), on_day(&biased, day), DAY_S);
+        let rows = cpf.replace(" 60389 ", &format!(" {} ", 60_401 + day)).replace("2024 3 19", "2024 3 20");
+        folder.write(&format!("orbits/{day}.cpf"), on_day(&rows, day));
+    }
+    let told = folder.watch_once("--orbit orbits").stderr;
+    assert_eq!(
+        [told.matches("reason (drift): the range bias is").count(), told.matches("reason (").count()],
+        [1, 1],
+        "{told}"
+    );
+}
+
+#[test]
 fn a_ledger_of_a_later_version_or_of_another_program_is_refused() {
     let (folder, _) = Folder::with_inbox("");
     folder.watch_once("--ledger l.sqlite").ok();
-    rusqlite::Connection::open(folder.path("l.sqlite")).unwrap().execute_batch("PRAGMA user_version = 3").unwrap();
-    folder.watch_once("--ledger l.sqlite").ends(2, "version 3 needs a newer slrnp");
+    rusqlite::Connection::open(folder.path("l.sqlite")).unwrap().execute_batch("PRAGMA user_version = 4").unwrap();
+    folder.watch_once("--ledger l.sqlite").ends(2, "version 4 needs a newer slrnp");
     folder.watch_once("--ledger s.cpf").ends(2, "not a database");
     folder.run("history --review-dir nowhere").ends(2, "there is no ledger here");
 }

@@ -1,4 +1,4 @@
-//! Brings a ledger of version 1 to version 2, in one transaction.
+//! Brings a ledger to the next version, in one transaction.
 
 use std::path::PathBuf;
 
@@ -9,7 +9,11 @@ use crate::error::Result;
 use crate::station::durable;
 
 impl Ledger {
-    pub(super) fn migrate(&self) -> Result<()> {
+    pub(super) fn migrate_to_3(&self) -> Result<()> {
+        self.together(|| self.script(concat!(include_str!("version_3.sql"), "PRAGMA user_version = 3")))
+    }
+
+    pub(super) fn migrate_to_2(&self) -> Result<()> {
         // Without a write-ahead log, the one file is all of the ledger.
         self.script("PRAGMA journal_mode = DELETE")?;
         self.together(|| {

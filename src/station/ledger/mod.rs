@@ -1,5 +1,4 @@
-//! The ledger: one SQLite file that holds all that `watch` has seen and done. `schema.sql` and `version_2.sql` describe
-//! its tables.
+//! The ledger: one SQLite file that holds all that `watch` has seen and done. The `.sql` files describe its tables.
 
 pub(super) mod days;
 pub(super) mod files;
@@ -19,7 +18,7 @@ use rusqlite::{Connection, Params, Row, Transaction, TransactionBehavior};
 
 use crate::error::{Error, Result};
 
-const VERSION: i64 = 2;
+const VERSION: i64 = 3;
 /// Marks the file as slrnp's: "SLNP" in ASCII.
 const APPLICATION_ID: i64 = 0x534c_4e50;
 /// How long a reader waits for a writer's commit. Chosen.
@@ -72,7 +71,7 @@ impl Ledger {
             return Err(Error::in_file(path.display(), "there is no ledger here; slrnp watch makes it"));
         }
         let ledger = Self::connect(path)?;
-        let _turn = (ledger.number("PRAGMA user_version")? == 1).then(|| ledger.turn()).transpose()?;
+        let _turn = (ledger.number("PRAGMA user_version")? < VERSION).then(|| ledger.turn()).transpose()?;
         ledger.verified()
     }
 
@@ -90,7 +89,8 @@ impl Ledger {
     fn verified(self) -> Result<Self> {
         match (self.number("PRAGMA application_id")?, self.number("PRAGMA user_version")?) {
             (APPLICATION_ID, VERSION) => Ok(self),
-            (APPLICATION_ID, 1) => self.migrate().map(|()| self),
+            (APPLICATION_ID, 1) => self.migrate_to_2().and_then(|()| self.verified()),
+            (APPLICATION_ID, 2) => self.migrate_to_3().and_then(|()| self.verified()),
             (APPLICATION_ID, version) => Err(self.fault(format!("a ledger of version {version} needs a newer slrnp"))),
             _ => Err(self.fault("this is not a ledger of slrnp")),
         }

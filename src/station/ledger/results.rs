@@ -36,9 +36,24 @@ pub(crate) struct Reading {
     pub calibration_rms_ps: Option<f64>,
     pub rms_ps: Option<f64>,
     pub time_bias_ms: Option<f64>,
+    /// Only of a high target, whose orbit is well predicted. A sphere's radius is taken out.
+    pub range_bias_ps: Option<f64>,
+    pub range_bias_sigma_ps: Option<f64>,
     pub kept: u32,
     pub normal_points: u32,
 }
+
+/// Which passes of a station a reading is compared with.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Peers {
+    All,
+    OfTarget,
+    /// Those whose range bias is about as sure, or surer.
+    AsSure,
+}
+
+/// A range bias with up to this many times the error is about as sure. Chosen.
+const LESS_SURE_FACTOR: f64 = 2.0;
 
 /// What decides whether a pass goes out again.
 #[derive(Debug, Clone, PartialEq)]
@@ -79,6 +94,8 @@ pub(super) fn reading(row: &Row) -> rusqlite::Result<Reading> {
         calibration_rms_ps: row.get("calibration_rms_ps")?,
         rms_ps: row.get("rms_ps")?,
         time_bias_ms: row.get("time_bias_ms")?,
+        range_bias_ps: row.get("range_bias_ps")?,
+        range_bias_sigma_ps: row.get("range_bias_sigma_ps")?,
         kept: row.get("kept")?,
         normal_points: row.get("normal_points")?,
     })
@@ -194,7 +211,7 @@ impl Ledger {
 
     fn add_reading(&self, id: i64, one: &Reading) -> Result<()> {
         self.change(
-            "INSERT INTO figures VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
+            "INSERT INTO figures VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11)",
             params![
                 id,
                 one.configuration,
@@ -204,7 +221,9 @@ impl Ledger {
                 one.rms_ps,
                 one.time_bias_ms,
                 one.kept,
-                one.normal_points
+                one.normal_points,
+                one.range_bias_ps,
+                one.range_bias_sigma_ps
             ],
         )
     }
@@ -213,7 +232,7 @@ impl Ledger {
     pub fn past(
         &self,
         link: &Link,
-        is_of_target: bool,
+        peers: Peers,
         like: &Reading,
         [own_s, until_s]: [f64; 2],
         count: u32,
@@ -221,17 +240,18 @@ impl Ledger {
         self.rows(
             "SELECT figures.* FROM results JOIN figures ON result = id WHERE station = ?1 AND (target = ?2 OR NOT ?3) \
              AND configuration = ?4 AND channel = ?5 AND from_s > ?6 AND from_s < ?7 AND is_current \
-             AND state = 'delivered' ORDER BY abs(from_s - ?9) LIMIT ?8",
+             AND state = 'delivered' AND (range_bias_sigma_ps <= ?10 OR ?10 IS NULL) ORDER BY abs(from_s - ?9) LIMIT ?8",
             params![
                 link.station,
                 link.target,
-                is_of_target,
+                peers == Peers::OfTarget,
                 like.configuration,
                 like.channel,
                 own_s.min(until_s),
                 own_s.max(until_s),
                 count,
-                own_s
+                own_s,
+ (peers == Peers::AsSure).then(|| LESS_SURE_FACTOR * like.range_bias_sigma_ps.unwrap_or(0.0))
             ],
             reading,
         )
