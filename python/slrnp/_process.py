@@ -31,6 +31,7 @@ def process(
     ignore_flags: bool = False,
     false_alarm: float = 1e-4,
     max_width: float = 1000.0,
+    target_depth: float | None = None,
     max_return_rate: float | None = None,
     bin: float | Literal["session"] | None = None,
     min_returns: int | None = None,
@@ -68,6 +69,7 @@ def process(
         ignore_flags: Use the records that are flagged as noise, too.
         false_alarm: The probability that noise alone is taken for a track, or in one bin for a normal point.
         max_width: A band with a larger RMS in picoseconds is not a track, unless the target may be debris.
+        target_depth: The RMS in picoseconds that the target's depth can add. By default from a table, or 100.
         max_return_rate: Leave out the stretches in which a larger share of the shots gives a return.
         bin: The bin's length in seconds, or "session" for one point a pass.
         min_returns: The fewest returns in a normal point.
@@ -101,6 +103,7 @@ def process(
         "ignore_flags": ignore_flags,
         "false_alarm": false_alarm,
         "max_width": max_width,
+        "target_depth": target_depth,
         "max_return_rate": max_return_rate,
         "max_range_bias": max_range_bias,
         "max_time_bias": max_time_bias,

@@ -28,6 +28,7 @@ pub struct Keywords {
     ignore_flags: bool,
     false_alarm: f64,
     max_width: f64,
+    target_depth: Option<f64>,
     max_return_rate: Option<f64>,
     max_range_bias: Option<f64>,
     max_time_bias: Option<f64>,
@@ -86,6 +87,7 @@ impl Keywords {
         options.ignore_flags = self.ignore_flags;
         options.false_alarm = self.false_alarm;
         options.max_width_ps = self.max_width;
+        options.target_depth_ps = self.target_depth;
         options.max_return_rate = self.max_return_rate;
         options.max_range_bias_m = self.max_range_bias;
         options.max_time_bias_ms = self.max_time_bias;

@@ -53,6 +53,7 @@ fn example(key: &str) -> &'static str {
         "max-range-bias" => "0.3",
         "max-time-bias" | "max-orbit-error" => "50",
         "max-step" => "8",
+        "target-depth" => "300",
         "max-return-rate" => "0.15",
         "tables" => "[\"raw\"]",
         "weather" => "\"weather.txt\"",

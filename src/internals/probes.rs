@@ -25,7 +25,7 @@ pub fn fast_path_errors_ps(processed: &Processed) -> Option<Vec<[f64; 2]>> {
         let on_trend_ps = trend.flight_time_ps(time_s);
         [
             tabulated.predicted_ps(time_s) - orbit.flight_time_ps(time_s),
-            configuration.returns.flight_time_ps(index) - trend.residuals_ps[index] - on_trend_ps,
+            configuration.returns.flight_time_ps(index) - trend.recorded.residuals_ps[index] - on_trend_ps,
         ]
     };
     Some((0..configuration.returns.len()).step_by(STRIDE).map(errors_ps).collect())

@@ -143,12 +143,12 @@ fn points(page: &mut Page, pass: &Pass, solution: &Solution) {
             Some(Refusal::Unsure) => "none: too unsure".into(),
         };
         let figures = [
-            (point.rms_ps, 1),
+            (Some(bin.rms_ps), 1),
             (Some(bin.shape.mean * MM_PER_PS), 2),
             (Some(bin.standard_error_ps * MM_PER_PS), 2),
-            (point.skew, 2),
-            (point.kurtosis, 2),
-            (point.peak_minus_mean_ps, 1),
+            (bin.shape.skew, 2),
+            (bin.shape.kurtosis, 2),
+            (bin.shape.peak_minus_mean, 1),
             (point.return_rate_percent, 1),
             (point.signal_to_noise, 1),
         ];

@@ -88,7 +88,7 @@ pub(super) fn flattened(configuration: &Configuration, solution: &Solution, kept
     let marked: Vec<_> = marked.map(|Span { from_s, to_s }| [[from_s, range_ps[0]], [to_s, range_ps[1]]]).collect();
     plot.boxes(marked.iter().copied(), ORANGE, 0.22);
     for (wanted, ink, name) in [(false, GREY, "rejected"), (true, BLUE, "kept")] {
-        plot.cloud(events(configuration, &solution.trend.residuals_ps, kept, wanted, 1.0), ink);
+        plot.cloud(events(configuration, &solution.trend.recorded.residuals_ps, kept, wanted, 1.0), ink);
         plot.key(ink, name);
     }
     let mut edges_s: Vec<f64> = solution.binned.bins.iter().flat_map(|bin| [bin.span.from_s, bin.span.to_s]).collect();

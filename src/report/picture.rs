@@ -115,7 +115,7 @@ impl Histogram {
     pub fn new(solution: &Solution) -> Self {
         let Solution { trend, kept, .. } = solution;
         let [low, high] = shown_ps(solution);
-        let present = || trend.present.iter().flat_map(|stretch| &trend.residuals_ps[stretch.clone()]);
+        let present = || trend.density.present.iter().flat_map(|stretch| &trend.recorded.residuals_ps[stretch.clone()]);
         let residuals = || present().filter(|ps| (low..high).contains(*ps));
         let bars = (residuals().count() as f64).sqrt().clamp(FEWEST_BARS, MOST_BARS).round();
         let cell_ps = (kept.high_ps - kept.low_ps).max(1.0) * 1.000_001 / bars;

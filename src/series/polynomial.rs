@@ -160,7 +160,7 @@ fn add(sums: &mut Lanes, term: impl Fn(usize) -> f64) {
     *sums = std::array::from_fn(|k| sums[k] + term(k));
 }
 
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (groups_a, rest_a) = a.as_chunks::<8>();
     let (groups_b, rest_b) = b.as_chunks::<8>();
     let mut lanes = [0.0; 8];

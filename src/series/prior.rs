@@ -54,8 +54,6 @@ pub(crate) struct Fit {
     pub curve: Series,
     /// The ln of the samples' probability under the prior, but for a constant of the samples.
     pub ln_evidence: f64,
-    /// The sum of the squared z.
-    pub strain: f64,
     /// Each term's size, its z, and the variance that is left of that: the shapes, the further terms and the remainder.
     terms: Vec<[f64; 3]>,
     /// Times its transpose, it is the covariance of the curve's coefficients.
@@ -105,7 +103,6 @@ impl Prior {
             curve: Series { basis: self.basis, coefficients },
             ln_evidence: -triangle[(width, width)].powi(2) / 2.0
                 - (0..width).map(|j| triangle[(j, j)].abs().ln()).sum::<f64>(),
-            strain: z.norm_squared(),
             terms: sizes.chain(self.remainder).take(width).enumerate().map(term).collect(),
             root: terms * inverse,
             factors,

@@ -203,16 +203,6 @@ impl Distribution {
         rest
     }
 
-    /// Each cell's share of values whose density grows by the share `tilt` for each unit.
-    pub fn sloping(&self, tilt: f64) -> Vec<f64> {
-        (0..Self::CELLS).map(|cell| (1.0 + tilt * self.middle(cell)) / Self::CELLS as f64).collect()
-    }
-
-    /// Without this many values that lie evenly between its bounds.
-    pub fn less_even(&self, count: f64) -> Self {
-        self.less(std::iter::repeat(count / Self::CELLS as f64))
-    }
-
     pub fn shape(&self) -> Shape {
         let count = self.powers[0];
         let [_, mean, second, third, fourth] = self.powers.map(|sum| sum / count.max(1.0));

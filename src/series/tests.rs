@@ -200,13 +200,16 @@ fn sigma_clip_equals_the_textbook_loop() {
 }
 
 #[test]
-fn a_known_background_keeps_the_clip_from_creeping() {
+fn weights_keep_the_clip_from_creeping_into_a_known_background() {
     let mut rng = ChaCha8Rng::seed_from_u64(7);
     let mut values: Vec<f64> = (0..20_000).map(|_| gauss(&mut rng)).collect();
     values.extend((0..400_000).map(|_| rng.random_range(-100.0..100.0)));
-    assert!(clip::converge(&values, 3.0, 0.0, 3.0, 0.0).unwrap().sigma > 10.0);
+    assert!(clip::converge(&values, 3.0, 0.0, 3.0).unwrap().sigma > 10.0);
+    let signal = |value: f64| 20_000.0 * (-value * value / 2.0).exp() / std::f64::consts::TAU.sqrt();
+    let start = clip::Band { center: 0.0, half_width: 6.0, sigma: 2.0, gross_sigma: 2.0, count: 0 };
+    let band = clip::converge_weighted(&values, 3.0, start, |value| signal(value) / (signal(value) + 2000.0)).unwrap();
     // A Gaussian clipped at three of its own sigmas settles at 0.985.
-    assert!((clip::converge(&values, 3.0, 0.0, 3.0, 2000.0).unwrap().sigma - 0.985).abs() < 0.03);
+    assert!((band.sigma - 0.985).abs() < 0.03);
 }
 
 #[test]

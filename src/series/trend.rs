@@ -144,7 +144,7 @@ impl Fit {
             }
             trend = iterate(samples, &trend.members, band.count, Degrees::exactly(degree), SETTLED_SHARE)?;
             residuals = trend.polynomial.residuals(samples);
-            let wider = clip::converge(&residuals, USUAL_CLIP, 0.0, band.half_width, 0.0);
+            let wider = clip::converge(&residuals, USUAL_CLIP, 0.0, band.half_width);
             band = wider.or_else(|| plain_clip(&residuals))?;
         }
         Some(Self { trend, residuals, sigma: band.sigma })

@@ -7,29 +7,35 @@ use std::fmt::Write;
 
 use serde::Serialize;
 
-use super::fit::survey::{Guess, clip_in_noise};
-use super::fit::trend::CLEAR_CONTRAST;
+use super::fit::density::{Density, Guess};
+use super::fit::part::Net;
+use super::fit::recorded::Recorded;
 use super::import::logs::DATE_COMMENT;
 use super::import::ranges::Shot;
-use super::noise::mixture::ROUNDING_PS;
+use super::noise::background::GUARD_SIGMAS;
 use super::options::Options;
-use super::points::screening::{Problem, Scatter};
-use super::track::parallel;
+use super::points::screening::Problem;
+use super::result::peaks;
 use crate::format::crd::calibration::DELAYS_PS;
 use crate::format::crd::record::word;
-
 use crate::format::crd::{CalibrationSpan, FilterFlag, combined_calibration};
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::{DAY_S, TICKS_PER_PS, Utc, seconds, ticks};
 use crate::geodesy::troposphere::Air;
-use crate::series::minimizing::minimizing_set;
-use crate::series::stats::{Distribution, median};
+use crate::series::order::sorted;
+use crate::series::stats::{Distribution, ln_binomial_tail, median};
 
 /// Shots that are further apart are of two calibrations. Chosen.
 const PAUSE_S: f64 = 120.0;
-/// The peak is first taken as this share of the shots that lie closest together, and each of the others if that gives
-/// none. Chosen: the last is for 98 % noise.
-const DENSEST_SHARES: [usize; 3] = [4, 16, 100];
+/// A peak is sought in windows from this width up, each this factor wider than the last, to the second width. Chosen.
+const WINDOWS_PS: [f64; 2] = [20.0, 20_000.0];
+const WINDOW_FACTOR: f64 = 1.6;
+/// A wider window must stand out by this factor more, so that it does not take in a second peak. Chosen.
+const WIDER_GAIN: f64 = 1.05;
+/// Its noise is counted within this many windows to each side. Chosen.
+const FLANK_WINDOWS: f64 = 12.0;
+/// The window that shows a Gaussian best is about this many sigma wide. Derived.
+const WINDOW_SIGMAS: f64 = 4.0;
 const FEWEST_SHOTS: usize = 10;
 /// The widths and places that were open to the search, as trials. Chosen.
 const LN_TRIALS: f64 = 12.0;
@@ -44,6 +50,8 @@ const EXTERNAL_TARGET: u8 = 2;
 pub(crate) enum CalibrationError {
     #[error("no peak stands out from the noise in the {0} shots")]
     NoPeak(usize),
+    #[error("the peak of the shots has an RMS of {0:.0} ps; if the system is so wide, raise --max-width")]
+    TooWide(f64),
     #[error("the shots have two peaks, at {0:.3} and {1:.3} ns; choose one with --window")]
     TwoPeaks(f64, f64),
     #[error("the system delay would be {0:.0} ps, which no station has; check --distance and --range-unit")]
@@ -84,32 +92,83 @@ pub(crate) fn runs(shots: &[Shot], options: &Options) -> Vec<Vec<Shot>> {
     runs
 }
 
-/// `None` unless the clip that starts at the densest shots stands out from the noise.
-fn peak<'a>(
-    values_ps: &'a [f64],
-    all: &'a [std::ops::Range<usize>],
-    share: usize,
-    options: &Options,
-) -> Option<Scatter<'a>> {
-    let (densest, _) = minimizing_set(values_ps, (values_ps.len() / share).max(FEWEST_SHOTS))?;
-    let mut core_ps: Vec<f64> = densest.into_iter().map(|i| values_ps[i]).collect();
-    let center_ps = median(&mut core_ps);
-    let [low_ps, high_ps] = crate::series::stats::extremes(core_ps);
-    let guess =
-        Guess { center_ps, sigma_ps: (high_ps - low_ps).max(ROUNDING_PS), room_ps: f64::INFINITY, k: options.clip };
-    let (band, background) = clip_in_noise(values_ps, values_ps, &guess)?;
-    let noise = background.level.density() * 2.0 * band.half_width;
-    let stands_out =
-        background.level.ln_chance(band.count, 2.0 * band.half_width) + LN_TRIALS <= options.false_alarm.ln();
-    (stands_out && band.sigma <= options.max_width_ps).then_some(Scatter {
-        residuals_ps: values_ps,
-        present: all,
-        band,
-        background,
-        is_in_noise: band.count as f64 - noise < CLEAR_CONTRAST * noise,
+/// The shots that stand out most from those beside them.
+struct Peak {
+    center_ps: f64,
+    window_ps: f64,
+    excess: f64,
+    ln_chance: f64,
+}
+
+/// `None` if noise alone could make the best one.
+fn peak(sorted_ps: &[f64], widest_ps: f64, false_alarm: f64) -> Option<Peak> {
+    let count = |from_ps: f64, to_ps: f64| {
+        sorted_ps.partition_point(|&ps| ps <= to_ps) - sorted_ps.partition_point(|&ps| ps < from_ps)
+    };
+    let fullest = |window_ps: f64| {
+        let (inside, from_ps) =
+            sorted_ps.iter().map(|&ps| (count(ps, ps + window_ps), ps)).max_by_key(|(inside, _)| *inside)?;
+        // A flank may end at the gate's edge, or lie outside it. So the denser one counts.
+        let flank = |shots: usize, to_the_end_ps: f64| {
+            let windows = if shots < FEWEST_SHOTS { FLANK_WINDOWS } else { to_the_end_ps / window_ps };
+            (shots, windows.min(FLANK_WINDOWS))
+        };
+        let (to_ps, flank_ps) = (from_ps + window_ps, FLANK_WINDOWS * window_ps);
+        let ahead = flank(count(from_ps - flank_ps, to_ps) - inside, from_ps - sorted_ps.first()?);
+        let behind = flank(count(from_ps, to_ps + flank_ps) - inside, sorted_ps.last()? - to_ps);
+        let (beside, windows) = if ahead.0 as f64 / ahead.1 > behind.0 as f64 / behind.1 { ahead } else { behind };
+        (inside >= FEWEST_SHOTS).then(|| Peak {
+            center_ps: from_ps + window_ps / 2.0,
+            window_ps,
+            excess: inside as f64 - beside as f64 / windows,
+            ln_chance: ln_binomial_tail(inside, inside + beside, 1.0 / (1.0 + windows)),
+        })
+    };
+    let windows_ps =
+        std::iter::successors(Some(WINDOWS_PS[0]), |ps| Some(WINDOW_FACTOR * ps)).take_while(|&ps| ps <= widest_ps);
+    // A window that holds all of a peak's flanks is the gate.
+    let is_better = |next: &Peak, best: &Peak| {
+        next.ln_chance < WIDER_GAIN * best.ln_chance && next.window_ps < FLANK_WINDOWS * best.window_ps
+    };
+    let peaks = windows_ps.filter_map(fullest).filter(|peak| peak.ln_chance + LN_TRIALS <= false_alarm.ln());
+    peaks.reduce(|best, next| if is_better(&next, &best) { next } else { best })
+}
+
+/// The density of the one peak of these shots, which are counted from `origin_ps`.
+fn density(shots: &Recorded, origin_ps: f64, options: &Options) -> Result<Density, CalibrationError> {
+    let no_peak = || CalibrationError::NoPeak(shots.residuals_ps.len());
+    let two_peaks = |first_ps: f64, second_ps: f64| {
+        CalibrationError::TwoPeaks((origin_ps + first_ps) / 1e3, (origin_ps + second_ps) / 1e3)
+    };
+    let mut sorted_ps = sorted(shots.residuals_ps.clone());
+    let first = peak(&sorted_ps, WINDOWS_PS[1], options.false_alarm).ok_or_else(no_peak)?;
+    let guess = Guess {
+        is_in_strip: false,
+        center_ps: first.center_ps,
+        sigma_ps: first.window_ps / WINDOW_SIGMAS,
         room_ps: f64::INFINITY,
-        freedom_factor: 1.0,
-    })
+        k: options.clip,
+    };
+    let density = Density::during(shots, std::slice::from_ref(&(0..sorted_ps.len())), guess).ok_or_else(no_peak)?;
+    // A peak that is too wide is refused in any case, so less proof is enough to name the cause.
+    let is_too_wide = density.band.sigma > options.max_width_ps;
+    // Noise that is even over the gate spans 3.5 sigma, and a peak more.
+    if is_too_wide && sorted_ps[sorted_ps.len() - 1] - sorted_ps[0] < WINDOW_SIGMAS * density.band.sigma {
+        return Err(no_peak());
+    }
+    let ln_significant = if is_too_wide { peaks::LN_SUSPECT } else { peaks::LN_SIGNIFICANT };
+    if let Some(twins) = peaks::by_valley(&density, ln_significant).filter(|twins| twins.apart_ps > OWN_PEAKS_PS) {
+        return Err(two_peaks(twins.places_ps[0], twins.places_ps[1]));
+    }
+    let band = density.band;
+    sorted_ps.retain(|ps| (ps - band.center).abs() > (GUARD_SIGMAS * band.sigma).max(OWN_PEAKS_PS));
+    match peak(&sorted_ps, FLANK_WINDOWS * first.window_ps, options.false_alarm) {
+        Some(second) if second.excess >= SECOND_PEAK_STRENGTH * first.excess => {
+            Err(two_peaks(band.center, second.center_ps))
+        }
+        _ if is_too_wide => Err(CalibrationError::TooWide(band.sigma)),
+        _ => Ok(density),
+    }
 }
 
 impl Calibration {
@@ -119,22 +178,14 @@ impl Calibration {
         let mut values_ps: Vec<f64> = run.iter().map(|shot| shot.flight_time as f64 / TICKS_PER_PS).collect();
         let origin_ps = median(&mut values_ps.clone());
         values_ps.iter_mut().for_each(|ps| *ps -= origin_ps);
-        let all = 0..values_ps.len();
-        let mut peaks =
-            DENSEST_SHARES.into_iter().filter_map(|share| peak(&values_ps, std::slice::from_ref(&all), share, options));
-        let scatter = peaks.next().ok_or_else(no_peak)?;
-        let band = scatter.band;
-        let others = parallel::peaks(&values_ps, band.center, band.sigma, OWN_PEAKS_PS);
-        if let Some(other) = others.first().filter(|other| other.excess >= SECOND_PEAK_STRENGTH * band.count as f64) {
-            let [own_ns, other_ns] =
-                [0.0, other.offset_ps].map(|offset_ps| (origin_ps + band.center + offset_ps) / 1e3);
-            return Err(CalibrationError::TwoPeaks(own_ns, other_ns));
-        }
-        let kept = Problem::of(&scatter, options).screen(options.screener).map_err(|_| no_peak())?;
-        let mut distribution = Distribution::new(kept.low_ps, kept.high_ps);
-        let count = values_ps.iter().filter(|&&ps| kept.contains(ps)).inspect(|&&ps| distribution.add(ps)).count();
-        let signal = (count as f64 - scatter.background.level.density() * distribution.width()).max(1.0);
-        let shape = distribution.less_even((count as f64 - signal).max(0.0)).shape();
+        let shots = Recorded::of(values_ps);
+        let density = density(&shots, origin_ps, options)?;
+        let kept =
+            Problem::new(&shots.residuals_ps, &density, options).screen(options.screener).map_err(|_| no_peak())?;
+        let mut events = Distribution::new(kept.low_ps, kept.high_ps);
+        kept.for_each(&shots.residuals_ps, &density.present, |i| events.add(shots.residuals_ps[i]));
+        let Net { shape, worth, .. } =
+            density.part(&shots, &density.present, 1).net(&events, [kept.low_ps, kept.high_ps]);
         let mean_ps = origin_ps + shape.mean;
         let vacuum_ps = target.distance_m * PS_PER_METER;
         let air_ps = vacuum_ps * air.group_refractivity(target.wavelength_nm);
@@ -146,9 +197,9 @@ impl Calibration {
             time: Utc::after(mjd, run[run.len() / 2].epoch),
             channel: run[0].channel,
             shots: run.len(),
-            kept: count,
+            kept: events.count() as usize,
             delay_ps,
-            standard_error_ps: distribution.shape().rms * (count as f64).sqrt() / signal,
+            standard_error_ps: shape.rms / worth.sqrt(),
             air_ps,
             rms_ps: shape.rms,
             skew: shape.skew,

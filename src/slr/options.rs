@@ -41,6 +41,8 @@ pub struct Options {
     pub station_xyz_m: Option<[f64; 3]>,
     /// A band with a larger RMS is not a track.
     pub max_width_ps: f64,
+    /// The RMS that the target's own depth can add to its returns. By default it is from a table, and 100 for a target that is not in it.
+    pub target_depth_ps: Option<f64>,
     /// How far [`Method::LeadingEdge`] keeps returns before and after the edge. By default 0.5 and 1.5 `delta_ps`.
     pub edge_window_ps: Option<[f64; 2]>,
     /// The stretches in which a larger share of the shots gives a return are left out.
@@ -81,6 +83,7 @@ impl Default for Options {
             ignore_flags: false,
             station_xyz_m: None,
             max_width_ps: 1000.0,
+            target_depth_ps: None,
             edge_window_ps: None,
             max_return_rate: None,
             max_range_bias_m: None,
@@ -171,6 +174,7 @@ impl Options {
             ("false_alarm", Some(self.false_alarm), Self::FALSE_ALARMS),
             ("sigma_max_ps", self.sigma_max_ps, Self::WIDTHS_PS),
             ("delta_ps", self.delta_ps, Self::WIDTHS_PS),
+            ("target_depth_ps", self.target_depth_ps, Self::TRACK_WIDTHS_PS),
             ("max_width_ps", Some(self.max_width_ps), Self::TRACK_WIDTHS_PS),
             ("wavelength_nm", self.wavelength_nm, Self::WAVELENGTHS_NM),
             ("edge_window_ps", self.edge_window_ps.map(|[before, after]| before + after), Self::EDGE_WINDOWS_PS),

@@ -1,4 +1,4 @@
-//! Takes a pass through the stages. `configuration` and `solve` show their order.
+//! Takes a pass through the stages. `configuration`, `find_and_solve` and `solve` show their order.
 
 use std::borrow::Cow;
 
@@ -41,7 +41,7 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
     let (configurations, warnings, refusal) = match validity.and_then(|()| input::configuration_ids(&pass)) {
         Ok(ids) => (
             ids.into_iter().map(|id| configuration(&pass, id, site, orbits, options)).collect(),
-            [quality::of_pass(&pass), unused.clone()].concat(),
+            [quality::of_pass(&pass, options), unused.clone()].concat(),
             None,
         ),
         Err(refusal) => {
@@ -59,43 +59,50 @@ fn configuration<'a>(
     orbits: &'a Orbits,
     options: &Options,
 ) -> Configuration<'a> {
-    let Input { returns, wavelength_nm, mut failure } = input::prepare(pass, id, options);
-    let mut prediction =
+    let Input { returns, wavelength_nm, failure } = input::prepare(pass, id, options);
+    let prediction =
         wavelength_nm.filter(|_| failure.is_none()).map(|nm| Prediction::new(orbits, pass, site, &returns, nm));
-    let mut found = Found::default();
-    let mut solution = None;
-    let mut doubts = Vec::new();
-    if let Some(prediction) = &mut prediction {
-        let width = Width::expected(pass, id, options);
-        found = identify::find(pass, &returns, &prediction.model, &width, options);
-        let further = debris::Search { pass, returns: &returns, model: &prediction.model, width: &width, options };
-        if let Some(better) = further.improve(&found) {
-            found = better.found;
-            prediction.model = better.model;
-        }
-        let standings = standings(&found, &prediction.model);
-        standings.iter().for_each(Standing::log);
-        match solve(&Task { pass, returns: &returns, prediction, width: &width, found: &found, options }, site) {
-            Ok(solved) => {
-                failure = solved.binned.failure(&solved.rules);
-                doubts = Doubts {
-                    pass,
-                    returns: &returns,
-                    prediction,
-                    width: &width,
-                    standings: &standings,
-                    crossings: &found.crossings,
-                    solution: &solved,
-                }
-                .warnings();
-                solution = Some(solved);
-            }
-            Err(refusal) => failure = Some(refusal),
-        }
+    let (found, solution, warnings) = (Found::default(), None, Vec::new());
+    let mut own = Configuration { returns, wavelength_nm, prediction, found, solution, failure, warnings };
+    find_and_solve(pass, site, options, &mut own);
+    own.failure.iter().for_each(|failure| log::debug!("configuration {id} gives no normal point: {failure:?}"));
+    own.warnings.extend(quality::of_configuration(pass, &own.returns, own.prediction.as_ref(), own.solution.as_ref()));
+    own
+}
+
+fn find_and_solve(pass: &Pass, site: Option<Site>, options: &Options, own: &mut Configuration) {
+    let Configuration { returns, prediction: Some(prediction), found, solution, failure, warnings, .. } = own else {
+        return;
+    };
+    // Which track is the satellite's.
+    let width = &Width::expected(pass, &returns.configuration, options);
+    *found = identify::find(pass, returns, &prediction.model, width, options);
+    if let Some(better) = (debris::Search { pass, returns, model: &prediction.model, width, options }).improve(found) {
+        (*found, prediction.model) = (better.found, better.model);
     }
-    failure.iter().for_each(|failure| log::debug!("configuration {id} gives no normal point: {failure:?}"));
-    let warnings = [doubts, quality::of_configuration(pass, &returns, prediction.as_ref(), solution.as_ref())].concat();
-    Configuration { returns, wavelength_nm, prediction, found, solution, failure, warnings }
+    let standings = &standings(found, &prediction.model);
+    standings.iter().for_each(Standing::log);
+
+    // Its normal points. A lunar station flags its few returns with a better prediction than ours. If they do not stand out from
+    // the events that it flagged as noise, its flags stand, and a person decides.
+    let mut solved = solve(&Task { pass, returns, prediction, width, found, options }, site);
+    let has_points = solved.as_ref().is_ok_and(|one| one.binned.accepted().next().is_some());
+    let rests_on_flags = !has_points && pass.target.is_lunar() && returns.flagged_noise.take().is_some();
+    if rests_on_flags {
+        solved = solve(&Task { pass, returns, prediction, width, found, options }, site);
+    }
+
+    // What calls for a look.
+    match solved {
+        Ok(solved) => {
+            let crossings = &found.crossings;
+            let doubts =
+                Doubts { pass, returns, prediction, width, standings, crossings, rests_on_flags, solution: &solved };
+            (*warnings, *failure) = (doubts.warnings(), solved.binned.failure(&solved.rules));
+            *solution = Some(solved);
+        }
+        Err(refusal) => *failure = Some(refusal),
+    }
 }
 
 fn solve(task: &Task, site: Option<Site>) -> Result<Solution, Failure> {
@@ -103,6 +110,7 @@ fn solve(task: &Task, site: Option<Site>) -> Result<Solution, Failure> {
     let needed = found.track(&prediction.model, returns, options.false_alarm)?.polynomial.degree();
     let too_low = options.edits.degree.filter(|&degree| degree < needed);
     let unfit = too_low.map_or(Failure::TrackTooFaint, |degree| Failure::DegreeTooLow { degree, needed });
+    // The trend under the orbit's prior, and the density of the events about it.
     let mut trend = task.fit(&[]).ok_or(unfit)?;
     let mut too_bright = Vec::new();
     if let Some(limit) = options.max_return_rate {
@@ -112,7 +120,8 @@ fn solve(task: &Task, site: Option<Site>) -> Result<Solution, Failure> {
     if !too_bright.is_empty() {
         trend = task.fit(&too_bright).ok_or(Failure::AllTooBright)?;
     }
-    let kept = Problem::new(&trend, options).screen(options.screener)?;
+    // The screener's kept set, and each bin's point.
+    let kept = Problem::new(&trend.recorded.residuals_ps, &trend.density, options).screen(options.screener)?;
     let rules = Rules::choose(pass, site, returns, prediction.orbit(), &trend, options);
     let binned = normal_points::form(pass, returns, &trend, &kept, &rules);
     Ok(Solution { trend, kept, rules, binned, too_bright })

@@ -37,20 +37,19 @@ fn is_of(target: &Target, families: &[&str]) -> bool {
     families.iter().any(|family| target.name.starts_with(family))
 }
 
+/// The depth of LAGEOS, the smaller spheres and the arrays of low satellites. An unlisted target has it too, so that a second
+/// laser pulse cannot pass for its depth.
+pub(crate) const SHALLOW_PS: f64 = 100.0;
+
 /// The RMS that a target's own depth adds to its returns, two-way. Chosen generously from the arrays' sizes and from the
 /// RMS in stations' normal points.
 pub(crate) fn depth_ps(target: &Target) -> f64 {
-    /// Flat arrays seen at a slant, the large spheres, and whatever is not known.
+    /// Flat arrays seen at a slant, and the large spheres.
     const DEEP_PS: f64 = 300.0;
     const VERY_DEEP_PS: f64 = 450.0;
-    /// LAGEOS, the smaller spheres, and the arrays of low satellites.
-    const SHALLOW_PS: f64 = 100.0;
     if target.is_lunar() || is_of(target, &["etalon"]) {
         VERY_DEEP_PS
-    } else if is_of(target, &NAVIGATION)
-        || is_of(target, &["ajisai", "topex", "beaconc"])
-        || listed_bin_s(target).is_none()
-    {
+    } else if is_of(target, &NAVIGATION) || is_of(target, &["ajisai", "topex", "beaconc"]) {
         DEEP_PS
     } else {
         SHALLOW_PS

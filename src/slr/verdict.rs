@@ -76,6 +76,11 @@ pub enum ReasonKind {
 }
 
 impl ReasonKind {
+    /// From its name in the JSON.
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        serde::Deserialize::deserialize(serde::de::value::StrDeserializer::<serde::de::value::Error>::new(name)).ok()
+    }
+
     /// Whether the options can set it aside.
     pub(crate) fn can_be_accepted(self) -> bool {
         !matches!(self, Self::Check | Self::Unusable | Self::NoTrack | Self::ImpossibleTrack | Self::NoPoints)

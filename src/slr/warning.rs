@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::verdict::ReasonKind;
 use crate::error::Error;
 use crate::geodesy::time::Utc;
 use crate::series::Method;
@@ -138,6 +139,16 @@ pub enum Warning {
         /// Its height over the followed track's.
         strength: f64,
     },
+    /// A far weaker track runs well behind the one that was followed, as from a detector's ringing. It is left out.
+    #[non_exhaustive]
+    Echo {
+        /// Its flight time less the followed track's.
+        offset_ps: f64,
+        /// Its height over the followed track's.
+        strength: f64,
+    },
+    /// The file is the flagged full rate of a pass that was held for this reason. Its flags may hide the cause.
+    WasHeld(ReasonKind),
     /// Another track, not parallel to the one that was followed, may be the satellite.
     #[non_exhaustive]
     RivalTrack {
@@ -385,6 +396,8 @@ pub enum Kind {
     Calibration,
     Drift,
     SecondTrack,
+    Echo,
+    WasHeld,
     RivalTrack,
     InstrumentLine,
     Width,
@@ -406,7 +419,13 @@ impl Kind {
     pub fn is_note(self) -> bool {
         matches!(
             self,
-            Self::NoOrbit | Self::BinRule | Self::Duplicates | Self::Joined | Self::ReturnRate | Self::WeakBins
+            Self::NoOrbit
+                | Self::BinRule
+                | Self::Duplicates
+                | Self::Joined
+                | Self::Echo
+                | Self::ReturnRate
+                | Self::WeakBins
         )
     }
 }
@@ -449,6 +468,8 @@ impl Warning {
             | Self::DistantCalibration { .. } => Kind::Calibration,
             Self::Jump { .. } => Kind::Drift,
             Self::SecondTrack { .. } => Kind::SecondTrack,
+            Self::Echo { .. } => Kind::Echo,
+            Self::WasHeld(_) => Kind::WasHeld,
             Self::RivalTrack { .. } => Kind::RivalTrack,
             Self::MayBeInstrument(_) => Kind::InstrumentLine,
             Self::Width { .. } | Self::TwoPeaks { .. } | Self::Rounded => Kind::Width,

@@ -216,6 +216,14 @@ impl Warning {
                 "a second track at {offset_ps:+.0} ps has {:.0} % of the strength of the one that was followed",
                 100.0 * strength
             ),
+            Self::Echo { offset_ps, strength } => format!(
+                "an echo {offset_ps:.0} ps behind the track has {:.0} % of its strength; it is left out",
+                100.0 * strength
+            ),
+            Self::WasHeld(kind) => format!(
+                "this file's flags are those of a pass that was held for {kind}; {} looks at all events again",
+                audience.setting("--ignore-flags", "Options::ignore_flags")
+            ),
             Self::RivalTrack { strength, .. } => {
                 format!("another track, with {:.0} % of the returns, may be the satellite", 100.0 * strength)
             }

@@ -103,7 +103,7 @@ fn with_two_pulses(seed: u64) -> Scenario {
 
 /// The worst of a pass's normal points.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Points {
+pub(crate) enum Points {
     None,
     Right,
     /// It is the mean of true returns, but the station's timer had moved those by a step or a bump.
@@ -160,25 +160,32 @@ fn has_smooth_line(scenario: &Scenario) -> bool {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Outcome {
+pub(crate) struct Outcome {
     sky: Sky,
-    verdict: Verdict,
-    points: Points,
+    pub verdict: Verdict,
+    pub points: Points,
 }
 
 /// Half of each kind get the orbit.
 fn outcome(scenario: Scenario) -> Outcome {
-    let seed = scenario.seed;
-    let simulation = scenario.simulate().unwrap();
+    let has_orbit = scenario.seed % 4 < 2;
+    outcome_of(scenario, has_orbit)
+}
+
+pub(crate) fn outcome_of(scenario: Scenario, has_orbit: bool) -> Outcome {
+    outcome_of_simulation(&scenario.simulate().unwrap(), has_orbit)
+}
+
+pub(crate) fn outcome_of_simulation(simulation: &Simulation, has_orbit: bool) -> Outcome {
     let (pass, orbits) = simulation.read().unwrap();
-    let orbits = if seed % 4 < 2 { orbits } else { Orbits::default() };
+    let orbits = if has_orbit { orbits } else { Orbits::default() };
     // The time biases are drawn alike for all orbits, and so are beyond those of a real LAGEOS prediction.
     let processed = process(&pass, &orbits, &options(|own| own.max_time_bias_ms = Some(100.0)));
     let bin_s = processed.figures().first().and_then(|figures| figures.bin_s).unwrap_or(1.0);
     let Scenario { second_track, step_ps, disturbance_ps, .. } = simulation.scenario;
     Outcome {
         sky: match second_track.is_some() || step_ps != 0.0 || disturbance_ps != 0.0 {
-            _ if !seed.is_multiple_of(2) => Sky::Empty,
+            _ if simulation.scenario.noise_share == 1.0 => Sky::Empty,
             true => Sky::TroubledSatellite,
             false => Sky::Satellite,
         },
@@ -186,7 +193,7 @@ fn outcome(scenario: Scenario) -> Outcome {
         points: processed
             .normal_points()
             .iter()
-            .map(|point| judged(&simulation, point, bin_s))
+            .map(|point| judged(simulation, point, bin_s))
             .max()
             .unwrap_or(Points::None),
     }
@@ -218,95 +225,6 @@ fn assert_both_errors_are_rare(seeds: Range<u64>, ready_share: f64, held_share: 
 #[test]
 fn no_random_pass_is_wrong_and_ready() {
     assert_both_errors_are_rare(5000..5040, 0.4, 0.25);
-}
-
-#[test]
-fn a_step_that_a_polynomial_could_follow_is_for_review() {
-    for seed in [514, 1496, 1614] {
-        assert_eq!(outcome(random_scenario(seed)).verdict, Verdict::Review, "seed {seed}");
-    }
-}
-
-#[test]
-fn two_pulses_that_merge_into_one_track_are_for_review() {
-    for seed in [9656, 10_370, 11_202] {
-        assert_eq!(outcome(random_scenario(seed)).verdict, Verdict::Review, "seed {seed}");
-    }
-}
-
-#[test]
-fn a_track_does_not_hide_a_second_one_in_its_flank() {
-    assert_eq!(outcome(with_real_gate(1502)).verdict, Verdict::Review);
-}
-
-#[test]
-fn a_track_that_only_just_stands_out_is_not_ready() {
-    for seed in [850, 1105, 2625] {
-        assert_ne!(outcome(with_real_gate(seed)).verdict, Verdict::Ready, "seed {seed}");
-    }
-}
-
-#[test]
-fn a_brief_track_with_little_to_speak_for_it_is_not_ready() {
-    let smooth = [12_850, 13_831, 15_985, 20_083].map(random_scenario);
-    // These are lines that nothing gives away in a gate without steps.
-    for scenario in smooth.into_iter().chain([12_143, 22_389].map(with_real_gate)) {
-        assert_ne!(outcome(scenario.clone()).verdict, Verdict::Ready, "seed {}", scenario.seed);
-    }
-}
-
-#[test]
-fn a_curve_through_pieces_of_lines_is_not_ready() {
-    for seed in [201_817, 204_745] {
-        assert_ne!(outcome(with_real_gate(seed)).verdict, Verdict::Ready, "seed {seed}");
-    }
-}
-
-#[test]
-fn a_smooth_piece_of_a_line_whose_other_piece_has_a_comb_is_not_ready() {
-    assert_ne!(outcome(with_real_gate(204_386)).verdict, Verdict::Ready);
-}
-
-#[test]
-fn a_piece_of_a_line_beyond_a_disturbance_gives_no_point() {
-    assert_eq!(outcome(with_real_gate(205_566)).points, Points::Right);
-}
-
-#[test]
-fn a_piece_of_the_satellite_is_not_lost_in_a_wider_line() {
-    let Outcome { verdict, points, .. } = outcome(with_real_gate(303_582));
-    assert!(points == Points::Right || verdict == Verdict::Review);
-}
-
-#[test]
-fn a_weak_pulse_ahead_of_the_main_one_does_not_take_its_place() {
-    assert_eq!(outcome(with_real_gate(400_012)).points, Points::Right);
-}
-
-#[test]
-fn a_piece_just_beyond_the_end_of_its_track_is_no_jump() {
-    assert_eq!(outcome(with_real_gate(505_002)).verdict, Verdict::Review);
-}
-
-#[test]
-fn a_second_pulse_is_not_hidden_by_a_piece_of_it_or_a_band_about_it() {
-    for scenario in [with_real_gate(501_646), with_two_pulses(602_974)] {
-        assert_eq!(outcome(scenario.clone()).verdict, Verdict::Review, "seed {}", scenario.seed);
-    }
-}
-
-#[test]
-fn a_second_pulse_does_not_give_way_as_a_line_does() {
-    for seed in [600_430, 601_178, 601_204, 602_370, 603_820] {
-        assert_eq!(outcome(with_two_pulses(seed)).verdict, Verdict::Review, "seed {seed}");
-    }
-}
-
-#[test]
-fn a_few_events_of_a_thick_line_or_a_second_track_make_no_point() {
-    for seed in [903_786, 906_894] {
-        assert_eq!(outcome(with_real_gate(seed)).points, Points::Right, "seed {seed}");
-    }
 }
 
 /// `SLRNP_FIRST_SEED` draws other passes.

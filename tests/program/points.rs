@@ -1,12 +1,12 @@
 //! What a normal point is worth: its bias in noise and its standard error.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
-use slrnp::internals::{Event, OrbitClass, Scenario};
+use slrnp::internals::{Event, OrbitClass, Scenario, Simulation};
 use slrnp::slr::{NormalPoint, Options, process};
 
-use crate::common::rms;
+use crate::common::{options, rms};
 
 /// Each point with its distance from the truth, and where a 3-sigma clip of the true returns rests.
 fn points(scenario: Scenario) -> (Vec<(NormalPoint, f64)>, f64) {
@@ -38,14 +38,43 @@ fn deep_by_day(seed: u64) -> Scenario {
 
 #[test]
 fn daylight_does_not_move_a_deep_targets_points_and_their_errors_are_honest() {
-    let passes: Vec<_> = (0..16).into_par_iter().map(|seed| points(deep_by_day(seed))).collect();
+    let passes: Vec<_> = (0..128).into_par_iter().map(|seed| points(deep_by_day(seed))).collect();
     let all =
         || passes.iter().flat_map(|(points, center_ps)| points.iter().map(move |(one, ps)| (one, ps - center_ps)));
     let bias_ps = all().map(|(_, ps)| ps).sum::<f64>() / all().count() as f64;
     let scores: Vec<f64> = all().map(|(point, ps)| ps / point.standard_error_ps).collect();
-    // The mean of so many passes is known to 6 ps.
-    assert!(scores.len() > 64 && bias_ps.abs() < 15.0, "{bias_ps} in {}", scores.len());
+    // The mean of so many passes is known to 2 ps, and 5 ps are 0.75 mm.
+    println!("bias {bias_ps:.1} ps in {} points", scores.len());
+    assert!(scores.len() > 512 && bias_ps.abs() < 5.0, "{bias_ps} in {}", scores.len());
     assert!((0.75..1.3).contains(&rms(&scores)), "{}", rms(&scores));
+}
+
+#[test]
+fn a_point_by_day_shows_its_own_bins_offset_in_full() {
+    const SHIFT_PS: f64 = 60.0;
+    let shown = |seed: u64, has_noise: bool| {
+        let mut simulation = Scenario { scintillation: 0.0, ..deep_by_day(seed) }.simulate().unwrap();
+        simulation.events.retain(|one| one.is_signal || has_noise);
+        let options = options(|own| own.bin_s = Some(60.0));
+        let errors_ps = |simulation: &Simulation| -> BTreeMap<i64, f64> {
+            let (pass, orbits) = simulation.read().unwrap();
+            let placed = |point: &NormalPoint| ((simulation.time_s(point) / 60.0) as i64, simulation.error_ps(point));
+            let processed = process(&pass, &orbits, &options);
+            assert!(processed.typed_failures().is_empty(), "{seed}: {:?}", processed.typed_failures());
+            processed.normal_points().iter().map(placed).collect()
+        };
+        let before = errors_ps(&simulation);
+        let &bin = before.keys().nth(before.len() / 2)?;
+        let own = simulation.events.iter_mut().filter(|one| one.is_signal && (one.time_s() / 60.0) as i64 == bin);
+        own.for_each(|one| one.flight_time += (10.0 * SHIFT_PS) as i64);
+        Some((errors_ps(&simulation).get(&bin)? - before[&bin]) / SHIFT_PS)
+    };
+    // The clip's window does not move with one bin, so a clean pass shows a little less than all of the offset too.
+    let [by_day, clean] = [true, false].map(|has_noise| {
+        let shares: Vec<f64> = (0..24).into_par_iter().map(|seed| shown(seed, has_noise).unwrap()).collect();
+        shares.iter().sum::<f64>() / shares.len() as f64
+    });
+    assert!(clean > 0.8 && (by_day / clean - 1.0).abs() < 0.12, "{by_day} {clean}");
 }
 
 /// A pass by day in bins of 300 s, with returns only at the times in a bin that `has_returns` accepts. For each

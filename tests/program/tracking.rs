@@ -164,7 +164,7 @@ fn a_whole_low_pass_is_joined_across_its_gaps_without_an_orbit() {
 
 #[test]
 fn weak_ends() {
-    assert_tracked(&Scenario { weak_ends: true, duration_s: None, ..kilohertz() }, 0.8, &[]);
+    assert_tracked(&Scenario { weak_ends: true, duration_s: None, ..kilohertz() }, 0.9, &[]);
 }
 
 #[test]

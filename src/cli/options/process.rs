@@ -89,6 +89,9 @@ pub(in crate::cli) struct Args {
     /// A band with a larger RMS is not a track, unless the target may be debris
     #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
     pub max_width: f64,
+    /// The RMS that the target's depth can add to its returns [default: from a table, or 100]
+    #[arg(long, value_name = "PS", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
+    pub target_depth: Option<f64>,
     /// Leave out the stretches in which more of the shots give a return, such as 0.15 or 15%
     #[arg(long, value_name = "SHARE", value_parser = return_rate, help_heading = "Screening")]
     pub max_return_rate: Option<f64>,
@@ -211,6 +214,7 @@ impl Args {
             ignore_flags: self.ignore_flags,
             station_xyz_m: self.station_xyz,
             max_width_ps: self.max_width,
+            target_depth_ps: self.target_depth,
             edge_window_ps: self.edge_window,
             wavelength_nm: self.wavelength,
             max_return_rate: self.max_return_rate,

@@ -27,7 +27,7 @@ impl Ascending {
         // Where the set is of equal values, the clip starts with the next two levels.
         let start = if width > 0.0 { WIDE_START * width } else { 2.5 * self.gap(center) };
         let fewest_levels = if width > 0.0 { 2 } else { 3 };
-        let clipped = clip::converge(&self.0, USUAL_CLIP, center, start, 0.0);
+        let clipped = clip::converge(&self.0, USUAL_CLIP, center, start);
         Some(match clipped.filter(|band| self.levels(band) >= fewest_levels) {
             Some(band) if width > 0.0 => band,
             // A rounded value may have been half a step nearer.

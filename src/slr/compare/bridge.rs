@@ -48,8 +48,10 @@ impl Bridge {
     fn from_full_rate(pass: &Pass, orbits: &Orbits) -> Vec<Self> {
         let bridge = |Configuration { solution, returns, .. }| {
             let trend = solution?.trend;
-            let span =
-                Span::new(returns.time_s(trend.present.first()?.start), returns.time_s(trend.present.last()?.end - 1));
+            let span = Span::new(
+                returns.time_s(trend.density.present.first()?.start),
+                returns.time_s(trend.density.present.last()?.end - 1),
+            );
             Some(Self {
                 identity: Identity::new(pass, &returns.configuration),
                 mjd: pass.start_mjd(),

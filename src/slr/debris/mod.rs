@@ -199,7 +199,7 @@ fn worth(found: &Found) -> f64 {
 /// The chosen track, and the others that may be of the same target. A swing bends as no orbit does, so a track that is
 /// taken for the instrument's only because it bends is one of them.
 fn pieces(found: &Found) -> Vec<&Track> {
-    let may_swing = |other: &&Candidate| !other.is_set_aside || other.track.is_bent();
+    let may_swing = |other: &&Candidate| !other.odds.is_instrument() || other.track.is_bent();
     found.candidates.iter().filter(may_swing).map(|piece| &piece.track).collect()
 }
 

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::density::Density;
 use super::prior::TrackPoint;
-use super::survey::Survey;
+use super::recorded::Recorded;
 use crate::series::clip::Band;
 use crate::series::stats::{Sums, median};
 use crate::slr::input::returns::Returns;
@@ -53,10 +54,10 @@ pub(super) struct Block {
 /// The finder's track, with every return's residual from its curve.
 pub(super) struct Traced<'a> {
     pub returns: &'a Returns<'a>,
-    pub residuals_ps: &'a [f64],
+    pub recorded: &'a Recorded,
     pub model: &'a Model,
     pub track: &'a Track,
-    pub survey: &'a Survey,
+    pub density: &'a Density,
     /// The scatter of a single return.
     pub scatter_ps: f64,
 }
@@ -65,7 +66,7 @@ impl Traced<'_> {
     /// In time order. None reaches across a gap.
     pub fn blocks(&self) -> Vec<Block> {
         let Self { returns, track, .. } = *self;
-        let known = track.members.iter().filter(|&&member| !self.residuals_ps[member].is_nan());
+        let known = track.members.iter().filter(|&&member| !self.recorded.residuals_ps[member].is_nan());
         let times_s: Vec<f64> = known.map(|&member| returns.time_s(member)).collect();
         let shortest_s = track.span.length_s() / MOST_BLOCKS;
         let mut spacings_s: Vec<f64> = times_s.windows(2).map(|pair| pair[1] - pair[0]).collect();
@@ -86,12 +87,14 @@ impl Traced<'_> {
     }
 
     fn block(&self, span: Span, follows_a_gap: bool) -> Option<Block> {
-        let Survey { band, background, .. } = self.survey;
+        let Density { band, background, .. } = self.density;
         let whole = self.returns.between(span);
-        let range = middle_if_dense(self.residuals_ps, whole.clone(), band);
-        let events = &self.residuals_ps[range.clone()];
+        let range = middle_if_dense(&self.recorded.residuals_ps, whole.clone(), band);
+        let events = &self.recorded.residuals_ps[range.clone()];
         let half_width_ps = MEAN_SIGMAS * self.scatter_ps;
-        let noise = background.flank_count(events) as f64 * 2.0 * half_width_ps / background.flanks_ps();
+        let noise =
+            background.flank_count(&self.recorded.all_ps()[self.recorded.during(&range)]) as f64 * 2.0 * half_width_ps
+                / background.flanks_ps();
         let about =
             |center_ps: f64| Sums::within(events, center_ps - half_width_ps, center_ps + half_width_ps, center_ps);
         let signal = |sums: &Sums| (sums.count - noise).max(LEAST_SIGNAL_SHARE * sums.count).max(1.0);
@@ -99,8 +102,9 @@ impl Traced<'_> {
             let sums = about(mean_ps);
             mean_ps + sums.first / signal(&sums)
         });
-        let sums = Some(about(mean_ps)).filter(|sums| sums.count > noise + SHOWN_SIGMAS * noise.sqrt())?;
-        let near = range.clone().filter(|&i| (self.residuals_ps[i] - mean_ps).abs() <= half_width_ps);
+        let sums = Some(about(mean_ps))
+            .filter(|sums| sums.count > noise + SHOWN_SIGMAS * (self.density.clumping * noise).sqrt())?;
+        let near = range.clone().filter(|&i| (self.recorded.residuals_ps[i] - mean_ps).abs() <= half_width_ps);
         let time_s = near.map(|i| self.returns.time_s(i)).sum::<f64>() / sums.count;
         let returns = sums.count - noise;
         let variance = self.scatter_ps.powi(2) * (1.0 + NOISE_VARIANCE_FACTOR * noise / returns) / returns;
@@ -115,12 +119,13 @@ impl Traced<'_> {
 
     /// The distance of the track from the finder's curve, if it shows within `room_ps` of that in a gap between two blocks.
     pub fn displaced_in(&self, gap: Span, room_ps: f64) -> Option<f64> {
-        let band = &self.survey.band;
+        let band = &self.density.band;
         let parts = (gap.length_s() / self.track.span.length_s() * MOST_BLOCKS) as usize;
         let sought = SOUGHT_SIGMAS.min((room_ps / band.sigma) as isize);
         let peak_ps = |part: usize| {
             let events = self.returns.between(Span::new(gap.part_s(part, parts), gap.part_s(part + 1, parts)));
-            let events = Some(&self.residuals_ps[events]).filter(|events| events.len() as f64 >= LEAST_EXCESS)?;
+            let events =
+                Some(&self.recorded.residuals_ps[events]).filter(|events| events.len() as f64 >= LEAST_EXCESS)?;
             let histogram = Histogram::for_peaks(events, band.center, band.sigma, sought);
             let at = Some(histogram.fullest(sought)).filter(|&at| histogram.peak(at) > 2 * histogram.peak(0))?;
             let noise = histogram.level(at).density() * histogram.peak_ps();

@@ -4,14 +4,19 @@
 //! |---|---|
 //! | `sizes`, `prior` | How far a prediction can be off, and so what the trend may do |
 //! | `blocks`, `witness` | The biases and the steps, from the track's mean in blocks of time |
-//! | `trend` | The fit to the returns |
+//! | `recorded`, `signature`, `density` | The events about a trend, as noise and returns |
+//! | `strip` | Where that fit starts in a narrow strip that noise fills |
+//! | `part` | What that density says of one bin |
+//! | `trend` | The fit to the returns, which gives the model of the pass |
 
 mod blocks;
-mod likelihood;
+pub(crate) mod density;
+pub(crate) mod part;
 pub(crate) mod prior;
+pub(crate) mod recorded;
 pub(crate) mod return_rate;
 mod signature;
 pub(crate) mod sizes;
-pub(crate) mod survey;
+mod strip;
 pub(crate) mod trend;
 pub(crate) mod witness;

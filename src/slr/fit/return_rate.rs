@@ -31,15 +31,15 @@ pub(crate) fn rates(returns: &Returns, trend: &Trend, fire_rate_hz: f64, resolve
     let cell_s = RETURNS_IN_A_WINDOW / (resolved * fire_rate_hz) / CELLS_IN_A_WINDOW as f64;
     let count = (whole.length_s() / cell_s).clamp(1.0, MOST_CELLS) as usize;
     let span = |cell: usize| Span::new(whole.part_s(cell, count), whole.part_s(cell + 1, count));
-    let half_width_ps = GUARD_SIGMAS * trend.band.sigma;
+    let half_width_ps = GUARD_SIGMAS * trend.density.band.sigma;
     let counted = |cell: usize| {
-        let residuals_ps = &trend.residuals_ps[returns.between(span(cell))];
+        let residuals_ps = &trend.recorded.residuals_ps[returns.between(span(cell))];
         Counts {
             // Without an event the laser may have been off.
             shots: if residuals_ps.is_empty() { 0.0 } else { span(cell).length_s() * fire_rate_hz },
-            ahead: residuals_ps.iter().filter(|&&ps| ps < trend.band.center - half_width_ps).count() as f64,
-            in_band: band_count(residuals_ps, trend.band.center, half_width_ps) as f64,
-            in_flanks: trend.background.flank_count(residuals_ps) as f64,
+            ahead: residuals_ps.iter().filter(|&&ps| ps < trend.density.band.center - half_width_ps).count() as f64,
+            in_band: band_count(residuals_ps, trend.density.band.center, half_width_ps) as f64,
+            in_flanks: trend.density.background.flank_count(residuals_ps) as f64,
         }
     };
     let cells: Vec<Counts> = (0..count).map(counted).collect();
@@ -48,8 +48,8 @@ pub(crate) fn rates(returns: &Returns, trend: &Trend, fire_rate_hz: f64, resolve
     let rate = |cell: usize| {
         let window = &cells[cell.saturating_sub(CELLS_IN_A_WINDOW / 2)..(cell + CELLS_IN_A_WINDOW / 2 + 1).min(count)];
         let sum = |of: fn(&Counts) -> f64| window.iter().map(of).sum::<f64>();
-        let signal =
-            sum(|one| one.in_band) - sum(|one| one.in_flanks) * 2.0 * half_width_ps / trend.background.flanks_ps();
+        let signal = sum(|one| one.in_band)
+            - sum(|one| one.in_flanks) * 2.0 * half_width_ps / trend.density.background.flanks_ps();
         let armed = sum(|one| one.shots) - if is_single_stop { sum(|one| one.ahead) } else { 0.0 };
         (signal / armed.max(1.0)).clamp(0.0, 1.0)
     };

@@ -3,23 +3,21 @@
 use std::ops::Range;
 
 use super::blocks::Traced;
+use super::density::{Density, Guess};
 use super::prior::Leeway;
-use super::survey::{Guess, Survey};
+use super::recorded::Recorded;
+use super::sizes;
 use super::witness::{self, Allowance, Bend, Biases, Disturbance, Testimony};
-use super::{likelihood, signature, sizes};
 use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
-use crate::geodesy::time::ticks;
-use crate::series::clip::Band;
 use crate::series::polynomial::{Samples, Smooth};
-use crate::series::prior::{Fit, GROUPS};
+use crate::series::prior::Fit;
 use crate::series::sampling::{complement, stratified};
-use crate::series::stats::{Sums, extremes};
+use crate::series::stats::extremes;
 use crate::series::trend::iterate_with;
 use crate::slr::identify::Found;
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::Width;
-use crate::slr::noise::background::Background;
 use crate::slr::options::Options;
 use crate::slr::predict::Prediction;
 use crate::slr::predict::model::Model;
@@ -29,8 +27,11 @@ use crate::slr::track::trace::Track;
 
 /// The iteration ends when the RMS gains less than this share. Chosen.
 const SETTLED_SHARE: f64 = 1e-3;
-/// With fewer returns than this for each noise event in the band, the events are weighted. Tuned on real passes with noise added.
-pub(crate) const CLEAR_CONTRAST: f64 = 10.0;
+/// The weighted fit is repeated up to this often, until it moves the events by less than this share of their scatter. Chosen.
+const MOST_WEIGHINGS: usize = 5;
+const SETTLED_SIGMAS: f64 = 0.02;
+/// Noise holds a weighted fit back, so its step is lengthened, by up to this factor. Chosen: more may not converge.
+const LONGEST_STEP: f64 = 1.8;
 /// Another track never narrows the clip to less than this many sigma. Chosen.
 const LEAST_ROOM_SIGMAS: f64 = 2.5;
 /// The iteration may take in events up to this many half-widths of the band. Chosen.
@@ -39,6 +40,7 @@ const NEAR_HALF_WIDTHS: f64 = 1.5;
 /// the most blocks.
 const PASS_OVER_MARGIN: f64 = 100.0;
 
+/// The model of a pass: its trend, and the density of the events about that.
 #[derive(Debug, Clone)]
 pub(crate) struct Trend {
     pub model: Model,
@@ -50,17 +52,9 @@ pub(crate) struct Trend {
     pub width: Width,
     /// `None` without an orbit.
     pub biases: Option<Biases>,
-    /// Each return less the trend; NaN where the trend is not known.
-    pub residuals_ps: Vec<f64>,
-    /// The returns of the times at which the satellite was present and undisturbed.
-    pub present: Vec<Range<usize>>,
-    /// The signal's clip, from a sample.
-    pub band: Band,
-    /// Whether the band holds so much noise that it cannot find its own centre, and the trend gives that.
-    pub is_in_noise: bool,
-    pub background: Background,
-    /// How far a screener may reach before it meets another track.
-    pub room_ps: f64,
+    pub recorded: Recorded,
+    /// Its times of presence are without the disturbed ones.
+    pub density: Density,
     /// What the trend's freedom takes from the scatter: the true RMS over that of the residuals.
     pub freedom_factor: f64,
     /// The returns less the terms that they have decided.
@@ -83,25 +77,11 @@ impl Trend {
     }
 }
 
-/// The returns' residuals from the trend at hand, kept in one buffer to spare a large pass the allocations.
-struct Flattened<'a> {
-    returns: &'a Returns<'a>,
-    /// The returns that are too far from the track for any trend to be known.
-    unknown: Vec<Range<usize>>,
-    residuals_ps: Vec<f64>,
-}
-
-impl Flattened<'_> {
-    fn take_off(&mut self, model: &Model, curve: &impl Smooth) {
-        model.residuals(curve, self.returns, &mut self.residuals_ps);
-        self.unknown.iter().for_each(|range| self.residuals_ps[range.clone()].fill(f64::NAN));
-    }
-}
-
 /// Half the distance to the nearest other track that runs beside the chosen one.
 fn room_ps(model: &Model, track: &Track, found: &Found) -> f64 {
     let time_s = track.span.middle_s();
-    let others = found.candidates[1..].iter().filter(|one| one.track.span.contains(time_s) && !one.is_set_aside);
+    let others =
+        found.candidates[1..].iter().filter(|one| one.track.span.contains(time_s) && !one.odds.is_instrument());
     let distances_ps = others.map(|other| other.track.offset_from_ps(track, model, time_s).abs());
     (distances_ps.fold(f64::INFINITY, f64::min) / 2.0).max(LEAST_ROOM_SIGMAS * track.sigma_ps)
 }
@@ -133,76 +113,59 @@ impl Task<'_> {
         let ranges = |spans: &[Span]| -> Vec<_> { spans.iter().map(|&span| returns.between(span)).collect() };
         let unknown =
             [complement(ranges(&track.trusted), returns.len()), ranges(&found.crossings), ranges(withheld)].concat();
-        let mut flattened = Flattened { returns, unknown, residuals_ps: Vec::new() };
-        flattened.take_off(&prediction.model, &track.polynomial);
+        let mut recorded = Recorded::default();
+        recorded.take_off(returns, &prediction.model, &track.polynomial, &unknown);
         let room_ps = room_ps(&prediction.model, track, found);
         let terms = (track.polynomial.degree() + 1) as f64;
         let k = options.clip * freedom_factor(track.returns, terms);
-        let guess = Guess { center_ps: track.offset_ps, sigma_ps: track.sigma_ps, room_ps, k };
-        let first = Survey::new(&flattened.residuals_ps, &ranges(&track.present), &guess)?;
+        let guess = Guess { center_ps: track.offset_ps, sigma_ps: track.sigma_ps, room_ps, k, is_in_strip: false };
+        let present = ranges(&track.present);
+        let first = Density::fit(&recorded, &present, guess.within_strip(&recorded, &present).unwrap_or(guess))?;
         let rms_ps = first.band.sigma * freedom_factor(track.returns, terms);
         let scatter_ps = self.width.scatter_ps(rms_ps, freedom(track.returns, terms));
 
-        let residuals_ps = &flattened.residuals_ps;
-        let traced = Traced { returns, residuals_ps, model: &prediction.model, track, survey: &first, scatter_ps };
+        let traced =
+            Traced { returns, recorded: &recorded, model: &prediction.model, track, density: &first, scatter_ps };
         let mut testimony = self.testimony(&traced, room_ps)?;
         options.edits.degree.into_iter().for_each(|degree| testimony.leeway.set_degree(degree));
-        let near = |reach_ps| NearTrack::new(&traced, reach_ps, &testimony, options.trend_sample);
-        let is_in_noise = track.mixture.contrast() < CLEAR_CONTRAST;
-        let mut leeway = testimony.leeway.clone();
-        let (fit, signature) = if is_in_noise {
-            let near = near((signature::REACH_SIGMAS * track.sigma_ps).min(room_ps));
-            let fit = leeway.loosen_for(&testimony.fit.condensed(&near.weighted(track, scatter_ps)))?;
-            let (fit, signature) = likelihood::fit(&near.samples, &leeway.prior, fit, &track.mixture)?;
-            (fit, Some(signature))
-        } else {
-            let near = near(NEAR_HALF_WIDTHS * first.band.half_width);
-            let mut fit = near.through_the_minimizing_set(&mut leeway, &testimony.fit, scatter_ps)?;
-            let is_sampled = first.share * first.events() as f64 > 2.0 * near.in_band.len() as f64;
-            if is_sampled && testimony.disturbances.is_empty() {
-                flattened.take_off(&leeway.model, &fit.curve);
-                fit = leeway.loosen_for(&group_means(&flattened, &first, &leeway.model, &fit, scatter_ps))?;
-            }
-            (fit, None)
-        };
-        flattened.take_off(&leeway.model, &fit.curve);
+        let near = NearTrack::new(&traced, &testimony, options.trend_sample);
+        let Testimony { mut leeway, fit, biases, disturbances, bend, .. } = testimony;
+        let fit = near.through_the_minimizing_set(&mut leeway, &fit)?;
+        let fit = near.by_the_weights(&leeway, fit)?;
+        recorded.take_off(returns, &leeway.model, &fit.curve, &unknown);
 
         let margin_s = track.span.length_s() / PASS_OVER_MARGIN;
-        let withheld = testimony.disturbances.iter().filter(|one| one.is_withheld(first.band.sigma));
+        let withheld = disturbances.iter().filter(|one| one.is_withheld(first.band.sigma));
         let withheld: Vec<_> = withheld.map(|one| returns.between(one.span.widened(margin_s))).collect();
         let undisturbed = |present: Vec<Range<usize>>| {
             complement([complement(present, returns.len()), withheld.clone()].concat(), returns.len())
         };
         let terms = fit.decided_terms();
         let freedom_factor = freedom_factor(track.returns, terms);
-
-        let guess = Guess { center_ps: 0.0, sigma_ps: first.band.sigma, room_ps, k: options.clip * freedom_factor };
-        let last = Survey::new(&flattened.residuals_ps, &undisturbed(first.present), &guess)?;
+        let guess =
+            Guess { center_ps: 0.0, sigma_ps: first.band.sigma, k: options.clip * freedom_factor, ..first.guess };
+        let mut density = Density::fit(&recorded, &undisturbed(first.present), guess)?;
+        density.present = undisturbed(density.present);
         log::debug!(
-            "the returns decide {terms:.1} terms of the trend; their RMS is {:.1} ps; the satellite is present in {} stretches",
-            last.band.sigma,
-            last.present.len()
+            "the returns decide {terms:.1} terms of the trend; their RMS is {:.1} ps; the satellite is present in {} stretches; the \
+             noise clumps by {:.1}",
+            density.band.sigma,
+            density.present.len(),
+            density.clumping
         );
-        let noise = last.background.level.density() * 2.0 * last.band.half_width;
-        let band =
-            signature.map_or(last.band, |signature| signature.steadied(track.sigma_ps, last.band, noise, guess.k));
         Some(Trend {
-            freedom: freedom(track.returns, terms),
             model: leeway.model,
             fit,
             degree: options.edits.degree.unwrap_or((terms.round() as usize).saturating_sub(1)),
             scatter_ps,
             width: *self.width,
-            biases: testimony.biases,
-            residuals_ps: flattened.residuals_ps,
-            present: undisturbed(last.present),
-            band,
-            is_in_noise,
-            background: last.background,
-            room_ps,
+            biases,
+            recorded,
+            density,
             freedom_factor,
-            disturbances: testimony.disturbances,
-            bend: testimony.bend,
+            freedom: freedom(track.returns, terms),
+            disturbances,
+            bend,
         })
     }
 
@@ -217,91 +180,87 @@ impl Task<'_> {
         let sought_ps = if self.found.is_picked { room_ps } else { f64::INFINITY };
         let by_range_s = || tables::bin_by_altitude_s(prediction.model.typical_ps / PS_PER_METER / 1e3);
         let allowance = Allowance {
-            step_ps: sizes::step_ps(traced.survey.band.sigma, options),
+            step_ps: sizes::step_ps(traced.density.band.sigma, options),
             bin_s: options.bin_s.or(tables::listed_bin_s(&pass.target)).unwrap_or_else(by_range_s),
         };
         witness::examine(traced, &blocks, &leeway, &allowance, sought_ps)
     }
 }
 
-/// The means of short runs of returns, which bring all of a large pass into the fit at little cost.
-fn group_means(flattened: &Flattened, survey: &Survey, model: &Model, fit: &Fit, scatter_ps: f64) -> Samples {
-    let returns = flattened.returns;
-    let most_events = survey.events().div_ceil(GROUPS);
-    let most_ticks = ticks(returns.span().length_s() / GROUPS as f64);
-    let half_width = survey.band.half_width;
-    let mut rows = Vec::new();
-    for stretch in &survey.present {
-        let mut start = stretch.start;
-        while start < stretch.end {
-            let epochs = &returns.epochs[start..stretch.end.min(start + most_events)];
-            let end = start + epochs.partition_point(|&epoch| epoch <= epochs[0] + most_ticks);
-            let sums = Sums::within(&flattened.residuals_ps[start..end], -half_width, half_width, 0.0);
-            let time_s = returns.time_s(start.midpoint(end));
-            if sums.count > 0.0 {
-                let mean_ps = model.flight_time_ps(&fit.curve, time_s) + sums.mean();
-                rows.push(model.sample(time_s, mean_ps).scaled(sums.count.sqrt() / scatter_ps));
-            }
-            start = end;
-        }
-    }
-    fit.condensed(&rows.into_iter().collect())
-}
-
 /// A time-stratified sample of the undisturbed events near the track.
-struct NearTrack {
+struct NearTrack<'a> {
     samples: Samples,
-    /// From the track as it was found.
+    /// From the track as it was found, less the centre of its band.
     residuals_ps: Vec<f64>,
-    /// Which of them lie in the track's band.
-    in_band: Vec<usize>,
+    density: &'a Density,
+    scatter_ps: f64,
 }
 
-impl NearTrack {
-    fn new(traced: &Traced, reach_ps: f64, testimony: &Testimony, size: usize) -> Self {
-        let Traced { returns, residuals_ps, survey, .. } = traced;
-        let band = &survey.band;
+impl<'a> NearTrack<'a> {
+    fn new(traced: &Traced<'a>, testimony: &Testimony, size: usize) -> Self {
+        let Traced { returns, recorded, density, scatter_ps, .. } = *traced;
+        let band = &density.band;
         let margin_s = traced.track.span.length_s() / PASS_OVER_MARGIN;
-        let mut stretches = survey.present.iter().peekable();
-        let mut in_band = Vec::new();
-        let mut rows = Vec::new();
-        let mut own_ps = Vec::new();
-        for i in stratified(returns.len(), (size as f64 / survey.share) as usize, |i| returns.time_s(i)) {
+        let mut stretches = density.present.iter().peekable();
+        let (mut rows, mut residuals_ps) = (Vec::new(), Vec::new());
+        for i in
+            stratified(returns.len(), size.saturating_mul(density.events()) / band.count.max(1), |i| returns.time_s(i))
+        {
             while stretches.next_if(|stretch| stretch.end <= i).is_some() {}
             let is_absent = stretches.peek().is_none_or(|stretch| stretch.start > i);
-            if is_absent || (residuals_ps[i] - band.center).abs() > reach_ps {
+            let residual_ps = recorded.residuals_ps[i] - band.center;
+            if is_absent || residual_ps.abs() > NEAR_HALF_WIDTHS * band.half_width {
                 continue;
             }
             let time_s = returns.time_s(i);
             if let Some(shift_ps) = shift_ps(testimony, time_s, margin_s) {
-                own_ps.push(residuals_ps[i]);
-                in_band.extend(band.contains(residuals_ps[i]).then_some(rows.len()));
+                residuals_ps.push(residual_ps);
                 rows.push(testimony.leeway.model.sample(time_s, returns.flight_time_ps(i) - shift_ps));
             }
         }
-        Self { samples: rows.into_iter().collect(), residuals_ps: own_ps, in_band }
+        Self { samples: rows.into_iter().collect(), residuals_ps, density, scatter_ps }
     }
 
-    /// Each weighs as much as it is likely to be a return.
-    fn weighted(&self, track: &Track, scatter_ps: f64) -> Samples {
-        let mut samples = self.samples.clone();
-        for (scale, residual_ps) in samples.scale.iter_mut().zip(&self.residuals_ps) {
-            *scale *= track.mixture.weight(residual_ps - track.offset_ps, 1.0).sqrt() / scatter_ps;
-        }
-        samples
+    /// The probability that an event at this distance from the band's centre is one of the returns in the band.
+    fn weight(&self, residual_ps: f64) -> f64 {
+        let band = &self.density.band;
+        if residual_ps.abs() <= band.half_width { self.density.weight(band.center + residual_ps) } else { 0.0 }
     }
 
-    /// The remainder's size is chosen once, so that it and the choice of the returns cannot feed each other.
-    fn through_the_minimizing_set(&self, leeway: &mut Leeway, start: &Fit, scatter_ps: f64) -> Option<Fit> {
-        let rows = |fit: &Fit, members: &[usize]| {
+    /// The set is as large as the number of returns. The remainder's size is chosen once, so that it and the choice of the
+    /// returns cannot feed each other.
+    fn through_the_minimizing_set(&self, leeway: &mut Leeway, start: &Fit) -> Option<Fit> {
+        let weights: Vec<f64> = self.residuals_ps.iter().map(|&ps| self.weight(ps)).collect();
+        let mut likely = self.samples.clone();
+        likely.scale.iter_mut().zip(&weights).for_each(|(scale, weight)| *scale *= weight.sqrt() / self.scatter_ps);
+        let first = leeway.loosen_for(&start.condensed(&likely))?;
+        let refit = |fit: &Fit, members: &[usize]| {
             let mut rows = fit.condensed(&self.samples.select(members));
-            rows.scale.iter_mut().for_each(|scale| *scale /= scatter_ps);
-            rows
+            rows.scale.iter_mut().for_each(|scale| *scale /= self.scatter_ps);
+            leeway.prior.fit(&rows, &[])
         };
-        let first = leeway.loosen_for(&rows(start, &self.in_band))?;
-        let refit = |fit: &Fit, members: &[usize]| leeway.prior.fit(&rows(fit, members), &[]);
-        let residuals = |fit: &Fit| fit.curve.residuals(&self.samples);
-        Some(iterate_with(first, self.in_band.len(), SETTLED_SHARE, residuals, refit)?.polynomial)
+        let length = (weights.iter().sum::<f64>().round() as usize).max(1);
+        Some(iterate_with(first, length, SETTLED_SHARE, |fit| fit.curve.residuals(&self.samples), refit)?.polynomial)
+    }
+
+    /// In noise a set holds noise too, and lacks returns. So at last each event counts by its weight.
+    fn by_the_weights(&self, leeway: &Leeway, mut fit: Fit) -> Option<Fit> {
+        let step = self.density.gain().recip().clamp(1.0, LONGEST_STEP);
+        let mut residuals_ps = fit.curve.residuals(&self.samples);
+        for _ in 0..MOST_WEIGHINGS {
+            let mut rows = self.samples.clone();
+            for (k, &residual_ps) in residuals_ps.iter().enumerate() {
+                rows.value[k] += (step - 1.0) * residual_ps / rows.scale[k];
+                rows.scale[k] *= (self.weight(residual_ps) / step).sqrt() / self.scatter_ps;
+            }
+            fit = leeway.prior.fit(&fit.condensed(&rows), &[])?;
+            let before_ps = std::mem::replace(&mut residuals_ps, fit.curve.residuals(&self.samples));
+            let moved: f64 = before_ps.iter().zip(&residuals_ps).map(|(before, after)| (before - after).powi(2)).sum();
+            if moved < before_ps.len() as f64 * (SETTLED_SIGMAS * self.scatter_ps).powi(2) {
+                break;
+            }
+        }
+        Some(fit)
     }
 }
 

@@ -248,7 +248,7 @@ pub(super) fn examine(
     let estimates = (by_faults.leeway.prior.shapes.len()..).map(|place| by_faults.fit.estimate(place));
     let (disturbances, strays) =
         sorted_out(blocks, &by_faults.shifts.iter().cloned().zip(estimates).collect::<Vec<_>>(), allowance.step_ps);
-    let is_wander = by_faults.first_shift_ps.is_some_and(|ps| ps < WANDER_SIGMAS * traced.survey.band.sigma);
+    let is_wander = by_faults.first_shift_ps.is_some_and(|ps| ps < WANDER_SIGMAS * traced.density.band.sigma);
     let by_a_bend =
         (!disturbances.is_empty()).then(|| Explanation::by_a_bend(blocks, &samples, sound.clone())).flatten();
     let (Explanation { leeway, biases: faulty, fit, .. }, bend, mut disturbances, mut strays) = match by_a_bend {
@@ -266,7 +266,7 @@ pub(super) fn examine(
         .model
         .has_prediction()
         .then(|| Biases { measured: Bias::ALL.map(measured), radial_m: fit.term(Bias::Radial as usize) });
-    if traced.survey.background.level.count > 0 {
+    if traced.density.background.level.count > 0 {
         strays.extend(unchecked(blocks, &fit, traced.scatter_ps));
     }
     for gap in blocks.windows(2).map(|pair| Span::new(pair[0].span.to_s, pair[1].span.from_s)) {

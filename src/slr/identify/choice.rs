@@ -14,10 +14,10 @@ pub(crate) fn ranked(candidates: &[Candidate]) -> Vec<usize> {
     places
 }
 
-/// Satellites first, then the unsure ones and those that are set aside; the strongest first in each group.
+/// Satellites first, then the unsure ones and the instrument's; the strongest first in each group.
 pub(super) fn in_order(candidates: Vec<Candidate>) -> Vec<Candidate> {
     let mut places = ranked(&candidates);
-    places.sort_by_key(|&place| (candidates[place].is_set_aside, candidates[place].odds.origin()));
+    places.sort_by_key(|&place| candidates[place].odds.origin());
     places.into_iter().map(|place| candidates[place].clone()).collect()
 }
 
@@ -36,8 +36,7 @@ fn earliest(candidates: &[Candidate], model: &Model) -> Option<usize> {
     let main = &candidates.first()?.track;
     let offset_ps =
         |one: &Candidate| one.track.offset_from_ps(main, model, one.track.span.within(main.span).middle_s());
-    let is_pulse =
-        |one: &Candidate| one.odds.origin() == Origin::Satellite && !one.is_set_aside && one.track.runs_beside(main);
+    let is_pulse = |one: &Candidate| one.odds.origin() == Origin::Satellite && one.track.runs_beside(main);
     let pulses = (0..candidates.len()).filter(|&place| is_pulse(&candidates[place]));
     pulses.min_by(|&a, &b| offset_ps(&candidates[a]).total_cmp(&offset_ps(&candidates[b])))
 }

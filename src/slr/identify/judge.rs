@@ -1,13 +1,15 @@
 //! Weighs the evidence on each track, alone and then beside the others.
 
 use super::comb::Comb;
-use super::odds::{CAP, Odds, Origin, Term};
+use super::odds::{CAP, DECISIVE, Odds, Term};
 use super::place::{self, Place};
 use super::{motion, rate, shape};
+use crate::geodesy::time::TICKS_PER_PS;
 use crate::series::polynomial::Smooth;
 use crate::series::stats::extremes;
+use crate::slr::input::returns::Returns;
 use crate::slr::input::width::Width;
-use crate::slr::noise::background::GUARD_SIGMAS;
+use crate::slr::noise::background::{BAND_SIGMAS, GUARD_SIGMAS};
 use crate::slr::noise::gate::Gate;
 use crate::slr::predict::events::Events;
 use crate::slr::predict::model::Model;
@@ -15,6 +17,13 @@ use crate::slr::track::trace::Track;
 
 /// Events that are enough to show the gate about a track. Chosen: its drift shows in only the earliest few of them.
 const SAMPLE: usize = 8000;
+/// A sliver has less than this share of its track's returns. Chosen.
+const SLIVER_SHARE: f64 = 0.1;
+/// At the front the noise falls too steeply for the test of significance. A track there is marginal unless its chance in
+/// noise is below this power of the false alarm rate, and its place then weighs this many times more. Chosen.
+const MARGINAL_POWER: f64 = 3.0;
+/// Of one shot. Chosen beyond any timer's.
+const MOST_STOPS: usize = 16;
 
 /// A track that noise cannot explain, and what it may be.
 #[derive(Debug, Clone)]
@@ -23,8 +32,6 @@ pub(crate) struct Candidate {
     pub odds: Odds,
     /// `None` where no gate is seen.
     pub place: Option<Place>,
-    /// Whether it is taken for the instrument's, by its own odds or beside a far likelier one.
-    pub is_set_aside: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -35,6 +42,7 @@ pub(super) struct Judge<'a> {
     pub gate: Option<&'a Gate>,
     /// The delays of the station's own lines.
     pub known_lines_ns: &'a [f64],
+    pub false_alarm: f64,
 }
 
 /// A sample of the events of a track's present times, in time order.
@@ -57,7 +65,16 @@ impl Surroundings {
         let residuals_ps = track.polynomial.residuals(&events.samples.select(&places));
         let rows = places.iter().zip(residuals_ps).map(|(&place, ps)| (events.indices[place], ps - track.offset_ps));
         let (near, clear): (Vec<_>, Vec<_>) = rows.partition(|(_, ps)| ps.abs() <= GUARD_SIGMAS * track.sigma_ps);
-        let (clear, clear_ps) = clear.into_iter().unzip();
+        // A later stop of a shot that has a return may be the detector's afterpulse, which says nothing of the gate.
+        let Returns { epochs, flight_times, .. } = events.returns;
+        let follows_a_return = |&(index, ps): &(usize, f64)| {
+            let mut earlier = (0..index).rev().take(MOST_STOPS).take_while(|&other| epochs[other] == epochs[index]);
+            earlier.any(|other| {
+                let apart_ps = (flight_times[index] - flight_times[other]) as f64 / TICKS_PER_PS;
+                (ps - apart_ps).abs() <= GUARD_SIGMAS * track.sigma_ps
+            })
+        };
+        let (clear, clear_ps) = clear.into_iter().filter(|row| !follows_a_return(row)).unzip();
         Self { near_ps: near.into_iter().map(|(_, ps)| ps).collect(), clear, clear_ps }
     }
 }
@@ -65,12 +82,12 @@ impl Surroundings {
 impl Judge<'_> {
     pub fn weigh(&self, tracks: &[Track]) -> Vec<Candidate> {
         let mut candidates: Vec<Candidate> = tracks.iter().map(|track| self.weigh_alone(track)).collect();
-        for index in jumping(&candidates) {
-            candidates[index].odds = candidates[index].odds.with(Term::GateMoves, -CAP);
+        let pieces = jumping(&candidates);
+        for (index, one) in candidates.iter_mut().enumerate() {
+            one.odds.add(Term::Repeats, if pieces.contains(&index) { -CAP } else { 0.0 });
         }
-        for index in 0..candidates.len() {
-            candidates[index].is_set_aside = is_set_aside(&candidates[index], &candidates, self.events.model);
-        }
+        let rivals: Vec<f64> = candidates.iter().map(|one| rival(one, &candidates, self.events.model)).collect();
+        candidates.iter_mut().zip(rivals).for_each(|(one, ln_odds)| one.odds.add(Term::Rival, ln_odds));
         candidates
     }
 
@@ -80,8 +97,11 @@ impl Judge<'_> {
         let place = Place::new(&around.clear_ps);
         let trend_ps = &|index: usize| track.flight_time_ps(model, returns.time_s(index));
         let comb = Comb { returns, members: &track.members, noise: &around.clear, sigma_ps: track.sigma_ps, trend_ps };
+        let front = place.map_or(0.0, |place| place.front());
+        let is_marginal = track.ln_chance >= MARGINAL_POWER * self.false_alarm.ln();
         let odds = Odds::new([
-            (Term::Front, place.map_or(0.0, |place| place.front())),
+            (Term::Front, front),
+            (Term::Marginal, if is_marginal { MARGINAL_POWER * front } else { 0.0 }),
             (Term::KnownLine, place.map_or(0.0, |place| place.known_line(self.known_lines_ns))),
             (Term::GateSteps, comb.gate_steps()),
             (Term::GateMoves, self.gate.map_or(0.0, |gate| place::ends_at_a_move(track, self.events, gate))),
@@ -92,8 +112,16 @@ impl Judge<'_> {
             (Term::Rate, rate::fading(returns, track)),
             (Term::Motion, motion::orbit(track, model)),
         ]);
-        Candidate { track: track.clone(), odds, place, is_set_aside: false }
+        Candidate { track: track.clone(), odds, place }
     }
+}
+
+/// Among the many events of a thick track, some lie close to a curve of their own. They are no second track.
+pub(super) fn is_sliver(own: &Track, other: &Track, model: &Model) -> bool {
+    let is_inside = |ps: &f64| ps.abs() < BAND_SIGMAS * other.sigma_ps;
+    own.returns < SLIVER_SHARE * other.returns
+        && own.share_during(&[other]) > 0.5
+        && own.offsets_from_ps(other, model).iter().all(is_inside)
 }
 
 /// A line jumps with the gate, and so is found in pieces of one width that stand at one delay and lie on no one curve. It is
@@ -121,9 +149,24 @@ fn is_repeated(a: &Candidate, b: &Candidate) -> bool {
     delay_ps(a).zip(delay_ps(b)).is_some_and(|(a, b)| (a.0 - b.0).abs() <= a.1 + b.1) && !a.track.runs_beside(&b.track)
 }
 
-pub(super) fn is_set_aside(one: &Candidate, candidates: &[Candidate], model: &Model) -> bool {
-    let gives_way = |other: &Candidate| yields(one, other) && !may_be_a_pulse(one, &other.track, model);
-    one.odds.origin() == Origin::Instrument || candidates.iter().any(gives_way)
+/// The gate has one satellite. So where the odds decide between two tracks that cannot both be its own, those of the
+/// loser are divided by those of the winner.
+pub(super) fn rival(one: &Candidate, candidates: &[Candidate], model: &Model) -> f64 {
+    let wins = |other: &&Candidate| {
+        // Without such a sign, two crossing tracks may each be half of a satellite and half of a line.
+        let stays_behind = other.odds.of(Term::Drift) > one.odds.of(Term::Drift) && one.track.runs_beside(&other.track);
+        let is_other_source = one.odds.is_suspect() || stays_behind;
+        // A stronger track of the right width is not given up for one that has only the prior.
+        let is_sure = other.odds.is_borne_out()
+            || other.track.returns > one.track.returns
+            || one.odds.of(Term::Width) <= -DECISIVE;
+        other.odds.is_blameless()
+            && is_sure
+            && other.odds.sum - one.odds.sum > DECISIVE
+            && is_other_source
+            && !may_be_a_pulse(one, &other.track, model)
+    };
+    candidates.iter().filter(wins).map(|other| -other.odds.sum).fold(0.0, f64::min)
 }
 
 /// Of two pulses either may be the right one. A line is parallel too if the gate follows the satellite, but has its place.
@@ -131,13 +174,4 @@ fn may_be_a_pulse(Candidate { track, odds, .. }: &Candidate, satellite: &Track, 
     let [low_ps, high_ps] = extremes(track.offsets_from_ps(satellite, model));
     let is_parallel = track.runs_beside(satellite) && high_ps - low_ps < GUARD_SIGMAS * satellite.sigma_ps;
     is_parallel && track.is_as_wide_as(satellite) && !odds.is_where_lines_are()
-}
-
-fn yields(Candidate { track, odds, .. }: &Candidate, other: &Candidate) -> bool {
-    let is_better = other.odds.origin() == Origin::Satellite && other.odds.sum > odds.sum;
-    // A stronger track of the right width is not given up for one that has only the prior.
-    let is_outweighed = odds.is_too_wide() || track.returns < other.track.returns || other.odds.drifts();
-    // If the other drifts, the gate does not follow the satellite, and so standing still is evidence too.
-    let stands_still = other.odds.drifts() && odds.sum < odds.prior && track.runs_beside(&other.track);
-    is_better && (odds.is_suspect() && is_outweighed || stands_still)
 }

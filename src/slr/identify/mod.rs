@@ -24,7 +24,7 @@ use std::ops::Range;
 
 use judge::{Candidate, Judge};
 use motion::Motion;
-use odds::{Origin, Term};
+use odds::Origin;
 
 use super::edits::epoch_in;
 use super::failure::Failure;
@@ -70,7 +70,7 @@ pub(crate) struct Found {
 
 impl Found {
     pub fn chosen(&self) -> Option<&Candidate> {
-        let is_taken = |first: &&Candidate| self.is_picked || first.odds.origin() != Origin::Instrument;
+        let is_taken = |first: &&Candidate| self.is_picked || !first.odds.is_instrument();
         self.candidates.first().filter(is_taken).filter(|_| self.unmet.is_none())
     }
 
@@ -118,7 +118,13 @@ pub(crate) fn find(pass: &Pass, returns: &Returns, model: &Model, width: &Width,
     for (round, size) in SAMPLES.into_iter().enumerate() {
         let events = Events::new(returns, model, if returns.len() <= 3 * size { returns.len() } else { size });
         log::debug!("searching {} of the {} events", events.len(), returns.len());
-        let judge = Judge { events: &events, width, gate: None, known_lines_ns: &options.instrument_lines_ns };
+        let judge = Judge {
+            events: &events,
+            width,
+            gate: None,
+            known_lines_ns: &options.instrument_lines_ns,
+            false_alarm: options.false_alarm,
+        };
         let mut search = Search::new(&events, width, options.false_alarm);
         let (gate, known) = search_sample(&mut search, &judge, earlier.take());
         let is_enough = known.members >= MOST_MEMBERS || known.members >= ENOUGH_MEMBERS && known.open.is_empty();
@@ -204,16 +210,15 @@ fn search_sample(search: &mut Search, judge: &Judge, earlier: Option<Vec<Track>>
 
 fn conclude(mut search: Search, judge: &Judge, pass: &Pass, options: &Options) -> Found {
     let Judge { events, gate, .. } = *judge;
+    let all = search.catalog.tracks.clone();
+    search.catalog.tracks.retain(|own| !all.iter().any(|other| judge::is_sliver(own, other, events.model)));
     let mut candidates = choice::in_order(judge.weigh(&search.catalog.tracks));
-    if let Some(first) = candidates.first().filter(|first| first.odds.origin() != Origin::Instrument) {
+    if let Some(first) = candidates.first().filter(|first| !first.odds.is_instrument()) {
         search.catalog.add_parallel_to(&first.track);
         if search.catalog.tracks.len() > candidates.len() {
             candidates = choice::in_order(judge.weigh(&search.catalog.tracks));
         }
     }
-    // At the front the noise falls too steeply for the test of significance, so a doubtful track there must pass it by far.
-    let is_at_front = |one: &Candidate| one.odds.origin() == Origin::Unsure && one.odds.of(Term::Front) < 0.0;
-    candidates.retain(|one| !is_at_front(one) || one.track.ln_chance < 3.0 * options.false_alarm.ln());
     let settings = gate.iter().flat_map(|gate| &gate.settings);
     let mut found = Found {
         candidates,
@@ -223,7 +228,7 @@ fn conclude(mut search: Search, judge: &Judge, pass: &Pass, options: &Options) -
     };
     found.unmet = found.follow_edits(pass, judge, options).err();
     if let Some(chosen) = found.chosen() {
-        let lines = found.candidates[1..].iter().filter(|one| one.is_set_aside).map(|one| &one.track);
+        let lines = found.candidates[1..].iter().filter(|one| one.odds.is_instrument()).map(|one| &one.track);
         found.crossings = crossings::crossings(events, &chosen.track, &lines.collect::<Vec<_>>(), gate);
     }
     found

@@ -1,7 +1,7 @@
 //! The odds that a track is a satellite and not a line of the instrument, as a prior and a sum of terms.
 //!
 //! Each term is the ln of how much likelier one feature of the track is for a satellite than for a line. It is zero where
-//! the data cannot tell. Its cap is such that one term alone can hold a pass, and never refuse it.
+//! the data cannot tell. Its cap is such that one feature alone can hold a pass, and never refuse it.
 
 use std::ops::RangeInclusive;
 
@@ -13,7 +13,7 @@ use crate::slr::warning::Sign;
 /// A narrow track that noise cannot explain is a satellite at 150 to 1, until something speaks against it.
 const PRIOR: f64 = 5.0;
 /// Odds of 20 to 1 decide, either way.
-const DECISIVE: f64 = 3.0;
+pub(super) const DECISIVE: f64 = 3.0;
 /// The most that one term can weigh.
 pub(super) const CAP: f64 = PRIOR + DECISIVE;
 
@@ -29,13 +29,23 @@ pub(crate) enum Term {
     Shape,
     Rate,
     Motion,
+    Repeats,
+    Marginal,
+    Rival,
 }
 
 impl Term {
     /// A term that rests on a rough model has a narrower range.
     fn range(self) -> RangeInclusive<f64> {
         match self {
-            Self::Front | Self::KnownLine | Self::GateMoves | Self::GateSteps | Self::Motion => -CAP..=0.0,
+            Self::Front
+            | Self::KnownLine
+            | Self::GateMoves
+            | Self::GateSteps
+            | Self::Motion
+            | Self::Repeats
+            | Self::Marginal => -CAP..=0.0,
+            Self::Rival => f64::NEG_INFINITY..=0.0,
             Self::Width => -7.5..=0.0,
             Self::Shape => -3.0..=0.0,
             Self::Drift => 0.0..=4.0,
@@ -44,17 +54,17 @@ impl Term {
         }
     }
 
-    /// What it says when it speaks against a satellite. `None` for those that are too weak to decide against one.
+    /// What it says when it speaks against a satellite. `None` for those that never decide alone.
     fn sign(self) -> Option<Sign> {
         match self {
-            Self::Front => Some(Sign::AtFront),
+            Self::Front | Self::Marginal => Some(Sign::AtFront),
             Self::KnownLine => Some(Sign::KnownLine),
-            Self::GateMoves => Some(Sign::Jumps),
+            Self::GateMoves | Self::Repeats => Some(Sign::Jumps),
             Self::GateSteps => Some(Sign::Stepped),
             Self::Width => Some(Sign::WrongWidth),
             Self::Shape => Some(Sign::FlatTop),
             Self::Motion => Some(Sign::NoOrbit),
-            Self::Drift | Self::Rate => None,
+            Self::Drift | Self::Rate | Self::Rival => None,
         }
     }
 }
@@ -98,9 +108,8 @@ impl Odds {
         Self { prior: PRIOR, sum: terms.iter().fold(PRIOR, |sum, one| sum + one.ln_odds), terms }
     }
 
-    /// With one term replaced.
-    pub(super) fn with(&self, term: Term, ln_odds: f64) -> Self {
-        Self::new(self.terms.iter().map(|one| (one.term, if one.term == term { ln_odds } else { one.ln_odds })))
+    pub(super) fn add(&mut self, term: Term, ln_odds: f64) {
+        *self = Self::new(self.terms.iter().map(|one| (one.term, one.ln_odds)).chain([(term, ln_odds)]));
     }
 
     /// A curve through pieces of several lines drifts and fades too, so those terms cannot clear a suspect track.
@@ -110,6 +119,15 @@ impl Odds {
             sum if sum < -DECISIVE => Origin::Instrument,
             _ => Origin::Unsure,
         }
+    }
+
+    pub fn is_instrument(&self) -> bool {
+        self.origin() == Origin::Instrument
+    }
+
+    /// Whether no term speaks against a satellite more than a steady return rate does.
+    pub(super) fn is_blameless(&self) -> bool {
+        self.terms.iter().all(|one| one.ln_odds >= *Term::Rate.range().start())
     }
 
     /// Whether the terms speak for a satellite, and not only the prior.
@@ -122,12 +140,8 @@ impl Odds {
         self.terms.iter().any(|one| one.ln_odds <= -DECISIVE)
     }
 
-    pub(super) fn of(&self, term: Term) -> f64 {
+    pub fn of(&self, term: Term) -> f64 {
         self.terms.iter().find(|one| one.term == term).map_or(0.0, |one| one.ln_odds)
-    }
-
-    pub(super) fn is_too_wide(&self) -> bool {
-        self.of(Term::Width) <= -DECISIVE
     }
 
     pub(super) fn is_where_lines_are(&self) -> bool {
@@ -137,11 +151,6 @@ impl Odds {
     /// Whether it would be a satellite but for its width.
     pub fn is_only_too_wide(&self) -> bool {
         self.sum - self.of(Term::Width) >= DECISIVE
-    }
-
-    /// Whether the track is seen to leave the gate's curve. One that fades too needs to show less of that.
-    pub fn drifts(&self) -> bool {
-        self.of(Term::Drift) > 0.0 && self.of(Term::Drift) + self.of(Term::Rate).max(0.0) >= DECISIVE
     }
 
     /// What speaks most against a satellite.

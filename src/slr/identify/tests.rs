@@ -1,7 +1,7 @@
 //! Each term on a line and on a satellite, both made by the simulator.
 
 use super::find;
-use super::judge::{Candidate, is_set_aside};
+use super::judge::{Candidate, rival};
 use super::odds::{Odds, Origin, Term};
 use crate::slr::Options;
 use crate::slr::simulate::{FalseLine, Scenario};
@@ -66,7 +66,7 @@ fn a_line_has_the_comb_of_the_gates_steps_and_a_satellite_has_none() {
 
 #[test]
 fn a_satellite_drifts_through_the_gate_and_a_line_does_not() {
-    assert!(best(day()).drifts());
+    assert!(best(day()).of(Term::Drift) >= 3.0);
     assert_eq!(best(line_at(40.0)).of(Term::Drift), 0.0);
 }
 
@@ -105,7 +105,7 @@ fn the_satellite_is_chosen_beside_a_stronger_line() {
         let scenario = Scenario { false_line: Some(FalseLine { delay_ns, rate: 0.02 }), gate_step_ps, ..day() };
         let found = candidates(scenario, &Options::default());
         let [satellite, line] = &found[..] else { panic!("{} candidates", found.len()) };
-        assert!(satellite.odds.drifts() && line.is_set_aside, "{} {}", satellite.odds, line.odds);
+        assert!(satellite.odds.of(Term::Drift) > 0.0 && line.odds.is_instrument(), "{} {}", satellite.odds, line.odds);
         assert!((line.place.unwrap().delay_ps / 1e3 - delay_ns).abs() < 1.0);
     }
 }
@@ -117,7 +117,7 @@ fn a_parallel_track_gives_way_only_where_lines_are() {
         for (term, gives_way) in [(Term::Front, true), (Term::KnownLine, true), (Term::GateMoves, false)] {
             let track = Track { offset_ps: -5000.0, ..main.track.clone() };
             let other = Candidate { track, odds: Odds::new([(term, -5.0)]), ..main.clone() };
-            assert_eq!(is_set_aside(&other, std::slice::from_ref(&main), events.model), gives_way, "{term}");
+            assert_eq!(rival(&other, std::slice::from_ref(&main), events.model) < 0.0, gives_way, "{term}");
         }
     });
 }

@@ -61,5 +61,7 @@ pub(crate) fn prepare<'a>(pass: &Cow<'a, Pass>, id: &str, options: &Options) -> 
         0 => Some(Failure::NoUsableFlightTime),
         flagged => Some(Failure::AllFlagged { returns: flagged }),
     };
+    // A channel that has only noise need not have a calibration.
+    returns.flagged_noise.take_if(|flagged| calibration::apply(pass, flagged).is_err());
     Input { returns, wavelength_nm, failure }
 }

@@ -32,10 +32,17 @@ impl Omission {
             Some(Self::FireOnly)
         } else if is_flagged_noise(channel, options) {
             Some(Self::FlaggedNoise)
-        } else if excluded.iter().any(|epochs| epochs.contains(&ranges.epochs[place])) {
+        } else {
+            Self::of_range(ranges, place, excluded)
+        }
+    }
+
+    /// The same whatever its flag says.
+    fn of_range(ranges: &Ranges, place: usize, excluded: &[Range<i64>]) -> Option<Self> {
+        if excluded.iter().any(|epochs| epochs.contains(&ranges.epochs[place])) {
             Some(Self::Excluded)
         } else {
-            (!PLAUSIBLE_TICKS.contains(&flight_time)).then_some(Self::Implausible)
+            (!PLAUSIBLE_TICKS.contains(&ranges.flight_times[place])).then_some(Self::Implausible)
         }
     }
 }
@@ -67,6 +74,8 @@ pub(crate) struct Returns<'a> {
     /// Each return's place among the pass's range records; `None` where they are the same.
     places: Option<Vec<u32>>,
     pub left_out: LeftOut,
+    /// The events that the station flagged as noise, if there are any.
+    pub flagged_noise: Option<Box<Returns<'a>>>,
     /// The records that they come from.
     ranges: Option<Cow<'a, Ranges>>,
 }
@@ -87,17 +96,21 @@ impl<'a> Returns<'a> {
         }
         let our_tags: Vec<bool> = ranges.channels.iter().map(is_ours).collect();
         let mut left_out = LeftOut::default();
-        let mut places = Vec::new();
+        let (mut places, mut flagged) = (Vec::new(), Vec::new());
         for place in (0..ranges.tags.len()).filter(|&place| our_tags[usize::from(ranges.tags[place])]) {
             match Omission::of(ranges, place, &excluded, options) {
                 Some(Omission::FireOnly) => left_out.fire_only += 1,
-                Some(Omission::FlaggedNoise) => left_out.flagged_noise += 1,
+                Some(Omission::FlaggedNoise) => {
+                    left_out.flagged_noise += 1;
+                    flagged.extend(Omission::of_range(ranges, place, &excluded).is_none().then_some(place as u32));
+                }
                 Some(Omission::Implausible) => left_out.implausible += 1,
                 Some(Omission::Excluded) => left_out.excluded += 1,
                 None => places.push(place as u32),
             }
         }
-        Self { left_out, ..none }.with_records(pass, places)
+        let flagged_noise = (!flagged.is_empty()).then(|| Box::new(none.clone().with_records(pass, flagged)));
+        Self { left_out, flagged_noise, ..none }.with_records(pass, places)
     }
 
     /// Takes these range records, in time order and each once.
@@ -126,10 +139,11 @@ impl<'a> Returns<'a> {
     }
 
     pub fn into_owned(self) -> Returns<'static> {
-        let Self { configuration, event, epochs, flight_times, places, left_out, ranges } = self;
+        let Self { configuration, event, epochs, flight_times, places, left_out, flagged_noise, ranges } = self;
+        let flagged_noise = flagged_noise.map(|flagged| Box::new(flagged.into_owned()));
         let [epochs, flight_times] = [epochs, flight_times].map(|column| Cow::Owned(column.into_owned()));
         let ranges = ranges.map(|ranges| Cow::Owned(ranges.into_owned()));
-        Returns { configuration, event, epochs, flight_times, places, left_out, ranges }
+        Returns { configuration, event, epochs, flight_times, places, left_out, flagged_noise, ranges }
     }
 
     pub fn len(&self) -> usize {

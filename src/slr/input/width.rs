@@ -11,6 +11,7 @@ use crate::slr::tables;
 /// The most that a pass may have of the calibration's RMS and of the target's depth, before they are added in squares.
 const CALIBRATION_FACTOR: f64 = 3.0;
 const DEPTH_FACTOR: f64 = 2.0;
+const USUAL_CALIBRATION_FACTOR: f64 = 1.5;
 /// The least that a pass may have of the calibration's RMS.
 const NARROWEST_SHARE: f64 = 0.25;
 
@@ -54,7 +55,7 @@ impl Width {
     pub fn expected(pass: &Pass, id: &str, options: &Options) -> Self {
         let calibration_ps = calibration_shape(pass, id).map(|shape| shape.rms);
         let system_ps = CALIBRATION_FACTOR * calibration_ps.unwrap_or(UNKNOWN_CALIBRATION_PS);
-        let depth_ps = tables::depth_ps(&pass.target);
+        let depth_ps = options.target_depth_ps.unwrap_or_else(|| tables::depth_ps(&pass.target));
         Self {
             calibration_ps,
             narrowest_ps: NARROWEST_SHARE * calibration_ps.unwrap_or(0.0),
@@ -72,6 +73,16 @@ impl Width {
     pub fn scatter_ps(&self, rms_ps: f64, freedom: f64) -> f64 {
         let expected_ps = self.calibration_ps.unwrap_or(0.0).hypot(USUAL_DEPTH_SHARE * self.depth_ps).max(rms_ps);
         ((freedom * rms_ps.powi(2) + EXPECTED_WEIGHT * expected_ps.powi(2)) / (freedom + EXPECTED_WEIGHT)).sqrt()
+    }
+
+    /// Few passes are wider than this.
+    pub fn usual_ps(&self) -> f64 {
+        (USUAL_CALIBRATION_FACTOR * self.calibration_ps.unwrap_or(UNKNOWN_CALIBRATION_PS)).hypot(self.depth_ps)
+    }
+
+    /// The widest that a track with steep sides can be. Only a deep target's own shape has such sides.
+    pub fn box_ps(&self) -> f64 {
+        Self { depth_ps: if self.depth_ps > tables::SHALLOW_PS { self.depth_ps } else { 0.0 }, ..*self }.usual_ps()
     }
 
     /// Two peaks that are closer together may both be the target's.

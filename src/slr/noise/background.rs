@@ -3,7 +3,7 @@
 //! All functions take residuals in picoseconds; NaN stands for an event where the trend is not known.
 
 use super::level::{CELLS, Level, SELDOM};
-use crate::series::stats::{extremes, gather, ln_binomial_tail, quantile};
+use crate::series::stats::{extremes, gather, quantile};
 
 /// The band in which a track's returns are counted, in sigma on each side.
 pub(crate) const BAND_SIGMAS: f64 = 3.0;
@@ -18,13 +18,26 @@ const ENOUGH_EVENTS: f64 = 50.0;
 const UNSEEN_REACH_PS: f64 = 50_000.0;
 /// A stored strip wanders about the track, so only this share of it is sure to be filled.
 const FILLED_SHARE: f64 = 0.8;
+/// A recording ends abruptly if its last part of this many sigma holds this many events. Derived: a Gaussian's tail does so
+/// in one case of twenty.
+const BRINK_SIGMAS: f64 = 0.2;
+const BRINK_EVENTS: usize = 6;
+/// One return in 5,000 lies beyond this many sigma.
+const TAILS_SIGMAS: f64 = 3.7;
+/// Clumps are sought among this many events of a flank, and among this many that follow each. Chosen.
+const CLUMP_SAMPLE: usize = 1000;
+const CLUMP_EVENTS: usize = 24;
+/// The pairs that show what chance gives are this many times as far apart as the close ones. Chosen beyond a filter's window.
+const FAR_CLOSE: f64 = 6.0;
+/// Only what exceeds chance by this many sigma counts. Chosen.
+const CLUMP_SIGMAS: f64 = 3.0;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Background {
     pub center_ps: f64,
     sigma_ps: f64,
     /// Where the flanks begin and end, on both sides of the centre.
-    inner_ps: f64,
+    pub inner_ps: f64,
     outer_ps: f64,
     /// How far from the centre events could have been recorded.
     pub reach_ps: f64,
@@ -72,32 +85,64 @@ impl Background {
         }
     }
 
+    /// If the recording ends before the flanks begin, its two ends are the flanks. A track's tails thin out to their last event,
+    /// and noise does not.
+    pub fn or_at_the_ends(self, residuals: &[f64]) -> Self {
+        let ends_ps = extremes(residuals.iter().copied());
+        let [brink_ps, tails_ps] = [BRINK_SIGMAS, TAILS_SIGMAS].map(|sigmas| sigmas * self.sigma_ps);
+        let is_abrupt = |end_ps: f64| band_count(residuals, end_ps, brink_ps) >= BRINK_EVENTS;
+        let is_narrow = (tails_ps + brink_ps..=self.inner_ps + brink_ps).contains(&self.nearer_ps(ends_ps));
+        if is_narrow && ends_ps.into_iter().all(is_abrupt) { self.up_to_the_ends(residuals) } else { self }
+    }
+
+    fn nearer_ps(&self, [first_ps, last_ps]: [f64; 2]) -> f64 {
+        (self.center_ps - first_ps).min(last_ps - self.center_ps)
+    }
+
+    /// For a strip that is known to be filled with noise.
+    pub fn up_to_the_ends(self, residuals: &[f64]) -> Self {
+        let outer_ps = self.nearer_ps(extremes(residuals.iter().copied()));
+        let inner_ps = (TAILS_SIGMAS * self.sigma_ps).min(FILLED_SHARE * outer_ps);
+        let level = Level { imbalance: 0.0, ..self.level.with(0, 2.0 * (outer_ps - inner_ps)) };
+        Self { inner_ps, outer_ps, reach_ps: outer_ps, level, ..self }.among(residuals)
+    }
+
     /// The noise among some of the events, which may be too few to show how far the recording reaches.
     pub fn among(&self, residuals: &[f64]) -> Self {
+        if self.inner_ps < GUARD_SIGMAS * self.sigma_ps {
+            let gross_count = self.flank_count(residuals);
+            return Self { level: self.level.with(gross_count, self.level.width_ps), gross_count, ..*self };
+        }
         Self::within(residuals, self.center_ps, self.sigma_ps, self.reach_ps)
     }
 
-    /// For a few returns, which a thick line on the track could make. Where noise is sparse the flanks are wide, and such
-    /// a line is lost in them. So their nearest parts count instead, if chance seldom makes those so much denser.
-    pub fn wary(residuals: &[f64], center_ps: f64, sigma_ps: f64, reach_ps: f64) -> Self {
-        // So few returns have no tails to speak of, and in a narrow strip the flanks can move in as far as the band.
-        let band_ps = BAND_SIGMAS * sigma_ps;
-        let sigma_ps = ((reach_ps - band_ps).max(band_ps) / GUARD_SIGMAS).min(sigma_ps);
-        let wide = Self::within(residuals, center_ps, sigma_ps, reach_ps);
-        let near = Self::within(residuals, center_ps, sigma_ps, wide.reach_ps.min(FLANK_SIGMAS * sigma_ps));
-        if wide.level.ln_chance(near.level.count, near.level.width_ps) < SELDOM.ln() { near } else { wide }
-    }
-
-    /// The noise of a strip that ends before the flanks begin, if these events of the times with few returns show one.
-    /// It looks like the track's own tails, but those grow with the returns, and so have the same share of `all` events.
-    pub fn among_the_tails(&self, lulls: &[f64], all: &[f64]) -> Option<Self> {
-        let [band_ps, guard_ps] = [BAND_SIGMAS, GUARD_SIGMAS].map(|sigmas| sigmas * self.sigma_ps);
-        let counts = |events| [band_ps, -1.0].map(|from_ps| count_between(events, self.center_ps, from_ps, guard_ps));
-        let [[in_tails, near], [all_in_tails, all_near]] = [lulls, all].map(counts);
-        let known_noise = self.level.density() * 2.0 * (guard_ps - band_ps);
-        let share = (all_in_tails + 1) as f64 / (all_near + 2) as f64 + known_noise / near.max(1) as f64;
-        let is_more = ln_binomial_tail(in_tails, near, share) < SELDOM.ln();
-        is_more.then(|| Self::wary(lulls, self.center_ps, self.sigma_ps, self.reach_ps.min(guard_ps)))
+    /// The variance of a count of noise over its mean, from events in time order. A station's filter stores an event only if others
+    /// came just before it at nearly the same range. So a noise event then has more close neighbours than further ones.
+    pub fn clumping(&self, residuals: &[f64]) -> f64 {
+        let close_ps = BAND_SIGMAS * self.sigma_ps;
+        let of_side = |side: f64| {
+            let is_beside = |ps: &&f64| (self.inner_ps..self.reach_ps).contains(&(side * (**ps - self.center_ps)));
+            let beside: Vec<f64> = residuals.iter().filter(is_beside).take(CLUMP_SAMPLE).copied().collect();
+            let [mut close, mut further, mut later] = [0.0f64; 3];
+            for (i, own_ps) in beside.iter().enumerate() {
+                let far_in_time = (0..CLUMP_EVENTS).map(|k| beside[(i + k + beside.len() / 2) % beside.len()]);
+                later += far_in_time.filter(|ps| (ps - own_ps).abs() < close_ps).count() as f64;
+                for distance_ps in beside[i + 1..].iter().take(CLUMP_EVENTS).map(|ps| (ps - own_ps).abs()) {
+                    close += f64::from(distance_ps < close_ps);
+                    further += f64::from(((FAR_CLOSE - 1.0) * close_ps..FAR_CLOSE * close_ps).contains(&distance_ps));
+                }
+            }
+            // The edges of the flank leave fewer pairs at a distance.
+            let room_ps = self.reach_ps - self.inner_ps;
+            let by_chance = further * (room_ps - close_ps / 2.0) / (room_ps - (FAR_CLOSE - 0.5) * close_ps);
+            // Another track is close to itself at all times.
+            let by_chance = by_chance.max(later);
+            let excess = close - by_chance - CLUMP_SIGMAS * (close + by_chance).sqrt();
+            let is_measured = beside.len() >= 2 * CLUMP_EVENTS && room_ps > 2.0 * FAR_CLOSE * close_ps;
+            is_measured.then(|| 1.0 + 2.0 * excess.max(0.0) / beside.len() as f64)
+        };
+        // Another track lies on one side only.
+        [-1.0, 1.0].into_iter().filter_map(of_side).reduce(f64::min).unwrap_or(1.0)
     }
 
     /// How far from a track the events are needed to measure noise of about this density, with some to spare.
@@ -105,19 +150,13 @@ impl Background {
         (4.0 * ENOUGH_EVENTS / density).min(UNSEEN_REACH_PS).max(FLANK_SIGMAS * sigma_ps)
     }
 
-    /// The share by which the density grows in a picosecond. A detector that stops at its first photon makes it fall.
-    pub fn tilt(&self) -> f64 {
-        2.0 * self.level.imbalance / (self.inner_ps + self.outer_ps)
+    /// The density at a residual over that at the centre. A detector that stops at its first photon makes it fall.
+    pub fn tilted(&self, residual_ps: f64) -> f64 {
+        1.0 + 2.0 * self.level.imbalance * (residual_ps - self.center_ps) / (self.inner_ps + self.outer_ps)
     }
 
     pub fn flank_count(&self, residuals: &[f64]) -> usize {
         count_between(residuals, self.center_ps, self.inner_ps, self.outer_ps)
-    }
-
-    /// The noise in one part of a pass, from each part's count in the flanks.
-    pub fn mean_level(&self, in_flanks: impl ExactSizeIterator<Item = usize>) -> Level {
-        let width_ps = in_flanks.len() as f64 * self.flanks_ps();
-        Level { count: in_flanks.sum(), width_ps, imbalance: 0.0, roughness: 1.0 }
     }
 
     /// The width of both flanks, less what lies outside the gate.

@@ -25,7 +25,7 @@ pub(crate) struct Level {
     /// The later flank's density less the earlier one's, over their sum. It is 0 where only one of them counts.
     pub imbalance: f64,
     /// Above 1 if the cells differ by far more than counting explains, as in a detector's ringing.
-    pub(super) roughness: f64,
+    pub roughness: f64,
 }
 
 impl Level {
@@ -53,6 +53,11 @@ impl Level {
         // So few steps give their scatter only to a factor of two. A ripple is no deeper than the level, so more is a track.
         let roughness = (robust_sigma(cells.windows(2).map(step_sigmas)) / 2.0).powi(2).clamp(1.0, 1.0 + 2.0 * typical);
         Self { count: ordinary().sum(), width_ps: ordinary().count() as f64 * cell_ps, imbalance: 0.0, roughness }
+    }
+
+    /// As rough and as tilted, but from another count.
+    pub fn with(&self, count: usize, width_ps: f64) -> Self {
+        Self { count, width_ps, ..*self }
     }
 
     /// Events for each picosecond.

@@ -74,13 +74,6 @@ fn a_stored_strip_has_its_own_level_and_reach() {
 }
 
 #[test]
-fn a_wary_estimate_has_the_level_of_a_strip_that_ends_before_the_usual_flanks_begin() {
-    let strip = &residuals(1000, |_| [-240.0, 240.0])[1950..];
-    let found = Background::wary(strip, 0.0, SIGMA_PS, 6.0 * SIGMA_PS).level.density();
-    assert!((found * 480.0 / 1000.0 - 1.0).abs() < 0.15, "{found}");
-}
-
-#[test]
 fn without_noise_the_level_is_zero() {
     assert_eq!(Background::measure(&residuals(0, |_| [0.0, 1.0]), 0.0, SIGMA_PS).level.count, 0);
 }
@@ -92,17 +85,4 @@ fn the_mixture_gives_the_returns_and_their_width() {
     let fitted = on_bench(day(), |bench| Mixture::fit(&all, 1.2 * SIGMA_PS, &background, bench.width));
     assert!((fitted.sigma_ps - SIGMA_PS).abs() < 3.0 && (fitted.returns - 2000.0).abs() < 100.0, "{fitted:?}");
     assert!((Mixture::in_window(&all, SIGMA_PS, 10e3, 0.2).returns - 2000.0).abs() < 100.0);
-}
-
-#[test]
-fn a_wary_estimate_sees_a_thick_line_on_the_track_and_leaves_even_noise_as_it_is() {
-    let densities = |residuals_ps: &[f64]| {
-        [Background::within, Background::wary].map(|of| of(residuals_ps, 0.0, SIGMA_PS, f64::INFINITY).level.density())
-    };
-    let even_ps = residuals(60, |_| [-50e3, 50e3]);
-    let [plain, wary] = densities(&even_ps);
-    assert_eq!(wary, plain);
-    let [plain, wary] = densities(&[even_ps, residuals(18, |_| [-1500.0, 1500.0])].concat());
-    let on_the_line = 60.0 / 100e3 + 18.0 / 3000.0;
-    assert!(plain < on_the_line / 4.0 && (wary / on_the_line - 1.0).abs() < 0.3, "{plain} {wary}");
 }

@@ -7,6 +7,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
 use super::screening::Kept;
+use crate::slr::fit::recorded::Recorded;
 use crate::slr::noise::background::Background;
 
 /// Crowding is judged on runs of this many times the root of the kept events. Chosen: as a bin fills, a run gets both
@@ -18,14 +19,14 @@ const OF_THE_BEST: f64 = FRAC_1_SQRT_2;
 /// A bin's events at the times of presence, among all those of the pass.
 pub(super) struct Choice<'a> {
     pub epochs: &'a [i64],
-    pub residuals_ps: &'a [f64],
+    pub recorded: &'a Recorded,
     pub stretches: &'a [Range<usize>],
     pub kept: &'a Kept,
 }
 
 impl Choice<'_> {
     pub fn nearest(&self, epoch: i64) -> Option<usize> {
-        let is_kept = |i: &usize| self.kept.contains(self.residuals_ps[*i]);
+        let is_kept = |i: &usize| self.kept.contains(self.recorded.residuals_ps[*i]);
         let split = self.epochs.partition_point(|&other| other < epoch);
         let stretches = || self.stretches.iter();
         let before = stretches().rev().find_map(|stretch| (stretch.start..stretch.end.min(split)).rfind(is_kept));
@@ -56,8 +57,8 @@ impl Choice<'_> {
         let mut in_flanks = 0;
         for stretch in self.stretches {
             let mut counted = stretch.start;
-            self.kept.for_each(self.residuals_ps, std::slice::from_ref(stretch), |i| {
-                in_flanks += background.flank_count(&self.residuals_ps[counted..i]);
+            self.kept.for_each(&self.recorded.residuals_ps, std::slice::from_ref(stretch), |i| {
+                in_flanks += background.flank_count(&self.recorded.all_ps()[self.recorded.during(&(counted..i + 1))]);
                 counted = i;
                 indices.push(i);
                 flanks_before.push(in_flanks);

@@ -5,5 +5,3 @@ pub(crate) mod flatness;
 pub(crate) mod normal_points;
 pub(crate) mod rules;
 pub(crate) mod screening;
-mod signal;
-mod significance;

@@ -7,12 +7,11 @@ use rayon::prelude::*;
 use super::epoch::Choice;
 use super::rules::{Rules, bin_of};
 use super::screening::Kept;
-use super::signal::{Net, Signal};
-use super::significance::{Content, Evidence, MANY_RETURNS, Test};
 use crate::format::crd::{NormalRecord, Pass};
 use crate::geodesy::time::{TICKS_PER_PS, seconds, ticks};
 use crate::series::stats::{Distribution, Shape, Sums, median};
 use crate::slr::failure::Failure;
+use crate::slr::fit::part::{Net, Part};
 use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::Returns;
 use crate::slr::span::Span;
@@ -23,6 +22,12 @@ const DECIMALS_SAMPLE: usize = 20;
 const EVENTS_IN_A_TASK: usize = 50_000;
 /// Keeps the drift of returns that share one epoch finite.
 const LEAST_TIME_SPREAD_S: f64 = 1e-9;
+/// With this many returns the few that the trend was free to pass through no longer matter. Chosen.
+const MANY_RETURNS: usize = 100;
+/// The trend is free to pass through a return if it lacks less than this share of a term for it. Chosen.
+const NEARLY_FREE: f64 = 0.25;
+/// An event with this weight may give a point its epoch without more proof. Chosen.
+const SURE_WEIGHT: f64 = 0.95;
 /// In a standard error, the pass's scatter counts as this many of a bin's returns. Chosen: a handful tells theirs too badly.
 const PASS_WEIGHT: f64 = 10.0;
 /// A point is left out if its error is this many times the pass's median, and it is worth less than this share of the
@@ -50,9 +55,12 @@ pub(crate) struct Bin {
     pub span: Span,
     /// The bin's events at the times of presence.
     pub stretches: Vec<Range<usize>>,
+    /// Its figures are of all the kept events, as the CRD manual defines them.
     pub record: NormalRecord,
     /// Of the kept returns, without the noise among them.
     pub shape: Shape,
+    /// Their RMS, with the trend's freedom counted; the pass's for a single return.
+    pub rms_ps: f64,
     /// How many of the kept returns are noise, by estimate.
     pub noise: f64,
     /// How many returns, without noise and about a known trend, would give as sure a point.
@@ -70,6 +78,8 @@ pub(crate) struct Binned {
     pub shape: Shape,
     /// Their RMS, with the trend's freedom counted.
     pub rms_ps: f64,
+    /// Of all the kept events of the normal points.
+    pub kept_shape: Shape,
 }
 
 impl Binned {
@@ -100,8 +110,8 @@ struct Place {
 fn places(pass: &Pass, returns: &Returns, trend: &Trend, rules: &Rules) -> Vec<Place> {
     let first_from = |from: i64| returns.epochs.partition_point(|&epoch| epoch < from);
     let mut places = Vec::new();
-    let mut next = trend.present.first().map_or(0, |stretch| stretch.start);
-    while trend.present.last().is_some_and(|last| next < last.end) {
+    let mut next = trend.density.present.first().map_or(0, |stretch| stretch.start);
+    while trend.density.present.last().is_some_and(|last| next < last.end) {
         let epoch = returns.epochs[next];
         let epochs =
             if rules.is_session { epoch..epoch + ticks(rules.bin_s) } else { bin_of(pass, epoch, rules.bin_s) };
@@ -114,27 +124,31 @@ fn places(pass: &Pass, returns: &Returns, trend: &Trend, rules: &Rules) -> Vec<P
 
 pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, rules: &Rules) -> Binned {
     let places = places(pass, returns, trend, rules);
-    let test = Test::new(trend, kept, places.iter().map(|place| place.events.clone()).collect());
-    let binner = Binner { returns, trend, kept, rules, test, fire_rate_hz: pass.fire_rate_hz(&returns.configuration) };
+    let fire_rate_hz = pass.fire_rate_hz(&returns.configuration);
+    let binner = Binner { returns, trend, kept, rules, bins: places.len(), fire_rate_hz };
     let at_once = EVENTS_IN_A_TASK * places.len() / returns.len() + 1;
     let drafts: Vec<Draft> = places.par_iter().with_min_len(at_once).filter_map(|place| binner.draft(place)).collect();
-    let refusal = |Draft { events, evidence, .. }: &Draft| match events.count() as usize {
+    let refusal = |draft: &Draft| match draft.events.count() as usize {
         count if count < rules.min_returns => Some(Refusal::TooFew),
-        _ if evidence.is_significant => None,
-        _ => Some(Refusal::Noise),
+        _ => (!draft.is_above_the_noise).then_some(Refusal::Noise),
     };
-    let accepted = || drafts.iter().filter(|draft| refusal(draft).is_none());
-    let mut all = Distribution::new(kept.low_ps, kept.high_ps);
-    accepted().for_each(|draft| all.merge(&draft.events));
-    let noise = accepted().map(|draft| draft.evidence.noise).sum();
-    let signal = Signal::new(&all, noise, trend.background.tilt(), trend.band.sigma);
-    let rms_ps = signal.shape.rms * trend.freedom_factor;
+    let shape_of = |parts: &mut dyn Iterator<Item = &Distribution>| {
+        let mut all = Distribution::new(kept.low_ps, kept.high_ps);
+        parts.for_each(|part| all.merge(part));
+        all.shape()
+    };
+    let shape = shape_of(&mut drafts.iter().filter(|draft| refusal(draft).is_none()).map(|draft| &draft.net.returns));
+    let rms_ps = shape.rms * trend.freedom_factor;
     let scatter_ps = trend.width.scatter_ps(rms_ps, trend.freedom);
-
-    let bin = |draft: &Draft| Bin { refusal: refusal(draft), ..binner.bin(draft, &signal, scatter_ps) };
-    let mut bins: Vec<Bin> = drafts.iter().map(bin).collect();
-    bins.iter_mut().filter(|bin| bin.record.returns == 1).for_each(|bin| bin.record.rms_ps = Some(rms_ps));
+    let mut bins: Vec<Bin> =
+        drafts.iter().map(|draft| Bin { refusal: refusal(draft), ..binner.bin(draft, scatter_ps) }).collect();
     leave_out_unsure(&mut bins, rules);
+    let kept_shape = shape_of(
+        &mut drafts.iter().zip(&bins).filter(|(_, bin)| bin.refusal.is_none()).map(|(draft, _)| &draft.events),
+    );
+    for bin in bins.iter_mut().filter(|bin| bin.record.returns == 1) {
+        (bin.record.rms_ps, bin.rms_ps) = (Some(kept_shape.rms), rms_ps);
+    }
     for Bin { record, noise, standard_error_ps, refusal, .. } in &bins {
         log::debug!(
             "bin at {}: {} returns, about {noise:.1} of them noise, error {standard_error_ps:.1} ps; refusal: {refusal:?}",
@@ -142,7 +156,7 @@ pub(crate) fn form(pass: &Pass, returns: &Returns, trend: &Trend, kept: &Kept, r
             record.returns,
         );
     }
-    Binned { bins, shape: signal.shape, rms_ps }
+    Binned { bins, shape, rms_ps, kept_shape }
 }
 
 /// The RMS of two sets, from each one's RMS and weight.
@@ -170,7 +184,8 @@ struct Draft<'a> {
     nearest: usize,
     drift: Drift,
     freedom: Freedom,
-    evidence: Evidence,
+    net: Net,
+    is_above_the_noise: bool,
 }
 
 /// What the trend's freedom does to a bin. It is nothing where returns are many.
@@ -207,7 +222,8 @@ struct Binner<'a> {
     trend: &'a Trend,
     kept: &'a Kept,
     rules: &'a Rules,
-    test: Test<'a>,
+    /// How many bins have an event.
+    bins: usize,
     fire_rate_hz: Option<f64>,
 }
 
@@ -218,17 +234,31 @@ impl Binner<'_> {
         let count = Some(moments.times.count as usize).filter(|&count| count > 0)?;
         let nearest = self.nearest(&stretches, place.epochs.start + ticks(moments.times.mean()))?;
         let freedom = if count < MANY_RETURNS { self.freedom(&stretches, nearest) } else { Freedom::default() };
-        let content =
-            Content { events: place.events.clone(), stretches: &stretches, count, leverage: freedom.leverage };
-        let evidence = self.test.weigh(&content, self.rules.false_alarm);
+        let Trend { density, recorded, .. } = self.trend;
+        let part = density.part(recorded, &stretches, self.bins);
+        let whole = || density.part(recorded, std::slice::from_ref(&place.events), self.bins);
+        // Returns that the trend was free to pass through prove nothing.
+        let proving = count.saturating_sub((freedom.leverage + NEARLY_FREE) as usize);
+        let holds_returns = |part: &Part, ln_trials: f64| {
+            part.is_quiet && (proving > 0 || count == place.events.len())
+                || part.ln_ratio * proving as f64 / count as f64 >= ln_trials - self.rules.false_alarm.ln()
+        };
+        // Having chosen the ends of the stretches counts as trials.
+        let ends = stretches
+            .iter()
+            .flat_map(|own| [own.start, own.end])
+            .filter(|&end| end > place.events.start && end < place.events.end);
+        let ln_trials = ends.count() as f64 * (count as f64).ln();
+        let is_above_the_noise = !part.is_quiet && holds_returns(&part, ln_trials) || holds_returns(&whole(), 0.0);
+        let net = part.net(&moments.residuals, [self.kept.low_ps, self.kept.high_ps]);
         let drift = moments.drift(&moments.residuals.shape());
-        Some(Draft { place, stretches, events: moments.residuals, nearest, drift, freedom, evidence })
+        Some(Draft { place, stretches, events: moments.residuals, nearest, drift, freedom, net, is_above_the_noise })
     }
 
     /// `scatter_ps` is that of the pass's single returns.
-    fn bin(&self, draft: &Draft, signal: &Signal, scatter_ps: f64) -> Bin {
-        let Draft { place, nearest, drift, evidence: Evidence { noise, .. }, .. } = *draft;
-        let Net { shape, worth } = signal.in_bin(&draft.events, noise);
+    fn bin(&self, draft: &Draft, scatter_ps: f64) -> Bin {
+        let Draft { place, nearest, drift, net: Net { shape, noise, worth, .. }, .. } = *draft;
+        let kept_shape = draft.events.shape();
         let count = draft.events.count();
         // The ILRS's RMS leaves a bin its mean. Where the trend has spent two terms or more, they are given back.
         let freedom = (count - Some(draft.freedom.leverage).filter(|&terms| terms >= 2.0).unwrap_or(1.0)).max(1.0);
@@ -243,10 +273,10 @@ impl Binner<'_> {
             event: self.returns.event,
             window_s: bin_s,
             returns: count as usize,
-            rms_ps: Some(rms_ps),
-            skew: shape.skew,
-            kurtosis: shape.kurtosis,
-            peak_minus_mean_ps: shape.peak_minus_mean,
+            rms_ps: Some(kept_shape.rms),
+            skew: kept_shape.skew,
+            kurtosis: kept_shape.kurtosis,
+            peak_minus_mean_ps: kept_shape.peak_minus_mean,
             return_rate_percent: self.fire_rate_hz.map(|hz| (100.0 * (count - noise) / (bin_s * hz)).min(100.0)),
             signal_to_noise: (noise > 0.0).then(|| (count - noise) / noise),
         };
@@ -257,6 +287,7 @@ impl Binner<'_> {
             stretches: draft.stretches.clone(),
             record,
             shape,
+            rms_ps,
             noise,
             worth,
             standard_error_ps,
@@ -267,7 +298,7 @@ impl Binner<'_> {
 
     fn freedom(&self, stretches: &[Range<usize>], nearest: usize) -> Freedom {
         let mut indices = Vec::new();
-        self.kept.for_each(&self.trend.residuals_ps, stretches, |i| indices.push(i));
+        self.kept.for_each(&self.trend.recorded.residuals_ps, stretches, |i| indices.push(i));
         let times_s = || indices.iter().map(|&index| self.returns.time_s(index));
         let contrast =
             times_s().map(|time_s| (time_s, -1.0 / indices.len() as f64)).chain([(self.returns.time_s(nearest), 1.0)]);
@@ -279,14 +310,14 @@ impl Binner<'_> {
 
     /// The parts of these events during which the satellite was present.
     fn present_in(&self, events: &Range<usize>) -> Vec<Range<usize>> {
-        let present = &self.trend.present;
+        let present = &self.trend.density.present;
         let from_here = &present[present.partition_point(|stretch| stretch.end <= events.start)..];
         let overlapping = from_here.iter().take_while(|stretch| stretch.start < events.end);
         overlapping.map(|stretch| stretch.start.max(events.start)..stretch.end.min(events.end)).collect()
     }
 
     fn moments(&self, stretches: &[Range<usize>], start: i64) -> Moments {
-        let residuals_ps = &self.trend.residuals_ps;
+        let residuals_ps = &self.trend.recorded.residuals_ps;
         let mut residuals = Distribution::new(self.kept.low_ps, self.kept.high_ps);
         let mut times = Sums::default();
         let mut product = 0.0;
@@ -300,10 +331,11 @@ impl Binner<'_> {
     }
 
     fn nearest(&self, stretches: &[Range<usize>], mean_epoch: i64) -> Option<usize> {
-        let Trend { residuals_ps, background, is_in_noise, .. } = self.trend;
-        let choice = Choice { epochs: &self.returns.epochs, residuals_ps, stretches, kept: self.kept };
-        let crowded = is_in_noise.then(|| choice.nearest_in_a_crowd(mean_epoch, background));
-        crowded.flatten().or_else(|| choice.nearest(mean_epoch))
+        let Trend { recorded, density, .. } = self.trend;
+        let choice = Choice { epochs: &self.returns.epochs, recorded, stretches, kept: self.kept };
+        let nearest = choice.nearest(mean_epoch)?;
+        let may_be_noise = density.weight(recorded.residuals_ps[nearest]) < SURE_WEIGHT;
+        may_be_noise.then(|| choice.nearest_in_a_crowd(mean_epoch, &density.background)).flatten().or(Some(nearest))
     }
 
     /// A return's flight time in ticks, had it had this residual. It has twelve decimals, unless the station gives
@@ -312,7 +344,7 @@ impl Binner<'_> {
         let flight_times = &self.returns.flight_times;
         let has_thirteen = flight_times[events.clone()].iter().take(DECIMALS_SAMPLE).any(|ticks| ticks % 10 != 0);
         let unit = if has_thirteen { 1.0 } else { TICKS_PER_PS };
-        let change = (residual_ps - self.trend.residuals_ps[index]) * TICKS_PER_PS;
+        let change = (residual_ps - self.trend.recorded.residuals_ps[index]) * TICKS_PER_PS;
         flight_times[index] + ((change / unit).round() * unit) as i64
     }
 }
@@ -327,6 +359,7 @@ mod tests {
             stretches: Vec::new(),
             record: NormalRecord::default(),
             shape: Shape::default(),
+            rms_ps: 0.0,
             noise: 0.0,
             worth,
             standard_error_ps,

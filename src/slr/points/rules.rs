@@ -62,13 +62,13 @@ impl Rules {
 
 /// The whole seconds that hold the satellite's presence.
 fn session_s(returns: &Returns, trend: &Trend) -> f64 {
-    let ends = trend.present.first().zip(trend.present.last());
+    let ends = trend.density.present.first().zip(trend.density.present.last());
     ends.map_or(0.0, |(first, last)| returns.time_s(last.end - 1) - returns.time_s(first.start)).floor() + 1.0
 }
 
 /// Without an orbit, this is the nearest that the pass comes to the altitude.
 fn shortest_range_km(returns: &Returns, trend: &Trend) -> f64 {
-    let sample = trend.present.iter().flat_map(|stretch| spread_over(stretch.clone(), RANGE_SAMPLE));
+    let sample = trend.density.present.iter().flat_map(|stretch| spread_over(stretch.clone(), RANGE_SAMPLE));
     sample.map(|i| returns.flight_time_ps(i) / PS_PER_METER / 1e3).fold(f64::INFINITY, f64::min)
 }
 

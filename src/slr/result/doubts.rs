@@ -7,35 +7,39 @@ use super::tracks::{Role, Standing};
 use crate::format::crd::Pass;
 use crate::geodesy::PS_PER_METER;
 use crate::geodesy::time::seconds;
-use crate::series::clip::Band;
-use crate::series::sampling;
-use crate::series::stats::Distribution;
 use crate::slr::identify::odds::Origin;
 use crate::slr::input::returns::Returns;
 use crate::slr::input::width::{Width, calibration_shape};
-use crate::slr::noise::background::{BAND_SIGMAS, Background};
+use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
 use crate::slr::span::Span;
 use crate::slr::tables;
+use crate::slr::track::trace::Track;
 use crate::slr::warning::Warning;
 
-/// A weaker parallel track is an echo in the electronics, and leaves no doubt which is the main pulse. Chosen.
+/// A weaker parallel track leaves no doubt which is the main pulse. Chosen.
 const SECOND_TRACK_STRENGTH: f64 = 0.1;
+/// Nor does one below this strength, if it lies behind by this many sigma of each, so that none of it is kept. Its
+/// strength must be below by as many standard errors. Chosen.
+const ECHO_STRENGTH: f64 = 0.5;
+const ECHO_SIGMAS: f64 = 3.0;
 /// With fewer degrees of freedom, an RMS is under half the true one in over 6 % of passes. It must then be this share of
 /// the scatter that the calibration and the target make likely. Chosen.
 const SURE_FREEDOM: f64 = 5.0;
 const UNSURE_SHARE: f64 = 0.8;
 /// A target's reflectors can make two peaks that add up to this share of its depth. Chosen: the deeper ones are weak.
 const OWN_PEAKS_SHARE: f64 = 0.7;
-/// Events that are enough to show them. Chosen.
-const PEAKS_SAMPLE: usize = 20_000;
+/// A ring of cubes gives two horns with at least this share of their height between them. Derived for a thin ring.
+const RING_VALLEY_SHARE: f64 = 0.3;
 /// The trend's variance at a point, over a single return's. Chosen: beyond it that return weighs more than all others.
 const MOST_VARIANCE: f64 = 0.5;
 /// A pass in which this share of the events is kept has no noise to speak of. Chosen.
 const CLEAN_SHARE: f64 = 0.75;
 /// The ln of a chance in noise of 1e-8. Chosen: a track that only just stands out may be made up with noise, or of it.
 const LN_MARGINAL: f64 = -18.4;
+/// A curve can string any few clumps together. Chosen: they fill less than this share of its time.
+const BRIEF_SHARE: f64 = 0.02;
 
 /// This share of a track's returns is a long part of it. Chosen.
 const LONG_PART: f64 = 0.1;
@@ -50,6 +54,8 @@ pub(crate) struct Doubts<'a> {
     pub standings: &'a [Standing<'a>],
     /// The times at which it runs through a line of the instrument.
     pub crossings: &'a [Span],
+    /// Whether only the station's flags part the returns from the noise.
+    pub rests_on_flags: bool,
     pub solution: &'a Solution,
 }
 
@@ -69,21 +75,51 @@ impl Doubts<'_> {
             (Role::Chosen, Origin::Satellite) | (Role::Instrument, _) => None,
             (Role::Chosen, _) if is_held_for_width && candidate.odds.is_only_too_wide() => None,
             (Role::Chosen, _) => Some(Warning::MayBeInstrument(candidate.odds.sign())),
-            (Role::Parallel, _) if strength < SECOND_TRACK_STRENGTH => None,
-            (Role::Parallel, _) => Some(Warning::SecondTrack { offset_ps: offset_ps?, strength }),
+            (Role::Parallel, _) => {
+                let offset_ps = offset_ps?;
+                let Track { sigma_ps, returns, .. } = candidate.track;
+                let echo = || self.echo(offset_ps, strength, sigma_ps, returns);
+                let is_faint = self.unshaded(offset_ps, strength) < SECOND_TRACK_STRENGTH;
+                (!is_faint).then(|| echo().unwrap_or(Warning::SecondTrack { offset_ps, strength }))
+            }
             (Role::Rival, _) => Some(Warning::RivalTrack { during, strength }),
             (Role::Detached, _) => Some(Warning::DetachedTrack { during }),
         }
     }
 
+    /// Of a second pulse with this many returns.
+    fn echo(&self, offset_ps: f64, strength: f64, sigma_ps: f64, returns: f64) -> Option<Warning> {
+        let is_clear = offset_ps - ECHO_SIGMAS * sigma_ps > self.solution.kept.high_ps;
+        let strongest =
+            || self.unshaded(offset_ps, strength) * (1.0 + ECHO_SIGMAS * ((1.0 + strength) / returns).sqrt());
+        (is_clear && strongest() < ECHO_STRENGTH).then_some(Warning::Echo { offset_ps, strength })
+    }
+
+    /// A detector that stops at its first photon is blind to a later pulse in the shots that have a return. Their share is that
+    /// of the kept events that the next shot follows with another.
+    fn unshaded(&self, offset_ps: f64, strength: f64) -> f64 {
+        if offset_ps < 0.0 {
+            return strength;
+        }
+        let Solution { trend, kept, .. } = self.solution;
+        let mut epochs = Vec::new();
+        kept.for_each(&trend.recorded.residuals_ps, &trend.density.present, |i| epochs.push(self.returns.epochs[i]));
+        let gaps = || epochs.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0);
+        let period = gaps().min().unwrap_or(0);
+        strength / (1.0 - gaps().filter(|&gap| 2 * gap < 3 * period).count() as f64 / epochs.len() as f64)
+    }
+
     fn of_width(&self) -> Option<Warning> {
         let trend = &self.solution.trend;
         // The trend's band, since a screener's limits may be narrower than the track.
-        let rms_ps = trend.band.sigma * trend.freedom_factor;
+        let rms_ps = trend.density.band.sigma * trend.freedom_factor;
         // With few returns to spare, a scatter far below the expected one may be chance.
         let is_unsure = trend.freedom < SURE_FREEDOM;
         let least_ps = if is_unsure { UNSURE_SHARE * self.width.scatter_ps(rms_ps, trend.freedom) } else { 0.0 };
-        let explained_ps = rms_ps.min(self.width.widest_ps).max(self.width.narrowest_ps).max(least_ps);
+        let widest_ps = Some(self.width.box_ps())
+            .filter(|&box_ps| rms_ps > box_ps && trend.density.is_a_box(&trend.recorded))
+            .unwrap_or(self.width.widest_ps);
+        let explained_ps = rms_ps.min(widest_ps).max(self.width.narrowest_ps).max(least_ps);
         (rms_ps != explained_ps).then_some(Warning::Width { rms_ps, explained_ps })
     }
 
@@ -97,28 +133,38 @@ impl Doubts<'_> {
     }
 
     fn of_peaks(&self) -> Option<Warning> {
-        let Solution { trend, kept, .. } = self.solution;
+        let Solution { trend, kept, binned, .. } = self.solution;
+        let density = &trend.density;
         let own_ps = OWN_PEAKS_SHARE * self.width.depth_ps;
-        if trend.band.sigma < own_ps {
+        if density.band.sigma < own_ps {
             return None;
         }
         let calibration = calibration_shape(self.pass, &self.returns.configuration);
-        let sample_ps = sampling::within(&trend.residuals_ps, &trend.present, PEAKS_SAMPLE);
         let by_moments = || {
-            let Band { center, sigma, .. } = trend.band;
-            let mut events = Distribution::new(center - BAND_SIGMAS * sigma, center + BAND_SIGMAS * sigma);
-            sample_ps.iter().filter(|&&ps| (ps - center).abs() <= BAND_SIGMAS * sigma).for_each(|&ps| events.add(ps));
+            let noise: f64 = binned.accepted().map(|bin| bin.noise).sum();
             // Without noise beside the track, the station's own clip may have made it flat.
-            let level = Some(Background::measure(&sample_ps, center, sigma).level).filter(|level| level.count > 0)?;
-            let noise = level.density() * events.width();
-            let returns = events.less_even(noise);
-            peaks::by_moments(&returns.shape(), returns.count().max(1.0), noise, &calibration?)
+            let calibration = calibration.filter(|_| density.noise_per_ps > 0.0)?;
+            peaks::by_moments(&binned.shape, density.returns(), noise, &calibration)
+        };
+        // A peak that is not kept moves no point.
+        let is_kept = |twins: &Twins| twins.places_ps.iter().any(|&ps| kept.contains(ps));
+        let is_the_targets = |twins: &Twins| {
+            twins.rms_ps <= own_ps
+                || twins.valley_share > RING_VALLEY_SHARE
+                    && twins.rms_ps <= self.width.depth_ps
+                    && self.width.depth_ps > tables::SHALLOW_PS
         };
         let is_unexplained =
-            |twins: &Twins| twins.rms_ps > own_ps && !calibration.is_some_and(|one| twins.are_in(&one));
-        let by_valley = peaks::by_valley(sample_ps.iter().copied().filter(|&ps| kept.contains(ps)).collect());
-        let twins = by_valley.or_else(by_moments).filter(is_unexplained)?;
-        Some(Warning::TwoPeaks { apart_ps: twins.apart_ps })
+            |twins: &Twins| !is_the_targets(twins) && !calibration.is_some_and(|one| twins.are_in(&one));
+        // A track that is wider than usual makes two pulses likely, so less proof is enough.
+        let is_wide = density.band.sigma > self.width.usual_ps();
+        let twins = peaks::by_valley(density, if is_wide { peaks::LN_SUSPECT } else { peaks::LN_SIGNIFICANT })
+            .filter(is_kept)
+            .or_else(by_moments)
+            .filter(is_unexplained)?;
+        let echo =
+            self.echo(twins.places_ps[1], twins.strength, density.band.sigma, twins.strength * density.returns());
+        echo.or(Some(Warning::TwoPeaks { apart_ps: twins.apart_ps }))
     }
 
     /// Where the trend is free to pass through a point's own return, a noise event would not show there. A
@@ -129,7 +175,14 @@ impl Doubts<'_> {
         let is_noisy = (kept as f64) < CLEAN_SHARE * self.returns.len() as f64;
         let variance = |bin: &Bin| trend.variance_of_sum([(seconds(bin.record.epoch), 1.0)]);
         let ln_chance = self.standings.first().map_or(0.0, |one| one.candidate.track.ln_chance);
-        let is_marginal = ln_chance > if is_noisy { LN_MARGINAL } else { rules.false_alarm.ln() };
+        let length_s = |first: usize, end: usize| self.returns.time_s(end - 1) - self.returns.time_s(first);
+        let present = &trend.density.present;
+        let spanned_s =
+            present.first().zip(present.last()).map_or(0.0, |(first, last)| length_s(first.start, last.end));
+        let is_strung = present.iter().map(|own| length_s(own.start, own.end)).sum::<f64>() < BRIEF_SHARE * spanned_s;
+        let is_marginal = self.rests_on_flags
+            || is_noisy && is_strung
+            || ln_chance > if is_noisy { LN_MARGINAL } else { rules.false_alarm.ln() };
         let uncertain = binned.accepted().filter(move |bin| is_marginal || is_noisy && variance(bin) > MOST_VARIANCE);
         uncertain.map(|bin| Warning::UncertainPoint { during: interval(self.pass, bin.span) })
     }
@@ -138,12 +191,15 @@ impl Doubts<'_> {
     fn of_left_out(&self) -> Option<Warning> {
         let Solution { trend, too_bright, binned, .. } = self.solution;
         let members = &self.standings.first()?.candidate.track.members;
-        let is_present = |index: &usize| {
-            let stretch = trend.present.get(trend.present.partition_point(|stretch| stretch.end <= *index));
+        let is_on_the_trend = |index: &usize| {
+            let stretch =
+                trend.density.present.get(trend.density.present.partition_point(|stretch| stretch.end <= *index));
             stretch.is_some_and(|stretch| stretch.contains(index))
+                && (trend.recorded.residuals_ps[*index] - trend.density.band.center).abs()
+                    < GUARD_SIGMAS * trend.density.band.sigma
         };
         let settled = || too_bright.iter().chain(binned.accepted().map(|bin| &bin.span));
-        let absent_s = members.iter().filter(|index| !is_present(index)).map(|&index| self.returns.time_s(index));
+        let absent_s = members.iter().filter(|index| !is_on_the_trend(index)).map(|&index| self.returns.time_s(index));
         let times_s: Vec<f64> = absent_s.filter(|&time_s| !settled().any(|span| span.contains(time_s))).collect();
         let share = Some(times_s.len() as f64 / members.len() as f64).filter(|&share| share >= LONG_PART)?;
         let on_a_line = times_s.iter().filter(|&&time_s| self.crossings.iter().any(|span| span.contains(time_s)));

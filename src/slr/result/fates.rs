@@ -98,7 +98,8 @@ impl Processed<'_> {
             (0..self.pass.ranges.epochs.len()).map(|place| self.unused(place, &excluded)).collect();
         for configuration in &self.configurations {
             for (i, fate) in configuration.fates().into_iter().enumerate() {
-                let residual_ps = configuration.solution.as_ref().map(|solution| solution.trend.residuals_ps[i]);
+                let residual_ps =
+                    configuration.solution.as_ref().map(|solution| solution.trend.recorded.residuals_ps[i]);
                 let record = &mut all[configuration.returns.place(i)];
                 record.residual_ps = residual_ps.filter(|ps| ps.is_finite());
                 record.fate = fate;
@@ -128,14 +129,14 @@ impl Configuration<'_> {
     pub fn fates(&self) -> Vec<Fate> {
         let Some(solution) = &self.solution else { return vec![Fate::NoTrend; self.returns.len()] };
         let mut fates = vec![Fate::OffTrack; self.returns.len()];
-        solution.trend.present.iter().for_each(|stretch| fates[stretch.clone()].fill(Fate::Rejected));
+        solution.trend.density.present.iter().for_each(|stretch| fates[stretch.clone()].fill(Fate::Rejected));
         for bin in &solution.binned.bins {
             let fate = match bin.refusal {
                 None => Fate::Kept,
                 Some(Refusal::TooFew) => Fate::BinTooThin,
                 Some(Refusal::Noise | Refusal::Unsure) => Fate::BinInNoise,
             };
-            solution.kept.for_each(&solution.trend.residuals_ps, &bin.stretches, |i| fates[i] = fate);
+            solution.kept.for_each(&solution.trend.recorded.residuals_ps, &bin.stretches, |i| fates[i] = fate);
         }
         fates
     }

@@ -10,6 +10,7 @@ use crate::slr::wording::Audience;
 fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
     match warning {
         Warning::SecondTrack { .. } => Some(ReasonKind::SecondTrack),
+        Warning::WasHeld(kind) => Some(*kind),
         Warning::RivalTrack { .. } => Some(ReasonKind::RivalTrack),
         Warning::MayBeInstrument(_) => Some(ReasonKind::InstrumentLine),
         Warning::Step { .. } | Warning::DetachedTrack { .. } => Some(ReasonKind::Step),
@@ -41,6 +42,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         | Warning::UnusedOption { .. }
         | Warning::Duplicates { .. }
         | Warning::Joined { .. }
+        | Warning::Echo { .. }
         | Warning::DistantWeather { .. }
         | Warning::DistantCalibration { .. }
         | Warning::NotFlat { .. }

@@ -5,7 +5,7 @@ pub(crate) mod fates;
 pub(crate) mod figures;
 mod judge;
 pub(crate) mod output;
-mod peaks;
+pub(crate) mod peaks;
 pub(crate) mod processed;
 pub(crate) mod quality;
 pub(crate) mod residuals;

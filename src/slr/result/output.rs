@@ -6,7 +6,7 @@ use super::processed::{Configuration, Processed};
 use super::solution::Solution;
 use crate::format::crd::write::{END_OF_FILE, Heading, Statistics};
 use crate::format::crd::{FilterFlag, NormalRecord};
-use crate::geodesy::time::{TICKS_PER_PS, Utc, seconds};
+use crate::geodesy::time::Utc;
 use crate::series::{Limit, Limits};
 use crate::slr::tables;
 use crate::slr::verdict::ReasonKind;
@@ -98,10 +98,10 @@ impl Processed<'_> {
         data_span: [i64; 2],
     ) -> Heading<'a> {
         let statistics = |(configuration, solution): (&Configuration, &Solution)| {
-            let shape = solution.binned.shape;
+            let shape = solution.binned.kept_shape;
             Statistics {
                 configuration: configuration.id().into(),
-                rms_ps: solution.binned.rms_ps,
+                rms_ps: shape.rms,
                 skew: shape.skew,
                 kurtosis: shape.kurtosis,
                 peak_minus_mean_ps: shape.peak_minus_mean,
@@ -144,15 +144,18 @@ impl Processed<'_> {
         for (configuration, solution) in self.solved() {
             let is_near = |residual_ps: f64| residual_ps.abs() <= output.noise_window_ps;
             for (i, is_kept) in configuration.kept_flags().into_iter().enumerate() {
-                if is_kept || is_near(solution.trend.residuals_ps[i]) {
+                if is_kept || is_near(solution.trend.recorded.residuals_ps[i]) {
                     let flag = if is_kept { FilterFlag::Signal } else { FilterFlag::Noise };
                     chosen.push((configuration.returns.place(i), flag));
                 }
             }
-            // What the station had flagged took no part, but is noise near the track all the same.
-            let flagged = self.flagged_places(configuration);
-            let near = flagged.filter(|&place| is_near(self.residual_of_record_ps(configuration, solution, place)));
-            chosen.extend(near.map(|place| (place, FilterFlag::Noise)));
+            // What the station had flagged is noise near the track all the same.
+            if let Some(flagged) = &configuration.returns.flagged_noise {
+                let residual_ps =
+                    |i: usize| flagged.flight_time_ps(i) - solution.trend.flight_time_ps(flagged.time_s(i));
+                let near = (0..flagged.len()).filter(|&i| is_near(residual_ps(i)));
+                chosen.extend(near.map(|i| (flagged.place(i), FilterFlag::Noise)));
+            }
         }
         chosen.sort_by_key(|&(place, _)| (epochs[place], place));
         let heading = self.heading(output, held_for, [chosen.first()?.0, chosen.last()?.0].map(|place| epochs[place]));
@@ -160,27 +163,5 @@ impl Processed<'_> {
         heading.full_rate(&mut bytes, &chosen).ok()?;
         bytes.extend(END_OF_FILE);
         Some(NamedFile { name: heading.file_name(true), bytes })
-    }
-
-    /// The configuration's range records that were left out for the station's noise flag.
-    fn flagged_places(&self, configuration: &Configuration) -> impl Iterator<Item = usize> {
-        let ranges = &self.pass.ranges;
-        (0..ranges.epochs.len()).filter(move |&place| {
-            let channel = ranges.channel(place);
-            channel.flag == FilterFlag::Noise
-                && !self.options.ignore_flags
-                && channel.event == configuration.returns.event
-                && channel.configuration.eq_ignore_ascii_case(configuration.id())
-        })
-    }
-
-    /// The residual of a range record that is no return. It is calibrated as the next return was.
-    fn residual_of_record_ps(&self, configuration: &Configuration, solution: &Solution, place: usize) -> f64 {
-        let ranges = &self.pass.ranges;
-        let returns = &configuration.returns;
-        let next = returns.epochs.partition_point(|&epoch| epoch < ranges.epochs[place]).min(returns.len() - 1);
-        let calibration = returns.flight_times[next] - ranges.flight_times[returns.place(next)];
-        (ranges.flight_times[place] + calibration) as f64 / TICKS_PER_PS
-            - solution.trend.flight_time_ps(seconds(ranges.epochs[place]))
     }
 }

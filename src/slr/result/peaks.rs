@@ -2,19 +2,19 @@
 //!
 //! Where they are over about three jitters apart, a valley parts them. Closer ones show in the moments.
 
-use crate::series::order::sorted;
-use crate::series::stats::{Shape, ln_binomial_tail};
+use crate::series::stats::Shape;
+use crate::slr::fit::density::Density;
 
 // These were tuned on simulated pulse trains, and on the real passes, which have none.
-/// The weaker peak has at least this share of the residuals.
+/// The weaker peak has at least this share of the returns.
 const LEAST_SHARE: f64 = 0.08;
 /// Peaks and valleys are counted within this share of the peaks' distance.
 const WINDOW_SHARE: f64 = 1.0 / 6.0;
-/// Where the valley is sought, in shares of that distance from the stronger peak.
-const VALLEY_PLACES: [f64; 3] = [0.4, 0.5, 0.6];
-/// The valley holds less than this share of what the weaker peak does, and significantly so.
+/// The valley holds less than this share of the returns that the weaker peak does, and at this ln likelihood ratio.
 const VALLEY_SHARE: f64 = 0.7;
-const LN_SIGNIFICANT: f64 = -7.0;
+pub(crate) const LN_SIGNIFICANT: f64 = 7.0;
+/// The same for a peak that is too wide in any case.
+pub(crate) const LN_SUSPECT: f64 = 4.0;
 /// The excess kurtosis less the squared skew is -2 for two points, and above this for any shape with one peak (Klaassen,
 /// Mokveld and van Es, 2000).
 const ONE_PEAK: f64 = -1.488;
@@ -26,8 +26,14 @@ const OF_NOISE: f64 = 70.0;
 
 /// Two pulses.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Twins {
+pub(crate) struct Twins {
     pub apart_ps: f64,
+    /// The stronger first.
+    pub places_ps: [f64; 2],
+    /// The weaker one's returns over the stronger one's; 1 if that is not known.
+    pub strength: f64,
+    /// The returns in the valley over those in the weaker peak.
+    pub valley_share: f64,
     /// The RMS that their distance adds.
     pub rms_ps: f64,
 }
@@ -54,40 +60,49 @@ pub(super) fn by_moments(shape: &Shape, returns: f64, noise: f64, calibration: &
     let error = (OF_A_RETURN * returns + OF_NOISE * noise).sqrt() / returns * (own[0] / second).powi(2);
     // Of a smaller rest, the calibration's own errors are too large a part.
     let is_two = second > system[0] && fourth / second.powi(2) - squared_skew + SURE_SIGMAS * error < ONE_PEAK;
-    is_two.then(|| Twins { apart_ps: (second * (4.0 + squared_skew)).sqrt(), rms_ps: second.sqrt() })
+    is_two.then(|| Twins {
+        apart_ps: (second * (4.0 + squared_skew)).sqrt(),
+        places_ps: [shape.mean; 2],
+        strength: 1.0,
+        valley_share: 1.0,
+        rms_ps: second.sqrt(),
+    })
 }
 
-/// A target's tail has no valley.
-pub(super) fn by_valley(residuals_ps: Vec<f64>) -> Option<Twins> {
-    let residuals_ps = sorted(residuals_ps);
-    let (early, late) = residuals_ps.split_at(best_split(&residuals_ps)?);
-    let (strong, weak) = if early.len() > late.len() { (early, late) } else { (late, early) };
-    let strong_ps = strong[strong.len() / 2];
-    let apart_ps = weak[weak.len() / 2] - strong_ps;
-    let count_at = |place: f64| {
-        let is_near = |ps: &&f64| (**ps - strong_ps - place * apart_ps).abs() <= WINDOW_SHARE * apart_ps.abs();
-        residuals_ps.iter().filter(is_near).count()
+/// A target's tail has no valley. Of the pairs of peaks that have one, it gives the likeliest.
+pub(crate) fn by_valley(density: &Density, ln_significant: f64) -> Option<Twins> {
+    let cells = density.cells();
+    let mut before = vec![[0.0; 3]];
+    for &[residual_ps, count, noise] in &cells {
+        let [all, returns, moment] = before[before.len() - 1];
+        before.push([all + count, returns + count - noise, moment + (count - noise) * residual_ps]);
+    }
+    let sums = |from: usize, to: usize| [0, 1, 2].map(|k| before[to.min(cells.len())][k] - before[from][k]);
+    let pair = |(early, late): (usize, usize)| {
+        let reach = ((late - early) as f64 * WINDOW_SHARE) as usize;
+        let about = |cell: usize| sums(cell.saturating_sub(reach), cell + reach + 1);
+        let [valley, weak] =
+            [about(early.midpoint(late)), if about(early)[0] < about(late)[0] { about(early) } else { about(late) }];
+        let mean = valley[0].midpoint(weak[0]);
+        let ln_ratio: f64 =
+            [valley[0], weak[0]].iter().filter(|&&count| count > 0.0).map(|count| count * (count / mean).ln()).sum();
+        let sides = [sums(0, early.midpoint(late)), sums(early.midpoint(late), cells.len())];
+        let share = sides[0][1] / (sides[0][1] + sides[1][1]);
+        let is_two = valley[1] < VALLEY_SHARE * weak[1] && valley[0] < weak[0] && share.min(1.0 - share) >= LEAST_SHARE;
+        let [early_ps, late_ps] = sides.map(|[_, returns, moment]| moment / returns);
+        let twins = Twins {
+            apart_ps: late_ps - early_ps,
+            places_ps: if share > 0.5 { [early_ps, late_ps] } else { [late_ps, early_ps] },
+            strength: share.min(1.0 - share) / share.max(1.0 - share),
+            valley_share: valley[1].max(0.0) / weak[1],
+            rms_ps: (late_ps - early_ps) * (share * (1.0 - share)).sqrt(),
+        };
+        (is_two && ln_ratio / density.clumping > ln_significant).then_some((ln_ratio, twins))
     };
-    let peak = count_at(1.0);
-    let valley = VALLEY_PLACES.into_iter().map(count_at).min()?;
-    let is_deep = (valley as f64) < VALLEY_SHARE * peak as f64;
-    let rms_ps = apart_ps.abs() * (early.len() as f64 * late.len() as f64).sqrt() / residuals_ps.len() as f64;
-    let is_sure = ln_binomial_tail(peak, peak + valley, 0.5) < LN_SIGNIFICANT;
-    (is_deep && is_sure).then_some(Twins { apart_ps: apart_ps.abs(), rms_ps })
-}
-
-/// Otsu's threshold: the place at which the two sides' means explain the most variance.
-fn best_split(sorted: &[f64]) -> Option<usize> {
-    let count = sorted.len() as f64;
-    let mean = sorted.iter().sum::<f64>() / count;
-    let sums = sorted.iter().scan(0.0, |sum, value| {
-        *sum += value - mean;
-        Some(*sum)
-    });
-    let is_inside = |&(before, _): &(usize, f64)| (LEAST_SHARE..=1.0 - LEAST_SHARE).contains(&(before as f64 / count));
-    let explained = |&(before, sum): &(usize, f64)| sum * sum / (before as f64 * (count - before as f64));
-    let best = (1..).zip(sums).filter(is_inside).max_by(|a, b| explained(a).total_cmp(&explained(b)));
-    best.map(|(before, _)| before)
+    let pairs = (0..cells.len())
+        .step_by(2)
+        .flat_map(|early| (early + 6..cells.len()).step_by(2).map(move |late| (early, late)));
+    pairs.filter_map(pair).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, twins)| twins)
 }
 
 #[cfg(test)]
@@ -98,6 +113,8 @@ mod tests {
 
     use super::*;
     use crate::series::stats::Distribution;
+    use crate::slr::fit::density::Guess;
+    use crate::slr::fit::recorded::Recorded;
 
     fn drawn(draw: impl Fn(&mut ChaCha8Rng) -> f64) -> Vec<f64> {
         let rng = &mut ChaCha8Rng::seed_from_u64(1);
@@ -105,7 +122,10 @@ mod tests {
     }
 
     fn distance_ps(residuals_ps: Vec<f64>) -> Option<f64> {
-        by_valley(residuals_ps).map(|twins| twins.apart_ps)
+        let guess = Guess { center_ps: 200.0, sigma_ps: 250.0, room_ps: f64::INFINITY, k: 3.0, is_in_strip: false };
+        let all = 0..residuals_ps.len();
+        by_valley(&Density::during(&Recorded::of(residuals_ps), std::slice::from_ref(&all), guess)?, LN_SIGNIFICANT)
+            .map(|twins| twins.apart_ps)
     }
 
     #[test]
@@ -124,7 +144,7 @@ mod tests {
         assert!(found(&shape(|rng| 400.0 * rng.random::<f64>()), &calibration).is_none());
         assert!(found(&shape(|rng| 100.0 * rng.sample::<f64, _>(Exp1)), &calibration).is_none());
 
-        let twins = Twins { apart_ps: 400.0, rms_ps: 200.0 };
+        let twins = Twins { apart_ps: 400.0, places_ps: [0.0, 400.0], strength: 1.0, valley_share: 0.0, rms_ps: 200.0 };
         assert!(twins.are_in(&shape(|rng| 400.0 * f64::from(rng.random_bool(0.5)))));
         assert!(!twins.are_in(&shape(|rng| 220.0 * rng.sample::<f64, _>(StandardNormal))));
     }

@@ -67,7 +67,7 @@ pub struct NormalPoint {
     pub flight_time_s: f64,
     /// How many returns it averages.
     pub returns: usize,
-    /// Their scatter about their mean; the pass's for a single return.
+    /// Their scatter about their mean, without the noise among them; the pass's for a single return.
     pub rms_ps: f64,
     /// The standard error of the flight time, from their scatter, the noise among them and the trend's freedom.
     pub standard_error_ps: f64,
@@ -113,7 +113,7 @@ impl NormalPoint {
             tick_of_day: time.ticks,
             flight_time_s: record.flight_time as f64 / TICKS_PER_SECOND as f64,
             returns: record.returns,
-            rms_ps: record.rms_ps.unwrap_or_default(),
+            rms_ps: bin.rms_ps,
             standard_error_ps: bin.standard_error_ps,
             residual_ps: bin.shape.mean,
             signal_to_noise: record.signal_to_noise.unwrap_or(f64::INFINITY).min(HIGHEST_SIGNAL_TO_NOISE),

@@ -2,6 +2,7 @@
 
 use super::solution::Solution;
 use crate::format::crd::calibration::{DELAYS_PS, Delay};
+use crate::format::crd::write::held_for;
 use crate::format::crd::{Damage, DataType, Pass};
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{seconds, ticks};
@@ -10,10 +11,12 @@ use crate::series::stats::extremes;
 use crate::slr::fit::prior::Bias;
 use crate::slr::fit::witness::{Biases, Disturbance, Measured};
 use crate::slr::input::returns::Returns;
+use crate::slr::options::Options;
 use crate::slr::points::flatness::Flatness;
 use crate::slr::points::normal_points::{Bin, Binned, Refusal};
 use crate::slr::predict::Prediction;
 use crate::slr::span::Span;
+use crate::slr::verdict::ReasonKind;
 use crate::slr::warning::{Interval, Warning};
 
 // The operations centres' own limits.
@@ -55,7 +58,7 @@ fn minutes_away(pass: &Pass, epochs: impl Iterator<Item = i64>) -> Option<f64> {
     epochs.map(|epoch| (first - epoch).max(epoch - last).max(0)).min().map(|away| seconds(away) / 60.0)
 }
 
-pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
+pub(crate) fn of_pass(pass: &Pass, options: &Options) -> Vec<Warning> {
     let of_damage = |damage: &Damage| match *damage {
         Damage::CutOffLine { line } => Some(Warning::CutOffLine { line }),
         Damage::NoEndRecord => Some(Warning::NoEndRecord),
@@ -77,9 +80,12 @@ pub(crate) fn of_pass(pass: &Pass) -> Vec<Warning> {
     let stops = || pass.ranges.flight_times.iter().filter(|&&flight_time| flight_time > 0);
     let is_rounded = stops().all(|flight_time| flight_time % COARSE_TICKS == 0) && stops().count() >= COARSE_RANGES;
     let rounded = is_rounded.then_some(Warning::Rounded);
+    let marks = pass.records.iter().filter(|_| !options.ignore_flags).filter_map(|record| held_for(&record.text));
+    let was_held = marks.filter_map(ReasonKind::named).filter(|kind| kind.can_be_accepted()).map(Warning::WasHeld);
     pass.damage
         .iter()
         .filter_map(of_damage)
+        .chain(was_held)
         .chain([joined, sampled, rounded, of_weather].into_iter().flatten())
         .collect()
 }
@@ -146,7 +152,7 @@ fn of_track(pass: &Pass, returns: &Returns, solution: &Solution, large_s: f64) -
     let disturbed = |one: &Disturbance| {
         let during = interval(pass, one.span.within(returns.span()));
         let offset_ps = one.offset_ps;
-        let is_left_out = one.is_withheld(trend.band.sigma);
+        let is_left_out = one.is_withheld(trend.density.band.sigma);
         match one.step {
             Some(step) => Warning::Step {
                 at: pass.time(ticks(step.time_s)),

@@ -42,7 +42,8 @@ impl Processed<'_> {
                 let epoch = Seconds(time.ticks);
                 let flight_time = Seconds(returns.flight_times[i]);
                 let from_prediction = cell(unflattened.as_ref().map(|residuals| residuals[i]));
-                let flattened = cell(configuration.solution.as_ref().map(|solution| solution.trend.residuals_ps[i]));
+                let flattened =
+                    cell(configuration.solution.as_ref().map(|solution| solution.trend.recorded.residuals_ps[i]));
                 out.write_all(names.trim_ascii_end())?;
                 writeln!(
                     out,

@@ -6,7 +6,7 @@ use crate::series::stats::quantile;
 use crate::slr::identify::Found;
 use crate::slr::identify::choice::ranked;
 use crate::slr::identify::judge::Candidate;
-use crate::slr::identify::odds::Origin;
+use crate::slr::identify::odds::{Origin, Term};
 use crate::slr::predict::model::Model;
 use crate::slr::track::trace::Track;
 
@@ -77,7 +77,7 @@ fn beside<'a>(alone: Standing<'a>, chosen: &Track, model: &Model) -> Standing<'a
     let [low_ps, high_ps] = [0.1, 0.9].map(|share| quantile(&mut offsets_ps, share));
     let tolerance_ps = PARALLEL_SIGMAS * chosen.sigma_ps.max(track.sigma_ps) + PARALLEL_SHARE * high_ps.abs();
     let role = match high_ps - low_ps <= tolerance_ps {
-        _ if candidate.is_set_aside => Role::Instrument,
+        _ if candidate.odds.is_instrument() => Role::Instrument,
         _ if !track.runs_beside(chosen) => Role::Detached,
         true => Role::Parallel,
         false => Role::Rival,
@@ -103,8 +103,10 @@ impl Standing<'_> {
             (Role::Chosen, _) if self.is_picked => "the operator chose it".into(),
             (Role::Chosen, Origin::Satellite) => "it is the strongest from the sky".into(),
             (Role::Chosen, _) => format!("there is no better one, though it {sign}"),
+            (Role::Instrument, _) if odds.sum - odds.of(Term::Rival) > 0.0 => {
+                "another is far likelier to be the satellite".into()
+            }
             (_, Origin::Instrument) => format!("it is the instrument's: it {sign}"),
-            (Role::Instrument, _) => format!("another is far likelier to be the satellite, and it {sign}"),
             (_, Origin::Unsure) => format!("it may be the instrument's: it {sign}"),
             _ if self.is_picked => "the operator chose another".into(),
             (Role::Parallel, _) => "it runs parallel to a stronger one".into(),

@@ -33,10 +33,11 @@ impl Tumbling {
         let Solution { trend, kept, .. } = solution;
         let swing = trend.model.swing.as_ref()?;
         let mut indices = Vec::new();
-        kept.for_each(&trend.residuals_ps, &trend.present, |i| indices.push(i));
+        kept.for_each(&trend.recorded.residuals_ps, &trend.density.present, |i| indices.push(i));
         let some =
             stratified(indices.len(), MOST_RETURNS, |k| returns.time_s(indices[k])).into_iter().map(|k| indices[k]);
-        let about_the_orbit = |i: usize| (returns.time_s(i), swing.at_ps(returns.time_s(i)) + trend.residuals_ps[i]);
+        let about_the_orbit =
+            |i: usize| (returns.time_s(i), swing.at_ps(returns.time_s(i)) + trend.recorded.residuals_ps[i]);
         let (times_s, values_ps): (Vec<f64>, Vec<f64>) = some.map(about_the_orbit).unzip();
         let (step_hz, count) = frequencies(swing.waves.span);
         let rows = amplitudes(&times_s, &values_ps, step_hz, count).into_iter().zip(1..);

@@ -246,7 +246,7 @@ impl Follower<'_> {
         let near = corridor.gather(&start.fit.polynomial, &row_places, corridor_ps, most_variance);
         let seen = Studentised::new(&start.fit, &near, most_variance);
         let whole = Background::within(&seen.residuals_ps, 0.0, start.sigma_ps, farthest_ps);
-        let present = presence::stretches(&seen.residuals_ps, BAND_SIGMAS * start.sigma_ps, &whole);
+        let present = presence::stretches(&seen.residuals_ps, BAND_SIGMAS * start.sigma_ps, &whole, 1.0);
         let present_ps = within(&seen.residuals_ps, &present, usize::MAX);
         let mixture = Mixture::fit(&present_ps, start.sigma_ps, &whole.among(&present_ps), self.width);
         let mut chosen = Vec::new();

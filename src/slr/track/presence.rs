@@ -31,11 +31,17 @@ fn best(scores: &[f64; ODDS.len()]) -> usize {
     (1..ODDS.len()).fold(ABSENT, |best, state| if scores[state] > scores[best] { state } else { best })
 }
 
-/// Index ranges, each from an event in the band to another, and free of NaN.
-pub(crate) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
+/// Index ranges, each from an event in the band to another, and free of NaN. The noise's `clumping` makes each event
+/// count for less.
+pub(crate) fn stretches(
+    residuals: &[f64],
+    half_width_ps: f64,
+    background: &Background,
+    clumping: f64,
+) -> Vec<Range<usize>> {
     let is_inside = |residual: &f64| (residual - background.center_ps).abs() <= half_width_ps;
     let mut parts = Vec::new();
-    for stretch in likeliest(residuals, half_width_ps, background) {
+    for stretch in likeliest(residuals, half_width_ps, background, clumping) {
         let mut start = stretch.start;
         for known in residuals[stretch].split(|residual| residual.is_nan()) {
             if let (Some(first), Some(last)) = (known.iter().position(is_inside), known.iter().rposition(is_inside)) {
@@ -48,7 +54,7 @@ pub(crate) fn stretches(residuals: &[f64], half_width_ps: f64, background: &Back
 }
 
 /// The stretches in which the likeliest sequence of states has the satellite present.
-fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background) -> Vec<Range<usize>> {
+fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background, clumping: f64) -> Vec<Range<usize>> {
     let share = 2.0 * half_width_ps / (2.0 * half_width_ps + background.flanks_ps());
     let ln_odds = ODDS.map(f64::ln);
     let ln_norms = ODDS.map(|odds| (1.0 - share + share * odds).ln());
@@ -63,7 +69,7 @@ fn likeliest(residuals: &[f64], half_width_ps: f64, background: &Background) -> 
             let entry = scores[leader] - SWITCH;
             steps.push(Step { start: index * group, leader, switched: scores.map(|score| entry > score) });
             scores = std::array::from_fn(|state| {
-                scores[state].max(entry) + inside * ln_odds[state] - seen * ln_norms[state]
+                scores[state].max(entry) + (inside * ln_odds[state] - seen * ln_norms[state]) / clumping
             });
         }
     }

@@ -43,8 +43,8 @@ pub(super) fn ln_chance(events: &Events, track: &Followed, chooser: Chooser) -> 
     };
     let against_flanks = |residuals: &[f64]| {
         let count = band_count(residuals, 0.0, COUNTED_SIGMAS * sigma_ps).saturating_sub(parameters);
-        let level = Background::within(residuals, 0.0, sigma_ps, track.reach_ps).level;
-        level.ln_chance(count, 2.0 * COUNTED_SIGMAS * sigma_ps)
+        let background = Background::within(residuals, 0.0, sigma_ps, track.reach_ps);
+        background.level.ln_chance(count, 2.0 * COUNTED_SIGMAS * sigma_ps) / background.clumping(residuals)
     };
     let in_stretches = against_flanks(&track.present_residuals()) + track.present.len() as f64 * ln_ends(spanned);
     against_flanks(&track.residuals_ps[first.start..last.end]).min(in_stretches) + ln_trials

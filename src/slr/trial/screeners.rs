@@ -107,7 +107,7 @@ pub(crate) fn on_pass(
     options: &Options,
 ) -> Option<Vec<ScreenerRow>> {
     let solution = configuration.solution.as_ref()?;
-    let problem = Problem::new(&solution.trend, options);
+    let problem = Problem::new(&solution.trend.recorded.residuals_ps, &solution.trend.density, options);
     let points = |kept| normal_points::form(pass, &configuration.returns, &solution.trend, &kept, &solution.rules);
     let optimal: Binned = points(problem.screen(Method::Optimal).ok()?);
     let shift_mm = |bin: &normal_points::Bin| {
@@ -119,10 +119,6 @@ pub(crate) fn on_pass(
         let Some(kept) = row.time(|| problem.screen(method).map_err(|_| "no returns lie within the limits")) else {
             return row;
         };
-        if method == Method::SigmaClip && solution.trend.is_in_noise {
-            row.time_ms = None;
-            row.note = "in noise the trend's fit has made this clip".into();
-        }
         let sums = Sums::within(&problem.residuals_ps, kept.low_ps, kept.high_ps, 0.0);
         let binned = points(kept);
         let shifts_mm: Vec<f64> = binned.accepted().filter_map(shift_mm).collect();

@@ -76,7 +76,8 @@ impl Events {
             .collect();
         let nearest = configuration.found.dropped.iter().filter(|_| configuration.found.candidates.is_empty());
         nearest.flat_map(|dropped| &dropped.members).for_each(|&i| kinds[i] = Kind::Nearest);
-        let residuals_ps = configuration.solution.as_ref().map_or(&[][..], |solution| &solution.trend.residuals_ps);
+        let residuals_ps =
+            configuration.solution.as_ref().map_or(&[][..], |solution| &solution.trend.recorded.residuals_ps);
         let flat_ps = |i: usize| residuals_ps.get(i).map_or(f32::NAN, |&ps| ps as f32);
         if returns.len() == self.places.len() {
             self.flat_ps = (0..returns.len()).into_par_iter().map(flat_ps).collect();
