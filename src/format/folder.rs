@@ -16,17 +16,24 @@ pub(crate) fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
             let name = error.path().unwrap_or(folder).display();
             error.io_error().map_or_else(|| Error::in_file(&name, &error), |error| Error::of_io(&name, error))
         })?;
-        files.extend(Some(entry.into_path()).filter(|path| path.is_file() || !path.exists()));
+        let is_file = entry.file_type().is_file();
+        files.extend(Some(entry.into_path()).filter(|path| is_file || path.is_file() || !path.exists()));
     }
     Ok(files)
 }
 
+// Those that are not unpacked count too, so that such a file is refused and not passed over.
+const PACKINGS: [&str; 6] = ["gz", "z", "bz2", "xz", "zip", "zst"];
+
+/// The path that a file had before it was packed.
+pub(crate) fn unpacked(path: &Path) -> PathBuf {
+    let is_packed = path.extension().is_some_and(|own| PACKINGS.iter().any(|one| own.eq_ignore_ascii_case(one)));
+    if is_packed { unpacked(&path.with_extension("")) } else { path.into() }
+}
+
 /// Whether a file's name has one of these extensions, apart from that of its packing.
 pub(crate) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    // Those that are not unpacked count too, so that such a file is refused and not passed over.
-    let unpacked = [".gz", ".z", ".bz2", ".xz", ".zip", ".zst"].into_iter().fold(&*name, str::trim_end_matches);
-    unpacked.rsplit_once('.').is_some_and(|(_, own)| extensions.contains(&own))
+    unpacked(path).extension().is_some_and(|own| extensions.iter().any(|one| own.eq_ignore_ascii_case(one)))
 }
 
 /// The given paths, with each folder replaced by the wanted files below it. `what` names those in a message.

@@ -13,12 +13,14 @@ use crate::format::text::{MAX_AUXILIARY_BYTES, Source, Text};
 use crate::format::{cpf, elements, sp3};
 use crate::geodesy::Vector;
 use crate::geodesy::orbit::Orbit;
-use crate::geodesy::time::{DAY_S, Utc, seconds};
+use crate::geodesy::time::{DAY_S, Utc, mjd, seconds};
 use crate::geodesy::tle::{Object, Tle};
 use crate::slr::tables;
 
 /// Elements serve for this many days on either side of their epoch. Chosen.
 const TLE_DAYS: i32 = 30;
+/// The date in a CPF's name is this many days after its first row at most. Chosen.
+const NAME_DAYS: i32 = 3;
 /// Enough of a file to hold its header. Chosen.
 const HEAD_BYTES: usize = 4096;
 
@@ -120,11 +122,16 @@ pub(crate) struct Unreadable<'a> {
     pub header: Option<&'a cpf::Header>,
 }
 
+/// What the start of an orbit file says: a CPF's header, or nothing.
+type Head = Option<cpf::Header>;
+
 #[derive(Debug)]
 struct Entry {
     path: PathBuf,
-    /// Known ahead for a CPF in a folder.
-    header: Option<cpf::Header>,
+    /// Whether it was named itself, and not by its folder.
+    is_given: bool,
+    /// `None` inside if it is no orbit.
+    head: OnceLock<Option<Head>>,
     content: OnceLock<Result<Content>>,
 }
 
@@ -203,14 +210,33 @@ fn named_target(path: &Path) -> Option<String> {
     Some(path.file_name()?.to_string_lossy().to_lowercase().split_once("_cpf_")?.0.into())
 }
 
-/// A file that cannot be opened may be an orbit, and so is one that is named as an orbit. Reading it tells what is wrong.
-fn listed(path: PathBuf) -> Option<Entry> {
-    let header = match orbit_head(&path) {
-        Ok(Some(head)) => cpf::read(&head).ok().map(|cpf| cpf.header),
-        Ok(None) if named_target(&path).is_none() && !has_extension(&path, &["cpf", "sp3", "tle"]) => return None,
-        _ => None,
-    };
-    Some(Entry { path, header, content: OnceLock::new() })
+/// The day in such a name.
+pub(crate) fn named_mjd(path: &Path) -> Option<i32> {
+    let date = path.file_name()?.to_str()?.split_once("_cpf_")?.1.split('_').next().filter(|date| date.len() == 6)?;
+    let part = |first: usize| date.get(first..first + 2)?.parse().ok();
+    mjd(2000 + part(0)?, part(2)?, part(4)?)
+}
+
+/// Whether a file's name, if it has a date, lets it serve on this day.
+pub(crate) fn is_named_near(path: &Path, mjd: i32) -> bool {
+    named_mjd(path).is_none_or(|own| (own - NAME_DAYS..own + cpf::LONGEST_DAYS).contains(&mjd))
+}
+
+impl Entry {
+    fn read(path: PathBuf, content: Content) -> Self {
+        Self { path, is_given: true, head: Some(None).into(), content: Ok(content).into() }
+    }
+
+    /// A file that cannot be opened may be an orbit, and so is one that is named as an orbit. Reading it tells what is wrong.
+    fn head(&self) -> Option<&Head> {
+        let path = &self.path;
+        let read = || match orbit_head(path) {
+            Ok(Some(head)) => Some(cpf::read(&head).ok().map(|cpf| cpf.header)),
+            Ok(None) if named_target(path).is_none() && !has_extension(path, &["cpf", "sp3", "tle"]) => None,
+            _ => Some(None),
+        };
+        self.head.get_or_init(read).as_ref()
+    }
 }
 
 impl Orbits {
@@ -223,9 +249,10 @@ impl Orbits {
         for path in paths {
             let path = path.as_ref();
             if path.is_dir() {
-                entries.extend(files_below(path)?.into_iter().filter_map(listed));
+                let unread = |path| Entry { path, is_given: false, head: OnceLock::new(), content: OnceLock::new() };
+                entries.extend(files_below(path)?.into_iter().map(unread));
             } else {
-                entries.push(Entry { path: path.into(), header: None, content: Ok(Content::open(path)?).into() });
+                entries.push(Entry::read(path.into(), Content::open(path)?));
             }
         }
         Ok(Self { entries })
@@ -246,26 +273,34 @@ impl Orbits {
     }
 
     fn of(content: Content) -> Self {
-        Self { entries: vec![Entry { path: PathBuf::new(), header: None, content: Ok(content).into() }] }
+        Self { entries: vec![Entry::read(PathBuf::new(), content)] }
     }
 
     pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
         self.entries.iter().map(|entry| entry.path.as_path())
     }
 
+    /// Up to two, so that a large folder is not read.
     pub(crate) fn file_count(&self) -> usize {
-        self.entries.len()
+        self.entries.iter().filter(|entry| entry.head().is_some()).take(2).count()
     }
 
     pub(crate) fn for_target(&self, target: &Target, at: Utc) -> Listed<'_> {
         let mut newest_first: Vec<&OrbitSource> = Vec::new();
         let mut unreadable = Vec::new();
-
-        for entry in self
-            .entries
-            .iter()
-            .filter(|entry| entry.header.as_ref().is_none_or(|header| may_serve(header, target.ilrs_id, at.mjd)))
-        {
+        // A folder has the predictions of many years, so the names choose the files that are opened. A name may be wrong, so
+        // where that finds no CPF, all that are named after the target are tried.
+        let serving = |is_named: &dyn Fn(&Path) -> bool| -> Vec<(&Entry, &Head)> {
+            let named = self.entries.iter().filter(|entry| entry.is_given || is_named(&entry.path));
+            let serves = |head: &&Head| head.as_ref().is_none_or(|header| may_serve(header, target.ilrs_id, at.mjd));
+            named.filter_map(|entry| Some((entry, entry.head().filter(serves)?))).collect()
+        };
+        let mut entries = serving(&|path| is_named_near(path, at.mjd));
+        if entries.iter().all(|(_, head)| head.is_none()) {
+            let is_its = |path: &Path| named_target(path).is_some_and(|name| name.eq_ignore_ascii_case(&target.name));
+            entries = serving(&|path| is_named_near(path, at.mjd) || is_its(path));
+        }
+        for (entry, head) in entries {
             match entry.content.get_or_init(|| Content::open(&entry.path)) {
                 Ok(content) => {
                     let is_alone = content.sources.len() == 1 && content.skipped.is_empty();
@@ -276,7 +311,7 @@ impl Orbits {
                     error: error.clone(),
                     may_be_of_target: named_target(&entry.path)
                         .is_none_or(|name| name.eq_ignore_ascii_case(&target.name)),
-                    header: entry.header.as_ref(),
+                    header: head.as_ref(),
                 }),
             }
         }
