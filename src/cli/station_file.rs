@@ -173,18 +173,22 @@ impl Reader<'_> {
         }
         // A path is taken from the station file's folder, wherever the program runs.
         let folder = Path::new(self.name).parent().unwrap_or(Path::new(""));
-        let resolved = |value: String| {
+        let resolved = |place: usize, value: String| {
+            let is_program_path = place == 0 && Path::new(&value).components().count() > 1;
             let is_program = ["on-delivery", "on-alert"].contains(&key.as_str());
             let is_path = PATHS.contains(&key.as_str()) && value != "-";
             match Path::new(&value).strip_prefix("~").ok().zip(std::env::home_dir()) {
                 Some((rest, home)) if is_program || is_path => home.join(rest).into_os_string(),
-                _ if is_path || is_program && (value.starts_with("./") || value.starts_with("../")) => {
+                _ if is_path
+                    || is_program && (is_program_path || value.starts_with("./") || value.starts_with("../")) =>
+                {
                     folder.join(value).into_os_string()
                 }
                 _ => value.into(),
             }
         };
-        let words: Vec<OsString> = values.into_iter().map(|value| flag(&key, resolved(value))).collect();
+        let words: Vec<OsString> =
+            values.into_iter().enumerate().map(|(place, value)| flag(&key, resolved(place, value))).collect();
         match self.command.clone().try_get_matches_from(lead(&self.command).iter().chain(&words)) {
             Ok(_) => Ok((key, words)),
             Err(error) => Err(BadEntry::Refused(error)),
