@@ -1,6 +1,6 @@
 """The program's speed and memory, as ratios within one run, and the peers' times.
 
-    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [watch] [review] [python] [peers] [gnss FILE.crx.gz]
+    cargo build --release && python3 benches/program_goals.py [large] [small] [archive] [watch] [age] [review] [python] [peers] [gnss FILE.crx.gz]
 
 It needs a Unix with awk. `python` needs the package, `peers` also scipy and astropy; `gnss` needs hatanaka's crx2rnx.
 """
@@ -8,6 +8,7 @@ It needs a Unix with awk. `python` needs the package, `peers` also scipy and ast
 import gzip
 import json
 import os
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -105,6 +106,62 @@ def watch() -> None:
     print(f"beside them, a pass of 10,000 events is out {min(delays):.2f} to {max(delays):.2f} s after it has settled")
 
 
+def age() -> None:
+    """The costs of `watch --once` at a new station, and with the ledger and the predictions of many years."""
+    simulate(2000, 0.2, 20)
+    crd, cpf = Path("s.fr2").read_bytes(), Path("s.cpf").read_text()
+    for folder in ("inbox", "orbits"):
+        Path(folder).mkdir()
+    Path("orbits/simlow_cpf_240319_07901.sim").write_text(cpf)
+    command = [SLRNP, "watch", "inbox", "--once", "--settle", "0", "--segment-wait", "0", "--orbit", "orbits"]
+    command += ["--out-dir", "sent", "--review-dir", "review", "--ledger", "age.sqlite"]
+    command += ["--on-alert", "true", "--on-delivery", "true"]
+    days = iter(range(100))
+
+    def measure(words: str) -> None:
+        new = []
+        for day in (next(days) for _ in range(3)):
+            Path(f"inbox/{day}.fr2").write_bytes(on_day(crd, day))
+            new.append(best(command, 1)[0])
+        print(f"{words}: an idle run takes {best(command)[0]:.3f} s, and one with a new pass {min(new):.3f} s")
+
+    def change(script: str) -> None:
+        with sqlite3.connect("age.sqlite") as ledger:
+            ledger.executescript(script)
+
+    measure("a new station")
+    numbers = "WITH RECURSIVE n(k) AS (SELECT 101 UNION ALL SELECT k + 1 FROM n LIMIT 100000)"
+    changes = {
+        "results": "id = k, from_s = from_s - 3600 * k, to_s = to_s - 3600 * k",
+        "blocks": "input = k, sha256 = k, from_s = from_s - 3600 * k, to_s = to_s - 3600 * k, is_present = 0",
+        "inputs": "path = k, stamp = NULL",
+        "sources": "result = k, input = k",
+        "figures": "result = k",
+        "files": "id = -k, result = k, path = k, sha256 = k",
+        "sendings": "id = k, result = k, path = k",
+    }
+    for table, columns in changes.items():
+        change(
+            f"CREATE TEMP TABLE more AS {numbers} SELECT one.*, k FROM n, (SELECT * FROM {table} LIMIT 1) AS one;"
+            f"UPDATE more SET {columns}; ALTER TABLE more DROP COLUMN k; INSERT INTO {table} SELECT * FROM more"
+        )
+    for number in range(40_000):
+        when = date(2024, 3, 18) - timedelta(days=number // 20)
+        Path(f"orbits/sat{number % 20}_cpf_{when:%y%m%d}_00101.sim").write_text(cpf[:500])
+    measure("100,000 passes and 40,000 CPFs")
+    change(f"{numbers} INSERT INTO attempts SELECT 101 + k % 50, 0, 0, 'failed' FROM n")
+    fail = "UPDATE sendings SET state = 'failed', attempt_count = 2000, is_stopped = 1 WHERE id BETWEEN 101 AND 150"
+    change(fail)
+    measure("and 50 unsent files with 2,000 attempts each")
+    for number in range(100_000):
+        Path(f"inbox/old{number}.txt").touch()
+    change("UPDATE sendings SET state = 'sent' WHERE is_stopped")
+    with sqlite3.connect("age.sqlite") as ledger:
+        stamps = ((str(path.resolve()), f"0 {path.stat().st_mtime:.6f}") for path in Path("inbox").glob("old*"))
+        ledger.executemany("INSERT INTO inputs VALUES (?, ?, '', NULL)", stamps)
+    measure("with 100,000 files left in the inbox")
+
+
 def review() -> None:
     simulate(1e7, 0.9)
     start = time.perf_counter()
@@ -182,7 +239,7 @@ def gnss(path: Path) -> None:
 def main() -> None:
     words = sys.argv[1:] or ["large", "small", "archive"]
     tasks: dict[str, Callable[[], None]] = {
-        task.__name__: task for task in (large, small, archive, watch, review, python, peers)
+        task.__name__: task for task in (large, small, archive, watch, age, review, python, peers)
     }
     if "gnss" in words:
         tasks["gnss"] = partial(gnss, Path(words.pop(words.index("gnss") + 1)).resolve())

@@ -4,7 +4,9 @@ tests/program/review.rs makes a station, starts this in its folder with the page
 then looks at the ledger and the files.
 """
 
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -177,6 +179,33 @@ def undo(page):
     page.once("dialog", lambda dialog: dialog.accept())
     click(page, "#decisions button >> text=Withdraw")
     shows(page, "#decisions", "ask")
+
+
+def waiting(page):
+    """The passes are of 3, 2 and 1 April."""
+    held = []
+    page.route("**/view", lambda route: held.append(route))
+    page.wait_for_timeout(LOOK_MS)
+    page.keyboard.press("a")
+    shows(page, "#verdict", "Loading")
+    # B counts while the next pass loads.
+    with page.expect_response("**/undo"):
+        page.keyboard.press("b")
+    while not held:
+        page.wait_for_timeout(10)
+    held[0].continue_()
+    page.unroute("**/view")
+    waits(page, 3)
+    settle(page)
+
+    shows(page, "#title", "04-03")
+    press(page, "r")
+    shows(page, "#message", "B takes it back")
+    watch = [os.environ["SLRNP"], "watch", "in", "--once", "--settle", "0", "--accept", "second-track"]
+    subprocess.run(watch, check=True)
+    waits(page, 0)
+    shows(page, "#verdict", "No pass waits")
+    shows(page, "#decisions", "Rejecting in")
 
 
 def colours(page):

@@ -5,9 +5,8 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
-
 use crate::error::{Error, Result};
+use crate::station::durable::Hidden;
 use crate::station::product::{MARKED_HEAD_BYTES, is_provisional, marks};
 
 pub(super) fn is_stdio(path: &Path) -> bool {
@@ -54,11 +53,7 @@ pub(super) fn is_held(path: &Path) -> bool {
 pub(super) fn absolute(path: &Path) -> PathBuf {
     let path = std::path::absolute(Path::new(".").join(path)).unwrap_or_default();
     let real = |part: &Path| Some(part.canonicalize().ok()?.join(path.strip_prefix(part).ok()?));
-    path.ancestors().find_map(real).unwrap_or(path.clone())
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.ancestors().find_map(real).unwrap_or(path.clone()).components().collect()
 }
 
 impl Files {
@@ -121,26 +116,16 @@ impl Files {
     pub fn create(&mut self, path: &Path) -> Result<Output> {
         self.allow(path)?;
         let fault = |error: io::Error| Error::in_file(path.display(), format!("cannot be written: {}", error.kind()));
-        let (writer, temporary): (Box<dyn Write + Send>, _) = if is_stdio(path) {
-            (Box::new(io::stdout()), None)
+        let sink = if is_stdio(path) {
+            Sink::Direct(Box::new(io::stdout()))
         } else if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-            (Box::new(File::options().write(true).open(path).map_err(fault)?), None)
+            Sink::Direct(Box::new(File::options().write(true).open(path).map_err(fault)?))
         } else {
-            // Opened by hand, because a temporary file is otherwise private to its owner.
-            let made = tempfile::Builder::new()
-                .prefix(".slrnp-")
-                .suffix(".part")
-                .make_in(folder_of(path), |name| File::create_new(name));
-            let (file, temporary) = made.map_err(fault)?.into_parts();
+            let hidden = Hidden::create(path).map_err(fault)?;
             self.created.insert(path.into());
-            (Box::new(file), Some(temporary))
+            Sink::Hidden(hidden)
         };
-        Ok(Output {
-            writer: BufWriter::with_capacity(1 << 16, writer),
-            temporary,
-            path: path.into(),
-            force: self.may_replace(path),
-        })
+        Ok(Output { writer: BufWriter::with_capacity(1 << 16, sink), path: path.into(), force: self.may_replace(path) })
     }
 
     pub fn write(&mut self, path: &Path, bytes: &[u8]) -> Result<()> {
@@ -150,16 +135,39 @@ impl Files {
     }
 }
 
-/// A file in the making. Dropped without a commit, it leaves nothing.
+pub(super) enum Sink {
+    Direct(Box<dyn Write + Send>),
+    Hidden(Hidden),
+}
+
+impl Sink {
+    fn inner(&mut self) -> &mut dyn Write {
+        match self {
+            Self::Direct(writer) => writer,
+            Self::Hidden(file) => file,
+        }
+    }
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.inner().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.inner().flush()
+    }
+}
+
+/// Dropped without a commit, it leaves no file.
 pub(super) struct Output {
-    writer: BufWriter<Box<dyn Write + Send>>,
-    temporary: Option<TempPath>,
+    writer: BufWriter<Sink>,
     path: PathBuf,
     force: bool,
 }
 
 impl Output {
-    pub fn with(&mut self, write: impl FnOnce(&mut BufWriter<Box<dyn Write + Send>>) -> io::Result<()>) -> Result<()> {
+    pub fn with(&mut self, write: impl FnOnce(&mut BufWriter<Sink>) -> io::Result<()>) -> Result<()> {
         let name = || if is_stdio(&self.path) { "standard output".into() } else { self.path.display().to_string() };
         write(&mut self.writer).map_err(|error| Error::in_file(name(), error))
     }
@@ -184,11 +192,8 @@ impl Output {
 
     pub fn commit(mut self) -> Result<()> {
         self.flush()?;
-        // Windows cannot rename an open file.
-        drop(self.writer);
-        let Some(temporary) = self.temporary else { return Ok(()) };
+        let (Sink::Hidden(hidden), _) = self.writer.into_parts() else { return Ok(()) };
         log::debug!("{} is complete, and gets its name", self.path.display());
-        let renamed = if self.force { temporary.persist(&self.path) } else { temporary.persist_noclobber(&self.path) };
-        renamed.map_err(|fault| Error::in_file(self.path.display(), fault.error))
+        hidden.commit(&self.path, self.force).map_err(|error| Error::in_file(self.path.display(), error))
     }
 }

@@ -20,8 +20,10 @@ pub(super) enum Order {
 }
 
 pub(super) fn run(order: Order, args: &Args, matches: &clap::ArgMatches) -> Outcome {
-    let (ledger, _) = ledger::open(matches)?;
+    let (ledger, surroundings) = ledger::open(matches)?;
     let _turn = ledger.turn()?;
+    ledger.verify_past()?;
+    ledger.follow_move(&surroundings.folders, None)?;
     for name in &args.passes {
         let pass = Ordered::find(&ledger, name)?;
         let words = match order {

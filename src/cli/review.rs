@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
 use signal_hook::{consts, flag};
 
@@ -67,7 +66,7 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     let told = |event| _ = tell(event, &layers.general.args);
     let surroundings = layers.surroundings(&options, &opener);
     let queue = Queue::new(ledger, outlet, opener, &args.inputs, &load)?;
-    let session = Session::new(queue, surroundings, Duration::from_secs_f64(args.undo_wait), &told);
+    let session = Session::new(queue, surroundings, args.undo_wait, &told)?;
     let port = args.port.unwrap_or(0);
     let server = Server::bind(port).map_err(|error| format!("port {port}: {error}"))?;
     let is_stopping = stop_flag()?;

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::files::absolute;
 use super::options::watch;
 use super::station_file::{Layer, Layers};
 use crate::error::Result;
@@ -67,6 +68,7 @@ impl Layers {
             folders: all()
                 .flat_map(|layer| [layer.args.out_dir.clone(), layer.args.review_dir.clone()])
                 .flatten()
+                .map(|folder| absolute(&folder))
                 .collect(),
         }
     }

@@ -41,7 +41,9 @@ fn text(status: &status::Status) -> String {
         format!("unsent: {}", status.unsent.len()),
     ];
     lines.extend(status.unsent.iter().map(|Aged { item, age_s }| {
-        format!("  {}, for {}, after {}", item.name(), duration(*age_s), super::counted(item.attempts.len(), "attempt"))
+        let attempts = super::counted(item.attempt_count as usize, "attempt");
+        let cause = item.waits_for.as_ref().map(|cause| format!("; not yet, because {cause}")).unwrap_or_default();
+        format!("  {}, for {}, after {attempts}{cause}", item.name(), duration(*age_s))
     }));
     lines.push(format!("held: {}", status.held.len()));
     lines.extend(status.held.iter().map(|one| format!("  {}", pass(one))));

@@ -32,6 +32,8 @@ pub struct Edits {
     /// The reasons for review that the operator has looked into, once the pass is approved.
     pub(crate) approved: Option<Vec<ReasonKind>>,
     pub(crate) is_rejected: bool,
+    /// Whether it was rejected before its data changed.
+    pub(crate) was_rejected: bool,
 }
 
 impl std::fmt::Display for TrackChoice {
@@ -73,7 +75,10 @@ impl Edits {
             exclude: self.exclude.iter().chain(further).copied().collect(),
             degree: self.degree.or(general.degree),
             seeds: if self.seeds.is_empty() { &general.seeds } else { &self.seeds }.clone(),
-            ..self
+            clip: self.clip.or(general.clip),
+            approved: self.approved.or_else(|| general.approved.clone()),
+            is_rejected: self.is_rejected || general.is_rejected,
+            was_rejected: self.was_rejected || general.was_rejected,
         }
     }
 

@@ -19,6 +19,7 @@ use super::result::processed::{Configuration, Processed};
 use super::result::quality;
 use super::result::solution::Solution;
 use super::result::tracks::{Standing, standings};
+use super::warning::Warning;
 use super::{debris, tables};
 use crate::format::crd::Pass;
 use crate::geodesy::earth::Site;
@@ -41,7 +42,12 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
     let (configurations, warnings, refusal) = match validity.and_then(|()| input::configuration_ids(&pass)) {
         Ok(ids) => (
             ids.into_iter().map(|id| configuration(&pass, id, site, orbits, options)).collect(),
-            [quality::of_pass(&pass, options), unused.clone()].concat(),
+            [
+                quality::of_pass(&pass, options),
+                unused.clone(),
+                Vec::from_iter(options.edits.was_rejected.then_some(Warning::WasRejected)),
+            ]
+            .concat(),
             None,
         ),
         Err(refusal) => {

@@ -34,7 +34,9 @@ impl Failure {
             }
             Self::TooFewReturns { returns: 0, .. } => "leave out less of the pass in the edits".into(),
             Self::TooFewReturns { .. } => "if they are known to be returns, flag them as signal in the file".into(),
-            Self::Rejected => "nothing, unless that was a mistake; then remove it from the edits file".into(),
+            Self::Rejected => {
+                "nothing, unless that was a mistake; then remove it from the edits file, or run slrnp retry".into()
+            }
             Self::AllTooBright => "discard the pass, and attenuate the next one more".into(),
             Self::NoTrackAtSeeds => "put the seeds nearer to the track, and further apart".into(),
             _ => self.reason_kind().remedy(audience),
@@ -113,6 +115,7 @@ impl ReasonKind {
             Self::BrokenOrbit => "fetch that file again, or remove it".into(),
             Self::CutOff => format!("copy the file again; if the station never writes H8, set {accept}"),
             Self::Segments => "give each block of the pass once, as files of one run".into(),
+            Self::EarlierDecision => "find out whether the data centre should have it, and approve or reject it".into(),
             Self::SampledData => "give the pass's full-rate file".into(),
             Self::Weather => "add or correct the 20 records, in millibars, kelvin and per cent".into(),
             Self::Calibration => "add or correct the 40 record of this configuration".into(),

@@ -20,9 +20,17 @@ pub(crate) struct Submission {
     pub held_for: Vec<ReasonKind>,
 }
 
+/// The verdict, with the files that it is on.
+pub(crate) struct Judged {
+    pub summary: PassSummary,
+    pub submission: Submission,
+    pub full_rate: Option<NamedFile>,
+    pub full_rate_check: Option<Findings>,
+}
+
 impl Submission {
     fn check_errors(&self) -> Vec<String> {
-        self.findings.as_ref().map(Findings::error_words).unwrap_or_default()
+        self.findings.as_ref().map(|findings| findings.error_words("the normal points")).unwrap_or_default()
     }
 }
 
@@ -89,17 +97,38 @@ impl Processed<'_> {
         (self.summary(submission.check_errors()), submission)
     }
 
-    fn submission(&self, output: &OutputOptions) -> Submission {
-        let marked = |held_for: Vec<ReasonKind>| {
-            let block = self.normal_point_block(output, &held_for);
-            let findings =
-                block.as_ref().and_then(|own| output.findings(&own.name, &[&own.bytes, END_OF_FILE].concat()));
-            Submission { block, findings, held_for }
+    /// Where the full rate goes out too, its errors hold the pass as those of the normal points do.
+    pub(crate) fn judged(&self, output: &OutputOptions, has_full_rate: bool) -> Judged {
+        let files = |submission: &Submission| {
+            let file = has_full_rate.then(|| self.full_rate_file(output, &submission.held_for)).flatten();
+            let findings = file.as_ref().and_then(|file| output.findings(&file.name, &file.bytes));
+            (file, findings)
         };
-        let plain = marked(Vec::new());
+        let mut submission = self.submission(output);
+        let (mut full_rate, full_rate_check) = files(&submission);
+        let mut errors = submission.check_errors();
+        let own = full_rate_check.iter().flat_map(|findings| findings.error_words("the full rate"));
+        if errors.is_empty() {
+            errors.extend(own);
+            if !errors.is_empty() {
+                submission = self.marked(output, self.judge(errors.clone(), Audience::Library).kinds());
+                full_rate = files(&submission).0;
+            }
+        }
+        Judged { summary: self.summary(errors), submission, full_rate, full_rate_check }
+    }
+
+    fn marked(&self, output: &OutputOptions, held_for: Vec<ReasonKind>) -> Submission {
+        let block = self.normal_point_block(output, &held_for);
+        let findings = block.as_ref().and_then(|own| output.findings(&own.name, &[&own.bytes, END_OF_FILE].concat()));
+        Submission { block, findings, held_for }
+    }
+
+    fn submission(&self, output: &OutputOptions) -> Submission {
+        let plain = self.marked(output, Vec::new());
         let held_for = self.judge(plain.check_errors(), Audience::Library).kinds();
         // The marks move the lines, so the file is checked again.
-        if held_for.is_empty() { plain } else { marked(held_for) }
+        if held_for.is_empty() { plain } else { self.marked(output, held_for) }
     }
 
     fn without_points(&self) -> io::Error {

@@ -46,6 +46,8 @@ pub enum ReasonKind {
     CutOff,
     /// The blocks of the pass contradict each other, or were not all processed together.
     Segments,
+    /// The pass was rejected before its data changed, or the record of its past was lost.
+    EarlierDecision,
     /// The ranges are only a sample of the pass.
     SampledData,
     /// The weather records are missing or impossible.

@@ -75,6 +75,10 @@ pub enum Warning {
     OverlappingSegments,
     /// This block came after the rest of its pass had been processed.
     LateSegment,
+    /// The operator rejected it, and its data have changed since.
+    WasRejected,
+    /// It is from a time of which the station's ledger was lost.
+    UnknownPast,
     /// The epochs pass over a leap second that the prediction announces.
     MissedLeapSecond,
     /// H4 calls the ranges sampled engineering data.
@@ -391,6 +395,7 @@ pub enum Kind {
     Duplicates,
     Joined,
     Segments,
+    EarlierDecision,
     SampledData,
     Weather,
     Calibration,
@@ -460,6 +465,7 @@ impl Warning {
             Self::Duplicates { .. } => Kind::Duplicates,
             Self::Joined { .. } => Kind::Joined,
             Self::OverlappingSegments | Self::LateSegment => Kind::Segments,
+            Self::WasRejected | Self::UnknownPast => Kind::EarlierDecision,
             Self::SampledData => Kind::SampledData,
             Self::NoWeather | Self::ImpossibleWeather { .. } | Self::DistantWeather { .. } => Kind::Weather,
             Self::NoCalibration

@@ -188,6 +188,8 @@ impl Warning {
             Self::LateSegment => {
                 "the rest of this pass came much earlier in the input, and was processed without it".into()
             }
+            Self::WasRejected => "the operator rejected this pass, and its data have changed since".into(),
+            Self::UnknownPast => "the ledger of this time was lost, so this pass may have been sent or rejected".into(),
             Self::MissedLeapSecond => "the prediction has a leap second that the station's clock did not take".into(),
             Self::SampledData => "H4 calls these ranges sampled engineering data, which may be uncalibrated".into(),
             Self::Rounded => {

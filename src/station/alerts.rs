@@ -56,8 +56,12 @@ impl Alerts {
             (_, Some((key, message))) => (key, None, format!("cleared: {message}")),
             _ => return Ok(false),
         };
-        self.running =
-            Some(Alert { key: key.clone(), message, run: Run::start(program, OsStr::new(&text)), _claim: claim });
+        self.running = Some(Alert {
+            key: key.clone(),
+            message,
+            run: Run::start(program, OsStr::new(&text), Ok(std::process::Stdio::null())),
+            _claim: claim,
+        });
         Ok(true)
     }
 }

@@ -3,11 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::inbox::stamp_of;
+use super::decision::Place;
 use super::ledger::Ledger;
 use super::ledger::inputs::Block;
 use super::plan::Inlet;
 use super::raw_tables::Opener;
+use super::stamps;
 use crate::error::Result;
 use crate::format::crd;
 use crate::series::order::descending;
@@ -44,6 +45,10 @@ pub(super) fn pending(ledger: &Ledger) -> Result<Vec<Arrival>> {
 }
 
 impl Arrival {
+    pub(super) fn place(&self) -> Place {
+        Place::new(&self.link, self.extent)
+    }
+
     pub(super) fn present(&self) -> impl Iterator<Item = &Block> {
         self.items.iter().filter(|block| block.is_present)
     }
@@ -85,7 +90,7 @@ impl FileCache {
             let path = Path::new(&block.input);
             if !self.0.contains_key(&block.input) {
                 let read = opener.open(path, verbatim).map(|reader| reader.flatten().collect());
-                if stamp_of(path, opener).map(|(stamp, _)| stamp) != ledger.stamp(&block.input)? {
+                if stamps::now(&block.input, opener.edits_dir.as_deref()) != ledger.stamp(&block.input)? {
                     return Ok(None);
                 }
                 self.0.insert(block.input.clone(), read?);

@@ -6,10 +6,15 @@ use super::ledger::Ledger;
 use super::ledger::listing::Listed;
 use super::ledger::notes::{Notes, Topic};
 use super::plan::Surroundings;
-use super::{digest, inbox};
+use super::{digest, stamps};
 use crate::error::Result;
 use crate::format::folder::files_below;
+use crate::geodesy::time::{DAY_S, Utc};
 use crate::slr::ReasonKind;
+use crate::slr::input::segments::instant_s;
+use crate::slr::predict::orbits::is_named_near;
+
+const OF_ORBITS: [ReasonKind; 2] = [ReasonKind::BrokenOrbit, ReasonKind::OrbitMisfit];
 
 /// These files, and those below these folders.
 pub(super) fn files_of(paths: &[PathBuf]) -> Vec<PathBuf> {
@@ -17,9 +22,9 @@ pub(super) fn files_of(paths: &[PathBuf]) -> Vec<PathBuf> {
     paths.iter().flat_map(files).collect()
 }
 
-fn digest_of(paths: &[PathBuf]) -> String {
-    let stamped = |path: PathBuf| Some(format!("{} {}", path.file_name()?.display(), inbox::own_stamp(&path)?.0));
-    digest::of_bytes(files_of(paths).into_iter().filter_map(stamped).collect::<String>().as_bytes())
+fn digest_of(files: Vec<PathBuf>) -> String {
+    let stamped = |path: PathBuf| Some(format!("{} {}", path.file_name()?.display(), stamps::of_file(&path).ok()?.0));
+    digest::of_bytes(files.into_iter().filter_map(stamped).collect::<String>().as_bytes())
 }
 
 fn is_held_for(pass: &Listed, kinds: &[ReasonKind]) -> bool {
@@ -28,10 +33,16 @@ fn is_held_for(pass: &Listed, kinds: &[ReasonKind]) -> bool {
 }
 
 pub(super) fn reopen_held(ledger: &Ledger, surroundings: &Surroundings) -> Result<()> {
+    ledger.reopen_early(instant_s(Utc::now()))?;
+    let held = ledger.held_passes()?;
+    let days: Vec<i32> =
+        held.iter().filter(|pass| is_held_for(pass, &OF_ORBITS)).map(|pass| (pass.from_s / DAY_S) as i32).collect();
+    let mut orbits = if days.is_empty() { Vec::new() } else { files_of(&surroundings.orbits) };
+    orbits.retain(|path| days.iter().any(|&mjd| is_named_near(path, mjd)));
     // Each with the reasons that it can mend. The options can mend any.
     let circumstances: [(&str, String, &[ReasonKind]); 4] = [
-        ("orbits", digest_of(&surroundings.orbits), &[ReasonKind::BrokenOrbit, ReasonKind::OrbitMisfit]),
-        ("logs", digest_of(&surroundings.logs), &[ReasonKind::Weather, ReasonKind::Calibration]),
+        ("orbits", digest_of(orbits), &OF_ORBITS),
+        ("logs", digest_of(files_of(&surroundings.logs)), &[ReasonKind::Weather, ReasonKind::Calibration]),
         ("deliveries", ledger.last_wanted()?.to_string(), &[ReasonKind::Drift]),
         ("options", digest::of_bytes(surroundings.flags.as_bytes()), &[]),
     ];
@@ -39,10 +50,7 @@ pub(super) fn reopen_held(ledger: &Ledger, surroundings: &Surroundings) -> Resul
     for (name, now, kinds) in &circumstances {
         if before.get(*name).is_some_and(|then| then != now) {
             ledger.together(|| {
-                let held = ledger.held_passes()?;
-                held.iter()
-                    .filter(|pass| is_held_for(pass, kinds))
-                    .try_for_each(|pass| ledger.reopen(pass.id).map(drop))?;
+                held.iter().filter(|pass| is_held_for(pass, kinds)).try_for_each(|pass| ledger.reopen(pass.id))?;
                 // A raw table is read with the logs.
                 if *name == "logs" { ledger.reopen_unreadable() } else { Ok(()) }
             })?;

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::ledger::Ledger;
 use super::ledger::days::Day;
-use super::ledger::files::Role;
 use super::ledger::sendings::Origin;
-use super::outbox::{self, Parcel};
+use super::outbox;
+use super::product::{Content, Parcel};
 use crate::error::{Error, Result};
 use crate::format::crd::write::{END_OF_FILE, LAST_RELEASE, day_file_name, set_release};
 use crate::geodesy::time::{DAY_S, Utc};
@@ -50,6 +50,6 @@ pub(super) fn gather(ledger: &Ledger, day: &Day, folder: &Path) -> Result<Option
     }
     set_release(&mut bytes, release);
     bytes.extend(END_OF_FILE);
-    let record = || ledger.mark_gathered(day).map(|()| Origin { result: None, day: Some(day.key()), release });
-    outbox::send(ledger, &[Parcel { path, bytes, role: Role::Outgoing }], record).map(|()| Some(name))
+    let record = || ledger.mark_gathered(day).map(|()| Some(Origin { result: None, day: Some(day.key()), release }));
+    outbox::send(ledger, &[Parcel { content: Content::FullRate, path, bytes }], true, record).map(|_| Some(name))
 }

@@ -1,14 +1,61 @@
-//! Writes that survive a kill and a power cut.
+//! Writes a file under a hidden name and then renames it, so that its own name never holds half of it.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use tempfile::TempPath;
+
 use crate::error::{Error, Result};
 
-/// Where a file waits for its name. It is the same after a kill, so no orphans pile up.
+/// A file in the making. Dropped without a commit, it leaves nothing.
+pub(crate) struct Hidden {
+    file: File,
+    name: TempPath,
+}
+
+fn hidden_name(path: &Path, ending: &str) -> PathBuf {
+    path.with_file_name(format!(".slrnp-{}.{ending}", path.file_name().unwrap_or_default().display()))
+}
+
+/// Where a file of the ledger waits for its name. It is the same after a kill, so no orphans pile up.
 pub(super) fn staged(path: &Path) -> PathBuf {
-    path.with_file_name(format!(".slrnp-{}.staged", path.file_name().unwrap_or_default().display()))
+    hidden_name(path, "staged")
+}
+
+impl Hidden {
+    fn named(name: PathBuf) -> io::Result<Self> {
+        Ok(Self { file: File::create(&name)?, name: TempPath::try_from_path(name)? })
+    }
+
+    /// Under a name of this process's own.
+    pub fn create(path: &Path) -> io::Result<Self> {
+        Self::named(hidden_name(path, &format!("{}.part", std::process::id())))
+    }
+
+    pub fn commit(self, path: &Path, may_replace: bool) -> io::Result<()> {
+        // Windows cannot rename an open file.
+        drop(self.file);
+        let renamed = if may_replace { self.name.persist(path) } else { self.name.persist_noclobber(path) };
+        renamed.map_err(|fault| fault.error)
+    }
+
+    /// It is on the disk when this returns.
+    fn filled(name: PathBuf, bytes: &[u8]) -> io::Result<Self> {
+        name.parent().map_or(Ok(()), fs::create_dir_all)?;
+        let mut hidden = Self::named(name)?;
+        hidden.write_all(bytes).and_then(|()| hidden.file.sync_all()).map(|()| hidden)
+    }
+}
+
+impl Write for Hidden {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
 }
 
 /// Some systems cannot sync a folder, and need not.
@@ -21,13 +68,7 @@ fn failed(path: &Path) -> impl Fn(io::Error) -> Error {
 }
 
 pub(super) fn stage(path: &Path, bytes: &[u8]) -> Result<()> {
-    let write = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut file = File::create(staged(path))?;
-        file.write_all(bytes)?;
-        file.sync_all()
-    };
-    write().inspect_err(|_| unstage(path)).map_err(failed(path))?;
+    Hidden::filled(staged(path), bytes).map_err(failed(path))?.name.disable_cleanup(true);
     sync_folder_of(path);
     Ok(())
 }

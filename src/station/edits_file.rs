@@ -6,17 +6,23 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use toml::{Spanned, Value};
 
-use super::{digest, durable};
+use super::decision::{Decision, Place, Sample};
+use super::durable;
 use crate::error::{Error, Result};
 use crate::format::cause::{Cause, quoted};
 use crate::format::crd::outline::{Outline, for_each_outline};
-use crate::format::crd::{Station, Target};
+use crate::format::folder::unpacked;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
-use crate::geodesy::time::{Utc, seconds};
+use crate::geodesy::time::{DAY_S, Utc, seconds};
 use crate::series::polynomial::MAX_DEGREE;
+use crate::slr::input::segments::{Extent, instant_s};
 use crate::slr::{Edits, Options, Pass, ReasonKind, TrackChoice};
 
-const VERSION: i64 = 1;
+/// Version 2 adds `ranges`.
+const VERSION: i64 = 2;
+pub(super) const ENDING: &str = ".edits.toml";
+/// A pass's first range comes within this time of its start in H4. Chosen.
+const LONGEST_SEARCH_S: f64 = 600.0;
 const HEAD: &str = "# An operator's edits. slrnp process and slrnp watch honour them.\n";
 
 /// One pass's table, as it is stored. Times may be quoted or not.
@@ -38,6 +44,8 @@ struct Table {
     rejected: Option<bool>,
     /// The digest of the pass that was approved or rejected.
     data: Option<String>,
+    /// A few of its ranges.
+    ranges: Option<Sample>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -56,21 +64,46 @@ struct Versioned {
 struct Entry {
     table: Table,
     start: Option<Utc>,
-    edits: Edits,
+    decision: Decision,
 }
 
 #[derive(Default)]
-pub(crate) struct EditsFile(Vec<Entry>);
-
-/// `pass.fr2.edits.toml` for `pass.fr2`.
-pub(crate) fn beside(input: &Path) -> PathBuf {
-    input.with_added_extension("edits.toml")
+pub(crate) struct EditsFile {
+    name: String,
+    entries: Vec<Entry>,
 }
 
-/// Where an input's edits may be. The first that has a pass wins, and new edits go to the very first.
-pub(super) fn places(input: &Path, edits_dir: Option<&Path>) -> impl Iterator<Item = PathBuf> + use<> {
-    let apart = edits_dir.map(|folder| beside(&folder.join(input.file_name().unwrap_or_default())));
-    apart.into_iter().chain([beside(input)])
+/// Where an input's edits may be: `pass.fr2.edits.toml` for `pass.fr2`, also once that is packed. New edits go to the first.
+pub(super) fn places(input: &Path, edits_dir: Option<&Path>) -> Vec<PathBuf> {
+    let apart = edits_dir.map(|folder| folder.join(input.file_name().unwrap_or_default()));
+    let names = apart.into_iter().chain([input.into()]).flat_map(|path| [path.clone(), unpacked(&path)]);
+    let mut places: Vec<PathBuf> = names.map(|path| path.with_added_extension(&ENDING[1..])).collect();
+    places.dedup();
+    places
+}
+
+/// The times by which a table can name a pass: its session in H4, and all that could be a further segment.
+pub(super) fn reach_of(pass: &Pass) -> Place {
+    let own = Place::of(pass);
+    let pause_s = Extent::of(pass).map_or(0.0, |extent| extent.pause_s);
+    let end_s = pass.session.end.map_or(0.0, instant_s) + 1.0;
+    let from_s = instant_s(pass.session.start).min(own.from_s - pause_s);
+    Place { from_s, to_s: end_s.max(own.to_s + pause_s), ..own }
+}
+
+/// The same where only the times of its ranges are known.
+pub(super) fn reach_about(place: &Place) -> Place {
+    place.widened(LONGEST_SEARCH_S)
+}
+
+/// The sessions in an input, as far as its headers can be read.
+pub(super) fn sessions_in(input: &Path) -> Vec<Place> {
+    let mut places = Vec::new();
+    for_each_outline(input, |Outline { station, target, session }| {
+        let [from_s, to_s] = session.span().map(|ticks| f64::from(session.start.mjd) * DAY_S + seconds(ticks));
+        places.push(Place { station: station.pad, target: target.name.clone(), from_s, to_s: to_s + 1.0 });
+    });
+    places
 }
 
 fn word(value: &Value) -> String {
@@ -105,35 +138,30 @@ impl Entry {
             clip: table.clip,
             approved: table.approved.clone(),
             is_rejected: table.rejected == Some(true),
+            was_rejected: false,
         };
-        Ok(Self { start: table.start.as_ref().map(time).transpose()?, edits, table })
+        let decision = Decision { edits, data: table.data.clone(), ranges: table.ranges.clone() };
+        Ok(Self { start: table.start.as_ref().map(time).transpose()?, decision, table })
     }
 
-    fn names(&self, station: &Station, target: &Target) -> bool {
-        self.table.station.is_none_or(|pad| pad == station.pad)
-            && self.table.target.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&target.name))
+    fn is_of(&self, place: &Place) -> bool {
+        self.table.station.is_none_or(|pad| pad == place.station)
+            && self.table.target.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&place.target))
+            && self.start.is_none_or(|start| (place.from_s..=place.to_s).contains(&instant_s(start)))
     }
 
-    fn may_be_of(&self, block: &Outline) -> bool {
-        let [first_s, last_s] = block.session.span().map(seconds);
-        let is_during = |start: Utc| (first_s..=last_s + 1.0).contains(&start.seconds_since(block.session.start.mjd));
-        self.names(block.station, block.target) && self.start.is_none_or(is_during)
-    }
-
-    fn is_of(&self, pass: &Pass) -> bool {
-        let is_during =
-            |start: Utc| (pass.session.start..=pass.time(pass.data_span()[1]).max(pass.session.start)).contains(&start);
-        self.names(&pass.station, &pass.target) && self.start.is_none_or(is_during)
+    /// Of a table that the review page wrote, which needs no input to say what it is of.
+    fn own_place(&self) -> Option<Place> {
+        let from_s = instant_s(self.start.filter(|_| self.table.data.is_some())?);
+        let (station, target) = self.table.station.zip(self.table.target.clone())?;
+        Some(Place { station, target, from_s, to_s: from_s + LONGEST_SEARCH_S })
     }
 }
 
 impl Table {
-    fn new(pass: &Pass, edits: &Edits) -> Self {
+    fn new(Decision { edits, data, ranges }: &Decision) -> Self {
         let time = |time: Utc| Value::from(time.exact());
         Self {
-            station: Some(pass.station.pad),
-            target: Some(pass.target.name.clone()),
-            start: Some(time(pass.session.start)),
             track: edits.track.map(|track| {
                 if let TrackChoice::Rank(rank) = track { (rank as i64).into() } else { track.to_string().into() }
             }),
@@ -143,7 +171,9 @@ impl Table {
             clip: edits.clip,
             approved: edits.approved.clone(),
             rejected: edits.is_rejected.then_some(true),
-            data: Some(digest::of_pass(pass)),
+            data: data.clone(),
+            ranges: ranges.clone(),
+            ..Self::default()
         }
     }
 }
@@ -156,7 +186,7 @@ impl EditsFile {
         };
         let fault = |error: toml::de::Error| at(error.span(), &error.message());
         let Versioned { version } = toml::from_str(&source).map_err(fault)?;
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             return Err(Error::in_file(&text.name, format!("an edits file of version {version} needs a newer slrnp")));
         }
         let stored: Stored<Spanned<Table>> = toml::from_str(&source).map_err(fault)?;
@@ -164,64 +194,92 @@ impl EditsFile {
             let span = table.span();
             Entry::read(table.into_inner()).map_err(|cause| at(Some(span), &cause))
         };
-        stored.pass.into_iter().map(entry).collect::<Result<_>>().map(Self)
-    }
-
-    pub fn each(&self) -> impl Iterator<Item = &Edits> {
-        self.0.iter().map(|entry| &entry.edits)
-    }
-
-    /// A table that is of no block of its input is misspelt, and may be meant for the pass at hand. One that the review
-    /// page wrote is not: it is of what the file held before.
-    fn refuse_strays(&self, path: &Path, input: &Path) -> Result<()> {
-        let mut strays: Vec<&Entry> = self.0.iter().filter(|entry| entry.table.data.is_none()).collect();
-        let mut has_blocks = false;
-        if !strays.is_empty() {
-            for_each_outline(input, |block| {
-                has_blocks = true;
-                strays.retain(|entry| !entry.may_be_of(&block));
-            });
-        }
-        if has_blocks && !strays.is_empty() {
-            let cause =
-                format!("a [[pass]] is of no pass in {}; correct its station, target or start", input.display());
-            return Err(Error::in_file(path.display(), cause));
-        }
-        Ok(())
+        Ok(Self { name: text.name.clone(), entries: stored.pass.into_iter().map(entry).collect::<Result<_>>()? })
     }
 
     /// Empty if there is none.
-    fn open(path: &Path) -> Result<Self> {
-        if path.exists() { Self::parse(&Text::open(path, MAX_AUXILIARY_BYTES)?) } else { Ok(Self::default()) }
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let is_there = path.try_exists().map_err(|error| Error::in_file(path.display(), error))?;
+        if is_there { Self::parse(&Text::open(path, MAX_AUXILIARY_BYTES)?) } else { Ok(Self::default()) }
+    }
+
+    pub fn each(&self) -> impl Iterator<Item = &Edits> {
+        self.entries.iter().map(|entry| &entry.decision.edits)
+    }
+
+    /// Each table with the pass that it names. `None` if one was written by hand.
+    pub(super) fn placed(&self) -> Option<Vec<(Place, Decision)>> {
+        self.entries.iter().map(|entry| Some((entry.own_place()?, entry.decision.clone()))).collect()
+    }
+
+    /// The tables of the pass within `reach`. A table that is of none of the input's passes is misspelt, and may be meant for
+    /// this one. One that the review page wrote is not: it is of what the input held before.
+    pub(super) fn decisions(&self, reach: &Place, passes: impl FnOnce() -> Vec<Place>) -> Result<Vec<Decision>> {
+        let (own, mut strays): (Vec<&Entry>, Vec<_>) = self.entries.iter().partition(|entry| entry.is_of(reach));
+        strays.retain(|entry| entry.table.data.is_none() && (own.is_empty() || entry.decision.edits.is_rejected));
+        let passes = if strays.is_empty() { Vec::new() } else { passes() };
+        if !passes.is_empty() && strays.iter().any(|entry| !passes.iter().any(|pass| entry.is_of(pass))) {
+            let cause = "a [[pass]] is of no pass in its input; correct its station, target or start";
+            return Err(Error::in_file(&self.name, cause));
+        }
+        Ok(own.into_iter().map(|entry| entry.decision.clone()).collect())
     }
 }
 
-/// `given` with what the pass's edits file says on top. An approval or a rejection lapses when the data change.
-pub(crate) fn edits_of(pass: &Pass, given: &Edits, edits_dir: Option<&Path>) -> Result<Edits> {
-    let inputs = pass.inputs().into_iter().map(Path::new);
-    for (input, path) in inputs.flat_map(|input| places(input, edits_dir).map(move |path| (input, path))) {
-        let mut file = EditsFile::open(&path)?;
-        let Some(own) = file.0.iter().position(|entry| entry.is_of(pass)) else {
-            file.refuse_strays(&path, input)?;
-            continue;
-        };
-        let Entry { table, edits, .. } = file.0.swap_remove(own);
-        let is_same_data = table.data.is_none_or(|data| data == digest::of_pass(pass));
-        let approved = edits.approved.clone().filter(|_| is_same_data);
-        return Ok(Edits { approved, is_rejected: edits.is_rejected && is_same_data, ..edits }.over(given));
+/// What the edits files of one input say of a pass in it.
+pub(super) fn decisions_in(input: &Path, pass: &Pass, edits_dir: Option<&Path>) -> Result<Vec<Decision>> {
+    let mut decisions = Vec::new();
+    for path in places(input, edits_dir) {
+        let file = EditsFile::open(&path)?;
+        if !file.entries.is_empty() {
+            decisions.extend(file.decisions(&reach_of(pass), || sessions_in(input))?);
+        }
     }
-    Ok(given.clone())
+    Ok(decisions)
 }
 
-/// Puts the pass's edits ahead of the other passes' in the edits file of its first block.
-pub(super) fn save(pass: &Pass, edits: &Edits, edits_dir: Option<&Path>) -> Result<()> {
-    let path = places(Path::new(&pass.file), edits_dir).next().unwrap_or_default();
-    let is_replaced = |entry: &Entry| entry.start.is_some() && entry.is_of(pass);
-    let others = EditsFile::open(&path)?.0.into_iter().filter(|entry| !is_replaced(entry)).map(|entry| entry.table);
-    let stored = Stored { version: VERSION, pass: std::iter::once(Table::new(pass, edits)).chain(others).collect() };
-    let text = toml::to_string(&stored).map_err(|error| Error::in_file(path.display(), error))?;
-    let advised = |error: Error| {
-        Error::in_file("the decision", format!("{error}; --edits-dir keeps decisions in another folder"))
+/// The same for all its inputs.
+pub(super) fn decisions_of(pass: &Pass, edits_dir: Option<&Path>) -> Result<Vec<Decision>> {
+    let each = pass.inputs().into_iter().map(|input| decisions_in(Path::new(input), pass, edits_dir));
+    Ok(each.collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// Puts tables for one pass ahead of the others, and takes out those of `old` that are of no other pass.
+pub(super) fn save(
+    input: &Path,
+    edits_dir: Option<&Path>,
+    (place, start): (&Place, &str),
+    old: &[Decision],
+    new: &[Decision],
+) -> Result<()> {
+    let path = &places(input, edits_dir)[0];
+    let mut others = sessions_in(input);
+    others.retain(|other| !other.overlaps(place));
+    let is_replaced = |entry: &Entry| {
+        old.iter().any(|one| one.is_like(&entry.decision)) && !others.iter().any(|other| entry.is_of(other))
     };
-    durable::write(&path, (HEAD.to_string() + &text).as_bytes()).map_err(advised)
+    let named = |decision: &Decision| Table {
+        station: Some(place.station),
+        target: Some(place.target.clone()),
+        start: Some(start.into()),
+        ranges: decision.data.as_ref().and(decision.ranges.clone()),
+        ..Table::new(decision)
+    };
+    let kept = EditsFile::open(path)?.entries.into_iter().filter(|entry| !is_replaced(entry)).map(|entry| entry.table);
+    let pass: Vec<Table> = new.iter().map(named).chain(kept).collect();
+    if pass.is_empty() {
+        return durable::remove(path);
+    }
+    let text =
+        toml::to_string(&Stored { version: VERSION, pass }).map_err(|error| Error::in_file(path.display(), error))?;
+    durable::write(path, (HEAD.to_string() + &text).as_bytes())
+}
+
+/// A decision as the ledger stores it: one table of this file.
+pub(super) fn to_table(decision: &Decision) -> String {
+    toml::to_string(&Table::new(decision)).unwrap_or_default()
+}
+
+pub(super) fn from_table(text: &str) -> Option<Decision> {
+    Some(Entry::read(toml::from_str(text).ok()?).ok()?.decision)
 }

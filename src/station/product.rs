@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::settings::Settings;
-use crate::format::crd::write::held_for;
+use crate::format::crd::write::{END_OF_FILE, held_for};
 use crate::report::pass::{IndexRow, PROVISIONAL_PAGE, render};
 use crate::slr::check::Findings;
 use crate::slr::result::output::NamedFile;
 use crate::slr::result::summary::PassSummary;
-use crate::slr::submission::Submission;
+use crate::slr::submission::{Judged, Submission};
 use crate::slr::{Processed, ReasonKind, Verdict};
 
 /// What became of a pass. It is the JSON.
@@ -29,11 +29,6 @@ pub(crate) struct Account {
     pub full_rate_check: Option<Findings>,
 }
 
-pub(crate) struct Report {
-    pub page: NamedFile,
-    pub row: IndexRow,
-}
-
 pub(crate) struct Product {
     pub account: Account,
     /// Where the files with ILRS names go.
@@ -41,8 +36,34 @@ pub(crate) struct Product {
     /// The block from H1 to H8.
     pub points: Option<NamedFile>,
     pub full_rate: Option<NamedFile>,
-    pub report: Option<Report>,
+    pub report: Option<NamedFile>,
+    /// The report's line in an index.
+    pub row: Option<IndexRow>,
     pub residuals: Vec<u8>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Content {
+    Points,
+    FullRate,
+    Report,
+}
+
+/// A whole file, and where it goes.
+pub(crate) struct Parcel {
+    pub content: Content,
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+impl Account {
+    pub fn note_written(&mut self, Parcel { content, path, .. }: &Parcel) {
+        *match content {
+            Content::Points => &mut self.file,
+            Content::FullRate => &mut self.full_rate_file,
+            Content::Report => &mut self.report_file,
+        } = Some(path.display().to_string());
+    }
 }
 
 /// `7840_lageos1_crd_20240320_2000-2_00.np2` is the second pass that would have that name.
@@ -73,23 +94,33 @@ impl Product {
         self.account.summary.judgement.verdict == Verdict::Ready
     }
 
-    /// Two passes can begin in one minute, or have targets whose names differ only in their punctuation.
-    pub fn avoid_names(&mut self, is_taken: impl Fn(&Path) -> bool) {
-        let page = self.report.as_mut().map(|report| &mut report.page);
-        let mut files: Vec<&mut NamedFile> =
-            [self.points.as_mut(), self.full_rate.as_mut(), page].into_iter().flatten().collect();
-        let is_free =
-            |number: &usize| files.iter().all(|file| !is_taken(&self.folder.join(numbered(&file.name, *number))));
-        let number = (1..).find(is_free).unwrap_or(1);
-        files.iter_mut().for_each(|file| file.name = numbered(&file.name, number));
+    /// Takes its files out. They go to its folder if it is ready or there is no `review_dir`. Two passes can begin in one
+    /// minute, or have targets whose names differ only in their punctuation, so names that are taken get a number.
+    pub fn parcels(&mut self, review_dir: Option<&Path>, is_taken: impl Fn(&Path) -> bool) -> Vec<Parcel> {
+        let folder = review_dir.filter(|_| !self.is_ready()).unwrap_or(&self.folder);
+        self.points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
+        let all = [
+            (Content::Points, self.points.take()),
+            (Content::FullRate, self.full_rate.take()),
+            (Content::Report, self.report.take()),
+        ];
+        let files: Vec<_> = all.into_iter().filter_map(|(content, file)| Some((content, file?))).collect();
+        let path = |file: &NamedFile, number: usize| folder.join(numbered(&file.name, number));
+        let number = (1..).find(|&number| files.iter().all(|(_, file)| !is_taken(&path(file, number)))).unwrap_or(1);
+        files
+            .into_iter()
+            .map(|(content, file)| Parcel { content, path: path(&file, number), bytes: file.bytes })
+            .collect()
     }
 
     pub fn new(processed: &Processed, settings: &Settings) -> Self {
         let output_options = &settings.output_options;
-        let (summary, Submission { block: points, findings: check, held_for }) =
-            processed.checked_summary(output_options);
-        let full_rate = settings.has_full_rate.then(|| processed.full_rate_file(output_options, &held_for)).flatten();
-        let full_rate_check = full_rate.as_ref().and_then(|file| output_options.findings(&file.name, &file.bytes));
+        let Judged {
+            summary,
+            submission: Submission { block: points, findings: check, .. },
+            full_rate,
+            full_rate_check,
+        } = processed.judged(output_options, settings.has_full_rate);
         let report = settings.has_report.then(|| {
             let beside = match &points {
                 Some(block) => block.name.clone(),
@@ -97,8 +128,9 @@ impl Product {
             };
             let name = Path::new(&beside).with_extension("html").display().to_string();
             let bytes = render(processed, &summary, check.as_ref()).into_bytes();
-            Report { page: NamedFile { name, bytes }, row: IndexRow::new(&summary) }
+            NamedFile { name, bytes }
         });
+        let row = settings.has_report.then(|| IndexRow::new(&summary));
         let mut residuals = Vec::new();
         if settings.has_residuals {
             // Writing to memory cannot fail.
@@ -114,6 +146,6 @@ impl Product {
             check,
             full_rate_check,
         };
-        Self { account, folder: settings.folder.clone(), points, full_rate, report, residuals }
+        Self { account, folder: settings.folder.clone(), points, full_rate, report, row, residuals }
     }
 }

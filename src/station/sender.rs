@@ -3,23 +3,24 @@
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::event::Event;
-use super::ledger::sendings::{Sending, Stage};
+use super::ledger::sendings::Sending;
 use super::ledger::{Ledger, Turn};
-use super::plan::now_s;
+use super::plan::BackOff;
 use super::program::{Ending, Run};
-use super::{digest, durable};
+use super::{gate, outbox};
 use crate::error::{Error, Result};
 
 // All chosen.
 /// Files go one at a time, so that a kill repeats at most one. The next does not wait for one that takes longer than this.
 const SLOW: Duration = Duration::from_secs(2);
 const MOST_AT_ONCE: usize = 16;
-/// The delay after a failure doubles from the first of these to the second.
-const DELAYS_S: [f64; 2] = [15.0, 3600.0];
+const BACK_OFF: BackOff = BackOff { first_s: 15.0, longest_s: 3600.0 };
 pub(super) const POLL: Duration = Duration::from_millis(5);
+/// While uploads run, the list of the due files is read again after this time.
+const LIST_AGE: Duration = Duration::from_millis(500);
 
 struct Upload {
     sending: Sending,
@@ -29,42 +30,28 @@ struct Upload {
 
 pub(super) struct Sender {
     uploads: Vec<Upload>,
+    /// The next is last.
+    due: Vec<Sending>,
+    listed: Instant,
     /// In a single run each file is tried once, at once, since whoever starts the runs sets the pace.
     tried: Option<HashSet<i64>>,
-}
-
-/// When a sending may be tried again, in seconds since 1970.
-fn next_try_s(sending: &Sending) -> f64 {
-    let delay_s = (DELAYS_S[0] * 2f64.powi(sending.attempts.len() as i32 - 1)).min(DELAYS_S[1]);
-    sending.attempts.last().map_or(0.0, |last| last.ended_s + delay_s)
 }
 
 fn claim_of(sending: &Sending) -> String {
     format!("sending-{}", sending.id)
 }
 
-/// Puts the file into the out folder again, unless it is there as it should be.
-pub(super) fn restore(ledger: &Ledger, sending: &Sending) -> Result<()> {
-    let path = Path::new(&sending.file);
-    if digest::of_file(path).is_ok_and(|sha256| sha256 == sending.sha256) {
-        return Ok(());
-    }
-    let lost =
-        || Error::in_file(&sending.file, "it left the out folder before the upgrade; run slrnp resend for its pass");
-    durable::write(path, &ledger.bytes_of(sending)?.ok_or_else(lost)?)
-}
-
-/// Makes a ready result as if it had never been. False if a file of it is being sent, or has been.
+/// Makes a ready result as if it had never been. False if a file of it is being sent, or may have been.
 pub(super) fn take_back(ledger: &Ledger, result: i64) -> Result<bool> {
     let claims = ledger.sendings_of(result)?.into_iter().map(|sending| ledger.claim(&claim_of(&sending)));
     let claims = claims.collect::<Result<Option<Vec<Turn>>>>()?;
-    let is_unsent = claims.is_some() && ledger.sendings_of(result)?.iter().all(Sending::is_unsent);
+    let is_unsent = claims.is_some() && !ledger.sendings_of(result)?.iter().any(Sending::may_be_out);
     is_unsent.then(|| ledger.annul(result)).transpose().map(|_| is_unsent)
 }
 
 impl Sender {
     pub fn new(is_once: bool) -> Self {
-        Self { uploads: Vec::new(), tried: is_once.then(HashSet::new) }
+        Self { uploads: Vec::new(), due: Vec::new(), listed: Instant::now(), tried: is_once.then(HashSet::new) }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -80,44 +67,70 @@ impl Sender {
                 self.uploads.remove(place);
             }
         }
-        if self.uploads.len() < MOST_AT_ONCE && self.uploads.iter().all(|upload| upload.run.began.elapsed() > SLOW) {
-            let upload = self.next(ledger, program, tell)?;
-            self.uploads.extend(upload);
+        let has_room =
+            self.uploads.len() < MOST_AT_ONCE && self.uploads.iter().all(|one| one.run.began.elapsed() > SLOW);
+        if has_room && !program.is_empty() {
+            if self.due.is_empty() && !self.is_busy() || self.listed.elapsed() > LIST_AGE {
+                self.list(ledger)?;
+            }
+            while let Some(sending) = self.due.pop() {
+                self.tried.iter_mut().for_each(|tried| _ = tried.insert(sending.id));
+                if let Some(upload) = self.begin(ledger, &sending, program, tell)? {
+                    self.uploads.push(upload);
+                    break;
+                }
+            }
         }
         Ok(self.is_busy())
     }
 
-    fn next(&mut self, ledger: &Ledger, program: &[OsString], tell: &mut dyn FnMut(Event)) -> Result<Option<Upload>> {
-        let mut due = ledger.due_sendings(None)?;
-        if program.is_empty() {
-            due.retain(|sending| sending.state == Stage::Due);
-            return due.iter().try_for_each(|sending| ledger.mark_out(sending, Stage::Placed)).map(|()| None);
-        }
-        due.retain(|sending| self.uploads.iter().all(|upload| upload.sending.id != sending.id));
-        due.sort_by_cached_key(|sending| sending.attempts.len());
-        for sending in due {
-            if !self.tried.as_mut().map_or(next_try_s(&sending) <= now_s(), |tried| tried.insert(sending.id)) {
-                continue;
-            }
-            // Another instance may be at it, or have just finished.
-            let Some(claim) = ledger.claim(&claim_of(&sending))? else { continue };
-            if ledger.due_sendings(Some(sending.id))?.is_empty() {
-                continue;
-            }
-            match restore(ledger, &sending) {
-                Ok(()) => {
-                    let run = Run::start(program, dunce::simplified(Path::new(&sending.file)).as_os_str());
-                    return Ok(Some(Upload { sending, run, _claim: claim }));
+    /// Those with the fewest attempts go first.
+    fn list(&mut self, ledger: &Ledger) -> Result<()> {
+        let is_due = |one: &Sending| match &self.tried {
+            Some(tried) => !tried.contains(&one.id),
+            None => BACK_OFF.is_over(one.attempt_count - one.open_attempts, one.tried_s),
+        };
+        self.due = ledger.unsent(0)?.into_iter().filter(is_due).collect();
+        self.due.sort_by_key(|one| std::cmp::Reverse((one.attempt_count, one.id)));
+        self.listed = Instant::now();
+        Ok(())
+    }
+
+    fn begin(
+        &self,
+        ledger: &Ledger,
+        listed: &Sending,
+        program: &[OsString],
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<Option<Upload>> {
+        // Another instance may be at it, or have just finished.
+        let Some(claim) = ledger.claim(&claim_of(listed))? else { return Ok(None) };
+        // The attempt is recorded first. So a ledger that cannot be written to sends nothing.
+        let begun = ledger.together(|| {
+            let Some(sending) = ledger.sending(listed.id)?.filter(Sending::is_unsent) else { return Ok(None) };
+            match gate::hindrance(ledger, &sending)? {
+                None if !ledger.is_staged(&sending)? => ledger.begin_attempt(&sending).map(|()| Some(sending)),
+                cause => {
+                    let told = cause.filter(|_| self.tried.is_some());
+                    told.into_iter()
+                        .for_each(|cause| tell(Event::Warning(format!("{} is not sent yet: {cause}", sending.name()))));
+                    Ok(None)
                 }
-                Err(error) => record(ledger, &sending, Ending { is_success: false, words: error.to_string() }, tell)?,
             }
+        })?;
+        let Some(sending) = begun else { return Ok(None) };
+        if let Err(error) = outbox::restore(ledger, &sending) {
+            return record(ledger, &sending, Ending { is_success: false, words: error.to_string() }, tell)
+                .map(|()| None);
         }
-        Ok(None)
+        // The program shares the claim. If it outlives a killed slrnp, no second upload runs beside it.
+        let run = Run::start(program, dunce::simplified(Path::new(&sending.file)).as_os_str(), claim.shared());
+        Ok(Some(Upload { sending, run, _claim: claim }))
     }
 }
 
 fn record(ledger: &Ledger, sending: &Sending, ending: Ending, tell: &mut dyn FnMut(Event)) -> Result<()> {
-    ledger.add_attempt(sending, ending.is_success, &ending.words)?;
+    ledger.end_attempt(sending, ending.is_success, &ending.words)?;
     if ending.is_success {
         let _ = std::fs::remove_file(ledger.beside(&claim_of(sending)));
         tell(Event::Sent(sending.file.clone()));
@@ -125,24 +138,4 @@ fn record(ledger: &Ledger, sending: &Sending, ending: Ending, tell: &mut dyn FnM
         tell(Event::Incomplete(Error::in_file(&sending.file, ending.words)));
     }
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::station::ledger::sendings::Origin;
-
-    #[test]
-    fn the_delay_doubles_with_each_failure_up_to_an_hour() {
-        let folder = tempfile::tempdir().unwrap();
-        let ledger = Ledger::open(&folder.path().join("ledger")).unwrap();
-        ledger.add_sending(&Origin::default(), Path::new("a.np2"), b"H9").unwrap();
-        let fail = |_| {
-            ledger.add_attempt(&ledger.unsent().unwrap()[0], false, "no").unwrap();
-            let sending = ledger.unsent().unwrap().remove(0);
-            (next_try_s(&sending) - sending.attempts.last().unwrap().ended_s).round()
-        };
-        let delays_s: Vec<f64> = (0..10).map(fail).collect();
-        assert_eq!((&delays_s[..3], delays_s[9]), (&[15.0, 30.0, 60.0][..], 3600.0));
-    }
 }

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::edits_file::edits_of;
+use super::decision::{Decision, edits_on};
+use super::edits_file;
 use crate::error::Result;
 use crate::geodesy::time::Utc;
 use crate::slr::{Options, Orbits, OutputOptions, Pass};
@@ -55,9 +56,13 @@ fn names(word: &str, name: &str, number: i64) -> bool {
 }
 
 impl Settings {
-    /// The options for this pass, with its edits.
+    /// The options for this pass, with what its edits files say.
     pub fn options_for(&self, pass: &Pass) -> Result<Options> {
-        Ok(Options { edits: edits_of(pass, &self.options.edits, self.edits_dir.as_deref())?, ..self.options.clone() })
+        Ok(self.options_with(pass, &edits_file::decisions_of(pass, self.edits_dir.as_deref())?))
+    }
+
+    pub fn options_with<'a>(&self, pass: &Pass, decisions: impl IntoIterator<Item = &'a Decision>) -> Options {
+        Options { edits: edits_on(pass, decisions, &self.options.edits), ..self.options.clone() }
     }
 }
 

@@ -1,81 +1,69 @@
-//! Keeps a copy of each input whose pass waits for another segment, since the station may archive the input meanwhile.
+//! Keeps a copy in the ledger of each input whose pass waits, since the station may archive the input or use its name again.
 
-use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::ledger::Ledger;
-use super::{digest, edits_file};
+use super::ledger::copies::InputCopy;
+use super::{digest, durable};
 use crate::error::{Error, Result};
 
-/// Each copy has a folder of its own, so that it keeps its name and its edits file.
-pub(super) struct Spool {
-    /// Of inputs that are still in the inbox.
-    copies: PathBuf,
-    /// Of those that have left it. These are inputs in their place.
-    pub stand_ins: PathBuf,
+/// The copies that stand in for their inputs are written out here, each in a folder of its own so that it keeps its name.
+pub(super) fn stand_ins(ledger: &Ledger) -> PathBuf {
+    ledger.beside("spool").join("stand-ins")
 }
 
-fn name_of(input: &str, stamp: &str) -> String {
-    digest::of_bytes(format!("{input} {stamp}").as_bytes())[..16].into()
+/// `stamp` is the input's when it was read, and `is_unchanged` says whether it still has that.
+pub(super) fn keep(ledger: &Ledger, input: &str, stamp: &str, is_unchanged: impl Fn() -> bool) -> Result<()> {
+    let name: String = digest::of_bytes(format!("{input} {stamp}").as_bytes())[..16].into();
+    let copies = ledger.copies()?;
+    if Path::new(input).starts_with(stand_ins(ledger)) || copies.iter().any(|copy| copy.name == name) || !is_unchanged()
+    {
+        return Ok(());
+    }
+    let fault =
+        |cause: &dyn std::fmt::Display| Error::in_file(input, format!("no copy can be kept while it waits: {cause}"));
+    ledger.together(|| {
+        let mut older = copies.iter().filter(|copy| copy.input == input && !copy.is_standing_in);
+        older.try_for_each(|copy| ledger.remove_copy(copy))?;
+        let copy = InputCopy { name, input: input.into(), stamp: stamp.into(), is_standing_in: false };
+        ledger.add_copy(&copy, fs::File::open(input).map_err(|error| fault(&error))?)?;
+        if is_unchanged() { Ok(()) } else { Err(fault(&"it is changing")) }
+    })
 }
 
-fn folders_in(folder: &Path) -> impl Iterator<Item = PathBuf> {
+pub(super) fn write_out(ledger: &Ledger) -> Result<()> {
+    for copy in ledger.copies()?.iter().filter(|copy| copy.is_standing_in) {
+        let path = stand_ins(ledger).join(&copy.name).join(Path::new(&copy.input).file_name().unwrap_or_default());
+        if !path.exists() {
+            durable::write(&path, &ledger.bytes_of_copy(copy)?)?;
+        }
+    }
+    Ok(())
+}
+
+fn paths_in(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
-impl Spool {
-    pub fn of(ledger: &Ledger) -> Self {
-        let folder = ledger.beside("spool");
-        Self { copies: folder.join("copies"), stand_ins: folder.join("stand-ins") }
-    }
-
-    /// `stamp` is the input's when it was read, and `is_unchanged` says whether it still has that.
-    pub fn keep(&self, input: &str, stamp: &str, is_unchanged: impl Fn() -> bool) -> Result<()> {
-        let input_path = Path::new(input);
-        let folder = self.copies.join(name_of(input, stamp));
-        if folder.exists() || input_path.starts_with(&self.stand_ins) {
-            return Ok(());
+/// Removes what no pass needs any more. What cannot be removed only takes room.
+pub(super) fn tidy(ledger: &Ledger) -> Result<()> {
+    let copies = ledger.copies()?;
+    for copy in copies.iter().filter(|copy| !copy.is_standing_in) {
+        if ledger.pending_in(&copy.input)?.is_empty() {
+            ledger.together(|| ledger.remove_copy(copy))?;
         }
-        let unfinished = folder.with_extension("part");
-        let copy = || {
-            fs::create_dir_all(&unfinished)?;
-            for from in [input_path.into(), edits_file::beside(input_path)].iter().filter(|from| from.exists()) {
-                let mut to = fs::File::create(unfinished.join(from.file_name().unwrap_or_default()))?;
-                std::io::copy(&mut fs::File::open(from)?, &mut to)?;
-                to.sync_all()?;
-            }
-            if is_unchanged() { fs::rename(&unfinished, &folder) } else { Ok(()) }
-        };
-        copy().map_err(|error| Error::in_file(input, format!("no copy can be kept while it waits: {error}")))
     }
-
-    /// Lets the copy of an input that has left stand in for it, if there is one.
-    pub fn take_over(&self, input: &str, stamp: &str) -> Result<()> {
-        let name = name_of(input, stamp);
-        let to = self.stand_ins.join(&name);
-        if !self.copies.join(&name).exists() || to.exists() {
-            return Ok(());
+    for folder in paths_in(&stand_ins(ledger)) {
+        let mut is_needed = false;
+        for input in paths_in(&folder).map(|path| path.display().to_string()) {
+            is_needed |= ledger.is_needed(&input)? || ledger.stamp(&input)?.is_none();
         }
-        let moved = fs::create_dir_all(&self.stand_ins).and_then(|()| fs::rename(self.copies.join(&name), &to));
-        moved.map_err(|error| Error::in_file(to.display(), error))
+        if !is_needed {
+            let mut own = copies.iter().filter(|copy| folder.ends_with(&copy.name));
+            ledger.together(|| own.try_for_each(|copy| ledger.remove_copy(copy)))?;
+            let _ = fs::remove_dir_all(folder);
+        }
     }
-
-    /// Removes what no pass needs any more. What cannot be removed only takes room.
-    pub fn tidy(&self, ledger: &Ledger) -> Result<()> {
-        let mut wanted = HashSet::new();
-        for block in ledger.pending_blocks()? {
-            wanted.extend(ledger.stamp(&block.input)?.map(|stamp| self.copies.join(name_of(&block.input, &stamp))));
-        }
-        let mut unwanted: Vec<PathBuf> = folders_in(&self.copies).filter(|folder| !wanted.contains(folder)).collect();
-        for folder in folders_in(&self.stand_ins) {
-            let mut is_needed = false;
-            for input in folders_in(&folder).map(|path| path.display().to_string()) {
-                is_needed |= ledger.is_needed(&input)? || ledger.stamp(&input)?.is_none();
-            }
-            unwanted.extend((!is_needed).then_some(folder));
-        }
-        unwanted.into_iter().for_each(|folder| _ = fs::remove_dir_all(folder));
-        Ok(())
-    }
+    Ok(())
 }

@@ -11,16 +11,21 @@ use super::ledger::listing::Listed;
 use super::ledger::notes::Topic;
 use super::ledger::sendings::{Sending, Stage};
 use super::plan::{Surroundings, now_s, unix_s};
-use super::{circumstances, inbox};
+use super::{circumstances, gate, stamps, suspects};
 use crate::error::{Error, Result};
 use crate::geodesy::time::DAY_S;
+use crate::slr::predict::orbits::named_mjd;
 
 // From these on, someone is needed. All chosen, so that an ordinary night rings no alarm.
 const LONGEST_ROUND_S: f64 = 3600.0;
 const LONGEST_UNSENT_S: f64 = 3600.0;
 const LONGEST_HELD_S: f64 = DAY_S;
 const OLDEST_PREDICTIONS_S: f64 = 3.0 * DAY_S;
+/// Without `fetch`, a station may copy them once a week.
+const OLDEST_COPIED_PREDICTIONS_S: f64 = 10.0 * DAY_S;
 const LEAST_FREE_BYTES: u64 = 200 << 20;
+/// Of each unsent file.
+const SHOWN_ATTEMPTS: u32 = 10;
 /// Beside the ledger. A running `watch` holds a lock on it, and dates it at each round.
 const WATCHER: &str = "watcher";
 
@@ -109,16 +114,27 @@ impl Status {
     pub fn of(ledger: &Ledger, surroundings: &Surroundings) -> Result<Self> {
         let age_s = |then_s: f64| (now_s() - then_s).max(0.0).round();
         let aged = |pass: Listed| Aged { age_s: age_s(pass.made_s), item: pass };
-        let orbits = circumstances::files_of(&surroundings.orbits);
+        let mut orbits = circumstances::files_of(&surroundings.orbits);
+        // Only the latest by their names are looked at.
+        let latest_mjd = orbits.iter().filter_map(|path| named_mjd(path)).max();
+        orbits.retain(|path| named_mjd(path).is_none_or(|mjd| Some(mjd + 1) >= latest_mjd));
+        let past = ledger.verify_past().err();
+        let unsent = ledger.unsent(SHOWN_ATTEMPTS)?.into_iter().map(|item| {
+            let waits_for = if past.is_some() { None } else { gate::hindrance(ledger, &item)? };
+            Ok(Aged { age_s: age_s(item.made_s), item: Sending { waits_for, ..item } })
+        });
         let written = surroundings.folders.iter().map(PathBuf::as_path).chain([ledger.path()]);
         let mut status = Self {
             is_well: true,
             troubles: Vec::new(),
             watcher: watcher(ledger),
             last_pass: ledger.last_pass()?.map(aged),
-            unsent: ledger.unsent()?.into_iter().map(|item| Aged { age_s: age_s(item.made_s), item }).collect(),
+            unsent: unsent.collect::<Result<_>>()?,
             held: ledger.held_passes()?.into_iter().map(aged).collect(),
-            predictions_age_s: orbits.iter().filter_map(|path| Some(age_s(inbox::own_stamp(path)?.1))).reduce(f64::min),
+            predictions_age_s: orbits
+                .iter()
+                .filter_map(|path| Some(age_s(stamps::of_file(path).ok()?.1)))
+                .reduce(f64::min),
             free_bytes: written.filter_map(|path| fs4::available_space(path).ok()).min(),
             ledger: ledger.path().into(),
         };
@@ -127,6 +143,8 @@ impl Status {
         let recalls =
             ledger.recalls()?.into_iter().map(|one| format!("{one}, and then run slrnp withdraw {}", one.pass));
         status.troubles = of_station
+            .chain(past.iter().map(ToString::to_string).map(each("ledger")))
+            .chain(suspects::all(ledger)?.iter().filter_map(suspects::Suspect::trouble).map(each("deadly-input")))
             .chain(recalls.map(each("rejected-after-sending")))
             .chain(ledger.unreadable_inputs()?.into_iter().map(each("unreadable-input")))
             .chain(ledger.notes(Topic::Faults)?.into_keys().map(each("fault")))
@@ -135,7 +153,7 @@ impl Status {
         Ok(status)
     }
 
-    /// One of each kind, so that an outage rings once and not for every file.
+    /// One of each kind, so that an outage gives one alert and not one for every file.
     fn faults(&self, surroundings: &Surroundings) -> impl Iterator<Item = (&'static str, String)> + use<> {
         let of_watcher = match self.watcher {
             Watcher::Stopped => Some("slrnp watch has stopped".into()),
@@ -144,15 +162,16 @@ impl Status {
         };
         let is_late = |one: &&Aged<Sending>| one.item.state == Stage::Failed || one.age_s > LONGEST_UNSENT_S;
         let of_uploads = self.unsent.iter().find(is_late).map(|Aged { item, .. }| {
-            let words = item.attempts.last().map_or("no upload has ended", |last| &last.words);
+            let words = item.waits_for.as_ref().or(item.attempts.last().map(|last| &last.words));
+            let words = words.map_or("no upload has ended", |words| words);
             format!("{} is not sent: {words}", item.name())
         });
         let is_old = |pass: &&Aged<Listed>| pass.age_s > LONGEST_HELD_S;
         let of_held =
             self.held.iter().find(is_old).map(|_| "a pass has been held for over a day; run slrnp review".into());
-        let is_stale =
-            surroundings.is_fetching && self.predictions_age_s.is_none_or(|age_s| age_s > OLDEST_PREDICTIONS_S);
-        let of_predictions = is_stale.then(|| "no prediction is newer than three days".into());
+        let oldest_s = if surroundings.is_fetching { OLDEST_PREDICTIONS_S } else { OLDEST_COPIED_PREDICTIONS_S };
+        let is_stale = self.predictions_age_s.map_or(surroundings.is_fetching, |age_s| age_s > oldest_s);
+        let of_predictions = is_stale.then(|| format!("no prediction is newer than {}", duration(oldest_s)));
         let of_disk = self.free_bytes.filter(|&bytes| bytes < LEAST_FREE_BYTES);
         let all = [
             ("watcher", of_watcher),

@@ -1,10 +1,11 @@
 //! The unattended work: rounds that process what is due in the inbox, and between them the uploads and the alerts.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::PathBuf;
 
 use super::alerts::Alerts;
 use super::arrival::{self, Arrival, FileCache};
+use super::decision::Place;
 use super::delivery::Case;
 use super::event::Event;
 use super::inbox::{self, Changed, LOOK_S};
@@ -13,10 +14,12 @@ use super::ledger::notes::Topic;
 use super::plan::{Inlet, Outlet, RETRY_S, Surroundings, now_s};
 use super::sender::{POLL, Sender};
 use super::settings::AllSettings;
-use super::spool::Spool;
 use super::status::{Heartbeat, Status};
-use super::{circumstances, daily, outbox};
+use super::strays::{self, Stray};
+use super::{circumstances, daily, deciding, edits_file, gate, outbox, spool, stamps, suspects};
 use crate::error::{Error, Result};
+use crate::geodesy::time::Utc;
+use crate::slr::input::segments::instant_s;
 
 /// Between two looks at the inbox. Chosen. It is polled, since network shares send no notices.
 const NAP_S: f64 = 0.5;
@@ -39,6 +42,8 @@ pub(crate) struct Watch<'a> {
     postponed: BTreeMap<String, (String, f64)>,
     /// The faults that each round meets anew.
     standing: Vec<String>,
+    /// The inputs that this round leaves alone, since slrnp has died on them.
+    shunned: Vec<String>,
 }
 
 /// What a round leaves to do.
@@ -57,15 +62,47 @@ impl<'a> Watch<'a> {
         settings: Load<'a>,
         tell: &'a mut dyn FnMut(Event),
     ) -> Self {
-        Self { ledger, inlet, outlet, surroundings, settings, tell, postponed: BTreeMap::new(), standing: Vec::new() }
+        Self {
+            ledger,
+            inlet,
+            outlet,
+            surroundings,
+            settings,
+            tell,
+            postponed: BTreeMap::new(),
+            standing: Vec::new(),
+            shunned: Vec::new(),
+        }
+    }
+
+    /// With `is_resuming`, a ledger that lacks a part of the station's past is taken into use.
+    pub fn start(&mut self, is_resuming: bool) -> Result<()> {
+        let Self { ledger, inlet, .. } = self;
+        let _turn = ledger.turn()?;
+        ledger.follow_move(&self.surroundings.folders, Some(&inlet.folder))?;
+        ledger.set_marks(&inlet.marks(ledger.path(), &self.surroundings))?;
+        ledger.set_up(!self.outlet.program.is_empty(), inlet.opener.edits_dir.as_deref())?;
+        is_resuming.then(|| ledger.resume(instant_s(Utc::now()))).transpose().map(drop)
     }
 
     /// Does what is waiting, and returns when each upload has been tried.
     pub fn run_once(&mut self) -> Result<()> {
         Heartbeat::start(&self.ledger, true)?;
+        let mut sender = Sender::new(true);
+        let outcome = self.finish(&mut sender, None);
+        self.ring()?;
+        outcome?;
+        for suspect in suspects::all(&self.ledger)? {
+            self.finish(&mut sender, Some(&suspect.input))?;
+            self.ring()?;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, sender: &mut Sender, suspect: Option<&str>) -> Result<()> {
         let mut has_looked = false;
         loop {
-            match self.round(true)? {
+            match self.round(true, suspect)? {
                 Rest { has_worked: true, .. } => {}
                 Rest { look_s: Some(look_s), .. } if !std::mem::replace(&mut has_looked, true) => {
                     std::thread::sleep(std::time::Duration::from_secs_f64((look_s - now_s()).max(0.0)) + POLL);
@@ -73,10 +110,13 @@ impl<'a> Watch<'a> {
                 _ => break,
             }
         }
-        let mut sender = Sender::new(true);
         while sender.step(&self.ledger, &self.outlet.program, self.tell)? {
             std::thread::sleep(POLL);
         }
+        Ok(())
+    }
+
+    fn ring(&mut self) -> Result<()> {
         let mut alerts = Alerts::default();
         while self.alert(&mut alerts)? {
             std::thread::sleep(POLL);
@@ -91,6 +131,7 @@ impl<'a> Watch<'a> {
         let mut alerts = Alerts::default();
         let mut survey_s = 0.0;
         let mut is_alerting = false;
+        let mut is_idle = false;
         loop {
             heartbeat.iter().for_each(Heartbeat::beat);
             let is_survey = (now_s() - survey_s).abs() >= SURVEY_S;
@@ -98,13 +139,15 @@ impl<'a> Watch<'a> {
                 survey_s = now_s();
             }
             let mut cycle = || {
-                let round = self.round(is_survey);
+                let suspect = suspects::all(&self.ledger)?.into_iter().find(|one| is_idle && one.is_due());
+                let round = self.round(is_survey, suspect.as_ref().map(|one| &*one.input));
                 let began_s = now_s();
                 let is_napping = || (0.0..NAP_S).contains(&(now_s() - began_s));
-                while sender.step(&self.ledger, &self.outlet.program, self.tell)? && is_napping() {
+                while round.is_ok() && sender.step(&self.ledger, &self.outlet.program, self.tell)? && is_napping() {
                     std::thread::sleep(POLL);
                 }
                 is_alerting = (is_alerting || is_survey) && self.alert(&mut alerts)?;
+                is_idle = !is_alerting && !sender.is_busy();
                 round.map(|_| (NAP_S - (now_s() - began_s)).clamp(0.0, NAP_S))
             };
             let nap_s = cycle().unwrap_or_else(|error| {
@@ -120,49 +163,90 @@ impl<'a> Watch<'a> {
         alerts.step(&self.ledger, &self.outlet.alert_program, troubles, self.tell)
     }
 
-    /// A survey also looks for what may free a held pass.
-    fn round(&mut self, is_survey: bool) -> Result<Rest> {
+    /// A survey also looks for what may free a held pass. Of the suspects only `suspect` is tried.
+    fn round(&mut self, is_survey: bool, suspect: Option<&str>) -> Result<Rest> {
         let _turn = self.ledger.turn()?;
+        self.ledger.verify_past()?;
         let now_s = now_s();
-        self.postponed.retain(|_, (_, until_s)| *until_s > now_s);
+        self.postponed.retain(|_, (_, until_s)| (now_s..=now_s + RETRY_S).contains(until_s));
+        suspects::note_death(&self.ledger)?;
+        self.shunned = suspects::all(&self.ledger)?.into_iter().map(|one| one.input).collect();
+        self.shunned.retain(|input| Some(&**input) != suspect);
+        let edits_dir = self.inlet.opener.edits_dir.clone();
+        while let Some(due) = self.ledger.due_decision()? {
+            deciding::take_effect(&self.ledger, due.id, edits_dir.as_deref())?;
+        }
         if is_survey {
             circumstances::reopen_held(&self.ledger, &self.surroundings)?;
         }
-        let mut faults = outbox::catch_up(&self.ledger)?;
-        let spool = Spool::of(&self.ledger);
-        let (changed, unread) = inbox::look(&self.ledger, &self.inlet, &spool)?;
-        faults.extend(unread);
+        let (changed, mut faults) = inbox::look(&self.ledger, &self.inlet)?;
         let mut rest = Rest::default();
-        let mut growing = Vec::new();
-        for file in changed {
-            let settle_s = if file.path.starts_with(&spool.stand_ins) { 0.0 } else { self.inlet.settle_s };
-            let settled_s = if settle_s > 0.0 { file.settled_s(&self.ledger, settle_s, now_s)? } else { now_s };
-            if settled_s <= now_s {
-                self.enter(&file, now_s);
-                continue;
-            }
-            if !file.is_fresh(settle_s, now_s) && settled_s <= now_s + LOOK_S {
-                rest.look_s = Some(settled_s.max(rest.look_s.unwrap_or(0.0)));
-            }
-            growing.push(file);
-        }
+        let unread = self.take_in(changed, now_s, &mut rest, &mut faults)?;
+        faults.extend(outbox::catch_up(&self.ledger)?);
 
+        self.ledger.bring_forward(now_s)?;
         let pending = arrival::pending(&self.ledger)?;
-        let unfinished = if pending.is_empty() { Default::default() } else { inbox::links_in(&growing) };
+        // A file that is not read yet may have a further segment.
+        let unread = unread.iter().filter(|_| !pending.is_empty());
+        let unfinished: Vec<Place> = unread.flat_map(|path| edits_file::sessions_in(path)).collect();
         let is_due = |arrival: &Arrival| {
-            let is_postponed = arrival.present().any(|block| self.postponed.contains_key(&block.input));
-            arrival.due_s(&self.inlet) <= now_s && !unfinished.contains(&arrival.link) && !is_postponed
+            arrival.due_s(&self.inlet) <= now_s
+                && !unfinished.iter().any(|place| place.overlaps(&arrival.place().widened(arrival.extent.pause_s)))
+                && !arrival.present().any(|block| self.is_left(&block.input))
+                && gate::unsettled(&self.ledger, &arrival.place()).is_ok_and(|cause| cause.is_none())
         };
         let (due, waiting): (Vec<_>, Vec<_>) = pending.into_iter().partition(is_due);
         for input in waiting.iter().flat_map(Arrival::present).map(|block| &block.input) {
-            let Some(stamp) = self.ledger.stamp(input)? else { continue };
-            let is_unchanged =
-                || inbox::stamp_of(Path::new(input), &self.inlet.opener).is_some_and(|now| now.0 == stamp);
-            faults.extend(is_unchanged().then(|| spool.keep(input, &stamp, is_unchanged).err()).flatten());
+            let Some(stamp) = self.ledger.stamp(input)?.filter(|_| !self.shunned.contains(input)) else { continue };
+            let is_unchanged = || stamps::now(input, edits_dir.as_deref()).as_ref() == Some(&stamp);
+            faults.extend(spool::keep(&self.ledger, input, &stamp, is_unchanged).err());
         }
-        rest.has_worked = self.work(&due, is_survey)?;
-        spool.tidy(&self.ledger)?;
+        rest.has_worked |= self.work(&due, is_survey)?;
+        suspect.into_iter().try_for_each(|input| suspects::clear(&self.ledger, input))?;
+        spool::tidy(&self.ledger)?;
         self.note(faults).map(|()| rest)
+    }
+
+    fn is_left(&self, input: &str) -> bool {
+        self.postponed.contains_key(input) || self.shunned.iter().any(|own| own == input)
+    }
+
+    /// Enters the inputs that have settled, and then the edits files that are clear. Gives the inputs that stay unread.
+    fn take_in(
+        &mut self,
+        changed: Vec<Changed>,
+        now_s: f64,
+        rest: &mut Rest,
+        faults: &mut Vec<Error>,
+    ) -> Result<Vec<PathBuf>> {
+        let (mut edits, mut unread) = (Vec::new(), Vec::new());
+        let stand_ins = spool::stand_ins(&self.ledger);
+        for file in changed {
+            let settle_s = if file.path.starts_with(&stand_ins) { 0.0 } else { self.inlet.settle_s };
+            let settled_s = if settle_s > 0.0 { file.settled_s(&self.ledger, settle_s, now_s)? } else { now_s };
+            if settled_s > now_s && !file.is_fresh(settle_s, now_s) && settled_s <= now_s + LOOK_S {
+                rest.look_s = Some(settled_s.max(rest.look_s.unwrap_or(0.0)));
+            }
+            if !self.inlet.opener.is_meant(&file.path) && strays::is_like_edits(&file.path) {
+                edits.push((file, settled_s <= now_s));
+            } else if settled_s > now_s || !self.enter(&file, now_s) {
+                unread.push(file.path);
+            }
+        }
+        let mut doubts = Vec::new();
+        for (file, has_settled) in edits {
+            let edits_dir = self.inlet.opener.edits_dir.as_deref();
+            let own =
+                Stray { ledger: &self.ledger, path: &file.path, edits_dir, unread: &unread, has_settled }.doubts()?;
+            if own.is_empty() {
+                self.enter(&file, now_s);
+            }
+            faults.extend(
+                own.first().filter(|doubt| doubt.is_fault).map(|doubt| Error::in_file("unclear edits", &doubt.cause)),
+            );
+            doubts.extend(own);
+        }
+        self.ledger.replace_doubts(&doubts).map(|()| unread)
     }
 
     /// Tells the new faults, and leaves all of them in the ledger for `status`.
@@ -180,14 +264,16 @@ impl<'a> Watch<'a> {
         self.postponed.insert(what.into(), (error.to_string(), now_s() + RETRY_S));
     }
 
-    fn enter(&mut self, file: &Changed, now_s: f64) {
+    /// False if it stays unread.
+    fn enter(&mut self, file: &Changed, now_s: f64) -> bool {
         let name = file.path.to_string_lossy();
-        if self.postponed.contains_key(&*name) {
-            return;
+        if self.is_left(&name) {
+            return false;
         }
-        let entered =
-            file.enter(&self.ledger, &self.inlet.opener, now_s).inspect_err(|error| self.postpone(&name, error));
+        let entered = suspects::working_on(&self.ledger, &name, || file.enter(&self.ledger, &self.inlet.opener, now_s));
+        let is_entered = entered.as_ref().inspect_err(|error| self.postpone(&name, error)).is_ok();
         entered.unwrap_or_else(|error| vec![Event::Incomplete(error)]).into_iter().for_each(|event| (self.tell)(event));
+        is_entered
     }
 
     /// The passes, and then the days. True if a pass got a result.
@@ -224,15 +310,15 @@ impl<'a> Watch<'a> {
         let mut cache = FileCache::default();
         let mut has_worked = false;
         for arrival in due {
-            let outcome = cache.pass(&self.ledger, &self.inlet.opener, arrival, verbatim).and_then(|pass| match pass {
+            let work = || match cache.pass(&self.ledger, &self.inlet.opener, arrival, verbatim)? {
                 Some(pass) if settings.selection.takes(&pass) => {
                     let own = settings.of(&pass);
-                    Case::new(&self.ledger, &self.outlet, arrival)?.decide(pass, own)
+                    Case::new(&self.ledger, &self.outlet, arrival)?.decide(&pass, own)
                 }
                 Some(_) => self.ledger.together(|| self.ledger.mark_handled(&arrival.items, now_s())).map(|()| None),
                 None => Ok(None),
-            });
-            match outcome {
+            };
+            match suspects::working_on(&self.ledger, arrival.present().next().map_or("", |block| &block.input), work) {
                 Ok(None) => {}
                 Ok(Some(account)) => {
                     has_worked = true;

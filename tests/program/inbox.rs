@@ -19,9 +19,7 @@ fn a_segment_that_is_archived_while_it_waits_is_still_joined_and_sent() {
     folder.watch_once("").ok();
     folder.arrive("2.fr2", second, 0);
     folder.watch_once("--segment-wait 0").ends(0, "2 blocks were joined").ends(0, "sent: ");
-    assert!(
-        ["copies", "stand-ins"].iter().all(|name| folder.list(&format!("slrnp.ledger.sqlite.spool/{name}")).is_empty())
-    );
+    assert!(folder.list("slrnp.ledger.sqlite.spool/stand-ins").is_empty());
 }
 
 #[test]

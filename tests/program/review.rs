@@ -1,84 +1,14 @@
 //! `slrnp review`: its guards, its decisions, and the page in a browser. All of it stays on loopback.
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
-use std::process::{Child, Stdio};
-
 use serde_json::{Value, json};
 
+use crate::common::server::Server;
 use crate::common::station::on_day;
 use crate::common::{Folder, in_two_colours, real, records};
 
 const REVIEW: &str = "review --out-dir out --review-dir held --undo-wait 3600";
 const TWO_TRACKS: &str = "--second-track 3000,0.5";
 const DAY_S: u64 = 86_400;
-
-struct Server {
-    child: Child,
-    address: String,
-}
-
-impl Server {
-    fn start(folder: &Folder, words: &str) -> Self {
-        let mut child = folder.command(words).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-        let mut address = String::new();
-        BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut address).unwrap();
-        assert!(address.starts_with("http://127.0.0.1:"), "{address}");
-        Self { child, address: address.trim().into() }
-    }
-
-    fn host_and_token(&self) -> [&str; 2] {
-        [2, 3].map(|part| self.address.split('/').nth(part).unwrap())
-    }
-
-    /// The status and the body.
-    fn send(&self, request: &str) -> (u16, String) {
-        let mut stream = TcpStream::connect(self.host_and_token()[0]).unwrap();
-        let mut answer = Vec::new();
-        // The server may close before it has read all of a request that is too large.
-        let _ = stream.write_all(request.as_bytes());
-        let _ = stream.read_to_end(&mut answer);
-        let answer = String::from_utf8(answer).unwrap();
-        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.into())
-    }
-
-    fn post(&self, name: &str, question: &Value) -> (u16, String) {
-        let [host, token] = self.host_and_token();
-        let body = question.to_string();
-        self.send(&format!(
-            "POST /{token}/{name} HTTP/1.1\r\nHost: {host}\r\nContent-Length: {}\r\n\r\n{body}",
-            body.len()
-        ))
-    }
-
-    fn call(&self, name: &str, question: Value) -> Value {
-        let (status, body) = self.post(name, &question);
-        assert_eq!(status, 200, "{body}");
-        serde_json::from_str(&body).unwrap()
-    }
-
-    /// The first pass of the list, and the decision to approve it as it is shown.
-    fn open_first(&self, draft: &Value) -> (Value, Value) {
-        let id = self.call("list", Value::Null)["items"][0]["id"].take();
-        let view = self.call("view", json!({"id": id, "configuration": 0, "draft": draft}))["pass"].take();
-        let asked = json!({
-            "id": id, "is_approval": true, "draft": view["draft"], "seals": [view["seal"]], "reasons": ["second-track"]
-        });
-        (view, asked)
-    }
-
-    /// Ends the wait, and gives the words of the last decision.
-    fn carry_out(&self) -> String {
-        self.call("hurry", Value::Null);
-        loop {
-            let listing = self.call("list", Value::Null);
-            let last = listing["decisions"].as_array().unwrap().last().unwrap();
-            if last["is_waiting"] == false {
-                return last["words"].as_str().unwrap().into();
-            }
-        }
-    }
-}
 
 /// Passes with two tracks on so many days from 1 April on, which `watch` has held.
 fn hold(folder: &Folder, text: &str, days: usize) {
@@ -96,6 +26,7 @@ fn states(folder: &Folder) -> Vec<String> {
 fn in_a_browser(folder: &Folder, options: &str, case: &str) {
     let server = Server::start(folder, &format!("{REVIEW} {options}"));
     let mut python = std::process::Command::new(std::env::var_os("SLRNP_PYTHON").unwrap_or("python3".into()));
+    python.env("SLRNP", env!("CARGO_BIN_EXE_slrnp")).env("SOURCE_DATE_EPOCH", "1800000000");
     python.current_dir(folder.path("")).arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/review_page.py"));
     let output = python.args([&server.address, case]).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -105,13 +36,6 @@ fn in_a_browser(folder: &Folder, options: &str, case: &str) {
 fn states_after_watch(folder: &Folder, options: &str) -> Vec<String> {
     folder.watch_once(options).ok();
     states(folder)
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
 }
 
 #[test]
@@ -197,7 +121,7 @@ fn a_decision_lapses_if_the_data_change_while_it_waits() {
     folder.arrive("0.fr2", on_day(&text, 0).replace("105000.0", "105900.0"), 0);
     folder.watch_once("").ok();
     assert!(server.carry_out().starts_with("Not decided."));
-    assert!(states(&folder) == ["held"] && folder.list("out").is_empty() && folder.list("in") == ["0.fr2"]);
+    assert!(states(&folder) == ["held"] && folder.list("out").is_empty());
 }
 
 #[cfg(unix)]
@@ -210,6 +134,67 @@ fn a_decision_that_waits_is_carried_out_when_the_server_is_stopped() {
     assert!(std::process::Command::new("sh").arg("-c").arg(format!("kill {}", server.child.id())).status().is_ok());
     assert!(server.child.wait().unwrap().success());
     assert!(states(&folder) == ["delivered"] && folder.at_centre().len() == 1);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_decision_outlasts_a_kill_of_the_server_and_can_be_reached_after_a_restart() {
+    let (folder, text) = Folder::with_centre(TWO_TRACKS, "");
+    hold(&folder, &text, 1);
+    folder.write("down", "");
+    let server = Server::start(&folder, "review --undo-wait 0.5");
+    server.call("decide", server.open_first(&Value::Null).1);
+    drop(server);
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    folder.watch_once("").ends(1, "will be run again");
+    folder.remove("in/0.fr2");
+    folder.watch_once("").ends(1, "will be run again");
+
+    let server = Server::start(&folder, REVIEW);
+    let line = server.call("list", Value::Null)["decisions"][0].take();
+    assert!(line["offer"] == "withdraw" && line["words"].as_str().unwrap().contains("no route"), "{line}");
+    server.call("withdraw", line["result"].clone());
+    folder.remove("down");
+    assert!(states_after_watch(&folder, "") == ["rejected"] && folder.at_centre().is_empty());
+}
+
+#[test]
+fn dismissing_a_pass_whose_input_has_changed_does_not_reject_the_corrected_one() {
+    let (folder, text) = Folder::with_inbox("");
+    folder.arrive("a.fr2", &text[..text.len() / 2], DAY_S);
+    folder.watch_once("").ends(0, "REVIEW");
+    folder.arrive("a.fr2", &text, DAY_S);
+    let server = Server::start(&folder, REVIEW);
+    server.call("decide", json!({"id": 1, "is_approval": false, "seals": [], "reasons": []}));
+    assert_eq!(server.carry_out(), "Rejected");
+    assert_eq!(states_after_watch(&folder, ""), ["delivered"]);
+}
+
+#[test]
+fn many_approvals_wait_together_and_are_undone_together() {
+    let (folder, text) = Folder::with_inbox(TWO_TRACKS);
+    hold(&folder, &text, 40);
+    let server = Server::start(&folder, REVIEW);
+    let mut numbers = Vec::new();
+    for id in 1..=40 {
+        let asked = json!({"id": id, "is_approval": true, "seals": [], "reasons": ["second-track"], "with": numbers});
+        numbers.push(server.call("decide", asked));
+    }
+    let ledger = rusqlite::Connection::open(folder.path(".slrnp-held/ledger.sqlite")).unwrap();
+    assert_eq!(ledger.query_row("SELECT count(DISTINCT due_s) FROM decisions", [], |row| row.get(0)), Ok(1));
+    server.call("undo", json!(numbers));
+    server.call("hurry", Value::Null);
+    assert!(states_after_watch(&folder, "") == ["held"; 40] && folder.list("out").is_empty());
+}
+
+#[test]
+#[ignore = "needs Chromium, and a Python with playwright in SLRNP_PYTHON"]
+fn in_a_browser_watch_runs_while_decisions_wait() {
+    let (folder, text) = Folder::with_centre(TWO_TRACKS, "");
+    hold(&folder, &text, 3);
+    in_a_browser(&folder, "", "waiting");
+    assert_eq!(states_after_watch(&folder, ""), ["delivered", "delivered", "rejected"]);
+    assert_eq!(folder.at_centre().len(), 2);
 }
 
 #[test]

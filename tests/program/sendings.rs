@@ -2,6 +2,7 @@
 #![cfg(unix)]
 
 use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpListener;
 use std::process::Stdio;
 use std::time::Duration;
 
@@ -148,7 +149,8 @@ fn a_ledger_of_version_1_is_found_and_sends_only_what_it_had_not() {
         data_sha256, 'of other code', settings, edits, account";
     let figures =
         "result, configuration, channel, delay_ps, calibration_rms_ps, rms_ps, time_bias_ms, kept, normal_points";
-    let copies = [("inputs", "*"), ("blocks", "*"), ("sources", "*"), ("figures", figures), ("files", "*")]
+    let blocks = "input, sha256, line, station, target, ilrs_id, from_s, to_s, pause_s, written_s, handled_s, is_present, is_pending";
+    let copies = [("inputs", "*"), ("blocks", blocks), ("sources", "*"), ("figures", figures), ("files", "*")]
         .map(|(table, columns)| format!("INSERT INTO {table} SELECT {columns} FROM new.{table};"));
     old.execute_batch(&format!(
         "PRAGMA journal_mode = WAL; {} ATTACH '{}' AS new; INSERT INTO results SELECT {columns} FROM new.results; {} \
@@ -168,14 +170,23 @@ fn a_ledger_of_version_1_is_found_and_sends_only_what_it_had_not() {
     assert!(folder.at_centre() == [FIRST; 2] && !folder.path("slrnp.ledger.sqlite").exists());
 }
 
-#[test]
-#[ignore = "needs curl"]
-fn the_guides_upload_script_fails_and_succeeds_with_a_server_on_loopback() {
-    let server = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+/// A station with a ready pass and the guide's upload script, for a server on loopback.
+fn with_the_guides_script(scheme: &str) -> (Folder, TcpListener) {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let script =
         include_str!("../../docs/operator-guide.md").split("```bash\n").nth(1).unwrap().split("```").next().unwrap();
-    let own = script.replace("ftp://upload.example", &format!("http://{}", server.local_addr().unwrap()));
+    let own = script.replace("ftp://upload.example", &format!("{scheme}://{}", server.local_addr().unwrap()));
     assert_ne!(own, script);
+    let (folder, text) = Folder::with_centre("", "");
+    folder.write("send", own);
+    folder.arrive("a.fr2", &text, OLD_S);
+    (folder, server)
+}
+
+#[test]
+#[ignore = "needs curl"]
+fn the_guides_upload_script_takes_only_a_stored_file_for_success_over_http() {
+    let (folder, server) = with_the_guides_script("http");
     let serve = move |status: &str| {
         let mut request = BufReader::new(server.accept().unwrap().0);
         let head: Vec<String> =
@@ -183,15 +194,51 @@ fn the_guides_upload_script_fails_and_succeeds_with_a_server_on_loopback() {
         let length = head.iter().find_map(|line| line.strip_prefix("Content-Length: ")).unwrap().parse().unwrap();
         let mut body = String::new();
         request.by_ref().take(length).read_to_string(&mut body).unwrap();
-        write!(request.get_mut(), "HTTP/1.1 {status}\r\nContent-Length: 0\r\n\r\n").unwrap();
+        write!(request.get_mut(), "HTTP/1.1 {status}\r\nLocation: /login\r\nContent-Length: 0\r\n\r\n").unwrap();
         (head[0].clone(), body)
     };
-    let requests = std::thread::spawn(move || ["507 Full", "201 Created"].map(serve));
-    let (folder, text) = Folder::with_centre("", "");
-    folder.write("send", own);
-    folder.arrive("a.fr2", &text, OLD_S);
+    let requests = std::thread::spawn(move || ["507 Full", "302 Found", "201 Created"].map(serve));
     folder.watch_once("").ends(1, "507");
+    folder.watch_once("").ends(1, "302");
     folder.watch_once("").ends(0, "sent: ");
-    let [_, last] = requests.join().unwrap();
+    let [.., last] = requests.join().unwrap();
     assert_eq!(last, (format!("PUT /incoming/{NAME} HTTP/1.1"), folder.read(&format!("out/{NAME}"))));
+}
+
+#[test]
+#[ignore = "needs curl"]
+fn the_guides_upload_script_gives_only_a_whole_file_its_name_over_ftp() {
+    let (folder, server) = with_the_guides_script("ftp");
+    // Gives the commands that name a file.
+    let serve = move |ending: &str| {
+        let mut control = server.accept().unwrap().0;
+        let data = TcpListener::bind("127.0.0.1:0").unwrap();
+        write!(control, "220 ready\r\n").unwrap();
+        let mut commands: Vec<String> = Vec::new();
+        for line in BufReader::new(control.try_clone().unwrap()).lines().map_while(Result::ok) {
+            let answer = match &line[..3] {
+                "USE" => "230 in".into(),
+                "PWD" => "257 \"/\"".into(),
+                "EPS" => format!("229 (|||{}|)", data.local_addr().unwrap().port()),
+                "STO" => {
+                    write!(control, "150 go\r\n").unwrap();
+                    std::io::copy(&mut data.accept().unwrap().0, &mut std::io::sink()).unwrap();
+                    ending.into()
+                }
+                "RNF" => "350 go".into(),
+                _ => "250 done".to_string(),
+            };
+            let _ = write!(control, "{answer}\r\n");
+            commands.extend(line.contains(NAME).then_some(line));
+        }
+        commands
+    };
+    let sessions = std::thread::spawn(move || ["426 cut off", "226 stored"].map(serve));
+    folder.watch_once("").ends(1, "will be run again");
+    folder.watch_once("").ends(0, "sent: ");
+    let stored = format!("STOR {NAME}.part");
+    assert_eq!(
+        sessions.join().unwrap(),
+        [vec![stored.clone()], vec![stored, format!("RNFR {NAME}.part"), format!("RNTO {NAME}")]]
+    );
 }

@@ -34,7 +34,7 @@ fn the_template_has_every_option_and_each_of_its_lines_is_valid_when_set() {
     let template = folder.run("init -").ok().stdout;
     let of_one_run = ["--config", "--help", "--verbose", "--max-memory"];
     for (command, more) in
-        [("process", &[][..]), ("watch", &["--once"]), ("import", &["--date", "--ilrs-id", "--norad"])]
+        [("process", &[][..]), ("watch", &["--once", "--resume"]), ("import", &["--date", "--ilrs-id", "--norad"])]
     {
         let mut flags = entries(&folder.run(&format!("{command} -h")).ok().stdout, "Options:");
         flags.retain(|flag| !of_one_run.contains(&&**flag) && !more.contains(&&**flag));

@@ -13,7 +13,7 @@ use crate::format::crd::write::END_OF_FILE;
 use crate::report::pass::{IndexRow, index};
 
 use crate::slr::result::residuals::RESIDUALS_HEADER;
-use crate::station::product::{Product, Report, marks};
+use crate::station::product::{Content, Product, marks};
 
 /// Within the out folder.
 const USUAL_REVIEW_DIR: &str = "review";
@@ -116,42 +116,30 @@ impl<'a> Deliverer<'a> {
 
     /// All of a pass's files, or none if one of the names is taken.
     fn write_own_files(&mut self, product: &mut Product) -> Result<()> {
-        let review_dir = self.review_dir(&product.folder).filter(|_| !product.is_ready());
-        product.folder = review_dir.unwrap_or(product.folder.clone());
-        product.avoid_names(|path| self.files.has_created(path));
-        let Product { account, folder, points, full_rate, report, .. } = product;
-        let [points_path, full_rate_path, page_path] =
-            [points.as_ref(), full_rate.as_ref(), report.as_ref().map(|report| &report.page)]
-                .map(|file| file.map(|file| folder.join(&file.name)));
-        if let Some(path) = points_path.as_ref().filter(|path| self.args.skip_existing && self.files.is_finished(path))
-        {
+        let review_dir = self.review_dir(&product.folder);
+        let mut parcels = product.parcels(review_dir.as_deref(), |path| self.files.has_created(path));
+        let points = parcels.iter().find(|parcel| parcel.content == Content::Points).map(|parcel| &parcel.path);
+        if let Some(path) = points.filter(|path| self.args.skip_existing && self.files.is_finished(path)) {
             self.files.claim(path);
-            account.skipped = true;
+            product.account.skipped = true;
             return Ok(());
         }
         // What an earlier run held was never sent, so a further try may take its place.
-        if self.args.strict && points_path.as_deref().is_some_and(is_held) {
-            [&points_path, &full_rate_path, &page_path]
-                .into_iter()
-                .flatten()
-                .for_each(|path| self.files.outdate(path.clone()));
+        if self.args.strict && points.is_some_and(|path| is_held(path)) {
+            parcels.iter().for_each(|parcel| self.files.outdate(parcel.path.clone()));
         }
-        let page_path = page_path.map(|path| own_page(self.args).filter(|_| self.has_one_pass).unwrap_or(path));
-        points.iter_mut().for_each(|block| block.bytes.extend(END_OF_FILE));
-        let wanted = [
-            (points.as_ref().zip(points_path), &mut account.file),
-            (full_rate.as_ref().zip(full_rate_path), &mut account.full_rate_file),
-            (report.as_ref().map(|report| &report.page).zip(page_path.clone()), &mut account.report_file),
-        ];
-        wanted.iter().filter_map(|(file, _)| file.as_ref()).try_for_each(|(_, path)| self.files.allow(path))?;
-        for ((file, path), written) in wanted.into_iter().filter_map(|(file, written)| Some((file?, written))) {
-            let folder = path.parent().unwrap_or(Path::new(""));
+        let page = parcels.iter_mut().find(|parcel| parcel.content == Content::Report);
+        if let Some((page, path)) = page.zip(own_page(self.args).filter(|_| self.has_one_pass)) {
+            page.path = path;
+        }
+        parcels.iter().try_for_each(|parcel| self.files.allow(&parcel.path))?;
+        for parcel in &parcels {
+            let folder = parcel.path.parent().unwrap_or(Path::new(""));
             std::fs::create_dir_all(folder).map_err(|error| Error::in_file(folder.display(), error))?;
-            self.write_unless_alike(&path, &file.bytes)?;
-            *written = Some(path.display().to_string());
-        }
-        if let Some((Report { row, .. }, path)) = report.take().zip(page_path) {
-            self.index.push((row, link(&path, &self.args.folder())));
+            self.write_unless_alike(&parcel.path, &parcel.bytes)?;
+            product.account.note_written(parcel);
+            let row = product.row.take_if(|_| parcel.content == Content::Report);
+            self.index.extend(row.map(|row| (row, link(&parcel.path, &self.args.folder()))));
         }
         Ok(())
     }

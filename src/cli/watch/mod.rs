@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use predictions::Schedule;
 
+use super::files::absolute;
 use super::options::process;
 use super::options::watch::{Options, shared_with_process};
 use super::station_file::{Layers, StationFile};
@@ -31,6 +32,9 @@ pub(super) struct Args {
     /// Do what is waiting and exit
     #[arg(long)]
     once: bool,
+    /// Go on with a ledger that lacks a part of the station's past, and hold the passes of that time for review
+    #[arg(long)]
+    resume: bool,
     #[command(flatten)]
     _options: Options,
 }
@@ -65,7 +69,7 @@ impl Setup {
             Some(spare) => spare.join(".ledger.sqlite"),
             None => layers.ledger_path(&options)?,
         };
-        let edits_dir = general.edits_dir.clone();
+        let edits_dir = general.edits_dir.as_deref().map(absolute);
         let review_dir =
             made(general.review_dir.as_deref().or(spare_review_dir).ok_or_else(|| lacking("--review-dir"))?)?;
         let mut out_dirs = Vec::new();
@@ -146,6 +150,7 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     let mut status = Status::Done;
     let mut told = |event| status = status.max(tell(event, &layers.general.args));
     let mut watch = Watch::new(ledger, (inlet, outlet, layers.surroundings(&options, &opener)), &load, &mut told);
+    watch.start(args.resume)?;
     if args.once {
         schedule.iter().for_each(Schedule::fetch_if_due);
         watch.run_once()?;

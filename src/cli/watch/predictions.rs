@@ -8,7 +8,7 @@ use crate::cli::options::watch::Options;
 use crate::cli::{Fault, fetch};
 use crate::error::Error;
 use crate::station::fetch::Request;
-use crate::station::plan::{now_s, unix_s};
+use crate::station::plan::{BackOff, unix_s};
 
 /// The wait after a failure. It doubles with each further one, up to the usual interval. Chosen.
 const FIRST_RETRY_S: f64 = 120.0;
@@ -51,10 +51,11 @@ impl Schedule {
     pub fn fetch_if_due(&self) {
         let last_s = self.mark.metadata().and_then(|mark| mark.modified()).map_or(0.0, unix_s);
         let failures: u8 = std::fs::read_to_string(&self.mark).map_or(0, |text| text.trim().parse().unwrap_or(0));
-        let retry_s = if failures > 0 { FIRST_RETRY_S * 2f64.powi(i32::from(failures) - 1) } else { f64::INFINITY };
+        let first_s = if failures > 0 { FIRST_RETRY_S } else { self.interval_s };
+        let is_due = BackOff { first_s, longest_s: self.interval_s }.is_over(failures.max(1).into(), last_s);
         let note = |failures: u8| std::fs::write(&self.mark, format!("{failures}\n"));
         // A try that is killed counts as failed.
-        if (now_s() - last_s).abs() < self.interval_s.min(retry_s) || note(failures.saturating_add(1)).is_err() {
+        if !is_due || note(failures.saturating_add(1)).is_err() {
             return;
         }
         match self.request.fetch() {

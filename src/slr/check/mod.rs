@@ -113,10 +113,8 @@ impl Findings {
     }
 
     /// Each fault in words.
-    pub(crate) fn error_words(&self) -> Vec<String> {
-        self.faults()
-            .map(|one| format!("line {} of the normal points: {} [{}]", one.line, one.message, one.rule))
-            .collect()
+    pub(crate) fn error_words(&self, file: &str) -> Vec<String> {
+        self.faults().map(|one| format!("line {} of {file}: {} [{}]", one.line, one.message, one.rule)).collect()
     }
 
     /// Adds the test of one pass's ranges against an orbit, which the operations centres make too.

@@ -28,6 +28,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::BrokenOrbit(_) => Some(ReasonKind::BrokenOrbit),
         Warning::CutOffLine { .. } | Warning::NoEndRecord => Some(ReasonKind::CutOff),
         Warning::OverlappingSegments | Warning::LateSegment => Some(ReasonKind::Segments),
+        Warning::WasRejected | Warning::UnknownPast => Some(ReasonKind::EarlierDecision),
         Warning::Jump { .. } => Some(ReasonKind::Drift),
         Warning::Tumbling { .. } => Some(ReasonKind::Tumbling),
         Warning::SampledData => Some(ReasonKind::SampledData),

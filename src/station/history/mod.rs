@@ -134,7 +134,7 @@ impl History {
                 one.pass.map_or("-".into(), |id| id.to_string()),
                 one.state.word().into(),
                 last.map_or(one.made, |last| last.ended).to_string(),
-                one.attempts.len().to_string(),
+                one.attempt_count.to_string(),
                 last.map(|last| last.words.clone()).unwrap_or_default(),
             ]
         };

@@ -43,8 +43,8 @@ impl Ledger {
     /// Those whose last file does not hold just the passes that the centre should have.
     pub fn open_days(&self) -> Result<Vec<Day>> {
         self.rows(
-            "SELECT DISTINCT station, target, ilrs_id, CAST(from_s / 86400 AS INTEGER) AS mjd FROM day_parts \
-             JOIN results ON result = id WHERE is_gathered IS NOT is_wanted",
+            "SELECT DISTINCT station, target, ilrs_id, CAST(from_s / 86400 AS INTEGER) AS mjd \
+             FROM touched_days CROSS JOIN day_parts USING (day) CROSS JOIN results ON result = id WHERE is_gathered IS NOT is_wanted",
             [],
             |row| Ok(Day { link: link(row)?, mjd: row.get("mjd")? }),
         )
@@ -75,6 +75,7 @@ impl Ledger {
     pub fn mark_gathered(&self, day: &Day) -> Result<()> {
         self.withdraw_day(&day.key())?;
         let sql = "UPDATE day_parts SET is_gathered = (SELECT is_wanted FROM results WHERE id = result) WHERE day = ?1";
-        self.change(sql, [day.key()])
+        self.change(sql, [day.key()])?;
+        self.change("DELETE FROM touched_days WHERE day = ?1", [day.key()])
     }
 }

@@ -65,7 +65,18 @@ impl Ledger {
     }
 
     pub fn last_pass(&self) -> Result<Option<Listed>> {
-        Ok(self.rows(&format!("{CURRENT} ORDER BY id DESC LIMIT 1"), [], listed)?.pop())
+        Ok(self
+            .rows(
+                &format!("{CURRENT} AND id = (SELECT id FROM results WHERE +is_current ORDER BY id DESC)"),
+                [],
+                listed,
+            )?
+            .pop())
+    }
+
+    /// `None` unless the result is current.
+    pub fn listed(&self, result: i64) -> Result<Option<Listed>> {
+        Ok(self.rows(&format!("{CURRENT} AND id = ?1"), [result], listed)?.pop())
     }
 
     pub fn held_passes(&self) -> Result<Vec<Listed>> {

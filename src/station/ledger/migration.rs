@@ -10,6 +10,16 @@ use crate::station::durable;
 
 impl Ledger {
     pub(super) fn migrate_to_3(&self) -> Result<()> {
+        // Version 2 kept the copies of waiting inputs in a folder. As stand-ins they count as copies of their passes.
+        let spool = self.beside("spool");
+        for copy in std::fs::read_dir(spool.join("copies")).into_iter().flatten().flatten() {
+            let to = spool.join("stand-ins").join(copy.file_name());
+            if copy.path().extension().is_none() && !to.exists() {
+                let moved =
+                    std::fs::create_dir_all(spool.join("stand-ins")).and_then(|()| std::fs::rename(copy.path(), to));
+                moved.map_err(|error| self.fault(error))?;
+            }
+        }
         self.together(|| self.script(concat!(include_str!("version_3.sql"), "PRAGMA user_version = 3")))
     }
 

@@ -1,10 +1,14 @@
 //! The ledger: one SQLite file that holds all that `watch` has seen and done. The `.sql` files describe its tables.
 
+pub(super) mod copies;
 pub(super) mod days;
+pub(super) mod decisions;
 pub(super) mod files;
 pub(super) mod inputs;
 pub(crate) mod listing;
+mod marks;
 mod migration;
+mod moving;
 pub(super) mod notes;
 pub(super) mod results;
 pub(crate) mod sendings;
@@ -30,19 +34,31 @@ pub(crate) struct Ledger {
 }
 
 /// The right to do something that only one instance may. The system takes it back from a process that dies.
-pub(crate) struct Turn {
-    _locked: File,
+pub(crate) struct Turn(File);
+
+impl Turn {
+    /// A program with this as its input has the turn too, until it is given back here.
+    pub fn shared(&self) -> std::io::Result<std::process::Stdio> {
+        // On Windows a locked file cannot be read.
+        if cfg!(windows) { Ok(std::process::Stdio::null()) } else { self.0.try_clone().map(Into::into) }
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
 }
 
 fn lock_file(path: &Path) -> Result<File> {
-    let file = File::options().create(true).truncate(false).write(true).open(path);
+    let file = File::options().create(true).truncate(false).read(true).write(true).open(path);
     file.map_err(|error| Error::in_file(path.display(), error))
 }
 
 fn take_turn(ledger: &Path) -> Result<Turn> {
     let path = ledger.with_added_extension("lock");
     let file = lock_file(&path)?;
-    file.lock().map(|()| Turn { _locked: file }).map_err(|error| Error::in_file(path.display(), error))
+    file.lock().map(|()| Turn(file)).map_err(|error| Error::in_file(path.display(), error))
 }
 
 fn deflated(bytes: &[u8]) -> Vec<u8> {
@@ -79,7 +95,8 @@ impl Ledger {
         let connect = || -> rusqlite::Result<Connection> {
             let database = Connection::open(path)?;
             database.busy_timeout(PATIENCE)?;
-            database.pragma_update(None, "synchronous", "FULL")?;
+            // A commit is the removal of the journal, which only this setting syncs.
+            database.pragma_update(None, "synchronous", "EXTRA")?;
             Ok(database)
         };
         let database = connect().map_err(|error| Error::in_file(path.display(), error))?;
@@ -104,7 +121,7 @@ impl Ledger {
     /// The turn for one job, unless another instance has it.
     pub fn claim(&self, job: &str) -> Result<Option<Turn>> {
         let file = lock_file(&self.beside(job))?;
-        Ok(file.try_lock().ok().map(|()| Turn { _locked: file }))
+        Ok(file.try_lock().ok().map(|()| Turn(file)))
     }
 
     pub fn path(&self) -> &Path {
@@ -122,7 +139,7 @@ impl Ledger {
             .map_err(|error| self.fault(error))?;
         let outcome = changes()?;
         transaction.commit().map_err(|error| self.fault(error))?;
-        Ok(outcome)
+        self.raise_marks().map(|()| outcome)
     }
 
     fn fault(&self, cause: impl std::fmt::Display) -> Error {

@@ -1,6 +1,7 @@
 //! Small facts that must hold from one run to the next.
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 use rusqlite::params;
 
@@ -15,9 +16,15 @@ pub(crate) enum Topic {
     Alerts,
     /// Digests of what held passes depend on.
     Circumstances,
+    /// How `watch` is set up, for the other commands.
+    Station,
+    /// The paths of the marks.
+    Marks,
+    /// The inputs on which slrnp has died.
+    Suspects,
 }
 
-stored_as_words!(Topic { Faults = "faults", Alerts = "alerts", Circumstances = "circumstances" });
+stored_as_words!(Topic { Faults = "faults", Alerts = "alerts", Circumstances = "circumstances", Station = "station", Marks = "marks", Suspects = "suspects" });
 
 pub(crate) type Notes = BTreeMap<String, String>;
 
@@ -25,6 +32,26 @@ impl Ledger {
     pub fn notes(&self, topic: Topic) -> Result<Notes> {
         let sql = "SELECT key, value FROM notes WHERE topic = ?1";
         Ok(self.rows(sql, [topic], |row| Ok((row.get(0)?, row.get(1)?)))?.into_iter().collect())
+    }
+
+    /// Records what the rule for a sending depends on.
+    pub fn set_up(&self, has_program: bool, edits_dir: Option<&Path>) -> Result<()> {
+        let mut notes = self.notes(Topic::Station)?;
+        notes.insert("has-program".into(), has_program.to_string());
+        notes.insert("edits-dir".into(), edits_dir.map(|folder| folder.display().to_string()).unwrap_or_default());
+        self.replace_notes(Topic::Station, &notes)
+    }
+
+    pub fn is_set_up(&self) -> Result<bool> {
+        Ok(self.notes(Topic::Station)?.contains_key("has-program"))
+    }
+
+    pub fn has_program(&self) -> Result<bool> {
+        Ok(self.notes(Topic::Station)?.get("has-program").is_none_or(|value| value == "true"))
+    }
+
+    pub fn edits_dir(&self) -> Result<Option<PathBuf>> {
+        Ok(self.notes(Topic::Station)?.remove("edits-dir").filter(|folder| !folder.is_empty()).map(PathBuf::from))
     }
 
     /// `None` removes it.

@@ -8,6 +8,7 @@ use super::{Ledger, stored_as_words};
 use crate::error::Result;
 use crate::series::order::distinct;
 use crate::slr::input::segments::{Extent, LONGEST_PASS_S, Link};
+use crate::station::decision::Place;
 use crate::station::product::Account;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -72,6 +73,10 @@ pub(crate) struct Outcome {
 pub(crate) struct Earlier {
     pub id: i64,
     pub is_current: bool,
+    /// In ISO 8601.
+    pub start: String,
+    /// The pass as a decision names it. `None` in a result of version 1 or 2.
+    pub seen: Option<String>,
     pub outcome: Outcome,
 }
 
@@ -80,6 +85,9 @@ pub(crate) struct Entry<'a> {
     pub extent: Extent,
     pub made_s: f64,
     pub outcome: Outcome,
+    pub seen: String,
+    /// The pass's end, if that is in the future.
+    pub retry_s: Option<f64>,
     pub settings: &'a str,
     pub account: &'a Account,
     pub readings: &'a [Reading],
@@ -103,7 +111,7 @@ pub(super) fn reading(row: &Row) -> rusqlite::Result<Reading> {
 
 impl Ledger {
     /// The results of the pass at this time, the oldest first.
-    pub fn earlier(&self, link: &Link, extent: Extent) -> Result<Vec<Earlier>> {
+    pub fn results_at(&self, Place { station, target, from_s, to_s }: &Place) -> Result<Vec<Earlier>> {
         let read = |row: &Row| {
             let outcome = Outcome {
                 state: row.get("state")?,
@@ -113,12 +121,17 @@ impl Ledger {
                 points_sha256: row.get("points_sha256")?,
                 reasons: row.get("reasons")?,
             };
-            Ok(Earlier { id: row.get("id")?, is_current: row.get("is_current")?, outcome })
+            Ok(Earlier {
+                id: row.get("id")?,
+                is_current: row.get("is_current")?,
+                start: row.get("start")?,
+                seen: row.get("seen")?,
+                outcome,
+            })
         };
         self.rows(
-            "SELECT * FROM results WHERE station = ?1 \
-             AND target = ?2 AND ilrs_id = ?3 AND from_s BETWEEN ?4 - ?6 AND ?5 AND to_s >= ?4 ORDER BY id",
-            params![link.station, link.target, link.ilrs_id, extent.from_s, extent.to_s, LONGEST_PASS_S],
+            "SELECT * FROM results WHERE station = ?1 AND target = ?2 AND from_s BETWEEN ?3 - ?5 AND ?4 AND to_s >= ?3 ORDER BY +id",
+            params![station, target, from_s, to_s, LONGEST_PASS_S],
             read,
         )
     }
@@ -143,11 +156,11 @@ impl Ledger {
         self.withdraw_unwanted()
     }
 
-    /// A copy of this result as the operator's rejection, which holds until the data change. Gives its number.
+    /// A copy of this result as the operator's rejection. Gives its number.
     pub fn add_rejection(&self, result: i64, made_s: f64) -> Result<i64> {
         self.change(
             "INSERT INTO results SELECT NULL, station, target, ilrs_id, from_s, to_s, start, ?2, 1, 'rejected', 'refused', '[]', \
-             release, data_sha256, '', settings, '[\"withdrawn by the operator\"]', account, headers_sha256, 0, 0 \
+             release, data_sha256, '', settings, '[\"withdrawn by the operator\"]', account, headers_sha256, 0, 0, seen, NULL \
              FROM results WHERE id = ?1",
             params![result, made_s],
         )?;
@@ -180,7 +193,7 @@ impl Ledger {
         let Entry { link, extent, outcome, account, .. } = entry;
         let json = |value: serde_json::Result<String>| value.map_err(|error| self.fault(error));
         self.change(
-            "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, 1, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, 0, 0)",
+            "INSERT INTO results VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, 1, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, 0, 0, ?18, ?19)",
             params![
                 link.station,
                 link.target,
@@ -199,6 +212,8 @@ impl Ledger {
                 json(serde_json::to_string(&account.summary.edits))?,
                 json(serde_json::to_string(account))?,
                 outcome.headers_sha256,
+                entry.seen,
+                entry.retry_s,
             ],
         )?;
         let id = self.database.last_insert_rowid();

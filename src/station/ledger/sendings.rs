@@ -29,8 +29,6 @@ stored_as_words!(Stage { Due = "due", Failed = "failed", Sent = "sent", Placed =
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Attempt {
     pub ended: Utc,
-    #[serde(skip)]
-    pub ended_s: f64,
     pub is_success: bool,
     pub words: String,
 }
@@ -49,20 +47,30 @@ pub(crate) struct Sending {
     pub made: Utc,
     #[serde(skip)]
     pub made_s: f64,
+    /// The last ones, where there are many.
     pub attempts: Vec<Attempt>,
-}
-
-fn name_of(path: &str) -> String {
-    Path::new(path).file_name().unwrap_or_default().display().to_string()
+    pub attempt_count: u32,
+    /// Those that never ended.
+    #[serde(skip)]
+    pub open_attempts: u32,
+    #[serde(skip)]
+    pub tried_s: f64,
+    /// Why it may not go now. Only the status says so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub waits_for: Option<String>,
 }
 
 impl Sending {
     pub fn name(&self) -> String {
-        name_of(&self.file)
+        Path::new(&self.file).file_name().unwrap_or_default().display().to_string()
     }
 
     pub fn is_unsent(&self) -> bool {
         matches!(self.state, Stage::Due | Stage::Failed)
+    }
+
+    pub fn may_be_out(&self) -> bool {
+        matches!(self.state, Stage::Sent | Stage::Placed) || self.open_attempts > 0
     }
 }
 
@@ -81,11 +89,15 @@ pub(crate) struct Recall {
     pub title: String,
     /// The names that went out.
     pub files: Vec<String>,
+    /// Whether slrnp knows that one of them has arrived.
+    pub is_sure: bool,
 }
 
 /// Joins each result `own` to all the results `other` of its pass.
-pub(super) const OF_ONE_PASS: &str = "results AS own JOIN results AS other ON other.station = own.station \
+const OF_ONE_PASS: &str = "results AS own CROSS JOIN results AS other ON other.station = own.station \
     AND other.target = own.target AND other.from_s BETWEEN own.from_s - 86400 AND own.to_s AND other.to_s >= own.from_s";
+const UNENDED: &str = "the upload has not ended";
+const ENDING_BYTES: usize = 500;
 const UNSENT: &str = "state IN ('due', 'failed')";
 const IS_WANTED: &str = "(SELECT is_wanted FROM results WHERE results.id = result)";
 
@@ -101,16 +113,18 @@ fn sending(row: &Row) -> rusqlite::Result<Sending> {
         made: Utc::of_unix_s(made_s),
         made_s,
         attempts: Vec::new(),
+        attempt_count: row.get("attempt_count")?,
+        open_attempts: row.get("open_attempts")?,
+        tried_s: row.get("tried_s")?,
+        waits_for: None,
     })
 }
 
 fn attempt(row: &Row) -> rusqlite::Result<Attempt> {
-    let ended_s = row.get("ended_s")?;
     Ok(Attempt {
-        ended: Utc::of_unix_s(ended_s),
-        ended_s,
+        ended: Utc::of_unix_s(row.get("ended_s")?),
         is_success: row.get("is_success")?,
-        words: row.get("words")?,
+        words: row.get::<_, String>("words")?.trim_end().into(),
     })
 }
 
@@ -118,51 +132,95 @@ impl Ledger {
     pub fn add_sending(&self, origin: &Origin, path: &Path, bytes: &[u8]) -> Result<()> {
         let Origin { result, day, release } = origin;
         self.change(
-            "INSERT INTO sendings VALUES (NULL, ?1, ?2, ?3, ?4, ?5, 'due', ?6, ?7)",
+            "INSERT INTO sendings VALUES (NULL, ?1, ?2, ?3, ?4, ?5, 'due', ?6, ?7, 0, 0, 0, 0)",
             params![result, day, path.to_string_lossy(), release, digest::of_bytes(bytes), now_s(), deflated(bytes)],
         )
     }
 
-    /// The oldest first.
+    /// The oldest first, and without their attempts.
     fn sendings_where(&self, condition: &str, values: impl Params) -> Result<Vec<Sending>> {
-        let columns = "id, result, path, release, sha256, state, made_s";
-        let mut all =
-            self.rows(&format!("SELECT {columns} FROM sendings WHERE {condition} ORDER BY id"), values, sending)?;
-        for one in &mut all {
-            one.attempts = self.rows("SELECT * FROM attempts WHERE sending = ?1 ORDER BY rowid", [one.id], attempt)?;
+        let columns = "id, result, path, release, sha256, state, made_s, attempt_count, open_attempts, tried_s";
+        self.rows(&format!("SELECT {columns} FROM sendings WHERE {condition} ORDER BY +id"), values, sending)
+    }
+
+    fn with_attempts(&self, mut all: Vec<Sending>, last: u32) -> Result<Vec<Sending>> {
+        for one in all.iter_mut().filter(|_| last > 0) {
+            let sql = "SELECT * FROM attempts WHERE sending = ?1 ORDER BY rowid DESC LIMIT ?2";
+            one.attempts = self.rows(sql, params![one.id, last], attempt)?;
+            one.attempts.reverse();
         }
         Ok(all)
     }
 
     pub fn sendings(&self) -> Result<Vec<Sending>> {
-        self.sendings_where("1", [])
+        self.with_attempts(self.sendings_where("1", [])?, u32::MAX)
     }
 
+    pub fn sending(&self, id: i64) -> Result<Option<Sending>> {
+        Ok(self.sendings_where("id = ?1", [id])?.pop())
+    }
+
+    /// Each with its last attempt.
     pub fn sendings_of(&self, result: i64) -> Result<Vec<Sending>> {
-        self.sendings_where("result = ?1", [result])
+        self.with_attempts(self.sendings_where("result = ?1", [result])?, 1)
     }
 
-    pub fn unsent(&self) -> Result<Vec<Sending>> {
-        self.sendings_where(UNSENT, [])
+    /// Each with so many of its last attempts.
+    pub fn unsent(&self, attempts: u32) -> Result<Vec<Sending>> {
+        self.with_attempts(self.sendings_where(UNSENT, [])?, attempts)
     }
 
-    /// The one rule of what may go out now: it is unsent, and its file has got its name. `id` asks for one of them.
-    pub fn due_sendings(&self, id: Option<i64>) -> Result<Vec<Sending>> {
-        let is_staged = "EXISTS (SELECT 1 FROM files WHERE files.path = sendings.path AND files.state = 'staged')";
-        self.sendings_where(&format!("{UNSENT} AND coalesce(id = ?1, 1) AND NOT {is_staged}"), [id])
+    /// Whether its file has not got its name yet.
+    pub fn is_staged(&self, sending: &Sending) -> Result<bool> {
+        Ok(!self
+            .rows("SELECT 1 FROM files WHERE path = ?1 AND +state = 'staged'", [&sending.file], |_| Ok(()))?
+            .is_empty())
+    }
+
+    pub fn is_stopped(&self, sending: &Sending) -> Result<bool> {
+        Ok(!self.rows("SELECT 1 FROM sendings WHERE id = ?1 AND is_stopped", [sending.id], |_| Ok(()))?.is_empty())
+    }
+
+    /// Lets the stopped files of a result and of its day go. False if there is none.
+    pub fn let_go(&self, result: i64) -> Result<bool> {
+        let own = "result = ?1 OR day = (SELECT day FROM day_parts WHERE result = ?1)";
+        self.change(
+            &format!("UPDATE sendings SET is_stopped = 0 WHERE is_stopped AND {UNSENT} AND ({own})"),
+            [result],
+        )?;
+        Ok(self.database.changes() > 0)
+    }
+
+    /// Its result, or those that are in its day's file.
+    pub fn results_in(&self, sending: &Sending) -> Result<Vec<i64>> {
+        let sql = "SELECT day_parts.result FROM sendings JOIN day_parts USING (day) WHERE id = ?1 AND is_gathered";
+        sending.pass.map_or_else(|| self.rows(sql, [sending.id], |row| row.get(0)), |result| Ok(vec![result]))
     }
 
     pub fn bytes_of(&self, sending: &Sending) -> Result<Option<Vec<u8>>> {
         self.inflated("SELECT bytes FROM sendings WHERE id = ?1", sending.id)
     }
 
+    /// Its row has the room for the ending, so that a full disk can still record that.
+    pub fn begin_attempt(&self, sending: &Sending) -> Result<()> {
+        let words = format!("{UNENDED:ENDING_BYTES$}");
+        self.change("INSERT INTO attempts VALUES (?1, ?2, 0, ?3)", params![sending.id, now_s(), words])?;
+        self.change(
+            "UPDATE sendings SET attempt_count = attempt_count + 1, open_attempts = open_attempts + 1, tried_s = ?2 WHERE id = ?1",
+            params![sending.id, now_s()],
+        )
+    }
+
     /// A success counts even if the file was withdrawn meanwhile.
-    pub fn add_attempt(&self, sending: &Sending, is_success: bool, words: &str) -> Result<()> {
+    pub fn end_attempt(&self, sending: &Sending, is_success: bool, words: &str) -> Result<()> {
         self.together(|| {
             self.change(
-                "INSERT INTO attempts VALUES (?1, ?2, ?3, ?4)",
+                "UPDATE attempts SET ended_s = ?2, is_success = ?3, words = ?4 \
+                 WHERE rowid = (SELECT max(rowid) FROM attempts WHERE sending = ?1)",
                 params![sending.id, now_s(), is_success, words],
             )?;
+            let sql = "UPDATE sendings SET open_attempts = open_attempts - 1, tried_s = ?2 WHERE id = ?1";
+            self.change(sql, params![sending.id, now_s()])?;
             match is_success {
                 true => self.mark_out(sending, Stage::Sent),
                 false => {
@@ -207,27 +265,40 @@ impl Ledger {
         })
     }
 
+    /// What may have gone out of a rejected result's pass: its own files, and the files of its day that were made with it.
+    pub fn recall(&self, result: i64) -> Result<Option<Recall>> {
+        let of_pass = format!("SELECT other.id FROM {OF_ONE_PASS} WHERE own.id = ?1");
+        let of_days = format!(
+            "SELECT sendings.id FROM day_parts CROSS JOIN sendings USING (day) WHERE day_parts.result IN ({of_pass}) \
+             AND sendings.made_s BETWEEN (SELECT made_s FROM results WHERE id = day_parts.result) \
+             AND (SELECT made_s FROM results WHERE id = ?1)"
+        );
+        let mut all = self.sendings_where(&format!("result IN ({of_pass}) OR id IN ({of_days})"), [result])?;
+        all.retain(Sending::may_be_out);
+        let title =
+            self.rows("SELECT target || ' of ' || start FROM results WHERE id = ?1", [result], |row| row.get(0))?.pop();
+        Ok(title.filter(|_| !all.is_empty()).map(|title| Recall {
+            pass: result,
+            title,
+            files: all.iter().map(Sending::name).collect(),
+            is_sure: all.iter().any(|one| one.state == Stage::Sent),
+        }))
+    }
+
     /// Those that the operator has not yet been shown by `slrnp withdraw`.
     pub fn recalls(&self) -> Result<Vec<Recall>> {
         let sql = format!(
-            "SELECT own.id, own.target || ' of ' || own.start, path FROM {OF_ONE_PASS} JOIN sendings ON result = other.id \
-             WHERE own.is_current AND own.state = 'rejected' AND NOT own.is_told AND sendings.state IN ('sent', 'placed') \
-             ORDER BY own.id, sendings.id"
+            "SELECT DISTINCT own.id FROM {OF_ONE_PASS} WHERE own.is_current AND own.state = 'rejected' AND NOT own.is_told \
+             AND EXISTS (SELECT 1 FROM sendings WHERE result = other.id) ORDER BY +own.id"
         );
-        let rows: Vec<(i64, String, String)> =
-            self.rows(&sql, [], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)))?;
-        let recall = |own: &[(i64, String, String)]| Recall {
-            pass: own[0].0,
-            title: own[0].1.clone(),
-            files: own.iter().map(|(.., path)| name_of(path)).collect(),
-        };
-        Ok(rows.chunk_by(|a, b| a.0 == b.0).map(recall).collect())
+        self.rows(&sql, [], |row| row.get(0))?.into_iter().filter_map(|id| self.recall(id).transpose()).collect()
     }
 }
 
 impl std::fmt::Display for Recall {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { title, files, .. } = self;
-        write!(f, "{title} is rejected, but has gone out; ask the data centre to remove {}", files.join(" and "))
+        let Self { title, files, is_sure, .. } = self;
+        let how = if *is_sure { "has gone out;" } else { "may have gone out; if it has," };
+        write!(f, "{title} is rejected, but {how} ask the data centre to remove {}", files.join(" and "))
     }
 }

@@ -56,6 +56,7 @@ impl Draft {
             degree: draft.degree,
             seeds: seeds.filter(|(_, flight_time_s)| Options::SEED_FLIGHTS_S.contains(flight_time_s)).collect(),
             clip: draft.clip.map(|clip| clip.clamp(*Options::CLIPS.start(), *Options::CLIPS.end())),
+            was_rejected: loaded.options.edits.was_rejected,
             ..Edits::default()
         };
         own.over(&loaded.settings.options.edits)

@@ -4,6 +4,7 @@ mod cloud;
 mod decision;
 mod draft;
 mod http;
+mod lines;
 pub(crate) mod queue;
 mod screen;
 pub(crate) mod session;
@@ -11,6 +12,7 @@ mod view;
 
 use std::io;
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
@@ -19,11 +21,13 @@ use http::{Request, Response};
 use serde::de::DeserializeOwned;
 use session::Session;
 
-use super::digest;
+use super::ledger::Ledger;
 use super::sender::POLL;
+use super::{deciding, digest};
 
 /// Chosen: a browser opens six.
 const MOST_CONNECTIONS: usize = 32;
+const BROKEN: &str = "start slrnp review again";
 const TOKEN_CHARACTERS: usize = 32;
 /// Between two looks at the decisions that wait. Chosen.
 const NAP: Duration = Duration::from_millis(100);
@@ -94,6 +98,7 @@ impl Server {
 
     /// Until `is_stopping` is set. The decisions that wait then are still carried out.
     pub fn serve(&self, session: Session, is_stopping: &AtomicBool) {
+        let ledger = &*session.queue.ledger.path().to_owned();
         let session = Mutex::new(session);
         let open = AtomicUsize::new(0);
         std::thread::scope(|threads| {
@@ -103,14 +108,14 @@ impl Server {
                 open.fetch_add(1, Ordering::Relaxed);
                 let (session, open) = (&session, &open);
                 threads.spawn(move || {
-                    let answer = |request| self.answer(&request, session);
+                    let answer = |request| self.answer(&request, session, ledger);
                     let _ = Request::read(&stream).map_or_else(|refusal| refusal, answer).write(&stream);
                     open.fetch_sub(1, Ordering::Relaxed);
                 });
             }
         });
         if let Ok(mut session) = session.into_inner() {
-            session.hurry();
+            let _ = session.hurry();
             while session.step() {
                 std::thread::sleep(POLL);
             }
@@ -141,7 +146,7 @@ impl Server {
         }
     }
 
-    fn answer(&self, request: &Request, session: &Mutex<Session>) -> Response {
+    fn answer(&self, request: &Request, session: &Mutex<Session>, ledger: &Path) -> Response {
         let name = match self.admitted(request) {
             Ok(name) => name,
             Err(cause) => return Response::refusal(403, cause.to_string()),
@@ -149,20 +154,24 @@ impl Server {
         if let Some((_, media_type, text)) = FILES.into_iter().find(|(own, ..)| *own == name) {
             return Response::ok(media_type, text.into());
         }
-        let Ok(mut session) = session.lock() else { return Response::refusal(500, "start slrnp review again") };
+        if request.is_post && name == "undo" {
+            // Those that wait are undone at once, whatever the session is busy with.
+            return call(&request.body, |numbers: Vec<i64>| {
+                let in_force = deciding::undo_waiting(&Ledger::open_existing(ledger)?, &numbers)?;
+                let locked = || session.lock().map_err(|_| queue::refusal(BROKEN));
+                if in_force.is_empty() { Ok(()) } else { locked()?.undo(&in_force) }
+            });
+        }
+        let Ok(mut session) = session.lock() else { return Response::refusal(500, BROKEN) };
         let session = &mut *session;
         let body = &request.body;
         match (request.is_post, name) {
             (true, "list") => call(body, |()| session.listing()),
             (true, "view") => call(body, |asked| session.screen.view(&session.queue, asked)),
             (true, "cloud") => call(body, |asked| session.screen.cloud(&asked)),
-            (true, "decide") => call(body, |asked| session.decide(asked)),
-            (true, "undo") => call(body, |number| session.undo(number)),
-            (true, "withdraw") => call(body, |number| session.withdraw(number)),
-            (true, "hurry") => call(body, |()| {
-                session.hurry();
-                Ok(())
-            }),
+            (true, "decide") => call(body, |asked| session.decide(&asked)),
+            (true, "withdraw") => call(body, |result| session.withdraw(result)),
+            (true, "hurry") => call(body, |()| session.hurry()),
             _ => {
                 let id = name.strip_prefix("report/").and_then(|id| id.parse().ok());
                 let report = id.and_then(|id| session.queue.report(id).ok()?);

@@ -7,8 +7,10 @@ use serde::Serialize;
 use crate::error::{Error, Result};
 use crate::slr::input::segments::{Extent, Link};
 use crate::slr::result::summary::PassSummary;
+use crate::slr::submission::Judged;
 use crate::slr::{Edits, Options, Pass, Processed, ReasonKind, Verdict, join_segments};
 use crate::station::arrival::{self, Arrival, FileCache};
+use crate::station::decision::Place;
 use crate::station::delivery::Case;
 use crate::station::ledger::Ledger;
 use crate::station::ledger::listing::Listed;
@@ -16,7 +18,7 @@ use crate::station::ledger::results::{Reading, State};
 use crate::station::plan::Outlet;
 use crate::station::raw_tables::Opener;
 use crate::station::settings::{AllSettings, Settings};
-use crate::station::{digest, inbox};
+use crate::station::{digest, edits_file, stamps};
 
 /// A line of the list.
 #[derive(Clone, Serialize)]
@@ -30,6 +32,8 @@ pub(super) struct Item {
     /// `None` for a pass of a given file.
     pub state: Option<State>,
     reasons: serde_json::Value,
+    #[serde(skip)]
+    pub place: Place,
 }
 
 pub(crate) struct Queue<'a> {
@@ -68,12 +72,13 @@ pub(super) fn refusal(cause: &str) -> Error {
 }
 
 fn stamp(path: &Path) -> Option<String> {
-    inbox::own_stamp(path).map(|(stamp, _)| stamp)
+    stamps::of_file(path).ok().map(|(stamp, _)| stamp)
 }
 
 impl Item {
-    fn of_ledger(Listed { id, station, target, start, state, reasons, .. }: Listed) -> Self {
-        Self { id, station, target, start, state: Some(state), reasons }
+    fn of_ledger(Listed { id, station, target, start, state, reasons, from_s, .. }: Listed) -> Self {
+        let place = Place { station, target: target.clone(), from_s, to_s: from_s };
+        Self { id, station, target, start, state: Some(state), reasons, place }
     }
 
     fn of_file((id, pass): (i64, &Pass)) -> Self {
@@ -84,11 +89,8 @@ impl Item {
             start: pass.session.start.to_string(),
             state: None,
             reasons: serde_json::json!([]),
+            place: Place::of(pass),
         }
-    }
-
-    pub fn title(&self) -> String {
-        format!("{} of {}", self.target, self.start)
     }
 }
 
@@ -129,15 +131,44 @@ impl<'a> Queue<'a> {
         Ok(passes.into_iter().map(Item::of_ledger).collect())
     }
 
-    pub(super) fn item(&self, id: i64) -> Result<Item> {
-        let item = self.items()?.into_iter().find(|item| item.id == id);
-        item.ok_or_else(|| refusal("it has changed, or has been decided elsewhere"))
+    pub(super) fn edits_dir(&self) -> Option<&Path> {
+        self.opener.edits_dir.as_deref()
+    }
+
+    pub(super) fn settings(&self) -> Result<AllSettings> {
+        (self.settings)()
+    }
+
+    /// Refuses a number that is not of a pass which waits.
+    pub(super) fn verify(&self, id: i64) -> Result<()> {
+        let waits = match self.is_of_ledger() {
+            true => self.ledger.listed(id)?.is_some_and(|pass| matches!(pass.state, State::Held | State::Refused)),
+            false => (0..self.given.len() as i64).contains(&id),
+        };
+        waits.then_some(()).ok_or_else(|| refusal("it has changed, or has been decided elsewhere"))
+    }
+
+    /// The inputs of a pass, or none if one of them has changed since it was read.
+    pub(super) fn unchanged_inputs(&self, place: &Place) -> Result<Vec<String>> {
+        let mut inputs = self.ledger.inputs_at(place)?;
+        let given = self.given.iter().filter(|pass| Place::of(pass).overlaps(place));
+        inputs.extend(given.flat_map(Pass::inputs).map(String::from));
+        for input in &inputs {
+            let is_given = self.stamps.iter().any(|(path, then)| path == input && stamp(path) == *then);
+            if !is_given && stamps::now(input, self.edits_dir()) != self.ledger.stamp(input)? {
+                return Ok(Vec::new());
+            }
+        }
+        Ok(inputs)
     }
 
     /// The blocks that the ledger has of this pass, and the pass. `None` if a file has changed since, or none is left.
-    pub(super) fn read(&self, link: &Link, extent: Extent, verbatim: bool) -> Result<Option<(Arrival, Pass)>> {
-        let overlaps = |one: &Arrival| one.extent.from_s <= extent.to_s && extent.from_s <= one.extent.to_s;
-        let Some(arrival) = arrival::near(&self.ledger, link, extent)?.into_iter().find(overlaps) else {
+    pub(super) fn read(&self, place: &Place, verbatim: bool) -> Result<Option<(Arrival, Pass)>> {
+        let Some(link) = self.ledger.link_at(place)? else { return Ok(None) };
+        let extent = Extent { from_s: place.from_s, to_s: place.to_s, pause_s: 0.0 };
+        let Some(arrival) =
+            arrival::near(&self.ledger, &link, extent)?.into_iter().find(|one| one.place().overlaps(place))
+        else {
             return Ok(None);
         };
         Ok(FileCache::default().pass(&self.ledger, &self.opener, &arrival, verbatim)?.map(|pass| (arrival, pass)))
@@ -155,14 +186,22 @@ impl<'a> Queue<'a> {
 
     /// `None` for a pass without its input.
     pub(super) fn load(&self, id: i64) -> Result<Option<Loaded>> {
+        // Only then is the full rate checked with each edit, which takes long.
+        let reasons =
+            self.ledger.listed(id)?.filter(|_| self.is_of_ledger()).map(|pass| pass.reasons).unwrap_or_default();
+        let breaks_a_rule =
+            reasons.as_array().into_iter().flatten().any(|one| one["kind"] == ReasonKind::Check.to_string());
         let read = match self.ledger.place_of(id)? {
             _ if !self.is_of_ledger() => self.read_given(id)?,
-            Some((link, extent)) => self.read(&link, extent, false)?,
+            Some((link, extent)) => self.read(&Place::new(&link, extent), breaks_a_rule)?,
             None => None,
         };
         let Some((arrival, pass)) = read else { return Ok(None) };
-        let settings = (self.settings)()?.of(&pass).clone();
-        let options = settings.options_for(&pass)?;
+        let mut settings = self.settings()?.of(&pass).clone();
+        settings.has_full_rate = breaks_a_rule && (settings.has_full_rate || self.outlet.has_daily_full_rate);
+        let filed = if self.is_of_ledger() { Vec::new() } else { edits_file::decisions_of(&pass, self.edits_dir())? };
+        let options = settings
+            .options_with(&pass, filed.iter().chain(Case::new(&self.ledger, &self.outlet, &arrival)?.decisions()));
         let data_sha256 = digest::of_pass(&pass) + &digest::of_headers(&pass);
         Ok(Some(Loaded { id, arrival, pass, settings, options, data_sha256 }))
     }
@@ -172,7 +211,7 @@ impl<'a> Queue<'a> {
         let options = Options { edits: edits.clone(), ..loaded.options.clone() };
         let (processed, readings) =
             Case::new(&self.ledger, &self.outlet, arrival)?.examine(pass, &options, settings)?;
-        let (summary, submission) = processed.checked_summary(&settings.output_options);
+        let Judged { summary, submission, .. } = processed.judged(&settings.output_options, settings.has_full_rate);
         let points = submission.block.map(|block| digest::of_points(&block.bytes));
         let all = format!("{id} {data_sha256} {} {}", edits.words(pass).join(" "), points.unwrap_or_default());
         Ok(Examined { processed, summary, readings, sha256: digest::of_bytes(all.as_bytes()) })

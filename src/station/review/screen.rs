@@ -63,7 +63,7 @@ fn unedited(Loaded { pass, options, settings, .. }: &Loaded, configuration: usiz
 
 impl Screen {
     pub fn view(&mut self, queue: &Queue, Asked { id, configuration, draft, is_open }: Asked) -> Result<Shown> {
-        queue.item(id)?;
+        queue.verify(id)?;
         let (loaded, plotted) = match self.0.take().filter(|open| is_open && open.loaded.id == id) {
             Some(open) => (Some(open.loaded), open.plotted.filter(|_| open.configuration == configuration)),
             None => (queue.load(id)?, None),

@@ -1,45 +1,24 @@
-//! The decisions since the server started. Each waits a while before it is carried out, so that it can be undone.
-
-use std::time::{Duration, Instant};
+//! What the page asks of the ledger's decisions. Each waits a while before it takes effect, so that it can be undone.
 
 use serde::Serialize;
 
-use super::decision::{self, Decision, Made, Tell};
+use super::decision::{self, Asked, Tell};
+use super::lines::{self, Line};
 use super::queue::{Item, Queue, refusal};
 use super::screen::Screen;
 use crate::error::{Error, Result};
+use crate::geodesy::time::DAY_S;
+use crate::station::deciding;
+use crate::station::decision::Place;
 use crate::station::event::Event;
-use crate::station::ledger::sendings::{Sending, Stage};
-use crate::station::plan::Surroundings;
+use crate::station::ledger::decisions::{Decided, Stage};
+use crate::station::plan::{BackOff, Surroundings, now_s};
 use crate::station::sender::Sender;
 use crate::station::status::{Status, Watcher, watcher};
 
-enum Progress {
-    Waiting(Instant),
-    Done(Made),
-    Withdrawn(String),
-    Failed(String),
-    Undone,
-}
-
-/// What the operator can still do about a decision.
-#[derive(Serialize)]
-#[serde(rename_all = "lowercase")]
-enum Offer {
-    Undo,
-    Withdraw,
-}
-
-#[derive(Serialize)]
-struct Line {
-    /// Its place among the decisions.
-    number: usize,
-    item: Item,
-    words: String,
-    is_waiting: bool,
-    has_failed: bool,
-    offer: Option<Offer>,
-}
+/// The page lists the decisions of this time. Chosen.
+const LISTED_S: f64 = 7.0 * DAY_S;
+const BACK_OFF: BackOff = BackOff { first_s: 1.0, longest_s: 60.0 };
 
 /// All of the page but the open pass.
 #[derive(Serialize)]
@@ -54,125 +33,120 @@ pub(crate) struct Session<'a> {
     pub(super) queue: Queue<'a>,
     pub(super) screen: Screen,
     surroundings: Surroundings,
-    wait: Duration,
+    wait_s: f64,
     tell: Tell<'a>,
-    decisions: Vec<(Decision, Progress)>,
+    /// The decisions that were made since the server started.
+    own: Vec<i64>,
+    /// How often a decision could not be carried out, and when last.
+    failed: (u32, f64),
     sender: Sender,
 }
 
-fn words_of(sending: &Sending) -> String {
-    match (sending.state, sending.attempts.last()) {
-        (Stage::Sent, _) => format!("sent as {}", sending.name()),
-        (Stage::Failed, Some(last)) => format!("{} is not sent: {}", sending.name(), last.words),
-        _ => format!("written as {}", sending.name()),
-    }
-}
-
 impl<'a> Session<'a> {
-    pub fn new(queue: Queue<'a>, surroundings: Surroundings, wait: Duration, tell: Tell<'a>) -> Self {
+    pub fn new(queue: Queue<'a>, surroundings: Surroundings, wait_s: f64, tell: Tell<'a>) -> Result<Self> {
+        let ledger = &queue.ledger;
+        ledger.verify_past()?;
+        if queue.is_of_ledger() {
+            ledger.turn().and_then(|_turn| ledger.follow_move(&surroundings.folders, None))?;
+        } else if !ledger.is_set_up()? {
+            ledger.set_up(!queue.outlet.program.is_empty(), queue.edits_dir())?;
+        }
         let (screen, sender) = (Screen::default(), Sender::new(false));
-        Self { queue, screen, surroundings, wait, tell, decisions: Vec::new(), sender }
+        Ok(Self { queue, screen, surroundings, wait_s, tell, own: Vec::new(), failed: (0, 0.0), sender })
     }
 
-    fn is_decided(&self, id: i64) -> bool {
-        // A given pass keeps its number, and the ledger gives a decided one another.
-        let stands = |progress: &Progress| match progress {
-            Progress::Waiting(_) => true,
-            Progress::Done(_) | Progress::Withdrawn(_) => !self.queue.is_of_ledger(),
-            Progress::Failed(_) | Progress::Undone => false,
-        };
-        self.decisions.iter().any(|(decision, progress)| decision.item.id == id && stands(progress))
+    /// The newest first.
+    fn decisions(&self) -> Result<Vec<Decided>> {
+        let mut all = self.queue.ledger.decisions_since(now_s() - LISTED_S)?;
+        all.retain(|one| self.queue.is_of_ledger() || self.own.contains(&one.id));
+        Ok(all)
+    }
+
+    /// A given pass keeps its number, and the ledger gives a decided one another.
+    fn is_decided(&self, decisions: &[Decided], place: &Place) -> bool {
+        decisions
+            .iter()
+            .any(|one| one.place.overlaps(place) && (one.stage == Stage::Waiting || !self.queue.is_of_ledger()))
     }
 
     pub(super) fn listing(&self) -> Result<Listing> {
+        let decisions = self.decisions()?;
         let mut items = self.queue.items()?;
-        items.retain(|item| !self.is_decided(item.id));
-        let decisions = (0..self.decisions.len()).filter_map(|number| self.line(number).transpose());
-        let status = self.queue.is_of_ledger().then(|| Status::of(&self.queue.ledger, &self.surroundings));
-        Ok(Listing { items, decisions: decisions.collect::<Result<_>>()?, status: status.transpose()? })
+        items.retain(|item| !self.is_decided(&decisions, &item.place));
+        let status =
+            self.queue.is_of_ledger().then(|| Status::of(&self.queue.ledger, &self.surroundings)).transpose()?;
+        Ok(Listing { items, decisions: lines::all(&self.queue, &decisions)?, status })
     }
 
-    fn line(&self, number: usize) -> Result<Option<Line>> {
-        let (decision, progress) = &self.decisions[number];
-        let (words, offer) = match progress {
-            Progress::Undone => return Ok(None),
-            Progress::Waiting(due) => {
-                let what = if decision.approved.is_some() { "Approving" } else { "Rejecting" };
-                let left_s = due.saturating_duration_since(Instant::now()).as_secs_f64().ceil();
-                (format!("{what} in {left_s} s"), Some(Offer::Undo))
+    /// Gives the decision's number. From now on nothing of the pass is sent until it has taken effect.
+    pub(super) fn decide(&mut self, asked: &Asked) -> Result<i64> {
+        let ledger = &self.queue.ledger;
+        let decided = asked.decided(&self.queue)?;
+        let due_s = now_s() + self.wait_s;
+        let id = ledger.together(|| {
+            if self.is_decided(&self.decisions()?, &decided.place) {
+                return Err(refusal("it has been decided already"));
             }
-            Progress::Done(made) if decision.approved.is_some() => {
-                let sendings = self.queue.ledger.sendings_of(made.result)?;
-                // Without an upload program, whatever is in the out folder may have gone.
-                let is_unsent = !self.queue.outlet.program.is_empty() && sendings.iter().all(Sending::is_unsent);
-                let words = [made.words.clone()].into_iter().chain(sendings.iter().map(words_of));
-                let can_undo = is_unsent && self.queue.is_of_ledger();
-                (words.collect::<Vec<_>>().join("; "), Some(if can_undo { Offer::Undo } else { Offer::Withdraw }))
-            }
-            Progress::Done(made) => {
-                (made.words.clone(), (decision.has_input() && self.queue.is_of_ledger()).then_some(Offer::Undo))
-            }
-            Progress::Withdrawn(words) | Progress::Failed(words) => (words.clone(), None),
+            // `watch` may have freed the pass just now. A rejection must still stop it.
+            (!decided.decision.edits.is_rejected).then(|| self.queue.verify(asked.id)).transpose()?;
+            let mut others = ledger.waiting_decisions()?.into_iter().filter(|one| asked.with.contains(&one.id));
+            others.try_for_each(|one| ledger.update_decision(&Decided { due_s, ..one }))?;
+            ledger.add_decision(&Decided { due_s, stage: Stage::Waiting, ..decided })
+        })?;
+        self.own.push(id);
+        Ok(id)
+    }
+
+    /// Of decisions that have taken effect. Each is tried, and the faults are given together.
+    pub(super) fn undo(&mut self, decisions: &[Decided]) -> Result<()> {
+        let Self { queue, tell, .. } = self;
+        let undo = |one: &Decided| {
+            decision::process_after(queue, one, *tell, || deciding::undo(&queue.ledger, one, queue.edits_dir()))
         };
-        let is_waiting = matches!(progress, Progress::Waiting(_));
-        let has_failed = matches!(progress, Progress::Failed(_));
-        Ok(Some(Line { number, item: decision.item.clone(), words, is_waiting, has_failed, offer }))
+        let faults: Vec<String> = decisions.iter().filter_map(|one| Some(undo(one).err()?.to_string())).collect();
+        if faults.is_empty() { Ok(()) } else { Err(Error::in_file("Not undone", faults.join("\n"))) }
     }
 
-    /// Gives the decision's number.
-    pub(super) fn decide(&mut self, asked: decision::Asked) -> Result<usize> {
-        let decision = Decision::new(&self.queue, asked)?;
-        if self.is_decided(decision.item.id) {
-            return Err(refusal("it has been decided already"));
-        }
-        self.decisions.push((decision, Progress::Waiting(Instant::now() + self.wait)));
-        Ok(self.decisions.len() - 1)
+    pub(super) fn withdraw(&mut self, result: i64) -> Result<()> {
+        let ledger = &self.queue.ledger;
+        let mut one = Decided { stage: Stage::Waiting, ..decision::withdrawal(&self.queue, result)? };
+        one.id = ledger.together(|| ledger.add_decision(&one))?;
+        self.own.push(one.id);
+        self.carry_out(&one)
     }
 
-    pub(super) fn undo(&mut self, number: usize) -> Result<()> {
-        match self.decisions.get(number) {
-            Some((_, Progress::Waiting(_))) => {}
-            Some((decision, Progress::Done(made))) => decision.undo(&self.queue, made, self.tell)?,
-            _ => return Err(refusal("there is nothing to undo")),
-        }
-        self.decisions[number].1 = Progress::Undone;
-        Ok(())
-    }
-
-    pub(super) fn withdraw(&mut self, number: usize) -> Result<()> {
-        let Some((decision, Progress::Done(made))) = self.decisions.get(number) else {
-            return Err(refusal("there is nothing to withdraw"));
-        };
-        self.decisions[number].1 = Progress::Withdrawn(decision.withdraw(&self.queue, made, self.tell)?.words);
-        Ok(())
+    fn carry_out(&self, one: &Decided) -> Result<()> {
+        let queue = &self.queue;
+        decision::process_after(queue, one, self.tell, || {
+            deciding::take_effect(&queue.ledger, one.id, queue.edits_dir())
+        })
     }
 
     /// Ends the wait of every decision.
-    pub(super) fn hurry(&mut self) {
-        for (_, progress) in &mut self.decisions {
-            if let Progress::Waiting(due) = progress {
-                *due = Instant::now();
-            }
-        }
+    pub(super) fn hurry(&mut self) -> Result<()> {
+        let ledger = &self.queue.ledger;
+        let now = |one: Decided| ledger.update_decision(&Decided { due_s: now_s(), ..one });
+        ledger.together(|| self.decisions()?.into_iter().filter(|one| one.stage == Stage::Waiting).try_for_each(now))
     }
 
     /// Carries out one decision that is due, and sees to the uploads. True while there is more to do.
     pub(super) fn step(&mut self) -> bool {
-        let Self { queue, tell, decisions, sender, .. } = self;
-        let is_due = |progress: &Progress| matches!(progress, Progress::Waiting(due) if *due <= Instant::now());
-        if let Some((decision, progress)) = decisions.iter_mut().find(|(_, progress)| is_due(progress)) {
-            let failed = |error: Error| {
-                tell(Event::Incomplete(Error::in_file(decision.item.title(), format!("not decided. {error}"))));
-                Progress::Failed(format!("Not decided. {error}"))
-            };
-            *progress = decision.carry_out(queue, *tell).map_or_else(failed, Progress::Done);
-            return true;
+        if !BACK_OFF.is_over(self.failed.0, self.failed.1) {
+            return false;
+        }
+        let outcome = self.try_step();
+        self.failed = (if outcome.is_ok() { 0 } else { self.failed.0 + 1 }, now_s());
+        outcome.map_err(|error| (self.tell)(Event::Incomplete(error))) == Ok(true)
+    }
+
+    fn try_step(&mut self) -> Result<bool> {
+        if let Some(due) = self.queue.ledger.due_decision()? {
+            self.own.push(due.id);
+            return self.carry_out(&due).map(|()| true);
         }
         // A running `watch` makes the uploads itself, and it may have a program where this command was given none.
-        let has_work = !queue.outlet.program.is_empty() && !decisions.is_empty();
-        let is_ours = has_work && (sender.is_busy() || watcher(&queue.ledger) != Watcher::Running);
-        let fault = |error| tell(Event::Incomplete(error));
-        is_ours
-            && sender.step(&queue.ledger, &queue.outlet.program, &mut |event| tell(event)).map_err(fault) == Ok(true)
+        let Self { queue: Queue { ledger, outlet, .. }, sender, tell, own, .. } = self;
+        let is_ours = !own.is_empty() && (sender.is_busy() || watcher(ledger) != Watcher::Running);
+        Ok(is_ours && sender.step(ledger, &outlet.program, &mut |event| tell(event))?)
     }
 }

@@ -1,5 +1,6 @@
 //! What the tests of the program share.
 
+pub mod server;
 pub mod station;
 
 use std::ffi::OsStr;

@@ -5,21 +5,23 @@ import { byId, enable, say, showNothing, showPass, showWithoutInput, titleOf } f
 import { Queue, draftsOf, keepDrafts, keyOf, kindsOf } from "./queue.js";
 import * as server from "./server.js";
 
-/** @import {Decision, Draft, Item, Pair, View} from "./server.js" */
+/** @import {Decision, Draft, Item, Pair, Title, View} from "./server.js" */
 
 /** A decision on a picture that is newer than this was meant for the one before, as by a double click. */
 const LEAST_LOOK_MS = 500;
 const POLL_MS = 1000;
 
-const queue = new Queue({ open: openItem, filtered: () => enqueue(() => refresh()), takeOffer: (decision) => takeOffers([decision]) });
+const queue = new Queue({ open: openItem, filtered: () => enqueue(() => refresh()), takeOffer });
 const chart = new Chart({ moved, pick, seed, cut });
 
 /** What is on the screen. A pass without its input has no view. @type {{item: Item, configuration: number, view?: View, sinceMs: number} | null} */
 let open = null;
 /** For each pass, what was shown of it with its present edits. @type {Map<number, {draft: Draft, seals: string[], reasons: string[]}>} */
 const shown = new Map();
-/** The numbers of the decisions that were last made together. @type {number[]} */
-let lastDecided = [];
+/** The decisions that were last made together. It is there from the click on, and fills as they are made. @type {{numbers: number[], first: Title, isTakenBack: boolean} | null} */
+let batch = null;
+/** Whether the message is still true. */
+let holds = () => true;
 let requests = Promise.resolve();
 let waiting = 0;
 
@@ -88,9 +90,24 @@ const showOrClear = (item, configuration, drafts) =>
     if (queue.openId === item.id) clear(item, `\u2717 It cannot be shown. ${error.message}`);
   });
 
+function idleWords() {
+  return queue.listed.length ? "No pass is open. N opens the first that waits." : `No pass waits${queue.listing.items.length ? " under these filters" : ""}.`;
+}
+
+/**
+ * Says something for as long as it is true.
+ * @param {string} words
+ * @param {boolean} isFault
+ * @param {() => boolean} [condition]
+ */
+function tell(words, isFault, condition = () => true) {
+  say(words, isFault);
+  holds = () => byId("message").textContent !== words || condition();
+}
+
 /** @param {Item | undefined} item */
 function load(item) {
-  clear(item, item ? "Loading\u2026" : `No pass waits${queue.listing.items.length ? " under these filters" : ""}.`);
+  clear(item, item ? "Loading\u2026" : idleWords());
   byId("list").querySelector("[aria-pressed=true]")?.scrollIntoView({ block: "nearest" });
   if (item) enqueue(async () => void (queue.openId === item.id && (await showOrClear(item, 0, draftsOf(item)))));
 }
@@ -106,7 +123,7 @@ const step = (steps) => openItem(queue.listed[queue.listed.findIndex((item) => i
 
 /**
  * Reads the list again. If the open pass has left it, the one in its place is opened.
- * @param {Item} [wanted] One to open in any case.
+ * @param {Title} [wanted] One to open in any case.
  */
 async function refresh(wanted) {
   const place = queue.listed.findIndex((item) => item.id === queue.openId);
@@ -126,7 +143,10 @@ async function poll() {
       queue.listing = listing;
       queue.show();
       const isGone = queue.openId !== undefined && !listing.items.some((item) => item.id === queue.openId);
-      if (isGone) clear(undefined, "The open pass has changed, or has been decided elsewhere. N opens the first that waits.");
+      if (isGone) tell("The open pass has changed, or has been decided elsewhere.", true, () => queue.openId === undefined);
+      if (isGone || queue.openId === undefined) clear(undefined, idleWords());
+      if (!listing.status) byId("status").textContent = "";
+      if (!holds()) say("");
     }
   } catch (error) {
     Object.assign(byId("status"), { textContent: `! ${/** @type {Error} */ (error).message}`, className: "trouble" });
@@ -186,22 +206,29 @@ const setClip = (clip) => edit(() => ({ clip: Math.round(10 * clip) / 10 }));
  * @param {boolean} isApproval
  */
 function decide(items, isApproval) {
-  if (waiting || !items.length) return;
+  if (!items.length) return tell("No pass is selected.", true, () => !queue.selected.length);
+  // What was shown is taken now, since another pass may be shown before this is sent.
+  const asked = items.map((item) => {
+    const { draft, seals, reasons } = shown.get(item.id) ?? { draft: isApproval ? (draftsOf(item).at(-1) ?? null) : null, seals: [], reasons: kindsOf(item) };
+    return { id: item.id, is_approval: isApproval, draft, seals: seals.filter(Boolean), reasons };
+  });
+  const own = (batch = { numbers: /** @type {number[]} */ ([]), first: items[0], isTakenBack: false });
   enqueue(async () => {
     const faults = [];
-    const numbers = [];
-    for (const item of items) {
-      const { draft, seals, reasons } = shown.get(item.id) ?? { draft: isApproval ? (draftsOf(item).at(-1) ?? null) : null, seals: [], reasons: kindsOf(item) };
+    for (const [place, one] of asked.entries()) {
+      if (own.isTakenBack) break;
       try {
-        numbers.push(await server.decide({ id: item.id, is_approval: isApproval, draft, seals: seals.filter(Boolean), reasons }));
+        own.numbers.push(await server.decide({ ...one, with: own.numbers }));
       } catch (error) {
-        faults.push(`${titleOf(item)} is not decided. ${/** @type {Error} */ (error).message}.`);
+        faults.push(`${titleOf(items[place])} is not decided. ${/** @type {Error} */ (error).message}.`);
       }
     }
-    if (numbers.length) lastDecided = numbers;
-    const what = items.length > 1 ? `${numbers.length} of ${items.length} passes` : titleOf(items[0]);
-    say([...(numbers.length ? [`${isApproval ? "Approved" : "Rejected"}: ${what}. B takes it back.`] : []), ...faults].join("\n"), faults.length > 0);
+    if (own.isTakenBack) return void (await server.undo(own.numbers));
+    const what = items.length > 1 ? `${own.numbers.length} of ${items.length} passes` : titleOf(items[0]);
+    const done = own.numbers.length ? [`${isApproval ? "Approved" : "Rejected"}: ${what}. B takes it back.`] : [];
+    const canBeUndone = () => queue.listing.decisions.some(({ number, offer }) => offer === "undo" && own.numbers.includes(number ?? NaN));
     await refresh();
+    tell([...done, ...faults].join("\n"), faults.length > 0, () => faults.length > 0 || canBeUndone());
   });
 }
 
@@ -214,23 +241,33 @@ function decideOpen(isApproval) {
   else decide([open.item], isApproval);
 }
 
-/** @param {Decision[]} decisions */
-function takeOffers(decisions) {
-  const [first] = decisions;
-  if (!first || waiting || (first.offer === "withdraw" && !confirm(`Reject ${titleOf(first.item)}, which may have gone out?`))) return;
-  enqueue(async () => {
-    say("");
-    for (const { offer, number } of decisions) {
-      if (offer) await server.takeOffer(offer, number).catch((error) => say(error.message, true));
-    }
-    await refresh(first.item);
-  });
+/**
+ * The request goes at once and not behind the others, since the decisions' time is running.
+ * @param {Promise<null>} request
+ * @param {Title} wanted
+ */
+function reopenAfter(request, wanted) {
+  say("");
+  const answered = request.catch((error) => say(error.message, true));
+  enqueue(() => answered.then(() => refresh(wanted)));
+}
+
+/** @param {Decision} decision */
+function takeOffer({ offer, number, result, item }) {
+  if (offer === "undo" && number !== null) reopenAfter(server.undo([number]), item);
+  else if (result !== null && confirm(`Reject ${titleOf(item)}, which may have gone out?`)) reopenAfter(server.withdraw(result), item);
 }
 
 function takeBack() {
-  const { decisions } = queue.listing;
-  const together = decisions.filter(({ number }) => lastDecided.includes(number));
-  takeOffers((together.length ? together : decisions.slice(-1)).filter(({ offer }) => offer === "undo"));
+  const own = batch;
+  batch = null;
+  if (own) {
+    own.isTakenBack = true;
+    return reopenAfter(server.undo(own.numbers), own.first);
+  }
+  const last = queue.listing.decisions.findLast(({ number }) => number !== null);
+  if (last?.offer === "undo") takeOffer(last);
+  else tell("The last decision can no longer be taken back.", true);
 }
 
 function whole() {

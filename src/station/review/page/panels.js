@@ -1,6 +1,6 @@
 // The text about the open pass. All text goes in as text, so nothing from a file can become markup.
 
-/** @import {Item, Reason, Track, View} from "./server.js" */
+/** @import {Item, Reason, Title, Track, View} from "./server.js" */
 
 const HEADLINES = { ready: "\u2713 Ready.", review: "! For review.", refused: "\u2717 Refused." };
 const TRACKS_HEAD = ["Track", "Returns", "RMS, ps", "Offset, ps", "Outcome"];
@@ -29,7 +29,7 @@ export const enable = (id, isEnabled) => void byId(id).toggleAttribute("disabled
 /** @type {(words: string, isFault?: boolean) => void} */
 export const say = (words, isFault = false) => void Object.assign(byId("message"), { textContent: words, className: isFault ? "fault" : "" });
 
-/** @param {Item} item */
+/** @param {Title} item */
 export const titleOf = (item) => `${item.target} ${item.start.slice(0, 19).replace("T", " ")}`;
 
 /** @type {(value: number, decimals: number) => string} */

@@ -2,7 +2,7 @@
 
 import { byId, element, enable, titleOf } from "./panels.js";
 
-/** @import {Decision, Draft, Item, Listing, Status} from "./server.js" */
+/** @import {Decision, Draft, Item, Listing, Status, Title} from "./server.js" */
 
 const WATCHERS = { running: "watch is running", stuck: "watch is stuck", stopped: "watch has stopped", once: "watch runs only when started" };
 /** For each filter, its words for no choice and what a pass has of it. @type {Record<string, [string, (item: Item) => string[]]>} */
@@ -15,7 +15,7 @@ const FILTERS = {
 /** @param {{reasons: Item["reasons"]}} pass */
 export const kindsOf = ({ reasons }) => [...new Set(reasons.map((reason) => reason.kind))];
 
-/** It names a pass whatever its number in the ledger. @param {Item} item */
+/** It names a pass whatever its number in the ledger. @param {Title} item */
 export const keyOf = (item) => `${item.station} ${item.target} ${item.start}`;
 
 /** The drafts of a pass, the last one in force. The browser keeps them. @type {(item: Item) => Draft[]} */
@@ -142,13 +142,13 @@ export class Queue {
     const decisions = [...this.listing.decisions].reverse();
     byId("decided").hidden = !decisions.length;
     enable("hurry", decisions.some((decision) => decision.is_waiting));
-    enable("back", decisions[0]?.offer === "undo");
+    enable("back", decisions.some((decision) => decision.offer === "undo"));
     const row = (/** @type {Decision} */ decision) => {
       const button = Object.assign(element("button", decision.offer === "undo" ? "Undo" : "Withdraw"), { hidden: !decision.offer });
       button.onclick = () => this.handlers.takeOffer(decision);
       return Object.assign(element("div", element("span", titleOf(decision.item), element("small")), button), { className: decision.has_failed ? "fault" : "" });
     };
-    refill("decisions", decisions.map(({ number, offer, has_failed }) => [number, offer, has_failed]), () => decisions.map(row));
+    refill("decisions", decisions.map(({ number, result, offer, has_failed }) => [number, result, offer, has_failed]), () => decisions.map(row));
     byId("decisions").querySelectorAll("small").forEach((small, at) => (small.textContent = decisions[at].words));
   }
 }

@@ -3,8 +3,9 @@
 /**
  * @typedef {[number, number]} Pair
  * @typedef {{kind: string, message: string, remedy: string}} Reason
- * @typedef {{id: number, station: number, target: string, start: string, state: string | null, reasons: Reason[]}} Item
- * @typedef {{number: number, item: Item, words: string, is_waiting: boolean, has_failed: boolean, offer: "undo" | "withdraw" | null}} Decision
+ * @typedef {{station: number, target: string, start: string}} Title
+ * @typedef {Title & {id: number, state: string | null, reasons: Reason[]}} Item
+ * @typedef {{number: number | null, result: number | null, item: Title, words: string, is_waiting: boolean, has_failed: boolean, offer: "undo" | "withdraw" | null}} Decision
  * @typedef {{watcher: "running" | "stuck" | "stopped" | "once", unsent: {file: string}[], troubles: {kind: string, message: string}[]}} Status
  * @typedef {{items: Item[], decisions: Decision[], status: Status | null}} Listing
  * @typedef {{track: string | null, exclude: Pair[], seeds: Pair[], clicks: Pair[], degree: number | null, clip: number | null}} Draft
@@ -17,7 +18,7 @@
  * @typedef {{number: number, role: string, ink: string, why: string, returns: number, rms_ps: number, offset_ps: number | null, ln_odds: Odds}} Track
  * @typedef {{is_flat: boolean, times_s: Pair, range_ps: Pair, columns: number, rows: number}} Window
  * @typedef {{dots?: [number, number, number][], image?: {columns: number, rows: number, cells: string}}} Cloud
- * @typedef {{id: number, is_approval: boolean, draft: Draft | null, seals: string[], reasons: string[]}} Asked
+ * @typedef {{id: number, is_approval: boolean, draft: Draft | null, seals: string[], reasons: string[], with: number[]}} Asked
  */
 
 /**
@@ -73,7 +74,9 @@ export const view = (asked) => call("view", asked);
 export const cloud = (seal, window) => call("cloud", { seal, window });
 /** Gives the decision's number. @type {(asked: Asked) => Promise<number>} */
 export const decide = (asked) => call("decide", asked);
-/** @type {(offer: "undo" | "withdraw", number: number) => Promise<null>} */
-export const takeOffer = (offer, number) => call(offer, number);
+/** @type {(numbers: number[]) => Promise<null>} */
+export const undo = (numbers) => call("undo", numbers);
+/** @type {(result: number) => Promise<null>} */
+export const withdraw = (result) => call("withdraw", result);
 /** @type {() => Promise<null>} */
 export const hurry = () => call("hurry", null);
