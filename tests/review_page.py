@@ -81,7 +81,7 @@ def edits(page):
     waits(page, 2)
     shows(page, "#list", "<img/src=x>&lt")
     expect(page.locator("img")).to_have_count(0)
-    for words in ("A second track at +3", "Next: ", 'accept = ["second-track"]'):
+    for words in ("A second track at +3", "Next: ", 'track = "first"', 'accept = ["second-track"]'):
         shows(page, "#verdict", words)
     shows(page, "#inputs", "prepulse.fr2")
     points = page.locator("#points tr").count()
@@ -97,9 +97,10 @@ def edits(page):
     settle(page)
     press(page, "[", "n")
     shows(page, "#title", "<img/src=x>&lt")
-    press(page, "p")
     page.reload()
     settle(page)
+    shows(page, "#title", "<img/src=x>&lt")
+    press(page, "p")
     shows(page, "#verdict", "A second track at -")
     assert 1 < page.locator("#points tr").count() < points
     press(page, "u")
@@ -179,6 +180,76 @@ def undo(page):
     page.once("dialog", lambda dialog: dialog.accept())
     click(page, "#decisions button >> text=Withdraw")
     shows(page, "#decisions", "ask")
+
+
+def click_at(page, across, down):
+    box = page.locator("#overview").bounding_box()
+    page.mouse.click(box["x"] + across * box["width"], box["y"] + down * box["height"])
+
+
+def nothing_is_cut_off(page):
+    too_wide = "all => all.filter(one => one.clientWidth && one.scrollWidth > one.clientWidth + 1).map(one => one.id)"
+    for width in (1024, 1280, 1366):
+        page.set_viewport_size({"width": width, "height": 768})
+        settle(page)
+        assert not page.eval_on_selector_all("body, nav, main, main *:not(canvas, .plot, .plot *)", too_wide), width
+        if folder := os.environ.get("SLRNP_PICTURES"):
+            page.screenshot(path=f"{folder}/{sys.argv[2]}-{width}.png")
+
+
+def step(page):
+    """The last third is shifted."""
+    press(page, "x")
+    click_at(page, 0.2, 0.5)
+    shows(page, "#message", "shaded interval")
+    nothing_is_cut_off(page)
+    click_at(page, 0.85, 0.5)
+    shows(page, "#verdict", "Ready.")
+    click(page, "#remove")
+    shows(page, "#verdict", "a step")
+    press(page, "u")
+    for key in "]]]a":
+        page.keyboard.press(key)
+    shows(page, "#message", "Not approved")
+    expect(page.locator("#clip")).to_have_value("3.3")
+    settle(page)
+    page.fill("#clip", "")
+    page.keyboard.press("Enter")
+    shows(page, "#message", "It stays 3.3")
+    click(page, "#approve")
+
+
+def pulse(page):
+    """Two pulses of about one strength."""
+    nothing_is_cut_off(page)
+    shows(page, "#inks", "track 2")
+    press(page, "2" if "A second track at -" in page.inner_text("#verdict") else "1", "x")
+    box = page.locator("#overview").bounding_box()
+    page.mouse.move(box["x"] + 0.66 * box["width"], box["y"] + 10)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"], box["y"] + 20)
+    page.mouse.up()
+    settle(page)
+    click(page, "#approve")
+
+
+def drawing(page):
+    """The satellite is in the middle of the gate, and a spike at its front."""
+    press(page, "d")
+    for across in (0.2, 0.5, 0.8):
+        click_at(page, across, 0.25)
+    shows(page, "#verdict", "within their accuracy")
+    click(page, "#remove")
+    badge = page.locator("#overview + div [data-track='1']").bounding_box()
+    plot = page.locator("#overview").bounding_box()
+    middle = badge["y"] + badge["height"] / 2
+    # A track's number stands 24 pixels above it.
+    for across in (-6, 60):
+        page.mouse.click(badge["x"] + across, middle + 24)
+    settle(page)
+    assert plot["y"] < middle
+    shows(page, "#tracks", "the operator chose it")
+    click(page, "#approve")
 
 
 def waiting(page):

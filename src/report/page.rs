@@ -49,6 +49,17 @@ impl Page {
         self.parts.push(html! { h2 { (printable(text)) } });
     }
 
+    /// A heading that [`Self::index`] can lead to.
+    pub fn chapter(&mut self, text: &str) {
+        self.parts.push(html! { h2 id=(printable(text)) { (printable(text)) } });
+    }
+
+    pub fn index<'a>(&mut self, title: &str, chapters: impl IntoIterator<Item = &'a str>) {
+        self.parts.push(html! {
+            p { (title) @for text in chapters { " " a href={ "#" (printable(text)) } { (printable(text)) } } }
+        });
+    }
+
     /// Says how to read what follows.
     pub fn note(&mut self, text: &str) {
         self.parts.push(html! { p.note { (printable(text)) } });

@@ -133,6 +133,10 @@ pub(crate) fn render(repaired: &Repaired) -> String {
         systems.iter().map(row),
     );
     page.list(repaired.remarks());
+    let drawn = || repaired.satellites.iter().filter(|satellite| !satellite.traces.is_empty());
+    if drawn().count() > 1 {
+        page.index("Plots:", drawn().map(|satellite| &*satellite.satellite));
+    }
     list(&mut page, repaired.slips());
     page.heading("Noise of a jump, mm");
     let noises: Vec<_> = repaired
@@ -143,8 +147,8 @@ pub(crate) fn render(repaired: &Repaired) -> String {
         .collect();
     page.figures(&noises);
     page.note("In the plots, values beyond the axis are drawn at its edge, and a wide lane starts from zero again after a large jump.");
-    for satellite in repaired.satellites.iter().filter(|satellite| !satellite.traces.is_empty()) {
-        page.heading(&satellite.satellite);
+    for satellite in drawn() {
+        page.chapter(&satellite.satellite);
         satellite.traces.iter().for_each(|trace| page.plot(plot(trace)));
     }
     page.finish()

@@ -14,6 +14,18 @@ pub enum TrackChoice {
     First,
 }
 
+/// Places on the track of one system configuration, as the operator saw it. Unlike a rank, no other edit changes their meaning.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Pointer {
+    pub configuration: String,
+    /// As [`Edits::seeds`].
+    pub places: Vec<(Utc, f64)>,
+    /// How far from them the track may be.
+    pub accuracy_ps: f64,
+    /// Whether they are clicks, and not taken from a track that was found.
+    pub is_drawn: bool,
+}
+
 /// An operator's overrides. Start from `Edits::default()`, which has none. The output's comments name them, and the
 /// verdict is still the judge's.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -27,6 +39,8 @@ pub struct Edits {
     pub degree: Option<usize>,
     /// Two or more places near a track that was not found: an epoch, and the calibrated two-way flight time in seconds.
     pub seeds: Vec<(Utc, f64)>,
+    /// For their configurations, in place of `track` and `seeds`.
+    pub(crate) pointers: Vec<Pointer>,
     /// In place of the station's.
     pub(crate) clip: Option<f64>,
     /// The reasons for review that the operator has looked into, once the pass is approved.
@@ -75,11 +89,21 @@ impl Edits {
             exclude: self.exclude.iter().chain(further).copied().collect(),
             degree: self.degree.or(general.degree),
             seeds: if self.seeds.is_empty() { &general.seeds } else { &self.seeds }.clone(),
+            pointers: self
+                .pointers
+                .iter()
+                .chain(general.pointers.iter().filter(|one| self.pointer(&one.configuration).is_none()))
+                .cloned()
+                .collect(),
             clip: self.clip.or(general.clip),
             approved: self.approved.or_else(|| general.approved.clone()),
             is_rejected: self.is_rejected || general.is_rejected,
             was_rejected: self.was_rejected || general.was_rejected,
         }
+    }
+
+    pub(crate) fn pointer(&self, configuration: &str) -> Option<&Pointer> {
+        self.pointers.iter().find(|one| one.configuration.eq_ignore_ascii_case(configuration))
     }
 
     /// The excluded epochs that touch this pass.
@@ -99,6 +123,16 @@ impl Edits {
             .into_iter()
             .map(|epochs| format!("exclude {} {}", pass.time(epochs.start).exact(), pass.time(epochs.end).exact()));
         let seeds = self.seeds.iter().map(|(time, flight_time_s)| format!("seed {} {flight_time_s:.12}", time.exact()));
+        let pointed = self.pointers.iter().flat_map(|Pointer { configuration, places, is_drawn, .. }| {
+            let (word, shown) = if *is_drawn {
+                ("seed", &places[..])
+            } else {
+                ("track", &places[places.len() / 2..][..places.len().min(1)])
+            };
+            shown.iter().map(move |(time, flight_time_s)| {
+                format!("{word} {configuration} {} {flight_time_s:.12}", time.exact())
+            })
+        });
         let approval = self.approved.as_ref().map(|kinds| {
             kinds.iter().fold("approved by the operator".to_string(), |text, kind| format!("{text} {kind}"))
         });
@@ -108,6 +142,14 @@ impl Edits {
             self.clip.map(|clip| format!("clip {clip}")),
         ];
         let rejection = self.is_rejected.then(|| "rejected by the operator".into());
-        single.into_iter().flatten().chain(excluded).chain(seeds).chain(approval).chain(rejection).collect()
+        single
+            .into_iter()
+            .flatten()
+            .chain(excluded)
+            .chain(seeds)
+            .chain(pointed)
+            .chain(approval)
+            .chain(rejection)
+            .collect()
     }
 }

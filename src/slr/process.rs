@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::edits::Edits;
 use super::failure::Failure;
 use super::fit::return_rate;
 use super::fit::trend::Task;
@@ -41,7 +42,7 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
     let pass = pass.with_leap_second(orbits, options);
     let (configurations, warnings, refusal) = match validity.and_then(|()| input::configuration_ids(&pass)) {
         Ok(ids) => (
-            ids.into_iter().map(|id| configuration(&pass, id, site, orbits, options)).collect(),
+            ids.into_iter().map(|id| edited_configuration(&pass, id, site, orbits, options)).collect(),
             [
                 quality::of_pass(&pass, options),
                 unused.clone(),
@@ -56,6 +57,26 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
         }
     };
     Processed { pass, options: options.clone(), configurations, refusal, warnings }
+}
+
+/// A cut may hide a step and leave returns on both of its sides. The events that were cut out still show it.
+fn edited_configuration<'a>(
+    pass: &Cow<'a, Pass>,
+    id: &str,
+    site: Option<Site>,
+    orbits: &'a Orbits,
+    options: &Options,
+) -> Configuration<'a> {
+    let mut own = configuration(pass, id, site, orbits, options);
+    let has_step = own.warnings.iter().any(|one| matches!(one, Warning::Step { .. }));
+    if let Some(solution) = own.solution.as_ref().filter(|_| !has_step && !options.edits.excluded_in(pass).is_empty()) {
+        let uncut = Options { edits: Edits { exclude: Vec::new(), ..options.edits.clone() }, ..options.clone() };
+        let steps = configuration(pass, id, site, orbits, &uncut).warnings;
+        let hidden: Vec<Warning> =
+            steps.into_iter().filter_map(|one| quality::hidden_step(one, pass, &own.returns, solution)).collect();
+        own.warnings.extend(hidden);
+    }
+    own
 }
 
 fn configuration<'a>(

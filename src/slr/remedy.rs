@@ -2,6 +2,7 @@
 
 use super::failure::Failure;
 use super::verdict::ReasonKind;
+use super::warning::Warning;
 use super::wording::Audience;
 
 fn report(audience: Audience) -> &'static str {
@@ -14,13 +15,17 @@ pub(crate) fn seen_in(remedy: &str, place: &str) -> String {
 }
 
 impl Failure {
-    pub(crate) fn remedy(&self, audience: Audience) -> String {
+    pub(crate) fn remedy(&self, audience: Audience, has_orbit: bool) -> String {
         match self {
             Self::NoTrack { .. } => format!(
-                "if {} shows a track, point at it with {}, give the pass's orbit with {}, or raise {} for a thick one",
+                "if {} shows a track, point at it with {}{}, or raise {} for a thick one",
                 report(audience),
                 audience.setting("slrnp review", "Edits::seeds"),
-                audience.setting("--orbit", "Orbits"),
+                if has_orbit {
+                    ""
+                } else {
+                    audience.setting(", give the pass's orbit with --orbit", ", give the pass's orbit with Orbits")
+                },
                 audience.setting("--max-width", "Options::max_width_ps")
             ),
             Self::OnlyInstrument { .. } => format!(
@@ -38,7 +43,9 @@ impl Failure {
                 "nothing, unless that was a mistake; then remove it from the edits file, or run slrnp retry".into()
             }
             Self::AllTooBright => "discard the pass, and attenuate the next one more".into(),
-            Self::NoTrackAtSeeds => "put the seeds nearer to the track, and further apart".into(),
+            Self::NoTrackAtSeeds => {
+                "point at two or more returns of the track that lie far apart, or remove that edit".into()
+            }
             _ => self.reason_kind().remedy(audience),
         }
     }
@@ -73,6 +80,20 @@ impl Failure {
     }
 }
 
+impl Warning {
+    /// `kind` is the reason that it gives.
+    pub(crate) fn remedy(&self, kind: ReasonKind, audience: Audience) -> String {
+        match self {
+            Self::Width { rms_ps, explained_ps } if rms_ps < explained_ps => {
+                "check the RMS in record 40, and whether the ranges were smoothed or the track is a line of the instrument".into()
+            }
+            Self::Rounded => "give the flight times with all their digits".into(),
+            Self::TwoPeaks { .. } => format!("check the laser for a second pulse; the histogram in {} shows both peaks", report(audience)),
+            _ => kind.remedy(audience),
+        }
+    }
+}
+
 impl ReasonKind {
     pub(crate) fn remedy(self, audience: Audience) -> String {
         let report = report(audience);
@@ -82,7 +103,10 @@ impl ReasonKind {
         };
         match self {
             Self::SecondTrack => {
-                format!("see in {report} which pulse the calibration is of; if it is always the stronger, set {accept}")
+                format!(
+                    "follow the pulse that your calibration is of; if that is always the earlier, set {} and {accept}",
+                    audience.setting("--track first", "TrackChoice::First")
+                )
             }
             Self::RivalTrack => format!(
                 "see in {report} whether the right track was followed; {} takes another",
@@ -94,11 +118,12 @@ impl ReasonKind {
                 )
             }
             Self::Step | Self::Disturbed => {
-                format!("see in {report} which part is right, and check the timer and the calibration")
+                format!("check the timer and the calibration for that time, and leave the wrong part out")
             }
             Self::Width => {
                 format!(
-                    "see the histogram in {report}, and check the laser and the RMS in record 40; for a target that is that deep, set {accept}"
+                    "see the histogram in {report}, and check the laser and the RMS in record 40; for a target that is that deep, set {}",
+                    audience.setting("--target-depth", "Options::target_depth_ps")
                 )
             }
             Self::WrongRange => {

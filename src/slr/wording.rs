@@ -82,7 +82,7 @@ impl Failure {
                  {acceleration_m_per_s2:.3} m/s each second"
             ),
             Self::NoSuchTrack { rank, candidates } => format!("there is no track {rank}, but only {candidates}"),
-            Self::NoTrackAtSeeds => "no track stands out from the noise along the seeds, of which it takes two or more".into(),
+            Self::NoTrackAtSeeds => "no track stands out from the noise along the seeds or the picked track, within their accuracy".into(),
             Self::Rejected => "the operator has rejected the pass".into(),
             Self::NoFireRate => "the return rate cannot be limited, since no C1 record gives the laser's fire rate".into(),
             Self::AllTooBright => {

@@ -20,7 +20,7 @@ const PAST_PASSES: u32 = 20;
 const PAST_S: f64 = 30.0 * DAY_S;
 const FEWEST_PASSES: usize = 3;
 /// The ILRS asks for a bias that is stable to 5 mm between passes.
-const DELAY_JUMP_PS: f64 = 33.0;
+pub(super) const DELAY_JUMP_PS: f64 = 33.0;
 /// A range bias has jumped beyond 15 cm and beyond this many of its errors. Chosen: those errors allow for a poor prediction,
 /// and the past's scatter shows how good the station's are.
 const RANGE_JUMP_PS: f64 = 1000.0;
@@ -30,7 +30,7 @@ const HIGH_KM: f64 = 3000.0;
 /// An RMS has jumped if it is off by this factor. Chosen: a target's signature changes less with the return rate.
 const RMS_FACTOR: f64 = 1.5;
 /// A jump is also this many times the past's own scatter. Chosen.
-const JUMP_SIGMAS: f64 = 5.0;
+pub(super) const JUMP_SIGMAS: f64 = 5.0;
 /// The scatter of fewer passes is poorly known, so the limit grows in proportion. Chosen.
 const SURE_PASSES: f64 = 6.0;
 

@@ -15,10 +15,11 @@ use crate::format::folder::unpacked;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text};
 use crate::geodesy::time::{DAY_S, Utc, seconds};
 use crate::series::polynomial::MAX_DEGREE;
+use crate::slr::edits::Pointer;
 use crate::slr::input::segments::{Extent, instant_s};
 use crate::slr::{Edits, Options, Pass, ReasonKind, TrackChoice};
 
-/// Version 2 adds `ranges`.
+/// Version 2 adds `ranges` and `pointed`.
 const VERSION: i64 = 2;
 pub(super) const ENDING: &str = ".edits.toml";
 /// A pass's first range comes within this time of its start in H4. Chosen.
@@ -46,6 +47,18 @@ struct Table {
     data: Option<String>,
     /// A few of its ranges.
     ranges: Option<Sample>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pointed: Vec<Pointed>,
+}
+
+/// A [`Pointer`], as it is stored.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Pointed {
+    configuration: String,
+    drawn: bool,
+    accuracy_ps: f64,
+    places: Vec<(Value, f64)>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -130,7 +143,15 @@ impl Entry {
         }
         let track =
             |value: &Value| TrackChoice::parse(&word(value)).ok_or(format!("for the track {}", TrackChoice::FORMS));
+        let pointer = |Pointed { configuration, drawn, accuracy_ps, places }: &Pointed| {
+            if places.len() < 2 || !(*accuracy_ps > 0.0 && accuracy_ps.is_finite()) {
+                return Err(Cause::from("a pointed track needs two or more places, and an accuracy above 0"));
+            }
+            let places = places.iter().map(seed).collect::<Result<_, _>>()?;
+            Ok(Pointer { configuration: configuration.clone(), places, accuracy_ps: *accuracy_ps, is_drawn: *drawn })
+        };
         let edits = Edits {
+            pointers: table.pointed.iter().map(pointer).collect::<Result<_, _>>()?,
             track: table.track.as_ref().map(track).transpose()?,
             exclude: table.exclude.iter().map(interval).collect::<Result<_, _>>()?,
             degree: table.degree,
@@ -161,13 +182,22 @@ impl Entry {
 impl Table {
     fn new(Decision { edits, data, ranges }: &Decision) -> Self {
         let time = |time: Utc| Value::from(time.exact());
+        let stored =
+            |places: &[(Utc, f64)]| places.iter().map(|&(at, flight_time_s)| (time(at), flight_time_s)).collect();
+        let pointed = |one: &Pointer| Pointed {
+            configuration: one.configuration.clone(),
+            drawn: one.is_drawn,
+            accuracy_ps: one.accuracy_ps,
+            places: stored(&one.places),
+        };
         Self {
+            pointed: edits.pointers.iter().map(pointed).collect(),
             track: edits.track.map(|track| {
                 if let TrackChoice::Rank(rank) = track { (rank as i64).into() } else { track.to_string().into() }
             }),
             exclude: edits.exclude.iter().map(|times| times.map(time)).collect(),
             degree: edits.degree,
-            seeds: edits.seeds.iter().map(|&(at, flight_time_s)| (time(at), flight_time_s)).collect(),
+            seeds: stored(&edits.seeds),
             clip: edits.clip,
             approved: edits.approved.clone(),
             rejected: edits.is_rejected.then_some(true),

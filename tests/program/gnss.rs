@@ -29,7 +29,7 @@ fn both_methods_list_draw_and_repair_the_same_slips() {
         assert_eq!((folder.read("slips.csv"), &json["systems"][1]["repaired"]), (SLIPS.into(), &1.into()));
         assert!(json["satellites"][0]["signals"][0]["noise_mm"].as_f64().unwrap() < 10.0);
         assert!(
-            ["<h2>G01</h2>", "<h2>R02</h2>", "<td>L1C +5, L2W +4</td>", "without the repair"]
+            ["<h2 id=\"G01\">G01", "<a href=\"#R02\">R02", "<td>L1C +5, L2W +4</td>", "without the repair"]
                 .iter()
                 .all(|part| folder.read("out.rnx.gz.html").contains(part))
         );

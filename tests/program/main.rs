@@ -7,6 +7,7 @@ mod common;
 mod damage;
 mod debris;
 mod decisions;
+mod edits;
 mod fetch;
 mod field;
 mod gnss;

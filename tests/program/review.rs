@@ -198,6 +198,23 @@ fn in_a_browser_watch_runs_while_decisions_wait() {
 }
 
 #[test]
+#[ignore = "needs Chromium, and a Python with playwright in SLRNP_PYTHON"]
+fn in_a_browser_clicks_and_keys_give_the_points_that_were_meant() {
+    let cases = [
+        ("step", "--duration 180 --step 400 --seed 3", 0.0, 8),
+        ("pulse", "--duration 180 --second-track=-3000,1.0 --seed 1", -3000.0, 7),
+        ("drawing", "--duration 120 --gate-spike 0.01 --time-bias 0.01", 0.0, 8),
+    ];
+    for (case, flags, pulse_ps, count) in cases {
+        let folder = Folder::new();
+        folder.run(&format!("simulate -o p {flags}")).ok();
+        in_a_browser(&folder, "p.fr2 --orbit p.cpf", case);
+        let written = folder.read(&format!("out/{}", folder.list("out")[0]));
+        crate::edits::assert_at(&crate::edits::offsets_ps(&folder, &written), pulse_ps, count);
+    }
+}
+
+#[test]
 fn the_report_puts_the_numbers_of_close_tracks_on_their_own_sides() {
     for (offset_ps, is_second_above) in [(300, true), (-300, false)] {
         let folder = Folder::with_inbox(&format!("--second-track {offset_ps},0.5")).0;
@@ -217,7 +234,7 @@ fn in_a_browser_each_number_belongs_to_its_track() {
     hold(&folder, &text, 1);
     in_a_browser(&folder, "", "labels");
     assert_eq!(states_after_watch(&folder, ""), ["delivered"]);
-    assert!(folder.read(&format!("out/{}", folder.list("out")[0])).contains("edited: track 2"));
+    assert!(folder.read(&format!("out/{}", folder.list("out")[0])).contains("edited: track std"));
 }
 
 #[test]
@@ -234,7 +251,7 @@ fn in_a_browser_edits_outlast_a_change_of_pass_and_a_reload() {
     let [name] = &folder.list("out")[..] else { panic!("{:?}", folder.list("out")) };
     let delivered = folder.read(&format!("out/{name}"));
     assert_eq!(delivered, folder.run(&format!("process in/prepulse.fr2 -o - {orbit}")).ok().stdout);
-    let edits = ["track 2", "clip 3.1", "exclude 2024-03-20T", "approved by the operator second-track"];
+    let edits = ["track std", "clip 3.1", "exclude 2024-03-20T", "approved by the operator second-track"];
     assert!(edits.iter().all(|edit| delivered.contains(&format!("edited: {edit}"))), "{delivered}");
     assert_eq!(states_after_watch(&folder, orbit), ["held", "delivered"]);
 }

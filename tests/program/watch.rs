@@ -179,3 +179,17 @@ fn a_ledger_of_a_later_version_or_of_another_program_is_refused() {
     folder.watch_once("--ledger s.cpf").ends(2, "not a database");
     folder.run("history --review-dir nowhere").ends(2, "there is no ledger here");
 }
+
+#[test]
+fn the_history_names_each_jump_of_the_delay_and_survives_a_wild_value() {
+    let (folder, text) = Folder::with_inbox("");
+    for day in 0..12 {
+        let delay = if day == 3 { "905000.0".into() } else { format!("{}.0", 105_000 + day % 3 + 100 * (day / 8)) };
+        folder.arrive(&format!("{day:02}.fr2"), on_day(&text, day).replace("105000.0", &delay), DAY_S);
+    }
+    folder.watch_once("").ok();
+    folder.run("history --review-dir held --html h.html").ok();
+    let page = folder.read("h.html");
+    assert!(page.matches("The delay jumps").count() == 1 && page.contains("mm) at the pass of simlow at 2024-04-09"));
+    assert!(page.contains("Beyond the axis: 905000.0") && page.contains(">105050<"));
+}

@@ -60,6 +60,8 @@ pub(crate) struct Trend {
     /// The returns less the terms that they have decided.
     pub freedom: f64,
     pub disturbances: Vec<Disturbance>,
+    /// A disturbance may reach this much beyond its span.
+    pub margin_s: f64,
     pub bend: Option<Bend>,
 }
 
@@ -165,6 +167,7 @@ impl Task<'_> {
             freedom_factor,
             freedom: freedom(track.returns, terms),
             disturbances,
+            margin_s,
             bend,
         })
     }

@@ -32,7 +32,7 @@ pub(super) fn place(candidates: &[Candidate], choice: TrackChoice, model: &Model
     }
 }
 
-fn earliest(candidates: &[Candidate], model: &Model) -> Option<usize> {
+pub(super) fn earliest(candidates: &[Candidate], model: &Model) -> Option<usize> {
     let main = &candidates.first()?.track;
     let offset_ps =
         |one: &Candidate| one.track.offset_from_ps(main, model, one.track.span.within(main.span).middle_s());

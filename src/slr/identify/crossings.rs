@@ -10,10 +10,17 @@ use crate::slr::track::trace::{NODES, Track};
 // All chosen.
 /// A line that is over this many times as wide as the track is a background that its flanks measure well enough.
 const THIN_WIDTHS: f64 = 16.0;
-/// A ridge of the gate is the track's own if the track has this share of its excess.
+/// A ridge of the gate is no line if the tracks from the sky have this share of its excess.
 const OWN_SHARE: f64 = 0.25;
 
-pub(super) fn crossings(events: &Events, track: &Track, lines: &[&Track], gate: Option<&Gate>) -> Vec<Span> {
+/// `pulses` are the other tracks from the sky, which make ridges too if the gate follows the satellite.
+pub(super) fn crossings(
+    events: &Events,
+    track: &Track,
+    lines: &[&Track],
+    pulses: &[&Track],
+    gate: Option<&Gate>,
+) -> Vec<Span> {
     let model = events.model;
     let margin_ps = BAND_SIGMAS * track.sigma_ps;
     let whole = events.span_of(&(0..events.len()));
@@ -29,7 +36,7 @@ pub(super) fn crossings(events: &Events, track: &Track, lines: &[&Track], gate: 
         found.extend(passages(line.span, BAND_SIGMAS * line.sigma_ps, &|time_s| line.flight_time_ps(model, time_s)));
     }
     let Some(gate) = gate else { return found };
-    let members = events.places_of(&track.members);
+    let members: Vec<usize> = pulses.iter().chain([&track]).flat_map(|one| events.places_of(&one.members)).collect();
     for setting in &gate.settings {
         // A ridge that is weaker than the noise under it changes little.
         for ridge in setting.profile.ridges().into_iter().filter(|ridge| ridge.excess > ridge.noise) {

@@ -5,7 +5,7 @@
 //! | `odds` | The prior, the terms' caps and the two thresholds |
 //! | `place`, `comb`, `shape`, `rate`, `motion` | The terms, each with its model |
 //! | `judge` | Puts them together for each track |
-//! | `choice`, `crossings` | Which track is followed, and where it runs through a line |
+//! | `choice`, `pointed`, `crossings` | Which track is followed, and where it runs through a line |
 //!
 //! The search begins on a thin sample and coarsely, and goes on only for the times that no satellite explains yet. So an
 //! easy pass costs little however many events it has. The odds change no track, and all tracks are judged again at the end.
@@ -17,6 +17,7 @@ pub(crate) mod judge;
 pub(crate) mod motion;
 pub(crate) mod odds;
 mod place;
+mod pointed;
 mod rate;
 mod shape;
 
@@ -25,8 +26,8 @@ use std::ops::Range;
 use judge::{Candidate, Judge};
 use motion::Motion;
 use odds::Origin;
+use pointed::Pointed;
 
-use super::edits::epoch_in;
 use super::failure::Failure;
 use super::input::returns::Returns;
 use super::input::width::Width;
@@ -40,7 +41,6 @@ use super::track::search::{Dropped, Search};
 use super::track::trace::Track;
 use super::track::vote::Resolution;
 use crate::format::crd::Pass;
-use crate::geodesy::time::seconds;
 use crate::series::sampling::complement;
 
 // These were tuned for speed, on simulated passes.
@@ -74,6 +74,11 @@ impl Found {
         self.candidates.first().filter(is_taken).filter(|_| self.unmet.is_none())
     }
 
+    /// Whether `TrackChoice::First` is the chosen track.
+    pub fn is_earliest(&self, model: &Model) -> bool {
+        choice::earliest(&self.candidates, model) == Some(0)
+    }
+
     /// The chosen track, if a satellite can make it, or why there is none.
     pub fn track(&self, model: &Model, returns: &Returns, false_alarm: f64) -> Result<&Track, Failure> {
         let events = returns.len();
@@ -93,19 +98,16 @@ impl Found {
         }
     }
 
-    /// Seeds come before a choice by rank, which then counts the seeded track too.
+    /// Seeds come before a choice by rank, which then counts the seeded track too. A pointer stands for both.
     fn follow_edits(&mut self, pass: &Pass, judge: &Judge, options: &Options) -> Result<(), Failure> {
         let edits = &options.edits;
-        if !edits.seeds.is_empty() {
-            let seed = |&(time, flight_time_s): &(_, f64)| [seconds(epoch_in(pass, time)), flight_time_s * 1e12];
-            let seeds: Vec<[f64; 2]> = edits.seeds.iter().map(seed).collect();
-            let others = self.candidates.iter().map(|one| one.track.clone()).collect();
-            let tracks = Search::new(judge.events, judge.width, options.false_alarm).seeded(&seeds, others);
-            self.candidates = judge.weigh(&tracks.ok_or(Failure::NoTrackAtSeeds)?);
+        if let Some(pointed) = Pointed::new(edits, pass, judge.events) {
+            self.candidates = pointed.chosen(self.candidates.clone(), judge)?;
             self.is_picked = true;
         }
+        let rank = edits.track.filter(|_| edits.pointer(&judge.events.returns.configuration).is_none());
         let model = judge.events.model;
-        if let Some(place) = edits.track.map_or(Ok(None), |choice| choice::place(&self.candidates, choice, model))? {
+        if let Some(place) = rank.map_or(Ok(None), |choice| choice::place(&self.candidates, choice, model))? {
             self.candidates[..=place].rotate_right(1);
             self.is_picked = true;
         }
@@ -210,6 +212,7 @@ fn search_sample(search: &mut Search, judge: &Judge, earlier: Option<Vec<Track>>
 
 fn conclude(mut search: Search, judge: &Judge, pass: &Pass, options: &Options) -> Found {
     let Judge { events, gate, .. } = *judge;
+    search.catalog.untangle(events);
     let all = search.catalog.tracks.clone();
     search.catalog.tracks.retain(|own| !all.iter().any(|other| judge::is_sliver(own, other, events.model)));
     let mut candidates = choice::in_order(judge.weigh(&search.catalog.tracks));
@@ -229,7 +232,10 @@ fn conclude(mut search: Search, judge: &Judge, pass: &Pass, options: &Options) -
     found.unmet = found.follow_edits(pass, judge, options).err();
     if let Some(chosen) = found.chosen() {
         let lines = found.candidates[1..].iter().filter(|one| one.odds.is_instrument()).map(|one| &one.track);
-        found.crossings = crossings::crossings(events, &chosen.track, &lines.collect::<Vec<_>>(), gate);
+        let pulses =
+            found.candidates[1..].iter().filter(|one| one.odds.origin() == Origin::Satellite).map(|one| &one.track);
+        let [lines, pulses]: [Vec<&Track>; 2] = [lines.collect(), pulses.collect()];
+        found.crossings = crossings::crossings(events, &chosen.track, &lines, &pulses, gate);
     }
     found
 }

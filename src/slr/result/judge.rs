@@ -60,12 +60,16 @@ impl Processed<'_> {
     /// `check_errors` are those of its normal point file, in words.
     pub(crate) fn judge(&self, check_errors: Vec<String>, audience: Audience) -> Judgement {
         let has_points = self.configurations.iter().any(|one| one.solved().is_some());
+        let has_orbit = self.configurations.iter().any(|one| one.orbit().is_some());
         let reason = |kind: ReasonKind, message: String| Reason { kind, message, remedy: kind.remedy(audience) };
         let of_failure = |(failure, message): (&Failure, String)| match has_points {
             true => reason(ReasonKind::Configuration, message),
-            false => Reason { kind: failure.reason_kind(), message, remedy: failure.remedy(audience) },
+            false => Reason { kind: failure.reason_kind(), message, remedy: failure.remedy(audience, has_orbit) },
         };
-        let of_warning = |warning: &Warning| Some(reason(reason_kind(warning)?, warning.words(audience)));
+        let of_warning = |warning: &Warning| {
+            let kind = reason_kind(warning)?;
+            Some(Reason { kind, message: warning.words(audience), remedy: warning.remedy(kind, audience) })
+        };
         let failures = self.typed_failures().into_iter().zip(self.failures_for(audience)).map(of_failure);
         let warnings = self.typed_warnings().into_iter().filter_map(of_warning);
         let checks = check_errors.into_iter().map(|message| reason(ReasonKind::Check, message));

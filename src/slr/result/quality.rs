@@ -8,6 +8,7 @@ use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{seconds, ticks};
 use crate::series::prior::Estimate;
 use crate::series::stats::extremes;
+use crate::slr::edits::epoch_in;
 use crate::slr::fit::prior::Bias;
 use crate::slr::fit::witness::{Biases, Disturbance, Measured};
 use crate::slr::input::returns::Returns;
@@ -46,9 +47,29 @@ const SLOPE_RETURNS: usize = 30;
 /// Keeps a whole second from being shown as the one before it.
 const ROUNDING_S: f64 = 1e-6;
 
+/// It is rounded outwards to whole seconds, so that an edit which leaves it out leaves nothing of it.
 pub(super) fn interval(pass: &Pass, span: Span) -> Interval {
-    let time = |time_s: f64| pass.time(ticks(time_s + ROUNDING_S));
-    Interval { from: time(span.from_s), to: time(span.to_s) }
+    let from_s = (span.from_s + ROUNDING_S).floor();
+    Interval { from: pass.time(ticks(from_s)), to: pass.time(ticks((span.to_s - ROUNDING_S).ceil().max(from_s + 1.0))) }
+}
+
+/// A step of the pass without its cuts, if the normal points have returns of both its sides.
+pub(crate) fn hidden_step(
+    mut warning: Warning,
+    pass: &Pass,
+    returns: &Returns,
+    solution: &Solution,
+) -> Option<Warning> {
+    let Warning::Step { during, is_left_out, .. } = &mut warning else { return None };
+    *is_left_out = false;
+    let shifted = epoch_in(pass, during.from)..epoch_in(pass, during.to);
+    let Solution { trend, kept, binned, .. } = solution;
+    let mut sides = [false; 2];
+    kept.for_each(&trend.recorded.residuals_ps, &trend.density.present, |i| {
+        let side = &mut sides[usize::from(shifted.contains(&returns.epochs[i]))];
+        *side = *side || binned.accepted().any(|bin| bin.span.contains(returns.time_s(i)));
+    });
+    (sides == [true; 2]).then_some(warning)
 }
 
 /// How far the nearest of these epochs is from the pass's ranges.
@@ -150,7 +171,10 @@ fn of_track(pass: &Pass, returns: &Returns, solution: &Solution, large_s: f64) -
     let trend = &solution.trend;
 
     let disturbed = |one: &Disturbance| {
-        let during = interval(pass, one.span.within(returns.span()));
+        let during = interval(
+            pass,
+            one.span.widened(trend.margin_s).within(Span { to_s: returns.span().to_s + 0.5, ..returns.span() }),
+        );
         let offset_ps = one.offset_ps;
         let is_left_out = one.is_withheld(trend.density.band.sigma);
         match one.step {

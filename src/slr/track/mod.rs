@@ -20,6 +20,7 @@ mod seed;
 mod significance;
 mod start;
 pub(crate) mod trace;
+mod untangle;
 pub(crate) mod vote;
 
 #[cfg(test)]

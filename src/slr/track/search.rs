@@ -23,6 +23,8 @@ const FLAGGED_SHARE: f64 = 0.8;
 const FLAGGED_CHOICES: f64 = 10.0;
 /// The starts of one kind in one setting that may lead to nothing.
 const MOST_FRUITLESS: usize = 4;
+/// A track with fewer members is faint.
+const FAINT_MEMBERS: usize = 300;
 const MOST_TRACKS: usize = 32;
 
 /// The best that a search grew and did not keep. It shows an operator why there is no track.
@@ -157,13 +159,30 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The track along an operator's seeds, and then the others. Of those that are the same, the fullest stays.
-    pub fn seeded(&self, seeds: &[[f64; 2]], mut others: Vec<Track>) -> Option<Vec<Track>> {
-        let (followed, ln_chance) = seed::follow(&self.catalog.follower(), seeds)?;
-        let whole = self.complete(followed.members.clone(), followed.mixture.sigma_ps, None, ln_chance);
-        let track = whole.or_else(|| Track::new(self.events, &followed, ln_chance))?;
+    /// The track along an operator's seeds that `is_meant`, and then the others. Of those that are the same, the fullest stays.
+    pub fn seeded(
+        &self,
+        seeds: &[[f64; 2]],
+        accuracy_ps: f64,
+        mut others: Vec<Track>,
+        is_meant: &dyn Fn(&Track) -> bool,
+    ) -> Option<Vec<Track>> {
+        let follower = self.catalog.follower();
+        let mut meant = seed::follow(&follower, seeds, accuracy_ps)?.filter_map(|(followed, ln_chance)| {
+            let whole = self.complete(followed.members.clone(), followed.mixture.sigma_ps, None, ln_chance);
+            whole.filter(is_meant).or_else(|| Track::new(self.events, &followed, ln_chance).filter(is_meant))
+        });
+        // A narrow corridor may show only a part of a faint track.
+        let mut track = meant.next()?;
+        while track.members.len() < FAINT_MEMBERS
+            && let Some(other) = meant.next()
+        {
+            if other.ln_chance < track.ln_chance && self.catalog.is_same(&other, &track) {
+                track = other;
+            }
+        }
         let same: Vec<Track> = others.extract_if(.., |other| self.catalog.is_same(other, &track)).collect();
-        others.insert(0, same.into_iter().chain([track]).max_by_key(|one| one.members.len())?);
+        others.insert(0, same.into_iter().filter(is_meant).chain([track]).max_by_key(|one| one.members.len())?);
         Some(others)
     }
 

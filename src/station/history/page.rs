@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::History;
+use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{DAY_S, Utc};
 use crate::report::page::{Page, Tone};
-use crate::report::plot::{Axis, BLUE, GREY, ORANGE, Plot};
-use crate::series::stats::extremes;
+use crate::report::plot::{Axis, BLACK, BLUE, GREY, ORANGE, Plot};
+use crate::series::stats::{extremes, median, robust_sigma};
+use crate::station::drift::{DELAY_JUMP_PS, JUMP_SIGMAS};
 use crate::station::ledger::listing::Listed;
 use crate::station::ledger::results::{Reading, State};
 
@@ -43,17 +45,71 @@ fn yield_plot(history: &History) -> Plot {
     plot
 }
 
-/// `None` if no pass has the figure.
-fn figure_plot(history: &History, readings: &[(&Listed, &Reading)], (label, figure): Figure) -> Option<Plot> {
-    let values = readings.iter().filter_map(|(_, reading)| figure(reading));
-    values.clone().next()?;
-    let mut plot = Plot::new(calendar(history), Axis::new(label, extremes(values), MARGIN), PLOT_HEIGHT);
+/// The median of each value and its two nearest neighbours. That keeps a jump, and takes out a single wild value.
+fn levels(values: &[f64]) -> Vec<f64> {
+    let about = |place: usize| place.saturating_sub(1).min(values.len().saturating_sub(3));
+    (0..values.len())
+        .map(|place| median(&mut values.iter().copied().skip(about(place)).take(3).collect::<Vec<_>>()))
+        .collect()
+}
+
+/// Of one value, from the differences between neighbours.
+fn scatter(values: &[f64]) -> f64 {
+    if values.len() < 2 {
+        0.0
+    } else {
+        robust_sigma(values.windows(2).map(|pair| pair[1] - pair[0])) / std::f64::consts::SQRT_2
+    }
+}
+
+fn jumps_of_the_delay(series: &[(&Listed, f64)]) -> Vec<String> {
+    let values: Vec<f64> = series.iter().map(|(_, value)| *value).collect();
+    let limit_ps = DELAY_JUMP_PS.max(JUMP_SIGMAS * scatter(&values));
+    let levels = levels(&values);
+    let jumps = levels.windows(2).zip(&series[1..]).map(|(pair, (pass, _))| (pair[1] - pair[0], pass));
+    let words = |(ps, pass): (f64, &&Listed)| {
+        format!(
+            "The delay jumps by {ps:+.0} ps ({:+.1} mm) at the pass of {} at {}.",
+            ps * MM_PER_PS,
+            pass.target,
+            pass.start
+        )
+    };
+    jumps.filter(|(ps, _)| ps.abs() > limit_ps).map(words).collect()
+}
+
+/// Nothing is drawn if no pass has the figure.
+fn draw(page: &mut Page, history: &History, readings: &[(&Listed, &Reading)], (label, figure): Figure) {
+    let series: Vec<(&Listed, f64)> =
+        readings.iter().filter_map(|&(pass, reading)| Some((pass, figure(reading)?))).collect();
+    let values: Vec<f64> = series.iter().map(|(_, value)| *value).collect();
+    if values.is_empty() {
+        return;
+    }
+    let [low, high] = extremes(levels(&values));
+    let reach = (high - low).max(JUMP_SIGMAS * scatter(&values));
+    let is_wild = |value: f64| values.len() > 2 && !(low - reach..=high + reach).contains(&value);
+    let [low, high] = extremes(values.iter().copied().filter(|&value| !is_wild(value)));
+    let mut plot = Plot::new(calendar(history), Axis::new(label, [low, high], MARGIN), PLOT_HEIGHT);
+    let (wild, usual): (Vec<_>, Vec<_>) = series.iter().partition(|(_, value)| is_wild(*value));
     for (is_delivered, ink, name) in [(true, BLUE, "delivered"), (false, ORANGE, "not delivered")] {
-        let own = readings.iter().filter(|(pass, _)| (pass.state == State::Delivered) == is_delivered);
-        plot.cloud(own.filter_map(|(pass, reading)| Some([pass.from_s, figure(reading)?])), ink);
+        let own = usual.iter().filter(|(pass, _): &&&(&Listed, f64)| (pass.state == State::Delivered) == is_delivered);
+        plot.cloud(own.map(|(pass, value)| [pass.from_s, *value]), ink);
         plot.key(ink, name);
     }
-    Some(plot)
+    if !wild.is_empty() {
+        plot.verticals(wild.iter().map(|(pass, _)| pass.from_s), BLACK, true);
+        plot.key(BLACK, "beyond the axis");
+    }
+    page.plot(plot);
+    page.list(
+        wild.iter().map(|(pass, value)| {
+            format!("Beyond the axis: {value:.1} in the pass of {} at {}.", pass.target, pass.start)
+        }),
+    );
+    if label == OF_THE_SYSTEM[0].0 {
+        page.list(jumps_of_the_delay(&series));
+    }
 }
 
 /// The figures' plots, under each title that the readings get.
@@ -64,10 +120,7 @@ fn sections(page: &mut Page, history: &History, figures: [Figure; 2], title: imp
     }
     for (title, readings) in groups {
         page.heading(&title);
-        figures
-            .into_iter()
-            .filter_map(|figure| figure_plot(history, &readings, figure))
-            .for_each(|plot| page.plot(plot));
+        figures.into_iter().for_each(|figure| draw(page, history, &readings, figure));
     }
 }
 

@@ -9,7 +9,7 @@ use super::results::{Reading, State, reading};
 use crate::error::Result;
 use crate::slr::input::segments::{Extent, Link};
 
-const CURRENT: &str = "SELECT id, station, target, start, from_s, made_s, release, reasons, edits, \
+const CURRENT: &str = "SELECT id, station, target, start, from_s, made_s, release, reasons, edits, coalesce(seen, data_sha256) AS seen, \
     iif(state = 'delivered' AND EXISTS (SELECT 1 FROM sendings WHERE result = results.id \
     AND sendings.state NOT IN ('sent', 'placed')), 'unsent', state) AS shown FROM results WHERE is_current";
 
@@ -26,6 +26,9 @@ pub(crate) struct Listed {
     pub from_s: f64,
     #[serde(skip)]
     pub made_s: f64,
+    /// Differs where the data do.
+    #[serde(skip)]
+    pub seen: String,
     pub state: State,
     pub release: i64,
     pub reasons: serde_json::Value,
@@ -41,6 +44,7 @@ fn listed(row: &Row) -> rusqlite::Result<Listed> {
         start: row.get("start")?,
         from_s: row.get("from_s")?,
         made_s: row.get("made_s")?,
+        seen: row.get("seen")?,
         state: row.get("shown")?,
         release: row.get("release")?,
         reasons: serde_json::from_str(&row.get::<_, String>("reasons")?).unwrap_or_default(),

@@ -44,7 +44,7 @@ impl Asked {
         let Some(loaded) = queue.load(*id)? else {
             return if !is_approval && seals.is_empty() { dismissal(queue, *id) } else { Err(refusal(GONE)) };
         };
-        let edits = Draft::edits(draft.as_ref(), &loaded, None);
+        let edits = Draft::edits(draft.as_ref(), &loaded);
         let examined = queue.examine(&loaded, &edits)?;
         let (own_seals, kinds) = (examined.seals(), examined.kinds());
         let is_as_shown = seals.iter().all(|seal| own_seals.contains(seal)) && (draft.is_none() || !seals.is_empty());

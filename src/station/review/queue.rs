@@ -32,6 +32,8 @@ pub(super) struct Item {
     /// `None` for a pass of a given file.
     pub state: Option<State>,
     reasons: serde_json::Value,
+    /// Stands for its data, which the browser's drafts belong to.
+    data: String,
     #[serde(skip)]
     pub place: Place,
 }
@@ -43,6 +45,7 @@ pub(crate) struct Queue<'a> {
     settings: &'a (dyn Fn() -> Result<AllSettings> + Sync),
     /// The passes of the files that were given, if any were. They are listed in place of the ledger's.
     given: Vec<Pass>,
+    given_items: Vec<Item>,
     /// Those files, with their stamps when they were read.
     stamps: Vec<(PathBuf, Option<String>)>,
 }
@@ -76,9 +79,9 @@ fn stamp(path: &Path) -> Option<String> {
 }
 
 impl Item {
-    fn of_ledger(Listed { id, station, target, start, state, reasons, from_s, .. }: Listed) -> Self {
+    fn of_ledger(Listed { id, station, target, start, state, reasons, from_s, seen, .. }: Listed) -> Self {
         let place = Place { station, target: target.clone(), from_s, to_s: from_s };
-        Self { id, station, target, start, state: Some(state), reasons, place }
+        Self { id, station, target, start, state: Some(state), reasons, data: digest::of_bytes(seen.as_bytes()), place }
     }
 
     fn of_file((id, pass): (i64, &Pass)) -> Self {
@@ -89,6 +92,7 @@ impl Item {
             start: pass.session.start.to_string(),
             state: None,
             reasons: serde_json::json!([]),
+            data: digest::of_pass(pass),
             place: Place::of(pass),
         }
     }
@@ -113,7 +117,9 @@ impl<'a> Queue<'a> {
             }
             blocks.extend(own.into_iter().filter(|block| Extent::of(block).is_some()));
         }
-        Ok(Self { ledger, outlet, opener, settings, given: join_segments(blocks), stamps })
+        let given = join_segments(blocks);
+        let given_items = (0..).zip(&given).map(Item::of_file).collect();
+        Ok(Self { ledger, outlet, opener, settings, given, given_items, stamps })
     }
 
     pub(super) fn is_of_ledger(&self) -> bool {
@@ -123,7 +129,7 @@ impl<'a> Queue<'a> {
     /// Those that can be approved first, and the newest first among them.
     pub(super) fn items(&self) -> Result<Vec<Item>> {
         if !self.is_of_ledger() {
-            return Ok((0..).zip(&self.given).map(Item::of_file).collect());
+            return Ok(self.given_items.clone());
         }
         let mut passes = self.ledger.waiting_passes()?;
         passes.reverse();

@@ -62,7 +62,7 @@ fn unedited(Loaded { pass, options, settings, .. }: &Loaded, configuration: usiz
 }
 
 impl Screen {
-    pub fn view(&mut self, queue: &Queue, Asked { id, configuration, draft, is_open }: Asked) -> Result<Shown> {
+    pub fn view(&mut self, queue: &Queue, Asked { id, configuration, mut draft, is_open }: Asked) -> Result<Shown> {
         queue.verify(id)?;
         let (loaded, plotted) = match self.0.take().filter(|open| is_open && open.loaded.id == id) {
             Some(open) => (Some(open.loaded), open.plotted.filter(|_| open.configuration == configuration)),
@@ -70,7 +70,11 @@ impl Screen {
         };
         let Some(loaded) = loaded else { return Ok(Shown::WithoutInput { has_report: queue.report(id)?.is_some() }) };
         let mut plotted = plotted.or_else(|| unedited(&loaded, configuration));
-        let edits = Draft::edits(draft.as_ref(), &loaded, plotted.as_ref().map(|(baseline, _)| baseline));
+        let name = input::configuration_ids(&loaded.pass).ok().and_then(|ids| ids.get(configuration).copied());
+        if let (Some(draft), Some(name), Some((baseline, _))) = (&mut draft, name, &plotted) {
+            draft.take_clicks(name, baseline);
+        }
+        let edits = Draft::edits(draft.as_ref(), &loaded);
         let examined = queue.examine(&loaded, &edits)?;
         let seal =
             examined.seals().get(configuration).cloned().ok_or_else(|| refusal("it has no such configuration"))?;

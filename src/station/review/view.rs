@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::cloud::Events;
-use super::draft::Draft;
+use super::draft::{Draft, Pointed};
 use super::queue::Examined;
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{Utc, seconds};
@@ -17,12 +17,15 @@ use crate::slr::result::solution::Solution;
 use crate::slr::result::summary::{ConfigurationSummary, TrackSummary};
 use crate::slr::result::tracks::Role;
 use crate::slr::warning::Kind;
-use crate::slr::{Pass, Processed, Reason, Verdict, Warning};
+use crate::slr::{Edits, Pass, Processed, Reason, ReasonKind, Verdict, Warning};
 use crate::station::drift::Past;
 
 const POINTS_HEAD: [&str; 4] = ["UTC", "Returns", "RMS, ps", "Residual, mm"];
 /// The straight pieces of a curve. Chosen, so that it stays on its track at any zoom.
 const PIECES: usize = 1000;
+/// A pick has every this many of the times of a track's course, and it allows this many of its sigma. Chosen.
+const PICK_STEP: usize = 4;
+const PICK_SIGMAS: f64 = 4.0;
 
 /// The plot of all events.
 #[derive(Serialize)]
@@ -60,6 +63,8 @@ struct TrackRow {
     #[serde(flatten)]
     track: TrackSummary,
     ink: &'static str,
+    /// What picks it.
+    pick: Option<Pointed>,
 }
 
 #[derive(Serialize)]
@@ -71,7 +76,7 @@ pub(super) struct View {
     reasons: Vec<Reason>,
     remarks: Vec<String>,
     can_be_approved: bool,
-    /// The station file's line that would accept the reasons for good.
+    /// The station file's lines that would accept the reasons for good.
     accept_line: Option<String>,
     configurations: Vec<String>,
     figures: Vec<(&'static str, String)>,
@@ -107,7 +112,11 @@ impl Overview {
             range_ps: picture::overview_ps(&events.raw_ps),
             has_orbit: configuration.orbit().is_some(),
             curves: picture::curves(configuration, &baseline_ps, PIECES),
-            seeds: draft.seeds.iter().map(|&[time_s, ps]| [time_s, ps - baseline_ps(time_s)]).collect(),
+            seeds: draft
+                .drawn(configuration.id())
+                .iter()
+                .map(|&[time_s, ps]| [time_s, ps - baseline_ps(time_s)])
+                .collect(),
         }
     }
 }
@@ -144,11 +153,40 @@ impl Mark {
     }
 }
 
+fn pick(configuration: &Configuration, number: usize) -> Option<Pointed> {
+    let model = &configuration.prediction.as_ref()?.model;
+    let track = &configuration.standings().into_iter().find(|one| one.number == number)?.candidate.track;
+    // Its very ends are the least sure.
+    let times_s = track.course_s.iter().skip(PICK_STEP / 2).step_by(PICK_STEP);
+    let places = times_s.map(|&time_s| [time_s, track.flight_time_ps(model, time_s)]).collect();
+    Some(Pointed {
+        configuration: configuration.id().into(),
+        places,
+        accuracy_ps: PICK_SIGMAS * track.sigma_ps,
+        is_drawn: false,
+    })
+}
+
+/// The station file's lines that give what is shown, with no decision. `None` if there are none, as for a cut.
 fn accept_line(examined: &Examined) -> Option<String> {
+    let Processed { options, configurations, .. } = &examined.processed;
+    let Edits { track, exclude, degree, seeds, pointers, clip, .. } = &options.edits;
     let kinds = examined.kinds();
-    let all = examined.processed.options.accept.iter().chain(&kinds);
-    let words: Vec<String> = all.map(|kind| format!("\"{kind}\"")).collect();
-    (examined.can_be_approved() && !kinds.is_empty()).then(|| format!("accept = [{}]", words.join(", ")))
+    let is_earliest =
+        |one: &Configuration| one.prediction.as_ref().is_some_and(|own| one.found.is_earliest(&own.model));
+    // The stronger of two pulses need not be the same one in the next pass.
+    let has_choice = kinds.contains(&ReasonKind::SecondTrack) || track.is_some() || !pointers.is_empty();
+    let is_general =
+        exclude.is_empty() && degree.is_none() && seeds.is_empty() && pointers.iter().all(|one| !one.is_drawn);
+    let is_wanted = examined.can_be_approved() && !kinds.is_empty() && !kinds.contains(&ReasonKind::EarlierDecision);
+    let words: Vec<String> = options.accept.iter().chain(&kinds).map(|kind| format!("\"{kind}\"")).collect();
+    let lines = [
+        has_choice.then(|| "track = \"first\"".into()),
+        clip.map(|clip| format!("clip = {clip:?}")),
+        Some(format!("accept = [{}]", words.join(", "))),
+    ];
+    (is_wanted && is_general && (!has_choice || configurations.iter().all(is_earliest)))
+        .then(|| lines.into_iter().flatten().collect::<Vec<_>>().join("\n"))
 }
 
 fn name_of(ConfigurationSummary { configuration, wavelength_nm, .. }: &ConfigurationSummary) -> String {
@@ -177,7 +215,11 @@ impl View {
         let warnings =
             summary.other_warnings().filter(|one| !one.kind.is_note()).map(|one| format!("Warning: {}.", one.message));
         let marks = configuration.into_iter().flat_map(|one| &one.warnings);
-        let row = |track: &TrackSummary| TrackRow { ink: picture::ink(track.number, track.role), track: track.clone() };
+        let row = |track: &TrackSummary| TrackRow {
+            ink: picture::ink(track.number, track.role),
+            track: track.clone(),
+            pick: configuration.and_then(|one| pick(one, track.number)),
+        };
         let points = configuration.into_iter().flat_map(|one| points(processed, one));
         Self {
             seal: seal.into(),

@@ -6,13 +6,15 @@ import { Plot, clock } from "./plot.js";
 import * as server from "./server.js";
 import { drawTracks, tracksAbout } from "./tracks.js";
 
-/** @import {Pair, View} from "./server.js" */
+/** @import {Click, Pair, View} from "./server.js" */
 
 export const TOOLS = ["zoom", "pick", "draw", "cut"];
 export const ZOOM_STEP = 1.5;
 /** In pixels: a shorter drag is a click, and a nearer pointer is over a track. */
 const LEAST_DRAG = 4;
 const HOVER = 10;
+/** In pixels: how far from a track a click on it may be. */
+const CLICK = 6;
 /** The narrowest view. */
 const LEAST_S = 1e-4;
 const LEAST_PS = 10;
@@ -37,10 +39,10 @@ export class Chart {
   hovered = null;
   /** @type {{plot: Plot, from: Pair, to: Pair} | null} */
   drag = null;
-  /** The first place of a drawn track, which is too little to send. @type {Pair | null} */
+  /** The first place of a drawn track, which is too little to send. @type {Click | null} */
   firstSeed = null;
 
-  /** @param {{moved: () => void, pick: (number: number) => void, seed: (place: Pair) => void, cut: (timesS: Pair) => void}} handlers */
+  /** @param {{moved: () => void, pick: (number: number) => void, seed: (click: Click) => void, cut: (timesS: Pair) => void, miss: (words: string) => void}} handlers */
   constructor(handlers) {
     this.handlers = handlers;
     [this.overview, this.flattened].forEach((plot) => this.listen(plot));
@@ -85,7 +87,8 @@ export class Chart {
    */
   async show(view, isSamePlot) {
     this.view = view;
-    this.firstSeed = this.hovered = this.overview.events = this.flattened.events = null;
+    if (!isSamePlot) this.firstSeed = null;
+    this.hovered = this.overview.events = this.flattened.events = null;
     if (!isSamePlot) this.showWhole();
     this.setCloseUp(isSamePlot && this.isCloseUp);
     await this.loadEvents();
@@ -123,7 +126,7 @@ export class Chart {
     flattened.timesS = overview.timesS;
     overview.draw(() => {
       this.drawOver(overview, view);
-      [...(view.overview?.seeds ?? []), ...(this.firstSeed ? [this.firstSeed] : [])].forEach((seed) => overview.diamond(seed));
+      [...(view.overview?.seeds ?? []), ...(this.firstSeed ? [this.firstSeed] : [])].forEach(([timeS, ps]) => overview.diamond([timeS, ps]));
     });
     flattened.draw(() => {
       const [fromS, toS] = flattened.timesS;
@@ -204,6 +207,9 @@ export class Chart {
     this.lookAt(this.overview, shifted(this.overview.timesS, right), shifted(this.overview.rangePs, up));
   }
 
+  /** @type {(place: Pair) => Click} */
+  clickAt = ([timeS, ps]) => [timeS, ps, CLICK / Math.abs(this.overview.y(1) - this.overview.y(0))];
+
   endDrag() {
     if (!this.drag) return;
     const { plot, from, to } = this.drag;
@@ -211,10 +217,13 @@ export class Chart {
     this.drag = null;
     const isClick = Math.abs(plot.x(to[0]) - plot.x(from[0])) < LEAST_DRAG;
     const [nearest] = tracksAbout(plot, this.curvesOf(plot), to);
+    const mark = this.view?.marks.find(({ times_s }) => times_s[0] <= to[0] && to[0] <= times_s[1]);
     if (!isClick && tool === "cut") handlers.cut(ordered(from[0], to[0]));
     else if (!isClick) this.lookAt(plot, ordered(from[0], to[0]), ordered(from[1], to[1]));
+    else if (tool === "cut" && mark) handlers.cut(mark.times_s);
     else if (tool === "pick" && nearest) handlers.pick(nearest.number);
-    else if (tool === "draw" && !plot.isFlat) handlers.seed(to);
+    else if (tool === "draw" && !plot.isFlat) handlers.seed(this.clickAt(to));
+    else if (tool !== "zoom") handlers.miss(byId(tool).title);
     this.draw();
   }
 }

@@ -5,14 +5,18 @@ import { byId, enable, say, showNothing, showPass, showWithoutInput, titleOf } f
 import { Queue, draftsOf, keepDrafts, keyOf, kindsOf } from "./queue.js";
 import * as server from "./server.js";
 
-/** @import {Decision, Draft, Item, Pair, Title, View} from "./server.js" */
+/** @import {Click, Decision, Draft, Item, Pair, Title, View} from "./server.js" */
 
 /** A decision on a picture that is newer than this was meant for the one before, as by a double click. */
 const LEAST_LOOK_MS = 500;
 const POLL_MS = 1000;
+const CLIPS = [2, 10];
+/** @type {Draft} */
+const NO_EDITS = { track: null, exclude: [], seeds: [], pointed: [], clicks: [], degree: null, clip: null };
+const NO_PICTURE = "No picture is shown yet, so nothing was done.";
 
 const queue = new Queue({ open: openItem, filtered: () => enqueue(() => refresh()), takeOffer });
-const chart = new Chart({ moved, pick, seed, cut });
+const chart = new Chart({ moved, pick, seed, cut, miss: (words) => say(words, true) });
 
 /** What is on the screen. A pass without its input has no view. @type {{item: Item, configuration: number, view?: View, sinceMs: number} | null} */
 let open = null;
@@ -71,6 +75,7 @@ async function show(item, configuration, drafts) {
     const seals = Object.assign(isSame ? earlier.seals : [], { [configuration]: view.seal });
     queue.show();
     enable("undo", drafts.length > 0);
+    enable("remove", Object.values(view.draft).some((edit) => (Array.isArray(edit) ? edit.length : edit !== null)));
     showPass(view, configuration, (place) => place in seals);
     await chart.show(view, before?.configuration === configuration);
     shown.set(item.id, { draft: view.draft, seals, reasons: kindsOf(view) });
@@ -109,6 +114,7 @@ function tell(words, isFault, condition = () => true) {
 function load(item) {
   clear(item, item ? "Loading\u2026" : idleWords());
   byId("list").querySelector("[aria-pressed=true]")?.scrollIntoView({ block: "nearest" });
+  if (item) sessionStorage.setItem("open", JSON.stringify(item));
   if (item) enqueue(async () => void (queue.openId === item.id && (await showOrClear(item, 0, draftsOf(item)))));
 }
 
@@ -156,19 +162,26 @@ async function poll() {
 
 /**
  * Shows the open pass with other drafts or in another configuration, unless another pass has been opened by then.
- * @param {(drafts: Draft[], view: View) => Draft[]} change
+ * @param {(drafts: Draft[], view: View) => Draft[] | null} change It gives `null` if there is nothing to compute.
  * @param {number} [configuration]
  */
 function showAgain(change, configuration) {
   const id = open?.view && open.item.id;
-  if (id === undefined) return;
+  if (id === undefined) return tell(NO_PICTURE, true, () => !open?.view);
   enqueue(async () => {
-    if (open?.view && open.item.id === id) await showOrClear(open.item, configuration ?? open.configuration, change(draftsOf(open.item), open.view));
+    if (!open?.view || open.item.id !== id) return say("An edit was not made, since its pass was no longer open.", true);
+    const drafts = change(draftsOf(open.item), open.view);
+    if (drafts) await showOrClear(open.item, configuration ?? open.configuration, drafts);
   });
 }
 
-/** @param {(draft: Draft) => Partial<Draft>} change */
-const edit = (change) => showAgain((drafts, { draft }) => [...drafts, { ...draft, ...change(draft) }]);
+/** It starts from the answer to the edit before it. @param {(view: View) => Partial<Draft> | null} change */
+function edit(change) {
+  showAgain((drafts, view) => {
+    const changed = change(view);
+    return changed && [...drafts, { ...view.draft, ...changed }];
+  });
+}
 
 /** @param {number} configuration */
 const showConfiguration = (configuration) => showAgain((drafts) => drafts, configuration);
@@ -179,26 +192,39 @@ function undo() {
   chart.draw();
 }
 
-/** @param {number} number */
+/** The number is of the picture that is on the screen now. @param {number} number */
 function pick(number) {
-  if (open?.view?.tracks.some((track) => track.number === number)) edit(() => ({ track: String(number) }));
+  const own = open?.view?.tracks.find((track) => track.number === number)?.pick;
+  if (own) edit(({ draft }) => ({ pointed: [...draft.pointed.filter((one) => one.configuration !== own.configuration), own] }));
+  else say(`There is no track ${number}.`, true);
 }
 
-/** @param {Pair} place */
-function seed(place) {
-  const first = chart.firstSeed;
-  if (first || open?.view?.draft.seeds.length) edit(() => ({ track: null, clicks: first ? [first, place] : [place] }));
-  else chart.firstSeed = place;
-  chart.draw();
+/** @param {Click} click */
+function seed(click) {
+  edit(({ overview, draft }) => {
+    const first = chart.firstSeed;
+    const isBegun = first || (overview?.seeds.length && !draft.seeds.length);
+    chart.firstSeed = isBegun ? null : click;
+    chart.draw();
+    return isBegun ? { seeds: [], clicks: first ? [first, click] : [click] } : null;
+  });
 }
 
 /** @param {Pair} timesS */
 function cut(timesS) {
-  edit((draft) => ({ exclude: [...draft.exclude, timesS] }));
+  edit(({ draft }) => ({ exclude: [...draft.exclude, timesS] }));
 }
 
-/** @param {number} clip */
-const setClip = (clip) => edit(() => ({ clip: Math.round(10 * clip) / 10 }));
+/** @param {(clip: number) => number} change */
+function setClip(change) {
+  edit((view) => {
+    const clip = Math.round(100 * change(view.clip)) / 100;
+    if (CLIPS[0] <= clip && clip <= CLIPS[1]) return { clip };
+    say(`The clip must be from ${CLIPS[0]} to ${CLIPS[1]}. It stays ${view.clip}.`, true);
+    /** @type {HTMLInputElement} */ (byId("clip")).value = String(view.clip);
+    return null;
+  });
+}
 
 /**
  * Each decision names what was shown of its pass: the pictures, or else its line in the list.
@@ -234,7 +260,10 @@ function decide(items, isApproval) {
 
 /** @param {boolean} isApproval */
 function decideOpen(isApproval) {
-  if (!open || waiting || performance.now() - open.sinceMs < LEAST_LOOK_MS || (isApproval && !open.view?.can_be_approved)) return;
+  if (!open || waiting || performance.now() - open.sinceMs < LEAST_LOOK_MS) {
+    return say(`Not ${isApproval ? "approved" : "rejected"}, because the picture ${open && !waiting ? "had only just appeared" : "was not there yet"}. Look at it, and decide again.`, true);
+  }
+  if (isApproval && !open.view?.can_be_approved) return say("This pass cannot be approved.", true);
   const seals = shown.get(open.item.id)?.seals ?? [];
   const unseen = open.view?.configurations.findIndex((_, place) => !(place in seals)) ?? -1;
   if (isApproval && unseen >= 0) showConfiguration(unseen);
@@ -300,7 +329,7 @@ const PASS_KEYS = {
   t: () => chart.useTool("pick"),
   d: () => chart.useTool("draw"),
   x: () => chart.useTool("cut"),
-  s: () => seed(chart.middle()),
+  s: () => seed(chart.clickAt(chart.middle())),
   c: () => cut(chart.overview.timesS),
   k: () => showConfiguration(((open?.configuration ?? 0) + 1) % (open?.view?.configurations.length || 1)),
   u: undo,
@@ -309,8 +338,8 @@ const PASS_KEYS = {
   "+": () => chart.zoom(ZOOM_STEP),
   "=": () => chart.zoom(ZOOM_STEP),
   "-": () => chart.zoom(1 / ZOOM_STEP),
-  "[": () => setClip((open?.view?.clip ?? 3) - 0.1),
-  "]": () => setClip((open?.view?.clip ?? 3) + 0.1),
+  "[": () => setClip((clip) => clip - 0.1),
+  "]": () => setClip((clip) => clip + 0.1),
   arrowleft: () => chart.pan(-1, 0),
   arrowright: () => chart.pan(1, 0),
   arrowup: () => chart.pan(0, 1),
@@ -322,7 +351,7 @@ document.onkeydown = (event) => {
   // Caps Lock must not turn a decision into one on the selection.
   const small = event.key.toLowerCase();
   const key = event.shiftKey && "ar".includes(small) ? small.toUpperCase() : small;
-  const action = LIST_KEYS[key] ?? (open?.view && PASS_KEYS[key]);
+  const action = LIST_KEYS[key] ?? (PASS_KEYS[key] && (open?.view ? PASS_KEYS[key] : () => tell(NO_PICTURE, true, () => !open?.view)));
   const isTyping = target === byId("clip") || target instanceof HTMLSelectElement;
   const isHeld = event.repeat && "arb".includes(small);
   if (!action || isTyping || isHeld || event.ctrlKey || event.metaKey || event.altKey) return;
@@ -332,6 +361,7 @@ document.onkeydown = (event) => {
 
 TOOLS.forEach((name) => (byId(name).onclick = () => chart.useTool(name)));
 byId("undo").onclick = undo;
+byId("remove").onclick = () => edit(() => NO_EDITS);
 byId("whole").onclick = whole;
 byId("close-up").onclick = toggleCloseUp;
 byId("approve").onclick = LIST_KEYS.a;
@@ -343,9 +373,10 @@ byId("hurry").onclick = () => enqueue(() => server.hurry().then(() => refresh())
 byId("message").onclick = () => say("");
 byId("clip").onchange = () => {
   byId("clip").blur();
-  setClip(Number(/** @type {HTMLInputElement} */ (byId("clip")).value));
+  const typed = /** @type {HTMLInputElement} */ (byId("clip")).valueAsNumber;
+  setClip(() => typed);
 };
 byId("configurations").onclick = ({ target }) => void (target instanceof HTMLButtonElement && showConfiguration(Number(target.dataset.place)));
 addEventListener("resize", moved);
-enqueue(() => refresh());
+enqueue(() => refresh(JSON.parse(sessionStorage.getItem("open") ?? "null")));
 setTimeout(poll, POLL_MS);

@@ -117,7 +117,7 @@ export function showPass(view, configuration, isSeen) {
   byId("inputs").textContent = view.inputs.map((path) => path.split(/[\\/]/).at(-1)).join(", ");
   byId("inputs").title = view.inputs.join("\n");
   const steps = [...new Set(view.reasons.map(({ remedy }) => remedy))].map((remedy) => [element("b", "Next: "), `${remedy}.`]);
-  const accept = view.accept_line ? [["To accept this for good, the station file needs ", element("code", view.accept_line)]] : [];
+  const accept = view.accept_line ? [["To do the same with every pass, put this at the top of the station file: ", element("code", view.accept_line)]] : [];
   showVerdict(view.verdict, HEADLINES[view.verdict], [...view.reasons.map((reason) => [sentence(reason)]), ...steps, ...accept, ...view.remarks.map((line) => [line])]);
   enable("approve", view.can_be_approved);
   enable("reject", true);
@@ -128,5 +128,11 @@ export function showPass(view, configuration, isSeen) {
   /** @type {(tag: string, cells: string[]) => HTMLElement} */
   const row = (tag, cells) => element("tr", ...cells.map((cell) => element(tag, cell)));
   byId("tracks").replaceChildren(...(view.tracks.length ? [row("th", TRACKS_HEAD), ...view.tracks.map(trackRow)] : []));
+  const inked = (/** @type {Track} */ { number, ink }) => {
+    const entry = Object.assign(element("span", `track ${number}`), { className: "track" });
+    entry.style.setProperty("--ink", ink);
+    return entry;
+  };
+  byId("inks").replaceChildren(...view.tracks.filter(({ role }) => role !== "chosen").map(inked));
   byId("points").replaceChildren(...(view.points.length > 1 ? view.points.map((cells, at) => row(at ? "td" : "th", cells)) : []));
 }

@@ -18,11 +18,14 @@ export const kindsOf = ({ reasons }) => [...new Set(reasons.map((reason) => reas
 /** It names a pass whatever its number in the ledger. @param {Title} item */
 export const keyOf = (item) => `${item.station} ${item.target} ${item.start}`;
 
+/** Another file of the same pass has drafts of its own. @param {Item} item */
+const dataKeyOf = (item) => `${keyOf(item)} ${item.data}`;
+
 /** The drafts of a pass, the last one in force. The browser keeps them. @type {(item: Item) => Draft[]} */
-export const draftsOf = (item) => JSON.parse(localStorage.getItem(keyOf(item)) ?? "[]");
+export const draftsOf = (item) => JSON.parse(localStorage.getItem(dataKeyOf(item)) ?? "[]");
 
 /** @type {(item: Item, drafts: Draft[]) => void} */
-export const keepDrafts = (item, drafts) => (drafts.length ? localStorage.setItem(keyOf(item), JSON.stringify(drafts)) : localStorage.removeItem(keyOf(item)));
+export const keepDrafts = (item, drafts) => (drafts.length ? localStorage.setItem(dataKeyOf(item), JSON.stringify(drafts)) : localStorage.removeItem(dataKeyOf(item)));
 
 /** @param {string} id */
 const filter = (id) => /** @type {HTMLSelectElement} */ (byId(id));

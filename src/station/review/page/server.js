@@ -4,18 +4,20 @@
  * @typedef {[number, number]} Pair
  * @typedef {{kind: string, message: string, remedy: string}} Reason
  * @typedef {{station: number, target: string, start: string}} Title
- * @typedef {Title & {id: number, state: string | null, reasons: Reason[]}} Item
+ * @typedef {Title & {id: number, data: string, state: string | null, reasons: Reason[]}} Item
  * @typedef {{number: number | null, result: number | null, item: Title, words: string, is_waiting: boolean, has_failed: boolean, offer: "undo" | "withdraw" | null}} Decision
  * @typedef {{watcher: "running" | "stuck" | "stopped" | "once", unsent: {file: string}[], troubles: {kind: string, message: string}[]}} Status
  * @typedef {{items: Item[], decisions: Decision[], status: Status | null}} Listing
- * @typedef {{track: string | null, exclude: Pair[], seeds: Pair[], clicks: Pair[], degree: number | null, clip: number | null}} Draft
+ * @typedef {[number, number, number]} Click A time, a distance from the baseline, and its accuracy.
+ * @typedef {{configuration: string, places: Pair[], accuracy_ps: number, is_drawn: boolean}} Pointed
+ * @typedef {{track: string | null, exclude: Pair[], seeds: Pair[], pointed: Pointed[], clicks: Click[], degree: number | null, clip: number | null}} Draft
  * @typedef {{number: number | null, role: string | null, ink: string, points: Pair[]}} Curve
  * @typedef {{times_s: Pair, range_ps: Pair, has_orbit: boolean, curves: Curve[], seeds: Pair[]}} Overview
  * @typedef {{start_ps: number, cell_ps: number, counts: number[]}} Histogram
  * @typedef {{kind: string, times_s: Pair, step_s: number | null}} Mark
  * @typedef {{figure: string, value_ps: number, usual_ps: number, past_ps: number[]}} Drift
  * @typedef {{prior: number, terms: {term: string, ln_odds: number}[], sum: number}} Odds
- * @typedef {{number: number, role: string, ink: string, why: string, returns: number, rms_ps: number, offset_ps: number | null, ln_odds: Odds}} Track
+ * @typedef {{number: number, role: string, ink: string, why: string, returns: number, rms_ps: number, offset_ps: number | null, ln_odds: Odds, pick: Pointed | null}} Track
  * @typedef {{is_flat: boolean, times_s: Pair, range_ps: Pair, columns: number, rows: number}} Window
  * @typedef {{dots?: [number, number, number][], image?: {columns: number, rows: number, cells: string}}} Cloud
  * @typedef {{id: number, is_approval: boolean, draft: Draft | null, seals: string[], reasons: string[], with: number[]}} Asked
