@@ -337,6 +337,8 @@ pub enum Sign {
     Stepped,
     /// It has the flat top that those steps give, and the target does not.
     FlatTop,
+    /// It is too short to show whether it moves as a satellite does.
+    Brief,
     /// Its range changes as no satellite's does.
     NoOrbit,
 }

@@ -113,6 +113,7 @@ impl Sign {
             Self::KnownLine => "lies at the delay of one of the station's known lines",
             Self::Stepped => "has flight times that come in the steps of the gate",
             Self::FlatTop => "has the flat top that the steps of a gate give",
+            Self::Brief => "lasts under two seconds, which is too short to tell it from a line",
             Self::NoOrbit => "moves as no satellite does",
         }
     }

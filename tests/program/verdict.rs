@@ -166,7 +166,7 @@ fn a_run_without_a_satellite_gives_the_lines_that_then_hold_only_a_pass_without_
     assert_eq!(term(&pass(&empty, "s.fr2"), "known-line"), 0.0);
     empty.write("slrnp.toml", &known);
     let held = pass(&empty, "s.fr2");
-    assert!(held["verdict"] != "ready" && held["reasons"][0]["message"].as_str().unwrap().contains("known lines"));
+    assert!(held["verdict"] != "ready" && held["tracks"].to_string().contains("known lines"));
 
     let real = Folder::with_pass(line);
     real.write("slrnp.toml", &known);

@@ -19,9 +19,12 @@ use crate::slr::track::trace::Track;
 const SAMPLE: usize = 8000;
 /// A sliver has less than this share of its track's returns. Chosen.
 const SLIVER_SHARE: f64 = 0.1;
-/// At the front the noise falls too steeply for the test of significance. A track there is marginal unless its chance in
-/// noise is below this power of the false alarm rate, and its place then weighs this many times more. Chosen.
+/// The test of significance is too lenient where the noise falls steeply. A track is marginal unless its chance in noise is
+/// below this power of the false alarm rate. Its place at the front and its excess width then weigh this many times more. Chosen.
 const MARGINAL_POWER: f64 = 3.0;
+/// A track is brief if it is shorter than this time, and than this share of the pass. Chosen.
+const BRIEF_S: f64 = 2.0;
+const BRIEF_SHARE: f64 = 0.02;
 /// Of one shot. Chosen beyond any timer's.
 const MOST_STOPS: usize = 16;
 
@@ -81,7 +84,16 @@ impl Surroundings {
 
 impl Judge<'_> {
     pub fn weigh(&self, tracks: &[Track]) -> Vec<Candidate> {
-        let mut candidates: Vec<Candidate> = tracks.iter().map(|track| self.weigh_alone(track)).collect();
+        let mut candidates: Vec<Candidate> =
+            tracks.iter().map(|track| self.weigh_alone(track, &track.members)).collect();
+        let lines: Vec<Track> =
+            candidates.iter().filter(|one| one.odds.is_instrument()).map(|one| one.track.clone()).collect();
+        for one in candidates.iter_mut().filter(|one| one.odds.of(Term::GateSteps) < 0.0 && !one.odds.is_instrument()) {
+            let own = self.clear_of(&one.track, &lines);
+            if (one.track.members.len() / 2..one.track.members.len()).contains(&own.len()) {
+                *one = self.weigh_alone(&one.track, &own);
+            }
+        }
         let pieces = jumping(&candidates);
         for (index, one) in candidates.iter_mut().enumerate() {
             one.odds.add(Term::Repeats, if pieces.contains(&index) { -CAP } else { 0.0 });
@@ -91,22 +103,39 @@ impl Judge<'_> {
         candidates
     }
 
-    fn weigh_alone(&self, track: &Track) -> Candidate {
+    /// Where a track runs through a line, it has the line's events among its members, and so the line's steps.
+    fn clear_of(&self, track: &Track, lines: &[Track]) -> Vec<usize> {
+        let is_clear = |index: &usize| {
+            let time_s = self.events.returns.time_s(*index);
+            let reach_ps = |line: &Track| BAND_SIGMAS * line.sigma_ps.hypot(track.sigma_ps);
+            lines.iter().all(|line| {
+                !line.is_present(time_s) || track.offset_from_ps(line, self.events.model, time_s).abs() > reach_ps(line)
+            })
+        };
+        track.members.iter().copied().filter(is_clear).collect()
+    }
+
+    /// The gate's steps are sought among `members`.
+    fn weigh_alone(&self, track: &Track, members: &[usize]) -> Candidate {
         let Events { returns, model, .. } = *self.events;
         let around = Surroundings::new(self.events, track);
         let place = Place::new(&around.clear_ps);
         let trend_ps = &|index: usize| track.flight_time_ps(model, returns.time_s(index));
-        let comb = Comb { returns, members: &track.members, noise: &around.clear, sigma_ps: track.sigma_ps, trend_ps };
+        let comb = Comb { returns, members, noise: &around.clear, sigma_ps: track.sigma_ps, trend_ps };
         let front = place.map_or(0.0, |place| place.front());
+        let width = shape::width(track.sigma_ps, self.width).min(0.0);
+        let whole_s = self.events.span_of(&(0..self.events.len())).length_s();
+        let is_brief = place.is_some() && track.span.length_s() < BRIEF_S.min(BRIEF_SHARE * whole_s);
         let is_marginal = track.ln_chance >= MARGINAL_POWER * self.false_alarm.ln();
         let odds = Odds::new([
             (Term::Front, front),
-            (Term::Marginal, if is_marginal { MARGINAL_POWER * front } else { 0.0 }),
+            (Term::Marginal, if is_marginal { MARGINAL_POWER * (front + width) } else { 0.0 }),
             (Term::KnownLine, place.map_or(0.0, |place| place.known_line(self.known_lines_ns))),
             (Term::GateSteps, comb.gate_steps()),
             (Term::GateMoves, self.gate.map_or(0.0, |gate| place::ends_at_a_move(track, self.events, gate))),
             (Term::Drift, if track.is_bent() { 0.0 } else { place::drift(&around.clear_ps, track.sigma_ps) }),
-            (Term::Width, shape::width(track.sigma_ps, self.width)),
+            (Term::Width, width),
+            (Term::Brief, if is_brief { -DECISIVE } else { 0.0 }),
             // Without a gate, a flat top may be the station's own cut.
             (Term::Shape, place.map_or(0.0, |_| shape::flat_top(&around.near_ps, &track.mixture, self.width))),
             (Term::Rate, rate::fading(returns, track)),

@@ -31,6 +31,7 @@ pub(crate) enum Term {
     Motion,
     Repeats,
     Marginal,
+    Brief,
     Rival,
 }
 
@@ -47,7 +48,7 @@ impl Term {
             | Self::Marginal => -CAP..=0.0,
             Self::Rival => f64::NEG_INFINITY..=0.0,
             Self::Width => -7.5..=0.0,
-            Self::Shape => -3.0..=0.0,
+            Self::Shape | Self::Brief => -3.0..=0.0,
             Self::Drift => 0.0..=4.0,
             // Many satellites are steady too.
             Self::Rate => -0.5..=3.0,
@@ -57,14 +58,15 @@ impl Term {
     /// What it says when it speaks against a satellite. `None` for those that never decide alone.
     fn sign(self) -> Option<Sign> {
         match self {
-            Self::Front | Self::Marginal => Some(Sign::AtFront),
+            Self::Front => Some(Sign::AtFront),
+            Self::Brief => Some(Sign::Brief),
             Self::KnownLine => Some(Sign::KnownLine),
             Self::GateMoves | Self::Repeats => Some(Sign::Jumps),
             Self::GateSteps => Some(Sign::Stepped),
             Self::Width => Some(Sign::WrongWidth),
             Self::Shape => Some(Sign::FlatTop),
             Self::Motion => Some(Sign::NoOrbit),
-            Self::Drift | Self::Rate | Self::Rival => None,
+            Self::Drift | Self::Rate | Self::Rival | Self::Marginal => None,
         }
     }
 }
