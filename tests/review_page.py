@@ -81,7 +81,7 @@ def edits(page):
     waits(page, 2)
     shows(page, "#list", "<img/src=x>&lt")
     expect(page.locator("img")).to_have_count(0)
-    for words in ("A second track at +3", "Next: ", 'track = "first"', 'accept = ["second-track"]'):
+    for words in ("A second track at +2998 ps", "Next: ", 'track = "first"', 'accept = ["second-track"]'):
         shows(page, "#verdict", words)
     shows(page, "#inputs", "prepulse.fr2")
     points = page.locator("#points tr").count()

@@ -33,9 +33,6 @@ pub(super) struct Args {
     /// A CPF or SP3 file, or a folder of them, for a pass
     #[arg(long, value_name = "PATH")]
     orbit: Vec<PathBuf>,
-    /// The k of the k-sigma rules, for a pass
-    #[arg(long, value_name = "K", default_value = "3.0", value_parser = values::within(Options::CLIPS))]
-    clip: f64,
     #[command(flatten)]
     series: SeriesArgs,
     /// Instead, measure the track finder against the noise share, on this many simulated passes a row
@@ -54,7 +51,7 @@ pub(super) struct Args {
 
 fn of_pass(pass: &Pass, orbits: &Orbits, args: &Args, status: &mut Status) -> Vec<ScreenerRow> {
     let options = Options {
-        clip: args.clip,
+        clip: args.series.clip,
         sigma_max_ps: args.series.sigma_max,
         delta_ps: args.series.delta,
         ..Options::default()
@@ -92,11 +89,11 @@ impl Subject {
 
     /// An option that is passed over would make a comparison look like what it is not.
     fn refuse_others(self, matches: &ArgMatches) -> Result<(), Fault> {
-        const OF_A_PASS: [&str; 2] = ["orbit", "clip"];
-        const LIMITS: [&str; 2] = ["sigma_max", "delta"];
+        const OF_A_PASS: [&str; 1] = ["orbit"];
+        const LIMITS: [&str; 3] = ["sigma_max", "delta", "clip"];
         let applies = |id: &str| match self {
             Self::Pass => OF_A_PASS.contains(&id) || LIMITS.contains(&id),
-            Self::SimulatedPass => id == "clip" || LIMITS.contains(&id),
+            Self::SimulatedPass => LIMITS.contains(&id),
             Self::Table => !OF_A_PASS.contains(&id),
             Self::Trial => false,
         };

@@ -3,16 +3,18 @@
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
+use super::evidence::{self, Outputs, point_files};
+use super::options::position::PositionArgs;
 use super::{Outcome, Status, counted, print, print_json, say};
 use crate::error::{Error, Result};
-use crate::format::crd::{is_full_rate_name, is_meant_as_crd};
-use crate::format::folder::{expanded, has_extension};
+use crate::format::crd::is_full_rate_name;
+use crate::format::folder::expanded;
 use crate::slr::compare::{Basis, Comparison, Unpaired, compare};
 use crate::slr::{Orbits, Pass, join_segments, read_passes};
 
 /// Compare two normal point files, B less A, in millimetres
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  slrnp compare present.np2 slrnp.np2 --full-rate pass.fr2")]
+#[command(after_help = "Example:\n  slrnp compare present.np2 slrnp.np2 --full-rate pass.fr2 --html comparison.html")]
 pub(super) struct Args {
     /// The reference normal points: a file or a folder
     a: PathBuf,
@@ -21,31 +23,31 @@ pub(super) struct Args {
     /// The passes' full-rate file or folder, whose trend bridges different epochs
     #[arg(long, value_name = "FILE")]
     full_rate: Vec<PathBuf>,
-    /// A CPF or SP3 file, or a folder of them; it bridges different epochs less exactly
+    /// A CPF or SP3 file, or a folder of them; it gives the elevation, and bridges different epochs less exactly
     #[arg(long, value_name = "PATH")]
     orbit: Vec<PathBuf>,
-    /// Print the comparison as JSON
+    /// List the points that only one of the two has
     #[arg(long)]
-    json: bool,
+    unpaired: bool,
+    #[command(flatten)]
+    position: PositionArgs,
+    #[command(flatten)]
+    outputs: Outputs,
 }
 
-/// Of a folder, only the files that `is_wanted` takes.
-fn passes(given: &[PathBuf], what: &str, is_wanted: fn(&Path) -> bool) -> Result<Vec<Pass>> {
-    let mut passes = Vec::new();
-    for path in expanded(given, what, is_wanted)? {
-        passes.extend(read_passes(path)?.collect::<Result<Vec<_>>>()?);
-    }
-    Ok(passes)
+fn passes(files: &[PathBuf]) -> Result<Vec<Pass>> {
+    let of_file = |path| read_passes(path)?.collect::<Result<Vec<_>>>();
+    Ok(files.iter().map(of_file).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }
 
 fn with_points(path: &Path) -> Result<Vec<Pass>> {
     let has_points = |passes: &Vec<Pass>| passes.iter().any(|pass| !pass.points.is_empty());
-    Some(passes(&[path.into()], "normal point", |path| is_meant_as_crd(path) && !has_extension(path, &["frd", "fr2"]))?)
+    Some(passes(&point_files(&[path.into()])?)?)
         .filter(has_points)
         .ok_or_else(|| Error::in_file(path.display(), "the file holds no normal point (11) record"))
 }
 
-fn table(comparison: &Comparison) -> String {
+fn table(comparison: &Comparison, has_unpaired: bool) -> String {
     let mut text = String::from(
         "station target       nm   bin                    returns A, B   epoch B-A, s   B-A, mm  bridge +-  by\n",
     );
@@ -65,7 +67,9 @@ fn table(comparison: &Comparison) -> String {
             pair.station, pair.target, pair.wavelength_nm, pair.bin_start, pair.epoch_difference_s
         );
     }
-    for Unpaired { only_in, station, target, wavelength_nm, bin_start, returns } in &comparison.unpaired {
+    for Unpaired { only_in, station, target, wavelength_nm, bin_start, returns } in
+        comparison.unpaired.iter().filter(|_| has_unpaired)
+    {
         let [a, b] = ['A', 'B'].map(|file| if file == *only_in { returns.to_string() } else { "-".into() });
         let _ = writeln!(
             text,
@@ -80,12 +84,17 @@ pub(super) fn run(args: &Args) -> Outcome {
     let a = with_points(&args.a)?;
     let b = with_points(&args.b)?;
     let orbits = Orbits::load(&args.orbit)?;
-    let full_rate = join_segments(passes(&args.full_rate, "full-rate", is_full_rate_name)?);
-    let comparison = compare(&a, &b, &full_rate, &orbits);
-    if args.json {
+    let full_rate = join_segments(passes(&expanded(&args.full_rate, "full-rate", is_full_rate_name)?)?);
+    let comparison = compare(&a, &b, &full_rate, &orbits, &args.position.options()?);
+    let inputs = a.iter().chain(&b).chain(&full_rate).flat_map(Pass::inputs).map(Path::new).chain(orbits.paths());
+    // A page is sent to others, so it has no paths.
+    let names = [&args.a, &args.b].map(|path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy());
+    let page = |out: &mut Vec<u8>| comparison.write_report(out, [&names[0], &names[1]]);
+    args.outputs.write(inputs, &|out| comparison.write_csv(out), &page)?;
+    if args.outputs.json {
         print_json(&comparison)?
-    } else {
-        print(table(&comparison))?
+    } else if args.outputs.has_tables() {
+        print(table(&comparison, args.unpaired) + "\n" + &evidence::text(&comparison.table_of_groups()))?
     }
     let Comparison { pairs, only_in_a, only_in_b, not_compared, .. } = &comparison;
     say(format!("{} in both files, {only_in_a} only in A, {only_in_b} only in B", counted(pairs.len(), "bin")));
@@ -94,6 +103,9 @@ pub(super) fn run(args: &Args) -> Outcome {
             "B less A in {}: mean {mean:+.2} mm, RMS {rms:.2} mm, median size {median:.2} mm",
             counted(pairs.len() - not_compared, "bin")
         ));
+    }
+    if pairs.iter().any(|pair| pair.elevation_deg.is_none()) {
+        say("note: some elevations are not known; --orbit gives them");
     }
     let unsure = pairs.iter().filter(|pair| pair.is_unsure()).count();
     if unsure > 0 {

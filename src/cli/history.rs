@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use super::columns::aligned;
 use super::files::{Files, one_use_of_stdout};
+use super::options::position::PositionArgs;
 use super::{Outcome, Status, ledger, print, print_json, say};
 use crate::geodesy::time::Utc;
 use crate::slr::input::segments::instant_s;
+use crate::slr::{Orbits, bias};
 use crate::station::history::{History, page};
 use crate::station::ledger::listing::Listed;
 
@@ -25,6 +27,11 @@ pub(super) struct Args {
     /// Only passes before this UTC date or time
     #[arg(long, value_name = "TIME")]
     to: Option<Utc>,
+    /// Also measure the biases of the points that were sent, against a precise orbit or a folder of them
+    #[arg(long = "orbit", value_name = "PATH")]
+    precise_orbit: Vec<PathBuf>,
+    #[command(flatten)]
+    position: PositionArgs,
     /// Write a page with plots; - is standard output
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -61,7 +68,11 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
         };
         sendings.extend(is_taken.then_some(sending));
     }
-    let history = History::new(passes, sendings, ledger.unreadable_inputs()?);
+    let mut history = History::new(passes, sendings, ledger.unreadable_inputs()?);
+    if !args.precise_orbit.is_empty() {
+        let sent = history.sent_points(&ledger)?;
+        history.bias = Some(bias(&sent, &Orbits::load(&args.precise_orbit)?, &args.position.options()?, None));
+    }
     if let Some(html) = &args.html {
         Files::new(args.force, [ledger.path()]).write(html, page::render(&history).as_bytes())?;
     }
@@ -74,7 +85,9 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
                 .map(|table| aligned(&table, |column| column == 0 || table[0][column] == "Last words").concat())
                 .join("\n"),
         )?;
+        history.bias.iter().try_for_each(|biases| print(format!("\n{}", super::bias::tables(biases))))?;
         history.errors.iter().for_each(|error| say(format!("cannot be read: {error}")));
     }
+    history.bias.iter().for_each(super::bias::say_remarks);
     Ok(Status::Done)
 }

@@ -2,10 +2,12 @@
 //! file names, and it does no arithmetic.
 
 mod bench;
+mod bias;
 mod calibrate;
 mod check;
 mod columns;
 mod compare;
+mod evidence;
 mod fetch;
 mod files;
 mod gnss;
@@ -71,6 +73,7 @@ enum Command {
     Lines(lines::Args),
     Check(check::Args),
     Compare(compare::Args),
+    Bias(bias::Args),
     Info(info::Args),
     Init(init::Args),
     Screen(screen::Args),
@@ -163,6 +166,7 @@ fn dispatch(arguments: impl IntoIterator<Item = OsString>) -> Outcome {
         Command::Lines(args) => lines::run(&args, own),
         Command::Check(args) => check::run(&args),
         Command::Compare(args) => compare::run(&args),
+        Command::Bias(args) => bias::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Init(args) => init::run(&args),
         Command::Screen(args) => screen::run(&args),

@@ -11,6 +11,7 @@ use crate::format::table::{DecimalMark, Table, inert};
 use crate::format::text::{MAX_TEXT_BYTES, Text};
 use crate::series::polynomial::MAX_DEGREE;
 use crate::series::{DetrendOptions, Detrended, Method, ScreenError, Screening, Step, TrendKind, detrend, screen};
+use crate::slr::Options;
 
 /// Find the outliers in a column of a table
 #[derive(clap::Args)]
@@ -53,6 +54,9 @@ pub(super) struct SeriesArgs {
     /// Largest distance of a kept value from the centre [default: 3 times --sigma-max]
     #[arg(long, value_name = "DISTANCE", value_parser = values::positive)]
     pub delta: Option<f64>,
+    /// The k of sigma-clip and gaussian-clip
+    #[arg(long, value_name = "K", default_value = "3.0", value_parser = values::within(Options::CLIPS))]
+    pub clip: f64,
     /// Fewest values that make a solution, or a cluster between steps [default: 10, or fewer in a short series]
     #[arg(long, value_name = "N", value_parser = values::count)]
     min_kept: Option<usize>,
@@ -115,9 +119,9 @@ impl SeriesArgs {
     }
 
     fn options(&self, screener: Method) -> DetrendOptions {
-        let Self { trend, sigma_max, delta, min_kept, length, step_unit, max_gap, .. } = *self;
+        let Self { trend, sigma_max, delta, clip, min_kept, length, step_unit, max_gap, .. } = *self;
         let degree = self.degree.map(usize::from);
-        DetrendOptions { trend, degree, length, sigma_max, delta, min_kept, step_unit, max_gap, screener }
+        DetrendOptions { trend, degree, length, sigma_max, delta, min_kept, clip, step_unit, max_gap, screener }
     }
 }
 

@@ -16,7 +16,7 @@ use super::say;
 use crate::error::{Error, Result};
 use crate::format::cause::quoted;
 use crate::format::text::{MAX_AUXILIARY_BYTES, Text, line_at};
-use crate::slr::tables;
+use crate::slr::targets;
 use crate::station::settings::TargetName;
 
 pub(super) const DEFAULT_NAME: &str = "slrnp.toml";
@@ -272,8 +272,8 @@ impl StationFile {
     /// A misspelt name would leave its target without its options.
     fn warn_of_unknown_targets(&self, path: &Path) {
         for TargetTable { target: TargetName { word, ilrs_id }, line, .. } in &self.targets {
-            if ilrs_id.is_none() && word.parse::<u32>().is_err() && !tables::is_known_name(word) {
-                let nearest = nearest(&word.to_lowercase(), tables::listed_targets().map(|(name, _)| name));
+            if ilrs_id.is_none() && word.parse::<u32>().is_err() && !targets::is_known_name(word) {
+                let nearest = nearest(&word.to_lowercase(), targets::listed_targets().map(|(name, _)| name));
                 let cause = format!(
                     "the target {} is not known; the nearest is '{nearest}', and an {ILRS_ID} in its table adds it",
                     quoted(word)

@@ -26,8 +26,8 @@ pub(crate) struct Header {
     pub end: Option<Utc>,
     /// Whether the file ends without its 99 record.
     pub is_cut_off: bool,
-    /// From the centre of mass to the reflectors; 0 if the table is of the reflectors.
-    pub reflector_offset_m: f64,
+    /// From the centre of mass to the reflectors, if the file says; 0 if the table is of the reflectors.
+    pub reflector_offset_m: Option<f64>,
     /// Why the table cannot serve as an orbit, if so.
     pub unusable: Option<&'static str>,
 }
@@ -69,7 +69,7 @@ fn first_header(fields: &Fields) -> Result<Header, Cause> {
         start: produced,
         end: None,
         is_cut_off: true,
-        reflector_offset_m: 0.0,
+        reflector_offset_m: None,
         unusable: None,
     })
 }
@@ -113,12 +113,13 @@ pub(crate) fn read(text: &Text) -> Result<Cpf> {
                     Utc::from_calendar(fields.calendar(4, "start time")?).ok_or("the start is not a date")?;
                 header.end = fields.calendar(10, "end time").ok().and_then(Utc::from_calendar);
                 of_reflectors = fields.whole(21, "centre-of-mass flag")? == 1;
+                header.reflector_offset_m = of_reflectors.then_some(0.0);
                 if fields.whole(19, "reference frame")? != 0 {
                     header.unusable = Some("its frame is not Earth-fixed");
                 }
             }
             ("H5", Some(header)) if !of_reflectors => {
-                header.reflector_offset_m = fields.real(1, "centre-of-mass offset")?
+                header.reflector_offset_m = Some(fields.real(1, "centre-of-mass offset")?).filter(|&m| m != 0.0)
             }
             // A last line without its end may have lost digits.
             ("10", _) if !line.ended => {}

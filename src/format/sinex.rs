@@ -1,4 +1,4 @@
-//! SINEX: station positions, velocities and eccentricities. Read by column, since large values run together.
+//! SINEX: station positions, velocities, eccentricities and post-seismic terms. Read by column, since large values run together.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use super::text::{Line, Text};
 use crate::error::{Error, Result};
 use crate::format::cause::Cause;
 use crate::geodesy::Vector;
-use crate::geodesy::station::{Eccentricity, Solution, Stations};
+use crate::geodesy::station::{Eccentricity, Relaxation, Solution, Stations};
 use crate::geodesy::time::{DAY_S, mjd};
 
 /// `YY:DDD:SSSSS` as a modified Julian day; all zeros, which stands for "open", as 0.
@@ -38,6 +38,33 @@ fn key(line: &Line, first: usize) -> Option<(u32, Vec<u8>, Vec<u8>)> {
     Some((pad, line.columns(first + 5, first + 6).to_ascii_uppercase(), line.columns(first + 8, first + 11).to_vec()))
 }
 
+/// An amplitude, such as `ALOG_E`, begins a term, and the row after it has the term's time, `TLOG_E`.
+fn post_seismic(line: &Line, pad: u32, kind: &[u8], terms: &mut Vec<Relaxation>) -> Result<(), Cause> {
+    let value = real(line.columns(48, 68), "post-seismic term")?;
+    let axis = match kind[5] {
+        b'U' | b'H' => Vector::x(),
+        b'N' => Vector::y(),
+        b'E' => Vector::z(),
+        _ => return Err("a post-seismic term's axis is not E, N or U".into()),
+    };
+    let open = terms.last_mut().filter(|term| term.years == 0.0);
+    match (kind[0], open) {
+        (b'A', None) => {
+            let quake_mjd = epoch_mjd(line.columns(28, 39))?;
+            terms.push(Relaxation {
+                pad,
+                quake_mjd,
+                is_logarithmic: kind[1] == b'L',
+                amplitude_m: axis * value,
+                years: 0.0,
+            });
+        }
+        (b'T', Some(term)) if term.pad == pad && value > 0.0 => term.years = value,
+        _ => return Err("a post-seismic amplitude must be followed by its relaxation time, which is positive".into()),
+    }
+    Ok(())
+}
+
 pub(crate) fn read(text: &Text) -> Result<Stations> {
     let mut drafts = BTreeMap::<_, Draft>::new();
     let mut stations = Stations::default();
@@ -52,6 +79,13 @@ pub(crate) fn read(text: &Text) -> Result<Stations> {
             }
             (b' ', b"SOLUTION/ESTIMATE") => {
                 let kind = line.columns(8, 13).to_ascii_uppercase();
+                if let (
+                    Some((pad, ..)),
+                    [b'A' | b'T', b'L', b'O', b'G', b'_', _] | [b'A' | b'T', b'E', b'X', b'P', b'_', _],
+                ) = (key(&line, 15), &kind[..])
+                {
+                    return post_seismic(&line, pad, &kind, &mut stations.relaxations);
+                }
                 let (Some(key), [what @ .., axis @ b'X'..=b'Z']) = (key(&line, 15), &kind[..]) else { return Ok(()) };
                 let draft = drafts.entry(key).or_default();
                 let axis = usize::from(axis - b'X');
@@ -86,7 +120,10 @@ pub(crate) fn read(text: &Text) -> Result<Stations> {
             stations.solutions.push(Solution { pad, from_mjd, reference_mjd, position, velocity_m_per_year });
         }
     }
-    if stations.solutions.is_empty() && stations.eccentricities.is_empty() {
+    if stations.relaxations.last().is_some_and(|term| term.years == 0.0) {
+        return Err(Error::in_file(&text.name, "the last post-seismic amplitude has no relaxation time"));
+    }
+    if stations.solutions.is_empty() && stations.eccentricities.is_empty() && stations.relaxations.is_empty() {
         return Err(Error::in_file(&text.name, "no laser station's position or eccentricity: is this a SINEX file?"));
     }
     Ok(stations)
@@ -95,6 +132,25 @@ pub(crate) fn read(text: &Text) -> Result<Stations> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn post_seismic_terms_add_up_after_the_earthquake() {
+        let row = |kind: &str, value: f64| {
+            format!("     1 {kind} 7838  A ---- 11:070:00000 m    2 {value:21.14e} 1.00000e-04\n")
+        };
+        let rows = [row("ALOG_E", 0.02), row("TLOG_E", 0.5), row("AEXP_U", -0.01), row("TEXP_U", 2.0)];
+        let file = |rows: &[String]| format!("%=SNX\n+SOLUTION/ESTIMATE\n{}-SOLUTION/ESTIMATE\n", rows.concat());
+        let terms = |rows: &[String]| read(&Text::from_bytes("x", file(rows).into_bytes()).unwrap());
+        let position = Vector::new(6_378_137.0, 0.0, 0.0);
+        let fixed =
+            Solution { pad: 7838, from_mjd: 0.0, reference_mjd: 0.0, position, velocity_m_per_year: Vector::zeros() };
+        let table = Stations { solutions: vec![fixed], ..Stations::default() };
+        let moved = |mjd: f64| terms(&rows).unwrap().site(&table, 7838, mjd).unwrap().position - position;
+        assert_eq!(moved(55_630.0), Vector::zeros());
+        // Two years on: -0.01 (1 - 1/e) up, and 0.02 ln 5 east.
+        assert!((moved(55_631.0 + 730.5) - Vector::new(-0.006_321, 0.032_189, 0.0)).norm() < 1e-6);
+        assert!(terms(&rows[..3]).is_err() && terms(&rows[1..]).is_err());
+    }
 
     #[test]
     fn stations_read_alike_however_they_are_saved() {

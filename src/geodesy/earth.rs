@@ -1,7 +1,6 @@
-//! The GRS80 ellipsoid, local directions, the Earth's rotation and the Sun's elevation.
+//! The GRS80 ellipsoid, local directions and the Earth's rotation.
 
 use super::Vector;
-use super::time::{DAY_S, Utc, seconds};
 
 pub(crate) const EQUATORIAL_RADIUS_M: f64 = 6_378_137.0;
 const FLATTENING: f64 = 1.0 / 298.257_222_101;
@@ -50,16 +49,10 @@ impl Site {
         (point - self.position).normalize().dot(&self.up)
     }
 
-    /// Good to about 0.02 degrees, from the Astronomical Almanac's low-precision formulas.
-    pub fn sun_elevation_rad(&self, time: Utc) -> f64 {
-        let days = f64::from(time.mjd) - 51_544.5 + seconds(time.ticks) / DAY_S;
-        let anomaly = (357.528 + 0.985_600_3 * days).to_radians();
-        let longitude =
-            (280.460 + 0.985_647_4 * days + 1.915 * anomaly.sin() + 0.02 * (2.0 * anomaly).sin()).to_radians();
-        let obliquity = 23.437f64.to_radians();
-        let sun = Vector::new(longitude.cos(), longitude.sin() * obliquity.cos(), longitude.sin() * obliquity.sin());
-        let sidereal_time = (280.460_618_37 + 360.985_647_366_29 * days).to_radians();
-        turned(sun, -sidereal_time).dot(&self.up).asin()
+    /// From the north through the east, from 0 to 360.
+    pub fn azimuth_deg(&self, point: &Vector) -> f64 {
+        let sight = point - self.position;
+        sight.dot(&self.east()).atan2(sight.dot(&self.north())).to_degrees().rem_euclid(360.0)
     }
 }
 
@@ -79,9 +72,6 @@ mod tests {
         let site = Site::new(Vector::new(3_800_432.1, 881_692.2, 5_029_030.2)).unwrap();
         assert!((site.latitude_rad.to_degrees() - 52.383).abs() < 1e-3 && (site.height_m - 127.9).abs() < 2.0);
         assert!((site.longitude_rad.to_degrees() - 13.0614).abs() < 1e-3);
-        // At the June solstice the Sun culminates at 90 - latitude + 23.44 degrees, near 11:10 UTC.
-        let noon = Utc::from_calendar([2012, 6, 21, 11, 10, 0]).unwrap();
-        assert!((site.sun_elevation_rad(noon).to_degrees() - 61.05).abs() < 0.05);
         assert!(Site::new(Vector::zeros()).is_none());
     }
 }

@@ -1,10 +1,12 @@
-//! Time, the Earth's figure, station positions, orbit interpolation and the troposphere.
+//! Time, the Earth's figure, station positions, tides, orbit interpolation and the troposphere.
 //! Positions are Earth-fixed, in metres.
 
 pub(crate) mod broadcast;
 pub(crate) mod earth;
 pub(crate) mod orbit;
+pub(crate) mod sky;
 pub(crate) mod station;
+pub(crate) mod tide;
 pub(crate) mod time;
 pub(crate) mod tle;
 pub(crate) mod troposphere;

@@ -1,7 +1,9 @@
-//! A laser station's reference point at a date: marker, plus velocity, plus eccentricity.
+//! A laser station's reference point at a date: marker, plus velocity, plus post-seismic motion, plus eccentricity.
 
 use super::Vector;
 use super::earth::Site;
+
+const YEAR_DAYS: f64 = 365.25;
 
 /// A marker's linear motion, valid from a day on.
 #[derive(Debug, Clone, Copy)]
@@ -23,10 +25,30 @@ pub(crate) struct Eccentricity {
     pub is_local: bool,
 }
 
+/// A term of the ITRF's post-seismic model: A ln(1 + t/τ) or A (1 − exp(−t/τ)), at a time t after an earthquake.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Relaxation {
+    pub pad: u32,
+    pub quake_mjd: f64,
+    pub is_logarithmic: bool,
+    /// A: up, north and east.
+    pub amplitude_m: Vector,
+    /// τ.
+    pub years: f64,
+}
+
+impl Relaxation {
+    fn at(&self, mjd: f64) -> Vector {
+        let age = (mjd - self.quake_mjd).max(0.0) / YEAR_DAYS / self.years;
+        self.amplitude_m * if self.is_logarithmic { age.ln_1p() } else { -(-age).exp_m1() }
+    }
+}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Stations {
     pub solutions: Vec<Solution>,
     pub eccentricities: Vec<Eccentricity>,
+    pub relaxations: Vec<Relaxation>,
 }
 
 /// The last entry that began by `mjd`, else the first. An entry's end is ignored: stations go on
@@ -44,18 +66,18 @@ impl Stations {
             .iter()
             .find_map(|table| in_force(table.solutions.iter().filter(|s| s.pad == pad), |s| s.from_mjd, mjd))?;
         let marker =
-            Site::new(solution.position + solution.velocity_m_per_year * (mjd - solution.reference_mjd) / 365.25)?;
+            Site::new(solution.position + solution.velocity_m_per_year * (mjd - solution.reference_mjd) / YEAR_DAYS)?;
         let eccentricity = tables
             .iter()
             .find_map(|table| in_force(table.eccentricities.iter().filter(|e| e.pad == pad), |e| e.from_mjd, mjd));
+        let from_local = |local: Vector| marker.up * local[0] + marker.north() * local[1] + marker.east() * local[2];
+        let relaxed: Vector = self.relaxations.iter().filter(|one| one.pad == pad).map(|one| one.at(mjd)).sum();
         let offset = match eccentricity {
-            Some(&Eccentricity { offset_m: local, is_local: true, .. }) => {
-                marker.up * local[0] + marker.north() * local[1] + marker.east() * local[2]
-            }
+            Some(&Eccentricity { offset_m: local, is_local: true, .. }) => from_local(local),
             Some(eccentricity) => eccentricity.offset_m,
             None => Vector::zeros(),
         };
-        Site::new(marker.position + offset)
+        Site::new(marker.position + from_local(relaxed) + offset)
     }
 }
 
@@ -73,6 +95,7 @@ mod tests {
         let table = Stations {
             solutions,
             eccentricities: vec![Eccentricity { pad: 7090, from_mjd: 0.0, offset_m, is_local: true }],
+            ..Stations::default()
         };
         let site = Stations::default().site(&table, 7090, 58_849.0).unwrap();
         assert!((site.position - Vector::new(-2_389_009.209_6, 5_043_332.034_9, -3_078_525.264_7)).norm() < 2e-4);

@@ -63,6 +63,10 @@ pub struct Utc {
 }
 
 impl Utc {
+    pub(crate) fn fractional_mjd(self) -> f64 {
+        f64::from(self.mjd) + seconds(self.ticks) / DAY_S
+    }
+
     /// The modified Julian day.
     pub fn mjd(self) -> i32 {
         self.mjd

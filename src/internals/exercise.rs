@@ -354,7 +354,8 @@ pub fn exercise(parser: &str, bytes: &[u8]) -> bool {
         _ = source().map(|source| check_at(source, OutputOptions::default().produced));
         let passes: Vec<Pass> = source().into_iter().flat_map(|source| Reader::new(source, true)).flatten().collect();
         passes.iter().for_each(|pass| process_fully(pass, orbits, &options));
-        compare(&passes, &passes, &[], orbits);
+        compare(&passes, &passes, &[], orbits, &options);
+        _ = crate::slr::bias(&passes, orbits, &options, None).write_report(std::io::sink());
         return !passes.is_empty();
     }
     let Ok(text) = source().and_then(Source::into_text) else { return false };

@@ -23,6 +23,18 @@ pub(crate) enum Tone {
     Bad,
 }
 
+/// Rows of text under their head.
+pub(crate) type Table = Vec<Vec<String>>;
+
+pub(crate) fn headed(head: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Table {
+    std::iter::once(head.iter().map(ToString::to_string).collect()).chain(rows).collect()
+}
+
+/// A table's cell, with a dash for what is not known.
+pub(crate) fn cell(value: Option<f64>, decimals: usize) -> String {
+    value.map_or("-".into(), |value| format!("{value:.decimals$}"))
+}
+
 pub(crate) struct Page {
     title: String,
     parts: Vec<Markup>,
@@ -103,6 +115,16 @@ impl Page {
                 }
             }
         });
+    }
+
+    /// The first row is the head.
+    pub fn headed_table(&mut self, is_text: bool, mut rows: Table) {
+        let head = rows.remove(0);
+        self.table(
+            is_text,
+            &head.iter().map(String::as_str).collect::<Vec<_>>(),
+            rows.into_iter().map(|row| (row, None)),
+        );
     }
 
     pub fn plot(&mut self, plot: Plot) {

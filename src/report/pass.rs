@@ -127,11 +127,11 @@ fn plots(
             page.plot(plot);
         }
         page.heading(&format!("Normal points{of}"));
-        points(page, &processed.pass, solution);
+        points(page, &processed.pass, configuration, solution);
     }
 }
 
-fn points(page: &mut Page, pass: &Pass, solution: &Solution) {
+fn points(page: &mut Page, pass: &Pass, configuration: &Configuration, solution: &Solution) {
     let number =
         |value: Option<f64>, decimals: usize| value.map_or(String::new(), |value| format!("{value:.decimals$}"));
     let rows = solution.binned.bins.iter().map(|bin| {
@@ -142,6 +142,7 @@ fn points(page: &mut Page, pass: &Pass, solution: &Solution) {
             Some(Refusal::Noise) => "none: not above the noise".into(),
             Some(Refusal::Unsure) => "none: too unsure".into(),
         };
+        let direction = configuration.direction(point.epoch);
         let figures = [
             (Some(bin.rms_ps), 1),
             (Some(bin.shape.mean * MM_PER_PS), 2),
@@ -151,6 +152,8 @@ fn points(page: &mut Page, pass: &Pass, solution: &Solution) {
             (bin.shape.peak_minus_mean, 1),
             (point.return_rate_percent, 1),
             (point.signal_to_noise, 1),
+            (direction.map(|one| one.elevation_deg), 1),
+            (direction.map(|one| one.azimuth_deg), 1),
         ];
         let cells = [pass.time(point.epoch).clock(), flight_time, point.returns.to_string()].into_iter();
         (cells.chain(figures.map(|(value, decimals)| number(value, decimals))).collect(), None)
@@ -169,6 +172,8 @@ fn points(page: &mut Page, pass: &Pass, solution: &Solution) {
             "Peak - mean, ps",
             "Rate, %",
             "S/N",
+            "Elev., \u{b0}",
+            "Azim., \u{b0}",
         ],
         rows,
     );

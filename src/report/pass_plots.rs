@@ -105,7 +105,7 @@ pub(super) fn flattened(configuration: &Configuration, solution: &Solution, kept
 }
 
 pub(super) fn histogram(solution: &Solution) -> Plot {
-    let kept = solution.kept;
+    let kept = &solution.kept;
     let [low, high] = shown_ps(solution);
     let Histogram { start_ps, cell_ps, counts } = Histogram::new(solution);
     let tallest = counts.iter().copied().fold(1.0, f64::max);

@@ -80,7 +80,9 @@ impl Axis {
         Self { scale: Scale::Logarithm, ..Self::new(label, powers, 0.0) }
     }
 
-    pub fn calendar(span_s: [f64; 2]) -> Self {
+    /// The whole days that hold these times.
+    pub fn days([first_s, last_s]: [f64; 2]) -> Self {
+        let span_s = [(first_s / DAY_S).floor() * DAY_S, ((last_s / DAY_S).floor() + 1.0) * DAY_S];
         Self { scale: Scale::Calendar, ..Self::new("UTC", span_s, 0.0) }
     }
 

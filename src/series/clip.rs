@@ -3,7 +3,7 @@
 use super::stats::{Sums, extremes};
 use super::window::Selection;
 
-/// The k of a clip that the user has no say in.
+/// The k of a clip, unless the user gives one.
 pub(crate) const USUAL_CLIP: f64 = 3.0;
 const MOST_ROUNDS: usize = 200;
 // A clip has converged when it moves by less than this share of its half-width. Chosen.

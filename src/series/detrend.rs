@@ -40,6 +40,8 @@ pub struct DetrendOptions {
     pub delta: Option<f64>,
     /// As in [`Limits`].
     pub min_kept: Option<usize>,
+    /// As in [`Limits`]. It is 3 by default.
+    pub clip: f64,
     /// If the steps are whole multiples of a size.
     pub step_unit: Option<f64>,
     /// The most outliers in a row between steps. A longer run is a level.
@@ -53,7 +55,7 @@ impl Default for DetrendOptions {
         let StepRules { max_gap, screener, .. } = StepRules::default();
         let [degree, length, min_kept] = [None; 3];
         let [sigma_max, delta, step_unit] = [None; 3];
-        Self { trend: None, degree, length, sigma_max, delta, min_kept, step_unit, max_gap, screener }
+        Self { trend: None, degree, length, sigma_max, delta, min_kept, clip: USUAL_CLIP, step_unit, max_gap, screener }
     }
 }
 
@@ -135,7 +137,7 @@ const SLACK: f64 = 1.0 + 1e-9;
 
 impl DetrendOptions {
     fn trend(&self) -> Result<TrendKind, DetrendError> {
-        let mut sizes = [self.sigma_max, self.delta, self.step_unit].into_iter().flatten();
+        let mut sizes = [self.sigma_max, self.delta, self.step_unit, Some(self.clip)].into_iter().flatten();
         if !sizes.all(|size| (LEAST_LIMIT..=LARGEST_VALUE).contains(&size))
             || self.degree > Some(MAX_DEGREE)
             || self.min_kept == Some(0)
@@ -254,7 +256,8 @@ fn limits(
         None => rounding.map_or_else(|| estimated_limits(residuals), |step| limits_of_rounded(residuals, step))?,
     };
     let delta = options.delta.unwrap_or(own.delta).min(LARGEST_LIMIT);
-    Ok((Limits::new(own.sigma_max, delta).with_min_kept(options.min_kept.unwrap_or(own.min_kept)), doubt))
+    let min_kept = options.min_kept.unwrap_or(own.min_kept);
+    Ok((Limits { clip: options.clip, min_kept, ..Limits::new(own.sigma_max, delta) }, doubt))
 }
 
 fn limits_of_rounded(residuals: &[f64], step: f64) -> Result<(Limits, Option<Doubt>), DetrendError> {

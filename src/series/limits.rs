@@ -1,5 +1,7 @@
 //! The limits that every screener works to.
 
+use super::clip::USUAL_CLIP;
+
 /// What a kept set must satisfy. All lengths are in the unit of the values.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -17,9 +19,9 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// Limits that keep at least 10 values, with k = `delta / sigma_max` and an edge window of 2 `delta`.
+    /// Limits that keep at least 10 values, with k = 3 and an edge window of 2 `delta`.
     pub fn new(sigma_max: f64, delta: f64) -> Self {
-        Self { sigma_max, delta, min_kept: 10, clip: delta / sigma_max, edge_window: [delta / 2.0, 1.5 * delta] }
+        Self { sigma_max, delta, min_kept: 10, clip: USUAL_CLIP, edge_window: [delta / 2.0, 1.5 * delta] }
     }
 
     /// The same limits with another `min_kept`.

@@ -36,6 +36,9 @@ pub enum Method {
     GaussianClip,
     /// A fixed window about the leading edge at half maximum.
     LeadingEdge,
+    /// A function of the user's, in [`Options::own_screener`](crate::slr::Options::own_screener). [`screen`] keeps nothing with it.
+    #[cfg_attr(feature = "cli", value(skip))]
+    Own,
 }
 
 /// Its name on the command line and in files, such as `sigma-clip`.
@@ -61,6 +64,7 @@ impl Method {
             Self::Bernese => &[Limit::SigmaMax],
             Self::SigmaClip | Self::GaussianClip => &[Limit::Clip],
             Self::LeadingEdge => &[Limit::EdgeWindow],
+            Self::Own => &[],
         }
     }
 
@@ -142,6 +146,7 @@ pub(crate) fn select(values: &[f64], limits: &Limits, method: Method) -> Option<
         Method::SigmaClip => clip::from_all(values, limits.clip).map(|band| band.selection()),
         Method::GaussianClip => peak_clip::gaussian(values, limits),
         Method::LeadingEdge => peak_clip::leading_edge(values, limits),
+        Method::Own => None,
     }
 }
 

@@ -195,7 +195,10 @@ fn sigma_clip_equals_the_textbook_loop() {
             let sigma = mean_square(&kept, mean(&kept)).sqrt();
             kept = values.iter().copied().filter(|value| (value - center).abs() <= 2.5 * sigma).collect();
         }
-        assert_eq!(screen(&values, &Limits::new(1.0, 2.5), Method::SigmaClip).unwrap().count, kept.len());
+        assert_eq!(
+            screen(&values, &Limits { clip: 2.5, ..Limits::new(1.0, 2.5) }, Method::SigmaClip).unwrap().count,
+            kept.len()
+        );
     }
 }
 
@@ -216,7 +219,7 @@ fn weights_keep_the_clip_from_creeping_into_a_known_background() {
 fn peak_rules_cut_a_gaussian_where_theory_says() {
     let mut rng = ChaCha8Rng::seed_from_u64(8);
     let values: Vec<f64> = (0..200_000).map(|_| 50.0 + 10.0 * gauss(&mut rng)).collect();
-    let limits = Limits { edge_window: [5.0, 20.0], ..Limits::new(10.0, 20.0) };
+    let limits = Limits { clip: 2.0, edge_window: [5.0, 20.0], ..Limits::new(10.0, 20.0) };
     for (method, expected) in [(Method::GaussianClip, [30.0, 70.0]), (Method::LeadingEdge, [33.23, 58.23])] {
         let kept = screen(&values, &limits, method).unwrap().kept;
         let edges = extremes(values.iter().zip(kept).filter(|(_, kept)| *kept).map(|(value, _)| *value));

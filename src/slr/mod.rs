@@ -52,6 +52,7 @@
 //! # Ok::<(), slrnp::Error>(())
 //! ```
 
+pub(crate) mod bias;
 #[cfg(feature = "cli")]
 pub(crate) mod calibrate;
 pub(crate) mod check;
@@ -72,6 +73,7 @@ mod owned;
 pub(crate) mod points;
 pub(crate) mod predict;
 pub(crate) mod process;
+mod recorded;
 pub(crate) mod remedy;
 pub(crate) mod result;
 #[cfg(feature = "cli")]
@@ -80,6 +82,7 @@ pub(crate) mod simulate;
 pub(crate) mod span;
 pub(crate) mod submission;
 pub(crate) mod tables;
+pub(crate) mod targets;
 pub(crate) mod track;
 #[cfg(feature = "cli")]
 pub(crate) mod trial;
@@ -88,17 +91,20 @@ pub(crate) mod warning;
 pub(crate) mod wording;
 
 pub use crate::format::crd::Pass;
+pub use bias::{Biases, bias};
 pub use check::{Finding, Findings, Severity, check};
+pub use compare::{Comparison, compare};
 pub use edits::{Edits, TrackChoice};
 pub use failure::{Correction, Failure};
 pub use input::builder::PassBuilder;
 pub use input::passes::{Passes, read_passes, read_passes_from};
 pub use input::segments::join_segments;
-pub use options::Options;
+pub use options::{Options, OwnScreener};
 pub use owned::OwnedProcessed;
 pub use points::flatness::Flatness;
 pub use predict::orbits::Orbits;
 pub use process::process;
+pub use recorded::RecordedPoint;
 pub use result::fates::{Fate, Return, ReturnColumns};
 pub use result::figures::Figures;
 pub use result::output::OutputOptions;

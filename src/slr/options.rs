@@ -15,12 +15,34 @@ use crate::geodesy::station::Stations;
 use crate::series::polynomial::MAX_DEGREE;
 use crate::series::{Limit, Method};
 
+/// A screener of the user's. It gets the residuals near the track, in picoseconds and in time order, and gives a flag for
+/// each: whether it is kept.
+#[derive(Clone)]
+pub struct OwnScreener(pub(crate) Arc<Screen>);
+
+type Screen = dyn Fn(&[f64]) -> Vec<bool> + Send + Sync;
+
+impl OwnScreener {
+    /// A function that gives too few or too many flags keeps nothing.
+    pub fn new(screen: impl Fn(&[f64]) -> Vec<bool> + Send + Sync + 'static) -> Self {
+        Self(Arc::new(screen))
+    }
+}
+
+impl std::fmt::Debug for OwnScreener {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("OwnScreener")
+    }
+}
+
 /// How a pass is processed. Start from `Options::default()`. Picoseconds are two-way.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Options {
     /// How outliers are rejected.
     pub screener: Method,
+    /// Takes the place of `screener`.
+    pub own_screener: Option<OwnScreener>,
     /// The k of the k-sigma rule, from 2 to 10: 3.0 for multi-photon and 2.5 for single-photon detection.
     pub clip: f64,
     /// Largest RMS of the kept returns. By default that of the converged clip.
@@ -73,6 +95,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             screener: Method::Optimal,
+            own_screener: None,
             clip: 3.0,
             sigma_max_ps: None,
             delta_ps: None,
@@ -113,7 +136,7 @@ impl Options {
     pub(crate) const LIMITS: RangeInclusive<f64> = 1e-3..=1e5;
     const EDGE_WINDOWS_PS: RangeInclusive<f64> = f64::MIN_POSITIVE..=2e9;
 
-    /// Takes station positions or eccentricities from a SINEX file, in place of the built-in ones. `name` stands for
+    /// Takes station positions, eccentricities or post-seismic terms from a SINEX file, in place of the built-in ones. `name` stands for
     /// the file in messages.
     ///
     /// # Errors
@@ -127,18 +150,23 @@ impl Options {
         let stations = Arc::make_mut(&mut self.stations);
         stations.solutions.extend(more.solutions);
         stations.eccentricities.extend(more.eccentricities);
+        // The terms add up, so a file that is given twice must not count twice.
+        stations.relaxations.retain(|old| more.relaxations.iter().all(|new| new.pad != old.pad));
+        stations.relaxations.extend(more.relaxations);
         Ok(())
     }
 
     /// The same with the operator's clip and approval, and without the limits that the screener would pass over. Also
     /// which of those were given.
     pub(crate) fn in_force(&self) -> (Self, Vec<Warning>) {
-        let takes = |limit: Limit| self.screener.limits().contains(&limit);
+        let screener = if self.own_screener.is_some() { Method::Own } else { self.screener };
+        let takes = |limit: Limit| screener.limits().contains(&limit);
         // An edge window follows from delta, and that from the RMS.
         let lacks_window = takes(Limit::EdgeWindow) && self.edge_window_ps.is_none();
         let uses_delta = takes(Limit::Delta) || takes(Limit::Width) || lacks_window;
         let uses_sigma = takes(Limit::SigmaMax) || lacks_window && self.delta_ps.is_none();
         let used = Self {
+            screener,
             sigma_max_ps: self.sigma_max_ps.filter(|_| uses_sigma),
             delta_ps: self.delta_ps.filter(|_| uses_delta),
             edge_window_ps: self.edge_window_ps.filter(|_| takes(Limit::EdgeWindow)),
@@ -152,7 +180,7 @@ impl Options {
             ("--edge-window", "edge_window_ps", used.edge_window_ps != self.edge_window_ps),
         ];
         let warning = |(flag, name, is_dropped): (_, _, bool)| {
-            is_dropped.then_some(Warning::UnusedOption { name, flag, screener: self.screener })
+            is_dropped.then_some(Warning::UnusedOption { name, flag, screener })
         };
         (used, dropped.into_iter().filter_map(warning).collect())
     }

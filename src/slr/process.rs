@@ -148,7 +148,9 @@ fn solve(task: &Task, site: Option<Site>) -> Result<Solution, Failure> {
         trend = task.fit(&too_bright).ok_or(Failure::AllTooBright)?;
     }
     // The screener's kept set, and each bin's point.
-    let kept = Problem::new(&trend.recorded.residuals_ps, &trend.density, options).screen(options.screener)?;
+    let problem = Problem::new(&trend.recorded.residuals_ps, &trend.density, options);
+    let kept =
+        options.own_screener.as_ref().map_or_else(|| problem.screen(options.screener), |own| problem.screen_by(own))?;
     let rules = Rules::choose(pass, site, returns, prediction.orbit(), &trend, options);
     let binned = normal_points::form(pass, returns, &trend, &kept, &rules);
     Ok(Solution { trend, kept, rules, binned, too_bright })

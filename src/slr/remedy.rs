@@ -118,7 +118,7 @@ impl ReasonKind {
                 )
             }
             Self::Step | Self::Disturbed => {
-                format!("check the timer and the calibration for that time, and leave the wrong part out")
+                "check the timer and the calibration for that time, and leave the wrong part out".into()
             }
             Self::Width => {
                 format!(

@@ -11,9 +11,8 @@ use crate::geodesy::time::DAY_S;
 use crate::series::stats::{median, robust_sigma};
 use crate::slr::input::segments::{Extent, Link};
 use crate::slr::input::width::Width;
-use crate::slr::predict::range_model::RangeModel;
 use crate::slr::result::processed::Configuration;
-use crate::slr::{Processed, Warning, tables};
+use crate::slr::{Processed, Warning};
 
 // The past is this many passes within this time. Chosen.
 const PAST_PASSES: u32 = 20;
@@ -64,10 +63,6 @@ pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
         let figures = configuration.figures();
         let delays = processed.pass.delays(id);
         let high = configuration.orbit().filter(|orbit| orbit.altitude_km(configuration.returns.time_s(0)) > HIGH_KM);
-        let unmodelled_m = |orbit: &RangeModel| match &orbit.source.header {
-            Some(header) if header.reflector_offset_m != 0.0 => 0.0,
-            _ => tables::sphere_radius_m(&processed.pass.target).unwrap_or(0.0),
-        };
         Reading {
             configuration: id.to_lowercase(),
             channel: delays.first().map_or(0, |delay| delay.channel),
@@ -75,10 +70,7 @@ pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
             calibration_rms_ps: Width::expected(&processed.pass, id, &processed.options).calibration_ps,
             rms_ps: figures.rms_ps,
             time_bias_ms: figures.time_bias_ms,
-            range_bias_ps: figures
-                .range_bias_m
-                .zip(high)
-                .map(|(bias_m, orbit)| (bias_m + unmodelled_m(orbit)) * PS_PER_METER),
+            range_bias_ps: high.and(figures.range_bias_m).map(|bias_m| bias_m * PS_PER_METER),
             range_bias_sigma_ps: high.and(figures.range_bias_sigma_m).map(|error_m| error_m * PS_PER_METER),
             kept: figures.kept as u32,
             normal_points: configuration.points().count() as u32,

@@ -9,7 +9,7 @@ use crate::format::text::{MAX_STREAM_BYTES, Source};
 use crate::geodesy::time::mjd;
 use crate::slr::import::ranges::{Layout, Unit};
 use crate::slr::import::{Recipe, Remark, Subject, logs};
-use crate::slr::tables;
+use crate::slr::targets;
 
 /// A [`Recipe`] whose logs are not read yet, since they grow.
 #[derive(Clone)]
@@ -57,7 +57,7 @@ impl TableSettings {
         let mjd = words().find_map(date)?;
         words()
             .map(|word| self.subject(word, mjd))
-            .find(|one| one.ilrs_id.is_some() || tables::is_known_name(&one.target))
+            .find(|one| one.ilrs_id.is_some() || targets::is_known_name(&one.target))
     }
 }
 

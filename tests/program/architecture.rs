@@ -18,8 +18,8 @@ const LAYERS: [(&str, &[&str]); 8] = [
     ("cli", &["error", "geodesy", "format", "series", "slr", "gnss", "report", "station"]),
 ];
 /// What all the stages of a pass share.
-const VOCABULARY: [&str; 9] =
-    ["edits", "failure", "options", "remedy", "span", "tables", "verdict", "warning", "wording"];
+const VOCABULARY: [&str; 10] =
+    ["edits", "failure", "options", "remedy", "span", "tables", "targets", "verdict", "warning", "wording"];
 const STAGES: [&str; 9] = ["input", "predict", "noise", "track", "identify", "debris", "fit", "points", "result"];
 
 /// A path from the crate's root, such as `["slr", "fit", "trend"]`.

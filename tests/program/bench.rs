@@ -42,7 +42,7 @@ fn an_option_that_does_not_apply_is_refused() {
     let folder = Folder::with_pass("");
     folder.write("t.txt", "1\n2\n3\n");
     folder.run("bench s.fr2 --min-kept 3").ends(2, "--min-kept does not apply to a pass");
-    folder.run("bench t.txt --clip 2.5").ends(2, "--clip does not apply to a table");
+    folder.run("bench t.txt --orbit s.cpf").ends(2, "--orbit does not apply to a table");
     folder.run("bench --orbit s.cpf").ends(2, "--orbit does not apply");
     folder.run("bench --truth 1 --delta 2").ends(2, "--delta does not apply");
 }

@@ -14,14 +14,13 @@ fn blocks(page: &str) -> Vec<(&str, &str)> {
 
 /// The `sh` blocks run in one shell. The first `toml` block is the station file, and a `text` block that follows
 /// commands must be in their output.
-#[test]
-fn every_command_of_the_guide_works_and_prints_what_it_says() {
+fn follow(page: &str) -> Folder {
     let folder = Folder::new();
-    let blocks = blocks(GUIDE);
-    let station_file = blocks.iter().position(|(language, _)| *language == "toml").unwrap();
+    let blocks = blocks(page);
+    let station_file = blocks.iter().position(|(language, _)| *language == "toml");
     let step = |(index, &(language, text)): (usize, &(&str, &str))| match language {
         "sh" => format!("{{\n{text}}} >\"$TOP/{index}.log\" 2>&1\n"),
-        _ if index == station_file => format!("cat >slrnp.toml <<'END'\n{text}END\n"),
+        _ if Some(index) == station_file => format!("cat >slrnp.toml <<'END'\n{text}END\n"),
         _ => String::new(),
     };
     let program = Path::new(env!("CARGO_BIN_EXE_slrnp")).parent().unwrap();
@@ -38,6 +37,21 @@ fn every_command_of_the_guide_works_and_prints_what_it_says() {
         let output = folder.read(&format!("{index}.log"));
         assert!(output.contains(pair[1].1), "{} prints\n{output}", pair[0].1);
     }
+    folder
+}
+
+#[test]
+fn every_command_of_the_page_on_evidence_works() {
+    let folder = follow(include_str!("../../docs/qualifying.md"));
+    assert!(
+        folder.read("comparison.csv").contains("\ntarget,simlageos,1,") && folder.read("bias.csv").lines().count() > 20
+    );
+    assert!(["comparison.html", "bias.html"].iter().all(|page| folder.read(page).contains("against elevation")));
+}
+
+#[test]
+fn every_command_of_the_guide_works_and_prints_what_it_says() {
+    let folder = follow(GUIDE);
     let delivered = folder.list("station/outgoing").into_iter().filter(|name| name.ends_with(".np2"));
     assert_eq!(delivered.count(), 3);
 }

@@ -3,6 +3,7 @@
 mod architecture;
 mod baseline;
 mod bench;
+mod bias;
 mod common;
 mod damage;
 mod debris;

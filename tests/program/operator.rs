@@ -211,9 +211,10 @@ fn compare_lists_lone_bins_and_pairs_points_whose_windows_differ() {
     assert!(json["pairs"].as_array().unwrap().len() == in_b && json["rms_mm"].as_f64().unwrap() < 1.0, "{json}");
     assert!(lone.len() == in_a - in_b && lone.iter().all(|point| point["only_in"] == "A"));
     assert_eq!(
-        folder.run("compare b.np2 a.np2 --full-rate s.fr2").ok().stdout.matches("only in B").count(),
+        folder.run("compare b.np2 a.np2 --full-rate s.fr2 --unpaired").ok().stdout.matches("only in B").count(),
         lone.len()
     );
+    assert!(!folder.run("compare b.np2 a.np2 --full-rate s.fr2").ok().stdout.contains("only in"));
 }
 
 #[test]

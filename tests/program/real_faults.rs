@@ -168,12 +168,11 @@ fn lunar_runs_that_follow_without_a_pause_stay_two() {
 
 #[test]
 #[ignore = "needs the real data"]
-fn a_bridge_across_a_gap_in_a_lunar_run_is_called_unsure() {
+fn a_bridge_across_a_gap_in_a_lunar_run_is_refused() {
     let folder = Folder::new();
     let input = "@faults/slr/moon_compare_19931206";
     folder.run(&format!("process {input}.frd --bin session --strict=false -o ours.np2")).ok();
     let run = folder.run(&format!("compare {input}_station.npt ours.np2 --full-rate {input}.frd --json"));
-    let pair = run.ends(0, "warning: in 1 bin the trend between the two epochs is so unsure").json()["pairs"][0].take();
-    // With the run's neighbours the difference is 8 mm.
-    assert!((figure(&pair["difference_mm"]) - 8.0).abs() < 2.0 * figure(&pair["bridge_error_mm"]), "{pair}");
+    // The station's epoch lies in a gap of 346 s, with only two returns before it.
+    assert!(run.ends(1, "no trend covers").json()["pairs"][0]["difference_mm"].is_null());
 }

@@ -137,7 +137,8 @@ fn two_line_elements_predict_what_skyfield_does_also_a_second_off() {
         folder
             .run("import ranges --date 2024-03-20 --station 9999 --target body --ilrs-id 1999903 -o s.fr2 --force")
             .ok();
-        let pass = folder.run("process s.fr2 --orbit orbits --json --force").ok().json()["passes"][0].take();
+        let pass =
+            folder.run("process s.fr2 --orbit orbits --json --force --strict=false").ok().json()["passes"][0].take();
         let figure = |name: &str| pass["configurations"][0][name].as_f64().unwrap();
         // UT1 was within 0.01 s of UTC that day, and 5 ms are 37 m along the track. A time bias is by custom a shift of
         // the Earth-fixed path, on which this orbit is 1 to 2 % faster than in space.

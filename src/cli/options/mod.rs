@@ -1,6 +1,7 @@
 //! The options that the station file can hold too, as plain data. The commands read them, and they know no command.
 
 pub(super) mod import;
+pub(super) mod position;
 pub(super) mod process;
 pub(super) mod source;
 pub(super) mod watch;

@@ -430,6 +430,15 @@ impl Pass {
         named.or(lasers.first().filter(|_| lasers.len() == 1))?.fire_rate_hz
     }
 
+    /// As the record gives it, or else from the laser's fire rate.
+    pub(crate) fn return_rate_percent(&self, record: &NormalRecord) -> Option<f64> {
+        let shots = || Some(self.fire_rate_hz(&record.configuration)? * record.window_s);
+        let stated = record.return_rate_percent.filter(|&percent| percent > 0.0);
+        stated.or_else(|| {
+            Some(100.0 * record.returns as f64 / shots()?).filter(|percent| (0.0..=100.0).contains(percent))
+        })
+    }
+
     /// The configuration's delays that serve one of its ranges, or all of them if it has no ranges.
     pub(crate) fn delays(&self, configuration: &str) -> Vec<Delay<'_>> {
         let mut delays = calibration::delays(self.calibrations_of(configuration), self.session.span());

@@ -14,6 +14,7 @@ use crate::geodesy::LIGHT_SPEED;
 use crate::geodesy::earth::{EQUATORIAL_RADIUS_M, GRAVITY};
 use crate::geodesy::time::{DAY_S, Utc, day_ticks, seconds};
 use crate::slr::tables;
+use crate::slr::targets;
 
 // The operations centres' limits on how far a record may lie outside the times in H4, and on the weather's rate.
 const POINT_OUTSIDE_S: f64 = 60.0;
@@ -246,7 +247,7 @@ fn target(line: u64, fields: &Fields, found: &mut Findings) -> Option<Target> {
     if target.ilrs_id == 0 {
         found.add(line, ErrorInV2, "target-id", "the target has no ILRS identifier");
     }
-    let listed: Vec<i64> = tables::listed_ids(&target.name).collect();
+    let listed: Vec<i64> = targets::listed_ids(&target.name).collect();
     if let Some(ilrs_id) = listed.first().filter(|_| !listed.contains(&target.ilrs_id)) {
         found.add(
             line,
@@ -371,7 +372,7 @@ impl Open {
             if !is_lunar && !bins.is_first(self.owner, Utc::after(session.start.mjd, epoch), window_s, fields) {
                 found.add(line, ErrorInV2, "two-in-bin", "a second normal point in the same bin");
             }
-            if let Some(bin_s) = target.and_then(tables::listed_bin_s).filter(|&bin_s| bin_s != window_s) {
+            if let Some(bin_s) = target.and_then(targets::listed_bin_s).filter(|&bin_s| bin_s != window_s) {
                 found.add(
                     line,
                     Warning,

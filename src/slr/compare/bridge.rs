@@ -6,6 +6,9 @@ use rayon::prelude::*;
 
 use super::point::{Identity, Point, Reduced};
 use crate::format::crd::EpochEvent;
+use crate::format::crd::record::Record;
+use crate::geodesy::earth::Site;
+use crate::geodesy::time::{Utc, seconds};
 use crate::series::prior::Fit;
 use crate::slr::fit::prior::{Leeway, TrackPoint};
 use crate::slr::input::returns::Returns;
@@ -24,6 +27,9 @@ const LARGEST_ORBIT_MARGIN_S: f64 = 900.0;
 const FEWEST_POINTS: usize = 3;
 /// The scatter of normal points about an orbit is taken as at least this: 1.5 mm. Chosen.
 const LEAST_SCATTER_PS: f64 = 10.0;
+
+/// Derived: a low satellite moves by under 5 degrees in this time.
+const NEAR_POINTING_S: f64 = 10.0;
 
 /// One point's range less another's.
 #[derive(Clone, Copy)]
@@ -45,7 +51,7 @@ struct Bridge {
 
 impl Bridge {
     /// One for each configuration.
-    fn from_full_rate(pass: &Pass, orbits: &Orbits) -> Vec<Self> {
+    fn from_full_rate(pass: &Pass, orbits: &Orbits, options: &Options) -> Vec<Self> {
         let bridge = |Configuration { solution, returns, .. }| {
             let trend = solution?.trend;
             let span = Span::new(
@@ -61,12 +67,11 @@ impl Bridge {
                 fit: trend.fit,
             })
         };
-        let options = Options { wavelength_nm: Some(USUAL_WAVELENGTH_NM), ..Options::default() };
-        process(pass, orbits, &options).configurations.into_iter().filter_map(bridge).collect()
+        process(pass, orbits, options).configurations.into_iter().filter_map(bridge).collect()
     }
 
     /// From an orbit that is fitted to the normal points of a pass.
-    fn from_orbit(Point { pass, record, identity, .. }: Point, orbits: &Orbits) -> Option<Self> {
+    fn from_orbit(Point { pass, record, identity, .. }: Point, orbits: &Orbits, options: &Options) -> Option<Self> {
         let own = pass
             .points
             .iter()
@@ -74,8 +79,7 @@ impl Bridge {
         let rows = own.map(|other| (other.epoch, other.flight_time)).collect();
         let returns = Some(Returns::from_rows(record.event.min(EpochEvent::GroundTransmit), rows))
             .filter(|returns| returns.len() >= FEWEST_POINTS)?;
-        let site = tables::site(pass.station.pad, pass.start_mjd(), &Options::default());
-
+        let site = tables::site(pass.station.pad, pass.start_mjd(), options);
         let orbit = choose(orbits, pass, site, &returns, identity.wavelength_nm as f64).orbit.ok()?;
         let error_ps = (record.rms_ps.unwrap_or(0.0) / (record.returns.max(1) as f64).sqrt()).max(LEAST_SCATTER_PS);
         let point =
@@ -83,7 +87,7 @@ impl Bridge {
         let points: Vec<_> = (0..returns.len()).map(point).collect();
         let span = returns.span().widened(record.window_s.clamp(TREND_MARGIN_S, LARGEST_ORBIT_MARGIN_S));
         let given = Model::new(&returns, Some(orbit.curve(span)));
-        let mut leeway = Leeway::new(pass, &given, Some(&orbit), [span; 2], &points, &Options::default())?;
+        let mut leeway = Leeway::new(pass, &given, Some(&orbit), [span; 2], &points, options)?;
         let fit = leeway.loosen_for(&leeway.samples(&points))?;
         Some(Self { identity, mjd: pass.start_mjd(), event: returns.event, span, model: leeway.model, fit })
     }
@@ -103,21 +107,57 @@ impl Bridge {
     }
 }
 
+/// From the nearest pointing record (30).
+fn pointed_elevation_deg(pass: &Pass, time: Utc) -> Option<f64> {
+    let time_s = Some(time.seconds_since(pass.start_mjd())).filter(|_| (time.mjd - pass.start_mjd()).abs() <= 1)?;
+    let apart_s = |record: &Record| (seconds(record.epoch) - time_s).abs();
+    let nearest = pass.records_of(b"30").min_by(|a, b| apart_s(a).total_cmp(&apart_s(b)))?;
+    nearest
+        .fields()
+        .real(3, "elevation")
+        .ok()
+        .filter(|deg| apart_s(nearest) < NEAR_POINTING_S && (0.0..=90.0).contains(deg))
+}
+
 /// The bridges of a comparison. Each is made once.
 pub(super) struct Bridges<'a> {
     /// By the day on which their pass begins.
     of_full_rate: HashMap<(Identity, i32), Vec<Bridge>>,
     /// By the block and the configuration whose points they are fitted to.
     of_orbits: HashMap<(usize, String), Option<Bridge>>,
+    full_rate: &'a [Pass],
     orbits: &'a Orbits,
+    options: Options,
 }
 
 impl<'a> Bridges<'a> {
-    pub fn new(full_rate: &[Pass], orbits: &'a Orbits) -> Self {
-        let all: Vec<Bridge> = full_rate.par_iter().flat_map(|pass| Bridge::from_full_rate(pass, orbits)).collect();
+    pub fn new(full_rate: &'a [Pass], orbits: &'a Orbits, given: &Options) -> Self {
+        let options = Options {
+            wavelength_nm: Some(USUAL_WAVELENGTH_NM),
+            station_xyz_m: given.station_xyz_m,
+            stations: given.stations.clone(),
+            ..Options::default()
+        };
+        let all: Vec<Bridge> =
+            full_rate.par_iter().flat_map(|pass| Bridge::from_full_rate(pass, orbits, &options)).collect();
         let mut of_full_rate: HashMap<_, Vec<Bridge>> = HashMap::new();
         all.into_iter().for_each(|bridge| of_full_rate.entry((bridge.identity, bridge.mjd)).or_default().push(bridge));
-        Self { of_full_rate, of_orbits: HashMap::new(), orbits }
+        Self { of_full_rate, of_orbits: HashMap::new(), full_rate, orbits, options }
+    }
+
+    pub fn site(&self, pass: &Pass) -> Option<Site> {
+        tables::site(pass.station.pad, pass.start_mjd(), &self.options)
+    }
+
+    pub fn elevation_deg(&self, point: Point) -> Option<f64> {
+        let Point { pass, record, .. } = point;
+        let alone = Returns::from_rows(record.event, vec![(record.epoch, record.flight_time)]);
+        let orbit = choose(self.orbits, pass, self.site(pass), &alone, USUAL_WAVELENGTH_NM).orbit.ok();
+        orbit.map(|orbit| orbit.direction(alone.time_s(0)).elevation_deg).or_else(|| {
+            let is_own =
+                |other: &&Pass| (other.station.pad, other.target.ilrs_id) == (pass.station.pad, pass.target.ilrs_id);
+            self.full_rate.iter().filter(is_own).chain([pass]).find_map(|one| pointed_elevation_deg(one, point.time()))
+        })
     }
 
     pub fn by_full_rate(&self, a: Point, b: Point) -> Option<Difference> {
@@ -128,6 +168,6 @@ impl<'a> Bridges<'a> {
 
     pub fn by_orbit(&mut self, a: Point, b: Point) -> Option<Difference> {
         let own = self.of_orbits.entry((a.block, a.record.configuration.clone()));
-        own.or_insert_with(|| Bridge::from_orbit(a, self.orbits)).as_ref()?.difference(a, b)
+        own.or_insert_with(|| Bridge::from_orbit(a, self.orbits, &self.options)).as_ref()?.difference(a, b)
     }
 }

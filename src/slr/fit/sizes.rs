@@ -4,7 +4,7 @@ use crate::format::crd::Pass;
 use crate::geodesy::MM_PER_PS;
 use crate::slr::options::Options;
 use crate::slr::predict::range_model::RangeModel;
-use crate::slr::tables;
+use crate::slr::targets;
 
 /// A limit is this many times the RMS size of what it limits. Derived: chance passes it once in 16,000 times.
 pub(crate) const LIMIT_SIGMAS: f64 = 4.0;
@@ -20,7 +20,7 @@ struct Kind {
 }
 
 // Chosen from real orbits, and generously for low satellites, whose drag and manoeuvres are hard to predict.
-/// The limits in metres include the station's position and the Earth's tides.
+/// The limits in metres include the station's position, and the terms that an orbit's maker may have treated otherwise.
 const PRECISE: Kind = Kind { time_bias_s: 0.0005, radial_m: 0.6, across_m: 1.5, gravity_share: 0.001 };
 /// A CPF on the day on which it was made, by the altitude in km below which a row holds.
 const PREDICTED: [(f64, Kind); 5] = [
@@ -61,11 +61,14 @@ impl Sizes {
             None if orbit.source.tle.is_some() => ELEMENTS,
             None => PRECISE,
         };
-        let radius_m = tables::sphere_radius_m(&pass.target);
+        let radius_m = targets::sphere_radius_m(&pass.target);
+        // A prediction may be of the reflectors without saying so.
+        let is_offset_sure = orbit.source.is_precise() && orbit.center_of_mass_m.is_some();
+        let offset_m = radius_m.filter(|_| !is_offset_sure).unwrap_or(0.0);
         let lever_m = if radius_m.is_some() { 0.0 } else { LEVER_M };
         let displacement_m = |own_m: f64| options.max_orbit_error_m.unwrap_or(own_m).hypot(lever_m) / LIMIT_SIGMAS;
         Self {
-            range_bias_m: (options.max_range_bias_m.unwrap_or(RANGE_BIAS_M) + radius_m.unwrap_or(0.0)) / LIMIT_SIGMAS,
+            range_bias_m: (options.max_range_bias_m.unwrap_or(RANGE_BIAS_M) + offset_m) / LIMIT_SIGMAS,
             time_bias_s: options.max_time_bias_ms.map_or(kind.time_bias_s, |ms| ms / 1e3) / LIMIT_SIGMAS,
             radial_m: displacement_m(kind.radial_m),
             across_m: displacement_m(kind.across_m),
@@ -76,7 +79,7 @@ impl Sizes {
 
 fn predicted(pass: &Pass, altitude_km: f64, age_days: f64) -> Kind {
     // The CPF of a dead satellite or of debris is made from elements.
-    if !tables::is_known_thin(&pass.target) {
+    if !targets::is_known_thin(&pass.target) {
         return Kind { time_bias_s: LONGEST_TIME_BIAS_S, ..ELEMENTS };
     }
     let row = PREDICTED.partition_point(|(below_km, _)| *below_km < altitude_km);

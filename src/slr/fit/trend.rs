@@ -22,7 +22,7 @@ use crate::slr::options::Options;
 use crate::slr::predict::Prediction;
 use crate::slr::predict::model::Model;
 use crate::slr::span::Span;
-use crate::slr::tables;
+use crate::slr::targets;
 use crate::slr::track::trace::Track;
 
 /// The iteration ends when the RMS gains less than this share. Chosen.
@@ -181,10 +181,10 @@ impl Task<'_> {
         let leeway = Leeway::new(pass, &prediction.model, prediction.orbit(), spans, &points, options)?;
         // A stronger track beside the one that the operator chose is no disturbance of it.
         let sought_ps = if self.found.is_picked { room_ps } else { f64::INFINITY };
-        let by_range_s = || tables::bin_by_altitude_s(prediction.model.typical_ps / PS_PER_METER / 1e3);
+        let by_range_s = || targets::bin_by_altitude_s(prediction.model.typical_ps / PS_PER_METER / 1e3);
         let allowance = Allowance {
             step_ps: sizes::step_ps(traced.density.band.sigma, options),
-            bin_s: options.bin_s.or(tables::listed_bin_s(&pass.target)).unwrap_or_else(by_range_s),
+            bin_s: options.bin_s.or(targets::listed_bin_s(&pass.target)).unwrap_or_else(by_range_s),
         };
         witness::examine(traced, &blocks, &leeway, &allowance, sought_ps)
     }

@@ -17,6 +17,7 @@ use crate::format::rows::LeftOut;
 use crate::format::text::{Source, Text};
 use crate::geodesy::LIGHT_SPEED;
 use crate::geodesy::time::{TICKS_PER_SECOND, Utc, day_ticks};
+use crate::slr::targets;
 
 /// H4 comes before the ranges and gives their end. So they wait, in a temporary file beyond this. Chosen.
 const HELD_BYTES: usize = 32 << 20;
@@ -109,7 +110,7 @@ impl Tally {
 
 impl Subject {
     fn ilrs_id(&self) -> Option<i64> {
-        self.ilrs_id.or_else(|| tables::listed_ids(&self.target).last())
+        self.ilrs_id.or_else(|| targets::listed_ids(&self.target).last())
     }
 }
 
@@ -122,7 +123,7 @@ impl Recipe {
     fn builder(&self, subject: &Subject) -> PassBuilder {
         let ilrs_id = subject.ilrs_id().unwrap_or(0);
         let norad = subject.norad.map_or("na".into(), |norad| norad.to_string());
-        let location = if tables::is_lunar_name(&subject.target) { 3 } else { 1 };
+        let location = if targets::is_lunar_name(&subject.target) { 3 } else { 1 };
         let name = crate::format::crd::record::word(&subject.target);
         let mut builder = Pass::builder(self.station, &name, 0, subject.mjd)
             .record(&format!("H3 {name} {ilrs_id} na {norad} 0 1 {location}"));
@@ -189,7 +190,7 @@ impl Recipe {
         let midnight = Utc::after(subject.mjd, 0);
         let described = builder.read_back(midnight, midnight, true).map_err(in_records)?;
         let configuration = described.systems().next().map(|system| system.id).unwrap_or_default();
-        let known_km = tables::ranges_km(&described.target);
+        let known_km = targets::ranges_km(&described.target);
         let [nearest_km, farthest_km] = ANY_RANGE_KM;
         let plausible_km =
             [known_km.start.max(nearest_km), if known_km.end.is_finite() { known_km.end } else { farthest_km }];

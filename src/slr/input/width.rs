@@ -5,7 +5,7 @@ use crate::format::crd::calibration::Calibration;
 use crate::series::order::ascending;
 use crate::series::stats::Shape;
 use crate::slr::options::Options;
-use crate::slr::tables;
+use crate::slr::targets;
 
 // These were tuned on the 60 real passes, whose RMS is from 0.37 to 4 times their calibration's.
 /// The most that a pass may have of the calibration's RMS and of the target's depth, before they are added in squares.
@@ -55,7 +55,7 @@ impl Width {
     pub fn expected(pass: &Pass, id: &str, options: &Options) -> Self {
         let calibration_ps = calibration_shape(pass, id).map(|shape| shape.rms);
         let system_ps = CALIBRATION_FACTOR * calibration_ps.unwrap_or(UNKNOWN_CALIBRATION_PS);
-        let depth_ps = options.target_depth_ps.unwrap_or_else(|| tables::depth_ps(&pass.target));
+        let depth_ps = options.target_depth_ps.unwrap_or_else(|| targets::depth_ps(&pass.target));
         Self {
             calibration_ps,
             narrowest_ps: NARROWEST_SHARE * calibration_ps.unwrap_or(0.0),
@@ -64,7 +64,7 @@ impl Width {
             // A system that is wide on its own calibration target is as wide on a satellite.
             limit_ps: options.max_width_ps.max(system_ps),
             floor_ps: 0.0,
-            may_be_debris: !tables::is_known_thin(&pass.target),
+            may_be_debris: !targets::is_known_thin(&pass.target),
         }
     }
 
@@ -82,7 +82,7 @@ impl Width {
 
     /// The widest that a track with steep sides can be. Only a deep target's own shape has such sides.
     pub fn box_ps(&self) -> f64 {
-        Self { depth_ps: if self.depth_ps > tables::SHALLOW_PS { self.depth_ps } else { 0.0 }, ..*self }.usual_ps()
+        Self { depth_ps: if self.depth_ps > targets::SHALLOW_PS { self.depth_ps } else { 0.0 }, ..*self }.usual_ps()
     }
 
     /// Two peaks that are closer together may both be the target's.

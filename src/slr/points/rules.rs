@@ -10,7 +10,7 @@ use crate::slr::fit::trend::Trend;
 use crate::slr::input::returns::{Returns, spread_over};
 use crate::slr::options::Options;
 use crate::slr::predict::range_model::RangeModel;
-use crate::slr::tables;
+use crate::slr::targets;
 
 // From the ILRS normal point algorithm.
 const FEWEST_RETURNS_BY_DAY: usize = 6;
@@ -44,11 +44,11 @@ impl Rules {
             None => shortest_range_km(returns, trend),
         };
         let session_s = options.one_point_a_session.then(|| session_s(returns, trend));
-        let given_s = session_s.or(options.bin_s).or_else(|| tables::listed_bin_s(&pass.target));
-        let is_night = site.is_some_and(|site| site.sun_elevation_rad(pass.time(returns.epochs[middle])) < 0.0);
+        let given_s = session_s.or(options.bin_s).or_else(|| targets::listed_bin_s(&pass.target));
+        let is_night = site.is_some_and(|site| !site.is_day(pass.time(returns.epochs[middle])));
         let fewest = if is_night { FEWEST_RETURNS_BY_NIGHT } else { FEWEST_RETURNS_BY_DAY };
         let rules = Self {
-            bin_s: given_s.unwrap_or_else(|| tables::bin_by_altitude_s(altitude_km)),
+            bin_s: given_s.unwrap_or_else(|| targets::bin_by_altitude_s(altitude_km)),
             is_session: session_s.is_some(),
             by_altitude_km: given_s.is_none().then_some(altitude_km),
             min_returns: options.min_returns.unwrap_or(fewest),

@@ -1,11 +1,11 @@
-//! Screens the flattened residuals. Every screener keeps an interval of them, so the result is two numbers.
+//! Screens the flattened residuals. Each of our screeners keeps an interval of them.
 
-use crate::series::stats::{Sums, gather};
+use crate::series::stats::{Sums, extremes, gather};
 use crate::series::{Limit, Limits, Method, clip, select};
 use crate::slr::failure::Failure;
 use crate::slr::fit::density::Density;
 use crate::slr::noise::mixture::ROUNDING_PS;
-use crate::slr::options::Options;
+use crate::slr::options::{Options, OwnScreener};
 
 /// The screeners see this many sigma more than the limits could keep, so that a centre can move. They do so only as far as
 /// events have the second figure as their weight, since chance heaps of noise would draw the centre. Chosen.
@@ -30,18 +30,30 @@ fn clipped(residuals_ps: &[f64], density: &Density) -> clip::Band {
     band.filter(|band| band.sigma >= ROUNDING_PS).unwrap_or(density.band)
 }
 
-/// A return of a time of presence is kept if its residual lies from `low_ps` to `high_ps`.
-#[derive(Debug, Clone, Copy)]
+/// A return of a time of presence is kept if its residual lies from `low_ps` to `high_ps`, and is no hole.
+#[derive(Debug, Clone)]
 pub(crate) struct Kept {
     pub low_ps: f64,
     pub high_ps: f64,
+    /// The residuals between the two that a user's screener has rejected, ascending.
+    holes_ps: Vec<f64>,
     pub limits: Limits,
 }
 
 impl Kept {
     #[inline]
     pub fn contains(&self, residual_ps: f64) -> bool {
+        self.is_within(residual_ps) && !self.is_hole(residual_ps)
+    }
+
+    #[inline]
+    fn is_within(&self, residual_ps: f64) -> bool {
         (self.low_ps <= residual_ps) & (residual_ps <= self.high_ps)
+    }
+
+    #[inline]
+    fn is_hole(&self, residual_ps: f64) -> bool {
+        !self.holes_ps.is_empty() && self.holes_ps.binary_search_by(|hole| hole.total_cmp(&residual_ps)).is_ok()
     }
 
     /// Visits the kept returns of these stretches. They are picked without a branch, which noise would
@@ -55,9 +67,12 @@ impl Kept {
                 let mut count = 0;
                 for (offset, &residual_ps) in residuals_ps.iter().enumerate() {
                     picked[count % BLOCK] = offset as u8;
-                    count += usize::from(self.contains(residual_ps));
+                    count += usize::from(self.is_within(residual_ps));
                 }
-                picked[..count].iter().for_each(|&offset| visit(stretch.start + block * BLOCK + usize::from(offset)));
+                let offsets = picked[..count].iter().map(|&offset| usize::from(offset));
+                offsets
+                    .filter(|&offset| !self.is_hole(residuals_ps[offset]))
+                    .for_each(|offset| visit(stretch.start + block * BLOCK + offset));
             }
         }
     }
@@ -100,8 +115,25 @@ impl<'a> Problem<'a> {
             selection.high,
             self.residuals_ps.len()
         );
-        let mut kept = Kept { low_ps: selection.low, high_ps: selection.high, limits: self.limits };
+        let mut kept =
+            Kept { low_ps: selection.low, high_ps: selection.high, holes_ps: Vec::new(), limits: self.limits };
         self.measure_free_limits(screener, &mut kept);
+        Ok(kept)
+    }
+
+    pub fn screen_by(&self, OwnScreener(screen): &OwnScreener) -> Result<Kept, Failure> {
+        let flags = screen(&self.residuals_ps);
+        if flags.len() != self.residuals_ps.len() || !flags.contains(&true) {
+            return Err(Failure::NothingKept { screener: Method::Own });
+        }
+        let with_flag = |wanted: bool| {
+            self.residuals_ps.iter().zip(&flags).filter(move |(_, flag)| **flag == wanted).map(|(ps, _)| *ps)
+        };
+        let [low_ps, high_ps] = extremes(with_flag(true));
+        let mut holes_ps: Vec<f64> = with_flag(false).filter(|ps| (low_ps..=high_ps).contains(ps)).collect();
+        holes_ps.sort_by(f64::total_cmp);
+        let mut kept = Kept { low_ps, high_ps, holes_ps, limits: self.limits };
+        self.measure_free_limits(Method::Own, &mut kept);
         Ok(kept)
     }
 

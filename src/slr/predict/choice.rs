@@ -1,6 +1,6 @@
 //! Chooses the newest orbit that covers a pass and fits its ranges.
 
-use super::orbits::{OrbitSource, Orbits, Unreadable, mjd_of, promised_mjd};
+use super::orbits::{OrbitSource, Orbits, Unreadable, promised_mjd};
 use super::range_model::RangeModel;
 use crate::error::Error;
 use crate::format::crd::Pass;
@@ -86,7 +86,8 @@ fn is_sp3_of_target(source: &OrbitSource, fault: &NoOrbit, orbits: &Orbits, pass
 }
 
 fn warning(source: &OrbitSource, fault: &NoOrbit, pass: &Pass) -> Option<Warning> {
-    let is_cut_off = source.promised_mjd.as_ref().is_some_and(|days| days.contains(&mjd_of(pass.session.start)));
+    let is_cut_off =
+        source.promised_mjd.as_ref().is_some_and(|days| days.contains(&pass.session.start.fractional_mjd()));
     match fault {
         NoOrbit::MissesRanges { file, miss_km } => Some(Warning::OrbitMisfit { file: file.clone(), miss_km: *miss_km }),
         NoOrbit::DoesNotCover { file } if is_cut_off => {
@@ -98,8 +99,8 @@ fn warning(source: &OrbitSource, fault: &NoOrbit, pass: &Pass) -> Option<Warning
 
 fn would_have_served(file: &Unreadable, chosen: Option<&RangeModel>, pass: &Pass) -> bool {
     let Some(header) = file.header else { return file.may_be_of_target && chosen.is_none() };
-    let is_newest = chosen.is_none_or(|one| one.source.made_mjd() <= mjd_of(header.produced));
-    is_newest && promised_mjd(header).contains(&mjd_of(pass.session.start))
+    let is_newest = chosen.is_none_or(|one| one.source.made_mjd() <= header.produced.fractional_mjd());
+    is_newest && promised_mjd(header).contains(&pass.session.start.fractional_mjd())
 }
 
 fn test(orbit: &RangeModel, returns: &Returns) -> Result<(), NoOrbit> {

@@ -13,9 +13,9 @@ use crate::format::text::{MAX_AUXILIARY_BYTES, Source, Text};
 use crate::format::{cpf, elements, sp3};
 use crate::geodesy::Vector;
 use crate::geodesy::orbit::Orbit;
-use crate::geodesy::time::{DAY_S, Utc, mjd, seconds};
+use crate::geodesy::time::{DAY_S, Utc, mjd};
 use crate::geodesy::tle::{Object, Tle};
-use crate::slr::tables;
+use crate::slr::targets;
 
 /// Elements serve for this many days on either side of their epoch. Chosen.
 const TLE_DAYS: i32 = 30;
@@ -45,12 +45,8 @@ pub(crate) struct Content {
     pub skipped: Vec<(Object, Error)>,
 }
 
-pub(super) fn mjd_of(time: Utc) -> f64 {
-    f64::from(time.mjd) + seconds(time.ticks) / DAY_S
-}
-
 pub(super) fn promised_mjd(header: &cpf::Header) -> RangeInclusive<f64> {
-    mjd_of(header.start)..=header.end.map_or(f64::INFINITY, mjd_of)
+    header.start.fractional_mjd()..=header.end.map_or(f64::INFINITY, Utc::fractional_mjd)
 }
 
 fn is_of(object: Object, target: &Target) -> bool {
@@ -61,10 +57,15 @@ impl OrbitSource {
     /// The modified Julian day on which it was made. A precise orbit is made after its last epoch.
     pub fn made_mjd(&self) -> f64 {
         match (&self.header, &self.promised_mjd) {
-            (Some(header), _) => mjd_of(header.produced),
+            (Some(header), _) => header.produced.fractional_mjd(),
             (None, Some(promised)) if promised.end().is_finite() => *promised.end(),
             _ => f64::from(self.orbit.origin_mjd) + self.orbit.times_s.last().unwrap_or(&0.0) / DAY_S,
         }
+    }
+
+    /// Whether it is from an SP3 file.
+    pub fn is_precise(&self) -> bool {
+        self.header.is_none() && self.tle.is_none()
     }
 
     /// Its time at 0 h UTC of this day.
@@ -93,7 +94,7 @@ impl OrbitSource {
     fn may_be_of(&self, target: &Target, is_alone: bool) -> bool {
         match (&self.header, &self.tle) {
             (Some(header), _) => header.ilrs_id == target.ilrs_id,
-            (_, Some(tle)) => is_of(tle.object, target) || is_alone && !tables::is_known_name(&target.name),
+            (_, Some(tle)) => is_of(tle.object, target) || is_alone && !targets::is_known_name(&target.name),
             _ => true,
         }
     }

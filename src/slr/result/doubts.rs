@@ -14,7 +14,7 @@ use crate::slr::noise::background::GUARD_SIGMAS;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
 use crate::slr::span::Span;
-use crate::slr::tables;
+use crate::slr::targets;
 use crate::slr::track::trace::Track;
 use crate::slr::warning::Warning;
 
@@ -152,7 +152,7 @@ impl Doubts<'_> {
             twins.rms_ps <= own_ps
                 || twins.valley_share > RING_VALLEY_SHARE
                     && twins.rms_ps <= self.width.depth_ps
-                    && self.width.depth_ps > tables::SHALLOW_PS
+                    && self.width.depth_ps > targets::SHALLOW_PS
         };
         let is_unexplained =
             |twins: &Twins| !is_the_targets(twins) && !calibration.is_some_and(|one| twins.are_in(&one));
@@ -220,7 +220,7 @@ impl Doubts<'_> {
 
     fn of_range(&self) -> Option<Warning> {
         let range_km = self.range_m()? / 1e3;
-        let is_wrong = self.prediction.orbit().is_none() && !tables::ranges_km(&self.pass.target).contains(&range_km);
+        let is_wrong = self.prediction.orbit().is_none() && !targets::ranges_km(&self.pass.target).contains(&range_km);
         is_wrong.then(|| Warning::WrongRange { target: self.pass.target.name.clone(), range_km })
     }
 }

@@ -15,7 +15,7 @@ use crate::slr::input::returns::Returns;
 use crate::slr::options::Options;
 use crate::slr::points::normal_points::Bin;
 use crate::slr::predict::Prediction;
-use crate::slr::predict::range_model::RangeModel;
+use crate::slr::predict::range_model::{Direction, RangeModel};
 use crate::slr::warning::Warning;
 use crate::slr::wording::Audience;
 
@@ -75,6 +75,10 @@ pub struct NormalPoint {
     pub residual_ps: f64,
     /// Signal returns for each noise event among them, at most 999.9.
     pub signal_to_noise: f64,
+    /// The satellite's elevation without refraction, if there is an orbit.
+    pub elevation_deg: Option<f64>,
+    /// Its azimuth, from the north through the east.
+    pub azimuth_deg: Option<f64>,
 }
 
 impl<'a> Configuration<'a> {
@@ -84,6 +88,10 @@ impl<'a> Configuration<'a> {
 
     pub fn orbit(&self) -> Option<&RangeModel<'a>> {
         self.prediction.as_ref()?.orbit()
+    }
+
+    pub fn direction(&self, epoch: i64) -> Option<Direction> {
+        Some(self.orbit()?.direction(seconds(epoch)))
     }
 
     pub fn standings(&self) -> Vec<Standing<'_>> {
@@ -102,8 +110,9 @@ impl<'a> Configuration<'a> {
 }
 
 impl NormalPoint {
-    pub(crate) fn new(pass: &Pass, bin: &Bin) -> Self {
+    pub(crate) fn new(pass: &Pass, configuration: &Configuration, bin: &Bin) -> Self {
         let record = &bin.record;
+        let direction = configuration.direction(record.epoch);
         let time = pass.time(record.epoch);
         Self {
             configuration: record.configuration.clone(),
@@ -117,6 +126,8 @@ impl NormalPoint {
             standard_error_ps: bin.standard_error_ps,
             residual_ps: bin.shape.mean,
             signal_to_noise: record.signal_to_noise.unwrap_or(f64::INFINITY).min(HIGHEST_SIGNAL_TO_NOISE),
+            elevation_deg: direction.map(|one| one.elevation_deg),
+            azimuth_deg: direction.map(|one| one.azimuth_deg),
         }
     }
 }
@@ -126,8 +137,7 @@ impl Processed<'_> {
     pub fn normal_points(&self) -> Vec<NormalPoint> {
         self.configurations
             .iter()
-            .flat_map(Configuration::points)
-            .map(|bin| NormalPoint::new(&self.pass, bin))
+            .flat_map(|one| one.points().map(move |bin| NormalPoint::new(&self.pass, one, bin)))
             .collect()
     }
 

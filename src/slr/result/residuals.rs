@@ -5,10 +5,15 @@ use std::io::{self, Write};
 use super::processed::{Configuration, Processed};
 use crate::format::crd::record::Seconds;
 use crate::format::table::inert;
+use crate::geodesy::time::TICKS_PER_SECOND;
 use crate::slr::noise::baseline::Baseline;
+use crate::slr::predict::range_model::Direction;
 
-pub(crate) const RESIDUALS_HEADER: &str =
-    "station,target,pass_start,configuration,mjd,second_of_day,flight_time_s,prediction_residual_ps,residual_ps,kept\n";
+pub(crate) const RESIDUALS_HEADER: &str = "station,target,pass_start,configuration,mjd,second_of_day,flight_time_s,prediction_residual_ps,residual_ps,kept,\
+    elevation_deg,azimuth_deg\n";
+/// Rows that are closer in time share their direction. Derived: a low satellite moves by about 0.01 degrees meanwhile.
+const DIRECTION_TICKS: i64 = TICKS_PER_SECOND / 100;
+
 impl Configuration<'_> {
     pub fn baseline(&self) -> Option<Baseline> {
         Baseline::new(&self.returns, &self.prediction.as_ref()?.model)
@@ -37,6 +42,7 @@ impl Processed<'_> {
                 .orbit()
                 .and_then(|_| configuration.baseline())
                 .map(|baseline| baseline.residuals_ps(returns));
+            let mut direction = (i64::MIN, String::new());
             for (i, is_kept) in configuration.kept_flags().into_iter().enumerate() {
                 let time = self.pass.time(returns.epochs[i]);
                 let epoch = Seconds(time.ticks);
@@ -44,12 +50,20 @@ impl Processed<'_> {
                 let from_prediction = cell(unflattened.as_ref().map(|residuals| residuals[i]));
                 let flattened =
                     cell(configuration.solution.as_ref().map(|solution| solution.trend.recorded.residuals_ps[i]));
+                if returns.epochs[i] >= direction.0 {
+                    let cells = |one: Direction| format!("{:.2},{:.2}", one.elevation_deg, one.azimuth_deg);
+                    direction = (
+                        returns.epochs[i] + DIRECTION_TICKS,
+                        configuration.direction(returns.epochs[i]).map_or(",".into(), cells),
+                    );
+                }
                 out.write_all(names.trim_ascii_end())?;
                 writeln!(
                     out,
-                    ",{},{epoch},{flight_time},{from_prediction},{flattened},{}",
+                    ",{},{epoch},{flight_time},{from_prediction},{flattened},{},{}",
                     time.mjd,
-                    u8::from(is_kept)
+                    u8::from(is_kept),
+                    direction.1
                 )?;
             }
         }

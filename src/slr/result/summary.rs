@@ -169,7 +169,7 @@ impl Processed<'_> {
             left_out: one.returns.left_out,
             orbit: one.orbit().map(|orbit| orbit.source.name.clone()),
             figures: one.figures(),
-            normal_points: one.points().map(|bin| NormalPoint::new(pass, bin)).collect(),
+            normal_points: one.points().map(|bin| NormalPoint::new(pass, one, bin)).collect(),
             tracks: one.tracks(pass),
             warnings: one.warnings.iter().map(WarningSummary::new).collect(),
         };

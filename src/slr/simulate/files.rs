@@ -38,7 +38,7 @@ pub(super) fn cpf(scenario: &Scenario, geometry: &Geometry, span: Span) -> Strin
         target: name.into(),
         ilrs_id,
         start: Utc::after(DAY_MJD, ticks(orbit.times_s[0] - tai_minus_utc_s(DAY_MJD) + ROUNDING_S)),
-        reflector_offset_m: 0.0,
+        reflector_offset_m: None,
         end: None,
         is_cut_off: false,
         unusable: None,

@@ -5,11 +5,12 @@ use std::f64::consts::TAU;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 
-use super::scenario::Scenario;
+use super::scenario::{DAY_MJD, Scenario};
 use crate::geodesy::earth::{GRAVITY, ROTATION_RAD_PER_S, Site, turned};
 use crate::geodesy::time::DAY_S;
 use crate::geodesy::troposphere::{Air, mapping, zenith_delay_m};
-use crate::geodesy::{LIGHT_SPEED, PS_PER_METER, Vector};
+use crate::geodesy::{LIGHT_SPEED, PS_PER_METER, Vector, tide};
+use crate::slr::predict::range_model::relativity_m;
 use crate::slr::span::Span;
 
 // All of these are chosen, to make an ordinary pass.
@@ -65,7 +66,8 @@ impl Geometry {
 
     /// For a shot at this time, to a satellite that is `early_s` ahead and off by `offset_m`.
     pub fn flight_time_ps(&self, time_s: f64, early_s: f64, offset_m: Vector) -> f64 {
-        let station = |time_s: f64| turned(self.site.position, ROTATION_RAD_PER_S * (time_s - self.closest_s));
+        let moved = self.site.position + tide::displacement(&self.site, f64::from(DAY_MJD) + time_s / DAY_S);
+        let station = |time_s: f64| turned(moved, ROTATION_RAD_PER_S * (time_s - self.closest_s));
         let satellite = |time_s: f64| {
             turned(self.earth_fixed(time_s + early_s), ROTATION_RAD_PER_S * (time_s - self.closest_s)) + offset_m
         };
@@ -81,6 +83,7 @@ impl Geometry {
             self.site.sin_elevation(&self.earth_fixed(time_s + up_s + early_s)),
         );
         (up_s + down_s) * 1e12
+            + relativity_m(&station(time_s), &satellite(time_s + up_s)) * PS_PER_METER
             + slant
                 * zenith_delay_m(latitude_rad, height_m, AIR.pressure_hpa, AIR.vapor_hpa(), WAVELENGTH_NM)
                 * PS_PER_METER

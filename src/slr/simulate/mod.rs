@@ -18,6 +18,7 @@ use rand::{RngExt, SeedableRng};
 pub use events::Event;
 use events::Sky;
 use geometry::Geometry;
+pub(crate) use scenario::DAY_MJD;
 pub use scenario::{FalseLine, OrbitClass, Scenario, SecondTrack, Tumble};
 
 use crate::geodesy::Vector;
@@ -27,8 +28,6 @@ use crate::slr::span::Span;
 use crate::slr::tables;
 
 const PAD: u32 = 9999;
-/// 2024-03-20.
-pub(crate) const DAY_MJD: i32 = 60_389;
 /// How far the satellite is off its orbit along each axis, at most. Chosen.
 const ORBIT_ERROR_M: f64 = 0.5;
 /// These bound the memory and the time. A shot without an event counts as a tenth of one.

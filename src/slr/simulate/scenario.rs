@@ -2,6 +2,9 @@
 
 use crate::slr::span::Span;
 
+/// 2024-03-20.
+pub(crate) const DAY_MJD: i32 = 60_389;
+
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum OrbitClass {
     Low,

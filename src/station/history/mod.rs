@@ -2,14 +2,19 @@
 
 pub(crate) mod page;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::Serialize;
 
+use super::digest;
+use super::ledger::Ledger;
 use super::ledger::listing::Listed;
 use super::ledger::results::{Reading, State};
 use super::ledger::sendings::Sending;
+use crate::error::Result;
+use crate::report::page::{Table, cell, headed};
 use crate::series::stats::median;
+use crate::slr::{Biases, Pass, read_passes_from};
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Day {
@@ -48,12 +53,12 @@ pub(crate) struct History {
     pub targets: Vec<TargetDay>,
     pub passes: Vec<Listed>,
     pub sendings: Vec<Sending>,
-    /// Of the files in the inbox.
+    /// Of the files in the inbox, and of sent files that are lost.
     pub errors: Vec<String>,
+    /// Of the points that were sent, if orbits were given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bias: Option<Biases>,
 }
-
-/// Rows of text under their head.
-pub(crate) type Table = Vec<Vec<String>>;
 
 fn day_of(pass: &Listed) -> &str {
     pass.start.split('T').next().unwrap_or_default()
@@ -102,15 +107,33 @@ fn target_days(passes: &[Listed]) -> Vec<TargetDay> {
     groups.into_iter().map(target_day).collect()
 }
 
-fn headed(head: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Table {
-    std::iter::once(head.iter().map(ToString::to_string).collect()).chain(rows).collect()
-}
-
 impl History {
     pub fn new(mut passes: Vec<Listed>, sendings: Vec<Sending>, errors: Vec<String>) -> Self {
         passes.sort_by(|a, b| a.start.cmp(&b.start));
         let days = passes.chunk_by(|a, b| day_of(a) == day_of(b)).map(day).collect();
-        Self { days, targets: target_days(&passes), passes, sendings, errors }
+        Self { days, targets: target_days(&passes), passes, sendings, errors, bias: None }
+    }
+
+    /// The normal points that went out and still stand. Those that are lost are added to the errors.
+    pub fn sent_points(&mut self, ledger: &Ledger) -> Result<Vec<Pass>> {
+        let delivered: HashSet<i64> =
+            self.passes.iter().filter(|pass| pass.state == State::Delivered).map(|pass| pass.id).collect();
+        let is_standing =
+            |one: &&Sending| one.has_points() && one.may_be_out() && one.pass.is_some_and(|id| delivered.contains(&id));
+        let last: BTreeMap<_, &Sending> = self.sendings.iter().filter(is_standing).map(|one| (one.pass, one)).collect();
+        let mut passes = Vec::new();
+        for sending in last.into_values() {
+            let on_disk =
+                || std::fs::read(&sending.file).ok().filter(|bytes| digest::of_bytes(bytes) == sending.sha256);
+            match ledger.bytes_of(sending)?.or_else(on_disk) {
+                Some(bytes) => passes.extend(read_passes_from(&sending.name(), &bytes[..])?.flatten()),
+                None => self.errors.push(format!(
+                    "{}: neither the ledger nor the out folder has it; give your copy to slrnp bias",
+                    sending.name()
+                )),
+            }
+        }
+        Ok(passes)
     }
 
     pub fn table_of_days(&self) -> Table {
@@ -145,8 +168,7 @@ impl History {
         let row = |one: &TargetDay| {
             let name = format!("{} {} {}", one.station, one.target, one.configuration);
             let figures = [(one.delay_ps, 1), (one.calibration_rms_ps, 1), (one.rms_ps, 1), (one.time_bias_ms, 3)];
-            let cells =
-                figures.map(|(value, decimals)| value.map_or("-".into(), |value| format!("{value:.decimals$}")));
+            let cells = figures.map(|(value, decimals)| cell(value, decimals));
             [name, one.day.clone(), one.passes.to_string()].into_iter().chain(cells).collect()
         };
         let head = ["Target", "Day", "Passes", "Delay, ps", "Calibration RMS, ps", "Pass RMS, ps", "Time bias, ms"];

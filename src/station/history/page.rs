@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::History;
 use crate::geodesy::MM_PER_PS;
 use crate::geodesy::time::{DAY_S, Utc};
+use crate::report::bias;
 use crate::report::page::{Page, Tone};
 use crate::report::plot::{Axis, BLACK, BLUE, GREY, ORANGE, Plot};
 use crate::series::stats::{extremes, median, robust_sigma};
@@ -25,8 +26,7 @@ const OF_A_TARGET: [Figure; 2] = [("pass RMS, ps", |one| one.rms_ps), ("time bia
 
 /// Whole days from the first pass to the last.
 fn calendar(history: &History) -> Axis {
-    let [first_s, last_s] = extremes(history.passes.iter().map(|pass| pass.from_s));
-    Axis::calendar([(first_s / DAY_S).floor() * DAY_S, ((last_s / DAY_S).floor() + 1.0) * DAY_S])
+    Axis::days(extremes(history.passes.iter().map(|pass| pass.from_s)))
 }
 
 fn yield_plot(history: &History) -> Plot {
@@ -145,13 +145,13 @@ pub(crate) fn render(history: &History) -> String {
     sections(&mut page, history, OF_A_TARGET, |pass, one| {
         format!("{} from {}, {}", pass.target, pass.station, one.configuration)
     });
-    for (title, is_text, table) in
+    history.bias.iter().for_each(|biases| bias::sections(&mut page, biases));
+    for (title, is_text, mut table) in
         [("Yield by day", false, history.table_of_days()), ("Sendings", true, history.table_of_sendings())]
     {
         page.heading(title);
-        let mut rows = table.into_iter();
-        let head = rows.next().unwrap_or_default();
-        page.table(is_text, &head.iter().map(String::as_str).collect::<Vec<_>>(), rows.rev().map(|row| (row, None)));
+        table[1..].reverse();
+        page.headed_table(is_text, table);
     }
     page.finish()
 }

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{Ledger, deflated, stored_as_words};
 use crate::error::Result;
+use crate::format::folder::has_extension;
 use crate::geodesy::time::Utc;
 use crate::station::digest;
 use crate::station::plan::now_s;
@@ -63,6 +64,10 @@ pub(crate) struct Sending {
 impl Sending {
     pub fn name(&self) -> String {
         Path::new(&self.file).file_name().unwrap_or_default().display().to_string()
+    }
+
+    pub fn has_points(&self) -> bool {
+        has_extension(Path::new(&self.file), &["np2", "npt"])
     }
 
     pub fn is_unsent(&self) -> bool {
@@ -230,8 +235,10 @@ impl Ledger {
         })
     }
 
+    /// Normal points are small, and stay in the ledger for `history`.
     pub fn mark_out(&self, sending: &Sending, stage: Stage) -> Result<()> {
-        self.change("UPDATE sendings SET state = ?2, bytes = NULL WHERE id = ?1", params![sending.id, stage])
+        let sql = "UPDATE sendings SET state = ?2, bytes = iif(?3, bytes, NULL) WHERE id = ?1";
+        self.change(sql, params![sending.id, stage, sending.has_points()])
     }
 
     /// Withdraws what has not gone out and the centre should no longer get. Its files leave the out folder.
