@@ -14,12 +14,15 @@ from ._convert import Table
 from ._errors import Error, FormatError, NotFoundError, UnreadableError
 from ._gnss import Repaired, repair_slips
 from ._passes import Orbits, Pass, read_passes
+from ._points import Biases, Comparison, bias, compare, read_normal_points
 from ._process import process
 from ._result import Notice, Reason, Result
 from ._series import Screening, screen
 
 __version__: str = _native.VERSION
 __all__ = [
+    "Biases",
+    "Comparison",
     "Error",
     "Findings",
     "FormatError",
@@ -33,8 +36,11 @@ __all__ = [
     "Screening",
     "Table",
     "UnreadableError",
+    "bias",
     "check",
+    "compare",
     "process",
+    "read_normal_points",
     "read_passes",
     "repair_slips",
     "screen",

@@ -54,9 +54,26 @@ def paths(given: Paths) -> list[str]:
     return [os.fspath(path) for path in several]
 
 
+def position(stations: Paths, station_xyz: ArrayLike | None) -> dict[str, object]:
+    return {"stations": paths(stations), "station_xyz": numbers("station_xyz", station_xyz, 3)}
+
+
+def instant(text: str) -> np.datetime64:
+    """In UTC. Numpy has no leap second."""
+    return np.datetime64(text.removesuffix("Z").replace(":60", ":59"), "s")
+
+
 def table(rows: Sequence[Mapping[str, Any]], **types: DTypeLike) -> Table:
     """The named fields of the rows. In a column of floats, None becomes NaN."""
     return {name: np.array([row[name] for row in rows], dtype=kind) for name, kind in types.items()}
+
+
+def headed(columns: Table, **constants: object) -> Table:
+    """With a column in front for each constant."""
+    rows = len(next(iter(columns.values())))
+    # All the rows share one text object.
+    kinds = {name: object if isinstance(value, str) else None for name, value in constants.items()}
+    return {name: np.repeat(np.array([value], kinds[name]), rows) for name, value in constants.items()} | columns
 
 
 def framed(page: str) -> str:

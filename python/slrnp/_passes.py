@@ -22,7 +22,7 @@ class Pass:
 
     def __init__(self, native: _native.Pass) -> None:
         self._native = native
-        self.station, self.target, start, self._ranges = native.heading()
+        self.station, self.target, start, self._ranges, self._points = native.heading()
         # A datetime has no leap second.
         self.start = datetime.fromisoformat(start.replace(":60Z", ":59Z"))
 
@@ -96,7 +96,10 @@ def read_passes(files: Path | Iterable[Path], *, full_rate: bool = False, skip_b
         if not skip_broken:
             raise error
         warnings.warn(str(error), stacklevel=2)
-    return [Pass(one) for one in passes]
+    read = [Pass(one) for one in passes]
+    if points := sum(one._points for one in read if not len(one)):
+        warnings.warn(f"{points} normal points are in passes of no ranges; read_normal_points gives them", stacklevel=2)
+    return read
 
 
 class Orbits:

@@ -1,18 +1,37 @@
 """From a pass to its result."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._convert import Paths, floats, numbers, paths, whole
+from ._convert import Paths, floats, numbers, position, whole
 from ._passes import Orbits, Pass, native_orbits
 from ._result import Result
 
 Time = str | datetime | np.datetime64
+Screener = Callable[[NDArray[np.float64]], ArrayLike]
+
+
+class _Guarded:
+    """A user's screener, whose exception waits until the native part has returned."""
+
+    def __init__(self, screener: Screener) -> None:
+        self.screener = screener
+        self.error: BaseException | None = None
+
+    def __call__(self, residuals_ps: NDArray[np.float64]) -> NDArray[np.bool_]:
+        try:
+            flags = np.asarray(self.screener(residuals_ps))
+            if flags.dtype != np.bool_ or flags.shape != residuals_ps.shape:
+                raise ValueError(f"screener must give {len(residuals_ps)} booleans, not {flags.dtype} of {flags.shape}")
+        except BaseException as error:
+            self.error = error
+            raise
+        return flags
 
 
 def process(
@@ -23,7 +42,7 @@ def process(
     stations: Paths = None,
     station_xyz: ArrayLike | None = None,
     wavelength: float | None = None,
-    screener: str = "optimal",
+    screener: str | Screener = "optimal",
     clip: float = 3.0,
     sigma_max: float | None = None,
     delta: float | None = None,
@@ -61,7 +80,8 @@ def process(
         stations: SINEX positions or eccentricities, in place of the built-in ones.
         station_xyz: The station's reference point, Earth-fixed, in metres.
         wavelength: In nanometres, for a configuration that has no C0 record.
-        screener: How outliers are rejected; see `screen`.
+        screener: How outliers are rejected: a method of `screen`, or a function. The function gets the residuals near
+            the track, in picoseconds and in time order, and gives a boolean for each: whether it is kept.
         clip: The k of the k-sigma rule: 3.0 for multi-photon and 2.5 for single-photon detection.
         sigma_max: The largest RMS of the kept returns, in picoseconds.
         delta: The largest residual of a kept return, in picoseconds.
@@ -91,11 +111,13 @@ def process(
     """
     if not isinstance(one, Pass):
         raise TypeError(f"process takes a Pass, such as one from read_passes, not {type(one).__name__}")
+    if not isinstance(screener, str) and not callable(screener):
+        raise TypeError(f"screener must be a name or a function, not {type(screener).__name__}")
+    own = _Guarded(screener) if callable(screener) else None
     keywords = {
-        "stations": paths(stations),
-        "station_xyz": numbers("station_xyz", station_xyz, 3),
+        "position": position(stations, station_xyz),
         "wavelength": wavelength,
-        "screener": screener,
+        "screener": own or screener,
         "clip": clip,
         "sigma_max": sigma_max,
         "delta": delta,
@@ -123,4 +145,7 @@ def process(
         "noise_window": noise_window,
         "threads": whole("threads", threads, 1, 1024),
     }
-    return Result(_native.process(one._native, native_orbits(orbit), keywords))
+    native = _native.process(one._native, native_orbits(orbit), keywords)
+    if own and own.error:
+        raise own.error
+    return Result(native, one)

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from . import _native
-from ._convert import Table, framed, table
+from ._convert import Table, framed, headed, instant, table
+from ._passes import Pass
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Result:
     """A processed pass. It can be pickled, and a notebook shows its report.
 
     An epoch is `mjd` with `tick_of_day`, an exact count of 0.1 ps. `second_of_day` is the same to about 15 ps.
+    Each table begins with `station`, `target`, `pass_start` and `verdict`. A `residual_ps` counts from this result's
+    own trend, so do not subtract those of two results: use `compare`.
 
     Attributes:
         verdict: "ready" to submit unseen, for "review", or "refused" and without normal points.
@@ -56,8 +59,9 @@ class Result:
         summary: All that the command's JSON says of the pass, such as each configuration's figures.
     """
 
-    def __init__(self, native: _native.Processed) -> None:
+    def __init__(self, native: _native.Processed, source: Pass) -> None:
         self._native = native
+        self._source: Pass | None = source
         self.summary: dict[str, Any] = json.loads(native.json())
         self.verdict: Literal["ready", "review", "refused"] = self.summary["verdict"]
         self.reasons = [Reason(one["kind"], one["message"], one["remedy"]) for one in self.summary["reasons"]]
@@ -67,7 +71,7 @@ class Result:
             for configuration in self.summary["configurations"]
             for point in configuration["normal_points"]
         ]
-        self.normal_points: Table = table(
+        normal_points = table(
             [{**point, "tick_of_day": tick} for point, tick in zip(points, native.ticks_of_day(), strict=True)],
             configuration=str,
             mjd=np.int32,
@@ -79,8 +83,10 @@ class Result:
             standard_error_ps=float,
             residual_ps=float,
             signal_to_noise=float,
+            elevation_deg=float,
+            azimuth_deg=float,
         )
-        self.tracks: Table = table(
+        tracks = table(
             [
                 {**one, "start": one["from"], "end": one["to"], "ln_odds": one["ln_odds"]["sum"]}
                 for one in self.summary["tracks"]
@@ -97,13 +103,19 @@ class Result:
             ln_odds=float,
             gate_delay_ns=float,
         )
+        self.normal_points: Table = self._headed(normal_points)
+        self.tracks: Table = self._headed(tracks)
+
+    def _headed(self, columns: Table) -> Table:
+        station, target, start = (self.summary[name] for name in ("station", "target", "start"))
+        return headed(columns, station=station, target=target, pass_start=instant(start), verdict=self.verdict)
 
     @cached_property
     def events(self) -> Table:
         """A row for each range record in the input's order, with its `residual_ps` from the trend and its `fate`."""
         columns, names = self._native.events()
         by_code = np.array([names.get(code) for code in range(max(names, default=0) + 1)], dtype=object)
-        return {**columns, "fate": by_code[columns["fate"]]}
+        return self._headed({**columns, "fate": by_code[columns["fate"]]})
 
     @cached_property
     def report(self) -> str:
@@ -141,7 +153,7 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         # The copy has no native part, so all that would be made on demand is made now.
         made = {name: getattr(self, name) for name in ("events", "report", "_crd", "_full_rate")}
-        return {name: value for name, value in vars(self).items() if name != "_native"} | made
+        return {name: value for name, value in vars(self).items() if name != "_native"} | made | {"_source": None}
 
     def __repr__(self) -> str:
         reasons = "".join(f", {reason.kind}" for reason in self.reasons)

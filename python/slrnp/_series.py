@@ -52,6 +52,7 @@ def screen(
     delta: float | None = None,
     *,
     method: str = "optimal",
+    clip: float = 3.0,
     min_kept: int | None = None,
     times: ArrayLike | None = None,
     trend: Literal["none", "polynomial", "steps"] | None = None,
@@ -69,6 +70,7 @@ def screen(
         delta: The largest distance of a kept value from the centre. By default it is three times `sigma_max`.
         method: "optimal", or "mean-centered", "mean-centered-fast", "bernese", "sigma-clip", "gaussian-clip" or
             "leading-edge". "walk", "bisection" and "quadratic" find the optimal set more slowly.
+        clip: The k of "sigma-clip" and "gaussian-clip".
         min_kept: The fewest values that make a solution. By default 10.
         times: Numbers or datetime64. By default the values are evenly spaced.
         trend: "polynomial" is the minimizing-set iteration, and "steps" an exact robust segmentation.
@@ -81,6 +83,7 @@ def screen(
         "sigma_max": sigma_max,
         "delta": delta,
         "method": method,
+        "clip": clip,
         "min_kept": whole("min_kept", min_kept, 1),
         "trend": trend,
         "degree": whole("degree", degree),

@@ -1,14 +1,14 @@
 //! Errors, names and arrays on their way between the two languages.
 
 use std::fmt::Display;
-use std::fs::File;
-use std::io;
-use std::path::Path;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use slrnp::{Error, ErrorKind};
 
 pub fn value_error(cause: impl Display) -> PyErr {
@@ -29,8 +29,30 @@ pub fn exception(py: Python, error: &Error) -> PyErr {
     }
 }
 
-pub fn open(path: &Path) -> Result<File, Error> {
-    File::open(path).map_err(|error| Error::of_io(path.display(), &error))
+pub fn open(path: &Path) -> Result<std::fs::File, Error> {
+    std::fs::File::open(path).map_err(|error| Error::of_io(path.display(), &error))
+}
+
+#[derive(FromPyObject)]
+pub enum File {
+    Content(PyBackedBytes),
+    Path(PathBuf),
+}
+
+impl File {
+    pub fn name(&self) -> String {
+        match self {
+            Self::Content(_) => "bytes".into(),
+            Self::Path(path) => path.display().to_string(),
+        }
+    }
+
+    pub fn reader(&self) -> Result<Box<dyn Read + Send + '_>, Error> {
+        Ok(match self {
+            Self::Content(bytes) => Box::new(&bytes[..]),
+            Self::Path(path) => Box::new(open(path)?),
+        })
+    }
 }
 
 /// By the name that the command takes for it.

@@ -44,12 +44,17 @@ impl Keywords {
 #[pyfunction]
 pub fn repair_slips(py: Python<'_>, path: PathBuf, keywords: Keywords) -> PyResult<Bound<'_, PyDict>> {
     let options = keywords.into_options()?;
-    let repaired = unlocked(py, || gnss::repair_slips(path, &options))?.map_err(|error| exception(py, &error))?;
-    let report = || written(|out| repaired.write_report(out)).map(|(_, page)| page);
+    let work = move || {
+        let repaired = gnss::repair_slips(path, &options)?;
+        let rinex = written(|out| repaired.write(out));
+        let report = options.traces.then(|| written(|out| repaired.write_report(out)).map(|(_, page)| page));
+        Ok((repaired, rinex, report))
+    };
+    let (repaired, rinex, report) = unlocked(py, work)?.map_err(|error| exception(py, &error))?;
     Ok(dict!(py,
         slips: serde_json::to_string(repaired.slips()).map_err(value_error)?,
         remarks: repaired.remarks(),
-        rinex: unlocked(py, || written(|out| repaired.write(out)))??.1,
-        report: unlocked(py, || options.traces.then(report))?.transpose()?,
+        rinex: rinex?.1,
+        report: report.transpose()?,
     ))
 }

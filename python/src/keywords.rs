@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use numpy::{PyReadonlyArray1, ToPyArray};
 use pyo3::prelude::*;
 use slrnp::Utc;
-use slrnp::slr::{Failure, Options, OutputOptions, TrackChoice};
+use slrnp::slr::{Failure, Options, OutputOptions, OwnScreener, TrackChoice};
 
 use crate::convert::{choice, exception, open, value_error};
 
@@ -16,11 +17,46 @@ enum NumberOrWord<T> {
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct Keywords {
+pub struct Position {
     stations: Vec<PathBuf>,
     station_xyz: Option<[f64; 3]>,
+}
+
+impl Position {
+    pub fn options(&self, py: Python) -> PyResult<Options> {
+        let mut options = Options::default();
+        options.station_xyz_m = self.station_xyz;
+        for path in &self.stations {
+            let added = open(path).and_then(|file| options.add_stations(&path.to_string_lossy(), file));
+            added.map_err(|error| exception(py, &error))?;
+        }
+        Ok(options)
+    }
+}
+
+#[derive(FromPyObject)]
+enum Screener {
+    Name(String),
+    /// It gives flags, and keeps its own exception for the caller.
+    Function(Py<PyAny>),
+}
+
+fn own_screener(function: Py<PyAny>) -> OwnScreener {
+    OwnScreener::new(move |residuals_ps| {
+        let flags = |py: Python| -> PyResult<Vec<bool>> {
+            let answer = function.bind(py).call1((residuals_ps.to_pyarray(py),))?;
+            Ok(answer.extract::<PyReadonlyArray1<bool>>()?.as_array().to_vec())
+        };
+        Python::try_attach(flags).and_then(Result::ok).unwrap_or_default()
+    })
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Keywords {
+    position: Position,
     wavelength: Option<f64>,
-    screener: String,
+    screener: Screener,
     clip: f64,
     sigma_max: Option<f64>,
     delta: Option<f64>,
@@ -76,10 +112,12 @@ fn bad_keyword(failure: Failure) -> PyErr {
 
 impl Keywords {
     pub fn options(&self, py: Python) -> PyResult<Options> {
-        let mut options = Options::default();
-        options.station_xyz_m = self.station_xyz;
+        let mut options = self.position.options(py)?;
         options.wavelength_nm = self.wavelength;
-        options.screener = choice("screener", &self.screener)?;
+        match &self.screener {
+            Screener::Name(name) => options.screener = choice("screener", name)?,
+            Screener::Function(function) => options.own_screener = Some(own_screener(function.clone_ref(py))),
+        }
         options.clip = self.clip;
         options.sigma_max_ps = self.sigma_max;
         options.delta_ps = self.delta;
@@ -107,10 +145,6 @@ impl Keywords {
             self.seed.iter().map(|(at, flight_s)| Ok((time(at)?, *flight_s))).collect::<PyResult<_>>()?;
         options.accept = self.accept.iter().map(|name| choice("accept", name)).collect::<PyResult<_>>()?;
         options.instrument_lines_ns.clone_from(&self.instrument_lines);
-        for path in &self.stations {
-            let added = open(path).and_then(|file| options.add_stations(&path.to_string_lossy(), file));
-            added.map_err(|error| exception(py, &error))?;
-        }
         options.validate().map_err(bad_keyword)?;
         Ok(options)
     }

@@ -4,6 +4,7 @@
 mod convert;
 mod gnss;
 mod keywords;
+mod points;
 mod series;
 mod slr;
 mod threads;
@@ -16,6 +17,8 @@ mod _native {
 
     #[pymodule_export]
     use crate::gnss::repair_slips;
+    #[pymodule_export]
+    use crate::points::{bias, compare, read_normal_points};
     #[pymodule_export]
     use crate::series::screen;
     #[pymodule_export]

@@ -13,6 +13,7 @@ use crate::threads::unlocked;
 pub struct Keywords {
     sigma_max: Option<f64>,
     delta: Option<f64>,
+    clip: f64,
     method: String,
     min_kept: Option<usize>,
     trend: Option<String>,
@@ -27,6 +28,7 @@ impl Keywords {
         let mut options = DetrendOptions::default();
         options.sigma_max = self.sigma_max;
         options.delta = self.delta;
+        options.clip = self.clip;
         options.screener = choice("method", &self.method)?;
         options.min_kept = self.min_kept;
         options.trend = self.trend.as_ref().map(|name| choice("trend", name)).transpose()?;
@@ -49,7 +51,7 @@ pub fn screen<'py>(
     let options = keywords.options()?;
     let values = owned(&values)?;
     let times = times.as_ref().map(owned).transpose()?;
-    let work = || {
+    let work = move || {
         let leveled = series::detrend(times.as_deref(), values, &options).map_err(value_error)?;
         let screening = series::screen(&leveled.residuals, &leveled.limits, options.screener).map_err(value_error)?;
         PyResult::Ok((leveled, screening))

@@ -9,12 +9,12 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use slrnp::slr::{self, OutputOptions, OwnedProcessed};
 
-use crate::convert::{dict, exception, open, owned, value_error, written};
+use crate::convert::{File, dict, exception, owned, value_error, written};
 use crate::keywords::Keywords;
 use crate::threads::{unlocked, unlocked_on};
 
 #[pyclass(frozen, module = "slrnp._native")]
-pub struct Pass(Arc<slr::Pass>);
+pub struct Pass(pub Arc<slr::Pass>);
 
 /// What a pass from arrays has beside them.
 #[derive(FromPyObject)]
@@ -52,7 +52,7 @@ impl Pass {
         let finish =
             if headers.calibrated { slr::PassBuilder::calibrated_ranges } else { slr::PassBuilder::raw_ranges };
         let [fire_times_s, flight_times_s] = [owned(&fire_times_s)?, owned(&flight_times_s)?];
-        let pass = unlocked(py, || finish(builder, &fire_times_s, &flight_times_s))?;
+        let pass = unlocked(py, move || finish(builder, &fire_times_s, &flight_times_s))?;
         Ok(Self(Arc::new(pass.map_err(|error| exception(py, &error))?)))
     }
 
@@ -65,16 +65,17 @@ impl Pass {
         postcard::to_stdvec(&*self.0).map_err(value_error)
     }
 
-    /// The station, the target, the start and the number of ranges.
-    fn heading(&self) -> (u32, &str, String, usize) {
-        (self.0.station(), self.0.target(), self.0.start().to_string(), self.0.range_count())
+    /// The station, the target, the start, and the numbers of ranges and of normal points.
+    fn heading(&self) -> (u32, &str, String, usize, usize) {
+        let pass = &self.0;
+        (pass.station(), pass.target(), pass.start().to_string(), pass.range_count(), pass.recorded_points().len())
     }
 }
 
 /// The joined passes, and an exception for each broken one.
 #[pyfunction]
 pub fn read_passes(py: Python, paths: Vec<PathBuf>, full_rate: bool) -> PyResult<(Vec<Pass>, Vec<PyErr>)> {
-    let read = || {
+    let read = move || {
         let mut blocks = Vec::new();
         let mut errors = Vec::new();
         for path in &paths {
@@ -91,35 +92,43 @@ pub fn read_passes(py: Python, paths: Vec<PathBuf>, full_rate: bool) -> PyResult
 }
 
 #[pyclass(frozen, module = "slrnp._native")]
-pub struct Orbits(Arc<slr::Orbits>);
+pub struct Orbits(pub Arc<slr::Orbits>);
 
 #[pymethods]
 impl Orbits {
     #[new]
     fn new(py: Python, paths: Vec<PathBuf>) -> PyResult<Self> {
-        let orbits = unlocked(py, || slr::Orbits::load(paths))?;
+        let orbits = unlocked(py, move || slr::Orbits::load(paths))?;
         Ok(Self(Arc::new(orbits.map_err(|error| exception(py, &error))?)))
     }
 }
 
 #[pyclass(frozen, module = "slrnp._native")]
 pub struct Processed {
-    result: OwnedProcessed,
+    result: Arc<OwnedProcessed>,
     output: OutputOptions,
+}
+
+impl Processed {
+    fn with<T: Send + 'static>(&self, py: Python, work: fn(&slr::Processed, &OutputOptions) -> T) -> PyResult<T> {
+        let (result, output) = (self.result.clone(), self.output.clone());
+        unlocked(py, move || work(result.get(), &output))
+    }
 }
 
 #[pyfunction]
 pub fn process(py: Python, one: &Pass, orbits: &Orbits, keywords: Keywords) -> PyResult<Processed> {
     let options = keywords.options(py)?;
     let output = keywords.output_options()?;
-    let result = unlocked_on(py, keywords.threads, || OwnedProcessed::new(one.0.clone(), orbits.0.clone(), &options))?;
-    Ok(Processed { result, output })
+    let (pass, orbits) = (one.0.clone(), orbits.0.clone());
+    let result = unlocked_on(py, keywords.threads, move || OwnedProcessed::new(pass, orbits, &options))?;
+    Ok(Processed { result: Arc::new(result), output })
 }
 
 #[pymethods]
 impl Processed {
     fn json(&self, py: Python) -> PyResult<Vec<u8>> {
-        Ok(unlocked(py, || written(|out| self.result.get().write_json(out, &self.output)))??.1)
+        Ok(self.with(py, |result, output| written(|out| result.write_json(out, output)))??.1)
     }
 
     /// The exact epoch of each normal point, which the JSON has as text.
@@ -129,7 +138,7 @@ impl Processed {
 
     /// The columns, with a code for each fate, and the codes' names.
     fn events<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyDict>, BTreeMap<u8, String>)> {
-        let all = unlocked(py, || self.result.get().return_columns())?;
+        let all = self.with(py, |result, _| result.return_columns())?;
         let mut names = BTreeMap::new();
         let code = |&fate: &slr::Fate| {
             names.entry(fate as u8).or_insert_with(|| fate.to_string());
@@ -149,39 +158,27 @@ impl Processed {
 
     /// Its name and content.
     fn crd(&self, py: Python) -> PyResult<(String, Vec<u8>)> {
-        unlocked(py, || written(|out| self.result.get().write_normal_points(out, &self.output)))?
+        self.with(py, |result, output| written(|out| result.write_normal_points(out, output)))?
     }
 
     fn full_rate(&self, py: Python) -> PyResult<(String, Vec<u8>)> {
-        unlocked(py, || written(|out| self.result.get().write_full_rate(out, &self.output)))?
+        self.with(py, |result, output| written(|out| result.write_full_rate(out, output)))?
     }
 
     fn report(&self, py: Python) -> PyResult<Vec<u8>> {
-        Ok(unlocked(py, || written(|out| self.result.get().write_report_for(out, &self.output)))??.1)
+        Ok(self.with(py, |result, output| written(|out| result.write_report_for(out, output)))??.1)
     }
-}
-
-#[derive(FromPyObject)]
-pub enum File<'py> {
-    Content(Bound<'py, pyo3::types::PyBytes>),
-    Path(PathBuf),
 }
 
 /// The findings as JSON.
 #[pyfunction]
 pub fn check(py: Python, file: File, orbits: Option<&Orbits>) -> PyResult<String> {
-    let (name, content) = match &file {
-        File::Content(bytes) => (PathBuf::from("bytes"), Some(bytes.as_bytes())),
-        File::Path(path) => (path.clone(), None),
-    };
-    let reader = || -> Result<Box<dyn std::io::Read + Send>, slrnp::Error> {
-        Ok(if let Some(content) = content { Box::new(content) } else { Box::new(open(&name)?) })
-    };
-    let work = || {
-        let mut findings = slr::check(&name.to_string_lossy(), reader()?)?;
+    let orbits = orbits.map(|orbits| orbits.0.clone());
+    let work = move || {
+        let mut findings = slr::check(&file.name(), file.reader()?)?;
         if let Some(orbits) = orbits {
-            let passes = slr::read_passes_from(&name.to_string_lossy(), reader()?)?;
-            passes.flatten().for_each(|pass| findings.add_orbit_test(&pass, &orbits.0));
+            let passes = slr::read_passes_from(&file.name(), file.reader()?)?;
+            passes.flatten().for_each(|pass| findings.add_orbit_test(&pass, &orbits));
         }
         Ok(findings)
     };
