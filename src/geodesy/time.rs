@@ -145,12 +145,17 @@ impl Utc {
         format!("{hour:02}:{minute:02}:{second:02}")
     }
 
-    /// An ISO 8601 date with an optional time and zone, such as `2024-03-01 12:30:00.5+01:00`.
+    /// An ISO 8601 date with an optional time and zone, such as `2024-03-01 12:30:00.5+01:00`. The date may be a day of the year.
     pub(crate) fn parse_iso(text: &str) -> Option<Self> {
         let (date, time) = text.split_once(['T', 't', ' ']).unwrap_or((text, "0:0"));
         let time = time.trim().trim_end_matches(['Z', 'z']).trim_end_matches("UTC").trim();
         let (time, zone) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));
-        let date: Vec<i64> = date.split(['-', '/']).map(|part| part.parse().ok()).collect::<Option<_>>()?;
+        let is_day_of_year = matches!(date.as_bytes(), [_, _, _, _, b'-', b'0'..=b'3', b'0'..=b'9', b'0'..=b'9']);
+        let mut date: Vec<i64> = date.split(['-', '/']).map(|part| part.parse().ok()).collect::<Option<_>>()?;
+        if let (true, &[year, day]) = (is_day_of_year, &date[..]) {
+            let (own, month, day) = self::date(mjd(year, 1, 1)? + day as i32 - 1);
+            date = Some(vec![year, month.into(), day.into()]).filter(|_| i64::from(own) == year)?;
+        }
         let time: Vec<f64> =
             time.split(':').map(|part| part.trim().replace(',', ".").parse().ok()).collect::<Option<_>>()?;
         let (&[year, month, day], &[hour, minute, ref rest @ ..]) = (&date[..], &time[..]) else { return None };

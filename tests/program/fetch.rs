@@ -99,7 +99,12 @@ fn a_proxy_is_used() {
     assert!(command.env("HTTP_PROXY", &proxy).output().unwrap().status.success());
     let mut command = folder.command(&format!("fetch simlow --source {source} --out-dir c"));
     assert!(command.env("ALL_PROXY", proxy.replace("http", "socks5")).output().unwrap().status.success());
-    assert!(count(&log, ".good") == 3 && count(&direct, "GET") == 0);
+    let mut command = folder.command(&format!("fetch simlow --source {source} --out-dir d"));
+    assert!(command.env("http_proxy", &proxy).env("ALL_PROXY", &source).output().unwrap().status.success());
+    assert!(count(&log, ".good") == 4 && count(&direct, "GET") == 0);
+    let mut command = folder.command(&format!("fetch simlow --source {source} --out-dir e"));
+    command.env("http_proxy", &proxy).env("NO_PROXY", "127.0.0.1").output().unwrap();
+    assert!(count(&log, ".good") == 4 && count(&direct, "GET") > 0);
 }
 
 #[test]

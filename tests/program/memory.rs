@@ -1,6 +1,6 @@
 //! Inputs that are too large for the memory at hand.
 
-use crate::common::Folder;
+use crate::common::{Folder, gzip};
 
 /// With a pass of 700,000 events as `s.fr2`, and a table of 300,000 rows as `t.txt`.
 fn with_large_inputs() -> Folder {
@@ -47,4 +47,17 @@ fn under_any_cap_the_run_ends_with_its_result_or_a_message_and_status_2() {
         }
     }
     assert_eq!(statuses.len(), 4, "each command both fails and succeeds");
+}
+
+#[test]
+fn a_packed_pass_far_beyond_the_limit_is_not_read_to_its_end() {
+    let folder = Folder::with_pass("");
+    let pass = folder.read("s.fr2");
+    let (head, rest) = pass.split_at(pass.find("\n10 ").unwrap() + 1);
+    let row = rest.split_inclusive('\n').next().unwrap();
+    // 300 million returns, and then a fault that reading on would name.
+    let parts = [gzip(head.as_bytes()), gzip(row.repeat(100_000).as_bytes()).repeat(3000), b"not gzip".into()];
+    folder.write("large.fr2.gz", parts.concat());
+    let run = folder.run("process large.fr2.gz --max-memory 10M").ends(2, "more than the memory limit");
+    assert!(run.stderr.contains("not read any further") && run.stderr.matches("error").count() == 2, "{}", run.stderr);
 }

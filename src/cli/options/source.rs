@@ -11,7 +11,7 @@ pub(in crate::cli) struct SourceArgs {
     /// The address of the folder that holds current/
     #[arg(long, value_name = "URL", default_value = USUAL_SOURCE, help_heading = "Network")]
     source: String,
-    /// An HTTP or SOCKS proxy [default: that of HTTPS_PROXY, HTTP_PROXY or ALL_PROXY]
+    /// An HTTP or SOCKS proxy [default: that of HTTPS_PROXY, or else of ALL_PROXY or HTTP_PROXY]
     #[arg(long, value_name = "URL", help_heading = "Network")]
     proxy: Option<String>,
     /// Seconds for each of the three tries at a file

@@ -13,6 +13,8 @@ use crate::format::memory::{self, BYTES_FOR_A_RETURN};
 use crate::format::text::BYTE_ORDER_MARK;
 
 pub(super) const MAX_RETURNS: usize = 200_000_000;
+/// After a pass that is too large, the next one is sought for so many range records. Chosen: that takes under a second.
+const MOST_SKIPPED: usize = 5_000_000;
 /// For the text of a pass's other records.
 const MAX_RECORD_BYTES: usize = 1 << 30;
 
@@ -44,6 +46,8 @@ pub(super) struct Assembler {
     record_bytes: usize,
     state: State,
     passes_begun: usize,
+    /// Set while the rest of a pass that is too large is skipped.
+    skipped: Option<usize>,
     /// Set when the file is not CRD at all.
     pub stopped: bool,
     pub ready: VecDeque<Result<Pass>>,
@@ -152,15 +156,24 @@ impl Assembler {
         if start.records == end.records || self.stopped {
             return;
         }
+        if let Some(skipped) = &mut self.skipped {
+            *skipped += end.records - start.records;
+            self.stopped = *skipped > MOST_SKIPPED;
+            let error =
+                Error::at(&self.file, line, "the pass that is too large goes on, so the file is not read any further");
+            return self.ready.extend(self.stopped.then_some(Err(error)));
+        }
         let State::Open(pass) = &mut self.state else {
             return self.fail(line, "range records stand outside a pass: the H1 to H4 headers are missing");
         };
         let rows = start.records..end.records;
         let into = &mut pass.ranges;
         if into.epochs.len() + rows.len() > self.max_returns {
+            self.skipped = Some(0);
             return self.fail(line, format!("the pass has more than the limit of {} returns", self.max_returns));
         }
         if let Err(cause) = memory::allow(into.epochs.len() + rows.len(), BYTES_FOR_A_RETURN) {
+            self.skipped = Some(0);
             return self.fail(line, cause);
         }
         let mut tags = vec![None; from.channels.len()];
@@ -233,6 +246,7 @@ impl Assembler {
             b"H3" => self.target = Some(Target::parse(&fields).map_err(placed)),
             b"H4" => {
                 self.passes_begun += 1;
+                self.skipped = None;
                 self.state = match self.begin_pass(line, &fields) {
                     Ok(pass) => State::Open(Box::new(pass)),
                     Err(error) => {

@@ -22,6 +22,19 @@ const REQUIRED_VALUES: [(&str, &[&str]); 4] = [
     ("TIME_SYSTEM", &["UTC"]),
 ];
 
+/// A value of one of these gives another orbit if it has lost its last digits.
+const NUMBERS: [&str; 9] = [
+    "EPOCH",
+    "MEAN_MOTION",
+    "ECCENTRICITY",
+    "INCLINATION",
+    "RA_OF_ASC_NODE",
+    "ARG_OF_PERICENTER",
+    "MEAN_ANOMALY",
+    "BSTAR",
+    "NORAD_CAT_ID",
+];
+
 /// The keywords of one message, and their values.
 #[derive(Default)]
 struct Message(Vec<(String, String)>);
@@ -86,6 +99,8 @@ struct Messages<'a> {
     offset: usize,
     line: u64,
     catalogue: Catalogue,
+    /// Whether its last line has no end.
+    is_unended: bool,
 }
 
 impl Messages<'_> {
@@ -99,6 +114,19 @@ impl Messages<'_> {
     fn add(&mut self, offset: usize, message: &Message) {
         let set = message.elements().map_err(|cause| self.fault(offset, cause));
         self.catalogue.add(message.object(), set);
+    }
+
+    /// For the last message of a text in lines.
+    fn add_last(&mut self, offset: usize, message: &Message) {
+        match message.0.last().filter(|(keyword, _)| self.is_unended && NUMBERS.contains(&&**keyword)) {
+            Some((keyword, _)) => {
+                let cause =
+                    format!("the last line has no end, so its {keyword} may be cut off; add a line end if it is whole");
+                let error = self.fault(offset, cause);
+                self.catalogue.add(message.object(), Err(error));
+            }
+            None => self.add(offset, message),
+        }
     }
 
     /// Of a part of the text.
@@ -157,7 +185,7 @@ impl Messages<'_> {
             let without_unit = value.split('[').next().unwrap_or_default();
             open.get_or_insert_with(|| (self.offset_of(keyword), Message::default())).1.set(keyword, without_unit);
         }
-        open.into_iter().for_each(|(offset, message)| self.add(offset, &message));
+        open.into_iter().for_each(|(offset, message)| self.add_last(offset, &message));
     }
 
     /// `header` is its line of keywords.
@@ -167,17 +195,29 @@ impl Messages<'_> {
         let table = &self.source.as_bytes()[start..];
         let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).flexible(true).from_reader(table);
         let keywords = reader.headers().map_err(|error| self.fault(start, error))?.clone();
-        for row in reader.records() {
+        let mut rows = reader.records().peekable();
+        while let Some(row) = rows.next() {
             let row = row.map_err(|error| self.fault(start, error))?;
             let offset = start + row.position().map_or(0, |position| position.byte() as usize);
             let mut message = Message::default();
             keywords.iter().zip(&row).for_each(|(keyword, value)| message.set(keyword, value));
-            if row.iter().skip(keywords.len()).any(|cell| !cell.trim().is_empty()) {
-                let error = self.fault(offset, "the row has more cells than the header");
-                self.catalogue.add(message.object(), Err(error));
-            } else if row.iter().any(|cell| !cell.trim().is_empty()) {
-                self.add(offset, &message);
-            }
+            let is_filled = |skipped: usize| row.iter().skip(skipped).any(|cell| !cell.trim().is_empty());
+            let named = keywords.iter().filter(|keyword| !keyword.trim().is_empty()).count();
+            let cause = match row.len() {
+                _ if !is_filled(0) => continue,
+                _ if is_filled(keywords.len()) => "the row has more cells than the header",
+                cells if cells < named => "the row has fewer cells than the header, so it is cut off",
+                _ if rows.peek().is_none() => {
+                    self.add_last(offset, &message);
+                    continue;
+                }
+                _ => {
+                    self.add(offset, &message);
+                    continue;
+                }
+            };
+            let error = self.fault(offset, cause);
+            self.catalogue.add(message.object(), Err(error));
         }
         Ok(())
     }
@@ -198,8 +238,9 @@ pub(crate) fn is_markup(head: &[u8]) -> bool {
 
 pub(super) fn read(text: &Text) -> Result<Catalogue> {
     let source = if is_markup(&text.bytes) { decode(&text.bytes) } else { text.joined_lines().into() };
+    let is_unended = text.lines().filter(|line| !line.is_blank()).last().is_some_and(|line| !line.ended);
     let mut messages =
-        Messages { name: &text.name, source: &source, offset: 0, line: 1, catalogue: Catalogue::default() };
+        Messages { name: &text.name, source: &source, offset: 0, line: 1, catalogue: Catalogue::default(), is_unended };
     let first = source.lines().find(|line| names_an_element(line.as_bytes())).unwrap_or(&source);
     match source.trim_start().bytes().next() {
         Some(b'[' | b'{') => messages.json()?,

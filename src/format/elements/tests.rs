@@ -52,6 +52,37 @@ fn elements_of_another_theory_are_refused() {
     }
 }
 
+#[test]
+fn an_epoch_may_be_a_day_of_the_year() {
+    let expected = parsed(VANGUARD).unwrap().sets.remove(0);
+    for text in omm_forms(&[KEYWORDS.into()]) {
+        let set = parsed(&text.replace("2000-06-27", "2000-179")).unwrap().sets.remove(0);
+        assert!((set.position(9e4) - expected.position(9e4)).norm() < 1e-2);
+        assert!(parsed(&text.replace("2000-06-27", "2001-366")).is_err());
+    }
+}
+
+#[test]
+fn a_set_that_is_cut_off_anywhere_is_refused_or_gives_the_same_orbit() {
+    let expected = parsed(VANGUARD).unwrap().sets.remove(0);
+    let with_more = [&KEYWORDS[..], &[("MEAN_MOTION_DOT", "0.00000023")]].concat();
+    for text in [KEYWORDS.into(), with_more].into_iter().flat_map(|keywords| omm_forms(&[keywords])) {
+        for length in text.len() - 60..text.len() {
+            let sets = read(&Text { name: "f".into(), bytes: text[..length].into() }).unwrap_or_default().sets;
+            assert!(
+                sets.iter().all(|set| (set.position(9e4) - expected.position(9e4)).norm() < 1e-2),
+                "{}",
+                &text[..length]
+            );
+        }
+    }
+}
+
+#[test]
+fn two_lines_of_type_4_are_refused() {
+    assert!(parsed(&VANGUARD.replace("-4 0  4753", "-4 4  4757")).unwrap_err().cause().contains("of type 4"));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 64, failure_persistence: None, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
 

@@ -48,6 +48,10 @@ fn set(first: &Line, second: Option<Line>) -> Result<Tle, Cause> {
         return Err("a line of these elements does not end in its checksum".into());
     }
     let elements = sgp4::Elements::from_tle(None, &one, &two).map_err(|error| error.to_string())?;
+    // Type 4 is for SGP4-XP, and the higher ones are for other theories.
+    if elements.ephemeris_type >= 4 {
+        return Err(format!("these elements are of type {}, and SGP4 needs type 0", elements.ephemeris_type).into());
+    }
     Ok(Tle::new(&elements).map_err(|error| error.to_string())?)
 }
 

@@ -114,9 +114,23 @@ fn roots() -> RootCerts {
 }
 
 impl Request {
+    /// As in curl, the variable of the source's scheme wins over ALL_PROXY. The library takes them the other way round.
+    fn named_proxy(&self) -> Option<String> {
+        let scheme = if self.source.starts_with("https:") { "https_proxy" } else { "http_proxy" };
+        let is_exempt =
+            Proxy::try_from_env().zip(self.source.parse().ok()).is_some_and(|(any, uri)| any.is_no_proxy(&uri));
+        let mut values =
+            [scheme.into(), scheme.to_uppercase()].into_iter().filter_map(|name: String| std::env::var(name).ok());
+        self.proxy.clone().or_else(|| values.find(|value| !value.is_empty() && !is_exempt))
+    }
+
     fn agent(&self) -> Result<Agent> {
-        let named =
-            self.proxy.as_deref().map(Proxy::new).transpose().map_err(|error| Error::in_file("the proxy", error))?;
+        let named = self
+            .named_proxy()
+            .as_deref()
+            .map(Proxy::new)
+            .transpose()
+            .map_err(|error| Error::in_file("the proxy", error))?;
         #[allow(
             deprecated,
             reason = "ring lacks post-quantum ciphers, but predictions are public and it builds anywhere"
