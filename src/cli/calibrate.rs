@@ -7,20 +7,9 @@ use clap::CommandFactory;
 use super::files::{Files, one_use_of_stdout};
 use super::options::{import, process};
 use super::station_file::StationFile;
-use super::{Fault, Outcome, Status, print_json, say, values};
-use crate::error::Error;
-use crate::format::text::{MAX_STREAM_BYTES, Source};
-use crate::geodesy::time::{DAY_S, TICKS_PER_PS, seconds};
-use crate::geodesy::troposphere::Air;
-use crate::slr::calibrate::{Calibration, Target, records, runs};
-use crate::slr::import::ranges::Shot;
-use crate::slr::import::{Remark, logs};
-use crate::slr::{Options, tables};
-
-/// The flight times to a ground target. Chosen: from within the telescope to 10 km away.
-const FLIGHTS_S: std::ops::Range<f64> = 1e-10..1e-4;
-/// Chosen: the air changes a delay by under 0.02 ps for each metre in this time.
-const NEAR_WEATHER_S: f64 = 3600.0;
+use super::{Outcome, Status, print_json, say, values};
+use crate::slr::calibrate::{Calibration, records};
+use crate::station::ground::Ground;
 
 /// The screening of `process` and the layout of `import`, which the station file's tables give too.
 fn shared() -> Vec<clap::Arg> {
@@ -47,12 +36,9 @@ pub(super) struct Args {
     /// The UTC date of the first shot, or its modified Julian day
     #[arg(long, value_name = "DATE", value_parser = values::day)]
     date: i32,
-    /// The surveyed one-way distance from the station's reference point to the target
-    #[arg(long, value_name = "M", value_parser = values::within(0.0..=1e4))]
-    distance: f64,
-    /// Use only the shots between these two flight times
-    #[arg(long, value_name = "NS,NS", value_parser = values::numbers::<2>)]
-    window: Option<[f64; 2]>,
+    /// The stops of each table, which then has the starts
+    #[arg(long, value_name = "FILE")]
+    stops: Vec<PathBuf>,
     /// The system configuration that the records name
     #[arg(long, value_name = "ID", default_value = "std")]
     configuration: String,
@@ -67,54 +53,6 @@ pub(super) struct Args {
     json: bool,
 }
 
-/// The nearest reading to this time, or the standard atmosphere if there is no log.
-fn air_at(reading: &import::Options, instant_s: f64) -> Result<Air, Fault> {
-    let Some(path) = &reading.weather else { return Ok(Air::standard(0.0)) };
-    let text = logs::open(path)?;
-    let log = logs::weather(&text, reading.decimal, instant_s - NEAR_WEATHER_S..=instant_s + NEAR_WEATHER_S)?;
-    Remark::of_rows(&text.name, &log.left_out).for_each(warn);
-    let away_s = |at_s: &f64| (at_s - instant_s).abs();
-    let nearest = log.entries.into_iter().min_by(|(a_s, _), (b_s, _)| away_s(a_s).total_cmp(&away_s(b_s)));
-    Ok(nearest.ok_or_else(|| Error::in_file(path.display(), "no reading is within an hour of the shots"))?.1)
-}
-
-fn warn(remark: Remark) {
-    say(format!("warning: {remark}"));
-}
-
-fn calibrations(
-    args: &Args,
-    reading: &import::Options,
-    target: &Target,
-    options: &Options,
-) -> Result<Vec<Calibration>, Fault> {
-    let mut all: Vec<Calibration> = Vec::new();
-    for path in &args.tables {
-        let mut shots: Vec<Shot> = Vec::new();
-        let source = Source::open(path, MAX_STREAM_BYTES)?;
-        let tally = reading.layout().read(source, args.date, FLIGHTS_S, |shot| shots.push(shot))?;
-        tally.remarks(&path.display().to_string()).into_iter().for_each(warn);
-        let is_inside = |shot: &Shot, [from_ns, to_ns]: [f64; 2]| {
-            (from_ns..=to_ns).contains(&(shot.flight_time as f64 / TICKS_PER_PS / 1e3))
-        };
-        shots.retain(|shot| args.window.is_none_or(|window| is_inside(shot, window)));
-        let own = Some(runs(&shots, options)).filter(|own| !own.is_empty());
-        for run in own.ok_or_else(|| Error::in_file(path.display(), "no shot has a stop that can be used"))? {
-            // A table that begins half a day before the last one ended is of the next day.
-            let is_next_day =
-                all.last().is_some_and(|last| last.time.seconds_since(args.date) > seconds(run[0].epoch) + DAY_S / 2.0);
-            let mjd = args.date + i32::from(is_next_day);
-            let air = air_at(reading, f64::from(mjd) * DAY_S + seconds(run[0].epoch))?;
-            all.push(
-                Calibration::new(&run, mjd, target, air, options)
-                    .map_err(|cause| Error::in_file(path.display(), cause))?,
-            );
-        }
-    }
-    all.sort_by_key(|one| one.time);
-    Ok(all)
-}
-
 pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     one_use_of_stdout(args.json, [&args.records])?;
     let file = StationFile::find(matches)?;
@@ -123,9 +61,24 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
     unused
         .iter()
         .for_each(|warning| say(format!("warning: {}", warning.words(crate::slr::wording::Audience::Command))));
-    let target =
-        Target { distance_m: args.distance, wavelength_nm: reading.wavelength.unwrap_or(tables::USUAL_WAVELENGTH_NM) };
-    let all = calibrations(args, &reading, &target, &options)?;
+    let target = reading.ground_target()?;
+    if !args.stops.is_empty() && args.stops.len() != args.tables.len() {
+        return Err("give --stops once for each table of starts".into());
+    }
+    let ground = Ground {
+        layout: &reading.layout(),
+        target,
+        window_ns: reading.window,
+        weather: reading.weather.as_deref(),
+        options: &options,
+    };
+    let (mut all, mut remarks) = (Vec::new(), Vec::new());
+    let mut tables =
+        args.tables.iter().enumerate().map(|(place, path)| (&**path, args.stops.get(place).map(PathBuf::as_path)));
+    let outcome = tables.try_for_each(|table| ground.add(&mut all, table, args.date, &mut remarks));
+    remarks.iter().for_each(|remark| say(format!("warning: {remark}")));
+    outcome?;
+    all.sort_by_key(|one| one.time);
     for Calibration { time, channel, kept, shots, delay_ps, standard_error_ps, rms_ps, air_ps, .. } in &all {
         say(format!(
             "{time}, channel {channel}: delay {delay_ps:.1} ps +- {standard_error_ps:.1}, RMS {rms_ps:.1} ps, \
@@ -138,7 +91,7 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
         );
     }
     if let Some(path) = args.records.as_deref().or((!args.json).then_some(Path::new("-"))) {
-        let inputs = args.tables.iter().chain(&reading.weather);
+        let inputs = args.tables.iter().chain(&args.stops).chain(&reading.weather);
         Files::new(args.force, inputs).write(path, records(&all, &args.configuration, &target).as_bytes())?;
     }
     if args.json {

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::geodesy::time::Utc;
 use crate::slr::Orbits;
 use crate::station::plan::{Surroundings, usual_ledger};
-use crate::station::raw_tables::Opener;
+use crate::station::raw_tables::{Opener, Predicting};
 use crate::station::settings::{AllSettings, Settings};
 
 pub(super) fn load(layers: &Layers) -> Result<AllSettings> {
@@ -55,17 +55,33 @@ impl Layers {
         options.ledger.clone().or_else(usual).ok_or(NoLedger)
     }
 
+    pub fn predicting(&self) -> Result<Predicting> {
+        let own = self.targets.iter().map(|(name, layer)| Ok((name.word.clone(), layer.args.options()?)));
+        Ok(Predicting {
+            orbits: self.orbits(),
+            general: self.general.args.options()?,
+            by_target: own.collect::<Result<_>>()?,
+        })
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Layer> {
+        std::iter::once(&self.general).chain(self.targets.iter().map(|(_, layer)| layer))
+    }
+
+    fn orbits(&self) -> Vec<PathBuf> {
+        Vec::from_iter(self.all().flat_map(|layer| layer.args.orbit.clone()).collect::<BTreeSet<_>>())
+    }
+
     pub fn surroundings(&self, options: &watch::Options, opener: &Opener) -> Surroundings {
-        let all = || std::iter::once(&self.general).chain(self.targets.iter().map(|(_, layer)| layer));
-        let orbits: BTreeSet<PathBuf> = all().flat_map(|layer| layer.args.orbit.clone()).collect();
         let logs =
-            opener.tables.iter().flat_map(|(_, settings)| [settings.weather.clone(), settings.calibration.clone()]);
+            opener.tables.iter().flat_map(|raw| [raw.settings.weather.clone(), raw.settings.calibration.clone()]);
         Surroundings {
-            orbits: orbits.into_iter().collect(),
+            orbits: self.orbits(),
             logs: logs.flatten().collect(),
-            flags: all().map(|layer| layer.flags.clone() + "\n").collect(),
+            flags: self.all().map(|layer| layer.flags.clone() + "\n").collect(),
             is_fetching: !options.fetch.is_empty(),
-            folders: all()
+            folders: self
+                .all()
                 .flat_map(|layer| [layer.args.out_dir.clone(), layer.args.review_dir.clone()])
                 .flatten()
                 .map(|folder| absolute(&folder))

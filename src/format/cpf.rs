@@ -21,6 +21,8 @@ pub(crate) struct Header {
     pub sequence: i64,
     pub target: String,
     pub ilrs_id: i64,
+    pub sic: Option<i64>,
+    pub norad: Option<i64>,
     pub start: Utc,
     /// `None` if H2 does not give a date.
     pub end: Option<Utc>,
@@ -66,6 +68,8 @@ fn first_header(fields: &Fields) -> Result<Header, Cause> {
         sequence,
         target,
         ilrs_id: -1,
+        sic: None,
+        norad: None,
         start: produced,
         end: None,
         is_cut_off: true,
@@ -109,6 +113,8 @@ pub(crate) fn read(text: &Text) -> Result<Cpf> {
             (_, None) => return Err("a CPF begins with an H1 record".into()),
             ("H2", Some(header)) => {
                 header.ilrs_id = fields.whole(1, "ILRS identifier")?;
+                [header.sic, header.norad] =
+                    [2, 3].map(|index| fields.whole(index, "").ok().filter(|&number| number > 0));
                 header.start =
                     Utc::from_calendar(fields.calendar(4, "start time")?).ok_or("the start is not a date")?;
                 header.end = fields.calendar(10, "end time").ok().and_then(Utc::from_calendar);

@@ -6,6 +6,14 @@ use serde::{Deserialize, Serialize};
 // Chosen: wider than any weather on the ground, and narrow enough to tell a wrong unit.
 const PLAUSIBLE_HPA: std::ops::Range<f64> = 400.0..1200.0;
 const PLAUSIBLE_K: std::ops::Range<f64> = 180.0..350.0;
+/// A pressure over the standard atmosphere's at its height. Chosen: 952 to 1059 hPa at sea level.
+const USUAL_PRESSURE_RATIOS: std::ops::Range<f64> = 0.94..1.045;
+
+/// The most that the weather changes the pressure in this time: 5 + 40 (1 − exp(−t / 12 h)) hPa. Chosen: a storm's front
+/// takes off about 3 hPa an hour.
+pub(crate) fn largest_change_hpa(apart_s: f64) -> f64 {
+    5.0 - 40.0 * (-apart_s / 43_200.0).exp_m1()
+}
 
 /// Weather at the ground.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -24,6 +32,19 @@ impl Air {
 
     pub fn is_plausible(&self) -> bool {
         PLAUSIBLE_HPA.contains(&self.pressure_hpa) && PLAUSIBLE_K.contains(&self.temperature_k)
+    }
+
+    pub fn fits_height(&self, height_m: f64) -> bool {
+        USUAL_PRESSURE_RATIOS.contains(&(self.pressure_hpa / Self::standard(height_m).pressure_hpa))
+    }
+
+    /// The same air this much lower, where the pressure is p exp(g h / R T).
+    pub fn lower_by(self, height_m: f64) -> Self {
+        const GRAVITY_OVER_GAS_CONSTANT: f64 = 9.806_65 / 287.05;
+        Self {
+            pressure_hpa: self.pressure_hpa * (GRAVITY_OVER_GAS_CONSTANT * height_m / self.temperature_k).exp(),
+            ..self
+        }
     }
 
     /// The group refractive index less one, by the closed formula that the IAG adopted in 1999.

@@ -24,7 +24,8 @@ use crate::series::{Method, screen};
 use crate::slr::calibrate::{self, Calibration};
 use crate::slr::check::check_at;
 use crate::slr::compare::compare;
-use crate::slr::import::ranges::{Layout, Unit};
+use crate::slr::import::pairing::Events;
+use crate::slr::import::ranges::{Kind, Layout, Unit};
 use crate::slr::import::{Recipe, Subject};
 use crate::slr::result::output::OutputOptions;
 use crate::slr::simulate::{Scenario, Simulation};
@@ -320,23 +321,28 @@ fn import_fully(parser: &str, text: Text, options: &Options) -> Option<()> {
         decimal: None,
     };
     let mut shots = Vec::new();
-    _ = layout.read(ranges.source().ok()?, 60_389, 0.0..1.0, |shot| shots.push(shot));
+    _ = layout.read(ranges.source().ok()?, 60_389, Kind::Ranges(0.0..1.0), |shot| shots.push(shot));
     let target = calibrate::Target { distance_m: 100.0, wavelength_nm: 532.0 };
     calibrate::runs(&shots, options)
         .iter()
         .for_each(|run| _ = Calibration::new(run, 60_389, &target, Air::standard(0.0), options));
+    if let Ok(events) = Events::read(&layout, [ranges.source().ok()?, ranges.source().ok()?], 60_389) {
+        _ = events.shots(|_| 1e9);
+    }
     let recipe = Recipe {
         layout,
         station: 9999,
         wavelength_nm: None,
         records: Vec::new(),
         weather: Some(weather),
+        barometer_height_m: 3.0,
         calibrations: Some(delays),
+        measured_calibrations: None,
         delay_unit: None,
         is_delay_applied: true,
     };
-    let subject = Subject { target: "simlow".into(), ilrs_id: None, norad: None, mjd: 60_389 };
-    let imported = recipe.import(ranges.source().ok()?, &subject).ok()?;
+    let subject = Subject { target: "simlow".into(), ilrs_id: None, sic: None, norad: None, mjd: 60_389 };
+    let imported = recipe.import(crate::slr::import::Table::Ranges(ranges.source().ok()?), &subject).ok()?;
     let rows = imported.rows;
     let mut file = Vec::new();
     imported.write(&mut file).expect("memory takes it");

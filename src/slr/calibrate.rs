@@ -10,13 +10,14 @@ use serde::Serialize;
 use super::fit::density::{Density, Guess};
 use super::fit::part::Net;
 use super::fit::recorded::Recorded;
-use super::import::logs::DATE_COMMENT;
+use super::import::logs::{DATE_COMMENT, Dated};
 use super::import::ranges::Shot;
+use super::input::segments::instant_s;
 use super::noise::background::GUARD_SIGMAS;
 use super::options::Options;
 use super::points::screening::Problem;
 use super::result::peaks;
-use crate::format::crd::calibration::DELAYS_PS;
+use crate::format::crd::calibration::{DELAYS_PS, field};
 use crate::format::crd::record::word;
 use crate::format::crd::{CalibrationSpan, FilterFlag, combined_calibration};
 use crate::geodesy::PS_PER_METER;
@@ -58,6 +59,7 @@ pub(crate) enum CalibrationError {
     ImpossibleDelay(f64),
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Target {
     /// One-way, from the station's reference point.
     pub distance_m: f64,
@@ -206,6 +208,12 @@ impl Calibration {
             kurtosis: shape.kurtosis,
             peak_minus_mean_ps: shape.peak_minus_mean,
         })
+    }
+
+    /// As an entry of a log of calibrations.
+    pub fn entry(&self, target: &Target) -> Dated<String> {
+        let record = self.record("any", target, CalibrationSpan::Unstated);
+        (instant_s(self.time), record.split(' ').skip(field::RECORDED).collect::<Vec<_>>().join(" "))
     }
 
     /// As a 40 record.

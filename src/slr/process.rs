@@ -44,7 +44,7 @@ pub fn process<'a>(pass: &'a Pass, orbits: &'a Orbits, options: &Options) -> Pro
         Ok(ids) => (
             ids.into_iter().map(|id| edited_configuration(&pass, id, site, orbits, options)).collect(),
             [
-                quality::of_pass(&pass, options),
+                quality::of_pass(&pass, site, options),
                 unused.clone(),
                 Vec::from_iter(options.edits.was_rejected.then_some(Warning::WasRejected)),
             ]

@@ -9,6 +9,7 @@ use crate::slr::options::Options;
 
 const STATIONS: &str = include_str!("../../data/stations.csv");
 const ECCENTRICITIES: &str = include_str!("../../data/eccentricities.csv");
+const NAMES: &str = include_str!("../../data/station_names.csv");
 /// Stands in where a wavelength is not known and matters little: that of most stations.
 pub(crate) const USUAL_WAVELENGTH_NM: f64 = 532.0;
 /// 2015-01-01.
@@ -44,6 +45,11 @@ fn built_in(pad: u32) -> Stations {
 
 pub(crate) fn is_listed_station(pad: u32) -> bool {
     rows(STATIONS, pad).next().is_some()
+}
+
+/// Each station's number and name, as far as they are known.
+pub(crate) fn station_names() -> impl Iterator<Item = (u32, &'static str)> + Clone {
+    NAMES.lines().filter_map(|row| row.split_once(',').and_then(|(pad, name)| Some((pad.parse().ok()?, name))))
 }
 
 /// The station's reference point on that day.

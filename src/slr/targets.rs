@@ -28,6 +28,7 @@ enum Kind {
 pub(crate) struct Listed {
     pub name: String,
     pub ilrs_id: Option<i64>,
+    pub norad: Option<i64>,
     bin_s: Option<f64>,
     depth_ps: f64,
     radius_mm: Option<f64>,

@@ -125,6 +125,26 @@ pub enum Warning {
         /// How far.
         minutes: f64,
     },
+    /// The pressure is not one that the station's height can have.
+    #[non_exhaustive]
+    PressureForHeight {
+        /// As recorded.
+        pressure_hpa: f64,
+        /// The station's.
+        height_m: f64,
+        /// The standard atmosphere's there.
+        usual_hpa: f64,
+    },
+    /// The pressure differs from that of another time by more than the weather can change.
+    #[non_exhaustive]
+    PressureJump {
+        /// As recorded.
+        pressure_hpa: f64,
+        /// That of an earlier record, or of the nearest pass that was delivered.
+        other_hpa: f64,
+        /// Between the two.
+        hours: f64,
+    },
     /// A figure is far from those of the station's last passes.
     #[non_exhaustive]
     Jump {
@@ -469,7 +489,11 @@ impl Warning {
             Self::OverlappingSegments | Self::LateSegment => Kind::Segments,
             Self::WasRejected | Self::UnknownPast => Kind::EarlierDecision,
             Self::SampledData => Kind::SampledData,
-            Self::NoWeather | Self::ImpossibleWeather { .. } | Self::DistantWeather { .. } => Kind::Weather,
+            Self::NoWeather
+            | Self::ImpossibleWeather { .. }
+            | Self::PressureForHeight { .. }
+            | Self::PressureJump { .. }
+            | Self::DistantWeather { .. } => Kind::Weather,
             Self::NoCalibration
             | Self::CalibrationShift { .. }
             | Self::ImpossibleCalibration { .. }

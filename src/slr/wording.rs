@@ -208,6 +208,15 @@ impl Warning {
                 format!("the calibrations about the pass differ by {}, and only their mean is known", offset(*shift_ps))
             }
             Self::DistantWeather { minutes } => format!("the nearest weather record is {minutes:.0} min from the pass"),
+            Self::PressureForHeight { pressure_hpa, height_m, usual_hpa } => format!(
+                "the pressure is {pressure_hpa:.1} hPa, and about {usual_hpa:.0} hPa is usual at the station's height of {height_m:.0} m; \
+                 is it reduced to sea level?"
+            ),
+            Self::PressureJump { pressure_hpa, other_hpa, hours } => {
+                format!(
+                    "the pressure is {pressure_hpa:.1} hPa, and another reading {hours:.1} h from it has {other_hpa:.1} hPa"
+                )
+            }
             Self::Jump { figure, value_ps, usual_ps } => {
                 format!("the {figure} is {value_ps:.0} ps, where the last passes had about {usual_ps:.0} ps")
             }

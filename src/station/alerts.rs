@@ -2,10 +2,11 @@
 
 use std::ffi::{OsStr, OsString};
 
+use super::clock::now_s;
 use super::event::Event;
 use super::ledger::notes::Topic;
 use super::ledger::{Ledger, Turn};
-use super::plan::{RETRY_S, now_s};
+use super::plan::RETRY_S;
 use super::program::Run;
 use super::status::Trouble;
 use crate::error::{Error, Result};

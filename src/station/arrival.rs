@@ -89,7 +89,7 @@ impl FileCache {
         for block in arrival.present() {
             let path = Path::new(&block.input);
             if !self.0.contains_key(&block.input) {
-                let read = opener.open(path, verbatim).map(|reader| reader.flatten().collect());
+                let read = opener.open(ledger, path, verbatim).map(|reader| reader.flatten().collect());
                 if stamps::now(&block.input, opener.edits_dir.as_deref()) != ledger.stamp(&block.input)? {
                     return Ok(None);
                 }

@@ -1,4 +1,4 @@
-//! Has a held pass tried again when what held it changes.
+//! Has a pass tried again when what it depends on changes.
 
 use std::path::PathBuf;
 
@@ -6,7 +6,8 @@ use super::ledger::Ledger;
 use super::ledger::listing::Listed;
 use super::ledger::notes::{Notes, Topic};
 use super::plan::Surroundings;
-use super::{digest, stamps};
+use super::raw_tables::Opener;
+use super::{digest, post_calibration, stamps};
 use crate::error::Result;
 use crate::format::folder::files_below;
 use crate::geodesy::time::{DAY_S, Utc};
@@ -32,30 +33,48 @@ fn is_held_for(pass: &Listed, kinds: &[ReasonKind]) -> bool {
     kinds.is_empty() || reasons.any(|reason| kinds.iter().any(|kind| reason["kind"] == kind.to_string()))
 }
 
-pub(super) fn reopen_held(ledger: &Ledger, surroundings: &Surroundings) -> Result<()> {
+/// Gives warnings of the passes that cannot be tried again.
+pub(super) fn reopen(ledger: &Ledger, surroundings: &Surroundings, opener: &Opener) -> Result<Vec<String>> {
     ledger.reopen_early(instant_s(Utc::now()))?;
     let held = ledger.held_passes()?;
     let days: Vec<i32> =
         held.iter().filter(|pass| is_held_for(pass, &OF_ORBITS)).map(|pass| (pass.from_s / DAY_S) as i32).collect();
     let mut orbits = if days.is_empty() { Vec::new() } else { files_of(&surroundings.orbits) };
     orbits.retain(|path| days.iter().any(|&mjd| is_named_near(path, mjd)));
+    let of_shots = ledger.calibrations_stamp()?;
+    let delay_log = opener.tables.iter().filter_map(|tables| tables.settings.calibration.clone()).collect();
+    // A raw table may wait for its prediction.
+    let is_waiting = opener.tables.is_some() && !ledger.unreadable_inputs()?.is_empty();
+    let of_predictions = if is_waiting { files_of(&surroundings.orbits).len().to_string() } else { String::new() };
     // Each with the reasons that it can mend. The options can mend any.
-    let circumstances: [(&str, String, &[ReasonKind]); 4] = [
+    let circumstances: [(&str, String, &[ReasonKind]); 5] = [
         ("orbits", digest_of(orbits), &OF_ORBITS),
-        ("logs", digest_of(files_of(&surroundings.logs)), &[ReasonKind::Weather, ReasonKind::Calibration]),
-        ("deliveries", ledger.last_wanted()?.to_string(), &[ReasonKind::Drift]),
+        (
+            "logs",
+            digest_of(files_of(&surroundings.logs)) + &of_shots + &of_predictions,
+            &[ReasonKind::Weather, ReasonKind::Calibration],
+        ),
+        ("deliveries", ledger.last_wanted()?.to_string(), &[ReasonKind::Drift, ReasonKind::Weather]),
+        ("calibrations", digest_of(delay_log) + &of_shots, &[ReasonKind::Calibration]),
         ("options", digest::of_bytes(surroundings.flags.as_bytes()), &[]),
     ];
     let before = ledger.notes(Topic::Circumstances)?;
+    let mut warnings = Vec::new();
     for (name, now, kinds) in &circumstances {
         if before.get(*name).is_some_and(|then| then != now) {
             ledger.together(|| {
-                held.iter().filter(|pass| is_held_for(pass, kinds)).try_for_each(|pass| ledger.reopen(pass.id))?;
-                // A raw table is read with the logs.
-                if *name == "logs" { ledger.reopen_unreadable() } else { Ok(()) }
+                held.iter()
+                    .filter(|pass| is_held_for(pass, kinds))
+                    .try_for_each(|pass| ledger.reopen(pass.id).map(drop))?;
+                match *name {
+                    // A raw table is read with the logs and the options.
+                    "logs" | "options" => ledger.reopen_unreadable(),
+                    "calibrations" => post_calibration::reopen_moved(ledger, opener).map(|own| warnings = own),
+                    _ => Ok(()),
+                }
             })?;
         }
     }
     let notes: Notes = circumstances.into_iter().map(|(name, now, _)| (name.into(), now)).collect();
-    ledger.replace_notes(Topic::Circumstances, &notes)
+    ledger.replace_notes(Topic::Circumstances, &notes).map(|()| warnings)
 }

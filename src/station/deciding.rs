@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use super::clock::now_s;
 use super::decision::{Decision, Place, Sample};
 use super::ledger::Ledger;
 use super::ledger::decisions::{Decided, Origin, Stage};
 use super::ledger::results::State;
-use super::plan::now_s;
 use super::{edits_file, outbox, sender};
 use crate::error::{Error, Result};
 use crate::slr::Pass;

@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use super::arrival::Arrival;
+use super::clock::now_s;
 use super::decision::Decision;
 use super::ledger::Ledger;
 use super::ledger::days::Day;
 use super::ledger::decisions::{Decided, Stage};
 use super::ledger::results::{Earlier, Entry, Outcome, Reading, State};
 use super::ledger::sendings::Origin;
-use super::plan::{Outlet, now_s};
+use super::plan::Outlet;
 use super::product::{Account, Content, Parcel, Product};
 use super::settings::Settings;
 use super::{digest, drift, edits_file, gate, outbox};

@@ -1,4 +1,4 @@
-//! Holds a pass's delay, scatter and range bias against the station's own past.
+//! Holds a pass's delay, scatter, range bias and pressure against the station's own past.
 
 use serde::Serialize;
 
@@ -12,6 +12,7 @@ use crate::series::stats::{median, robust_sigma};
 use crate::slr::input::segments::{Extent, Link};
 use crate::slr::input::width::Width;
 use crate::slr::result::processed::Configuration;
+use crate::slr::result::quality::pressure_jump;
 use crate::slr::{Processed, Warning};
 
 // The past is this many passes within this time. Chosen.
@@ -58,6 +59,9 @@ pub(super) struct Past {
 }
 
 pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
+    let mut pressures_hpa: Vec<f64> =
+        processed.pass.weather.iter().filter(|one| one.air.is_plausible()).map(|one| one.air.pressure_hpa).collect();
+    let pressure_hpa = (!pressures_hpa.is_empty()).then(|| median(&mut pressures_hpa));
     let reading = |configuration: &Configuration| {
         let id = configuration.id();
         let figures = configuration.figures();
@@ -72,6 +76,7 @@ pub(super) fn readings(processed: &Processed) -> Vec<Reading> {
             time_bias_ms: figures.time_bias_ms,
             range_bias_ps: high.and(figures.range_bias_m).map(|bias_m| bias_m * PS_PER_METER),
             range_bias_sigma_ps: high.and(figures.range_bias_sigma_m).map(|error_m| error_m * PS_PER_METER),
+            pressure_hpa,
             kept: figures.kept as u32,
             normal_points: configuration.points().count() as u32,
         }
@@ -146,6 +151,9 @@ pub(super) fn jumps(ledger: &Ledger, link: &Link, extent: Extent, readings: &[Re
         let both = jumps_from(own, past)?.into_iter().zip(jumps_from(own, with_next)?);
         jumps.extend(both.filter_map(|(from_past, from_next)| from_next.and(from_past)));
     }
+    let pressures =
+        readings.first().and_then(|own| own.pressure_hpa).zip(ledger.nearest_pressure(link, extent, PAST_S)?);
+    jumps.extend(pressures.and_then(|(own_hpa, (other_hpa, apart_s))| pressure_jump(own_hpa, other_hpa, apart_s)));
     Ok(jumps)
 }
 

@@ -10,6 +10,7 @@ use super::deciding::Filed;
 use super::decision::Place;
 use super::event::Event;
 use super::ledger::Ledger;
+use super::ledger::calibrations::Measured;
 use super::ledger::decisions::{Decided, Origin};
 use super::ledger::inputs::{Block, Input, Sighting};
 use super::plan::Inlet;
@@ -84,7 +85,8 @@ pub(super) fn look(ledger: &Ledger, inlet: &Inlet) -> Result<(Vec<Changed>, Vec<
     }
     spool::write_out(ledger)?;
     changed.extend(changed_among(walk(&stand_ins, |_| false).0, &mut known, edits_dir, &mut faults));
-    changed.sort_by(|a, b| a.path.cmp(&b.path));
+    // A pass is read with the calibrations that came with it.
+    changed.sort_by_cached_key(|file| (inlet.opener.tables_for(&file.path).is_some(), file.path.clone()));
     faults.sort_by(|a, b| a.0.cmp(&b.0));
     // A folder that can be listed and not entered is one fault, and not one for each file.
     faults.dedup_by(|a, b| a.0.parent() == b.0.parent() && a.1.cause() == b.1.cause());
@@ -104,7 +106,7 @@ fn changed_among(
     let edited: HashSet<_> = files.iter().filter(is_edits).map(|path| stem(path)).collect();
     let mut changed = Vec::new();
     for path in files {
-        let is_plain = edits_dir.is_none() && !edited.contains(&stem(&path));
+        let is_plain = edits_dir.is_none() && !edited.contains(&stem(&path)) && stamps::stops_of(&path).is_none();
         match if is_plain { stamps::of_file(&path) } else { stamps::of_input(&path, edits_dir) } {
             Ok((stamp, modified_s)) if known.remove(&*path.to_string_lossy()).as_ref() != Some(&stamp) => {
                 changed.push(Changed { path, stamp, modified_s });
@@ -159,9 +161,11 @@ impl Changed {
         let is_meant = opener.is_meant(&self.path);
         // The clock of a file server may be ahead.
         let written_s = self.modified_s.min(now_s);
-        let Content { blocks, filed, faults, remarks } = match self.path.to_str() {
+        let shots = Content::of_shots(&self.path, opener);
+        let Content { blocks, filed, calibrations, faults, remarks } = match self.path.to_str() {
+            _ if shots.is_some() => shots.unwrap_or_default(),
             _ if !is_meant || ledger.has_written(&sha256)? => Content::default(),
-            Some(path) => Content::read(path, opener, written_s)?,
+            Some(path) => Content::read(ledger, path, opener, written_s)?,
             None => Content {
                 faults: vec![Error::in_file(&name, "its name is not Unicode; rename it")],
                 ..Content::default()
@@ -184,6 +188,7 @@ impl Changed {
                 ledger.update_decision(&Decided { input: None, ..one })?;
             }
             filed.iter().try_for_each(|one| one.enter(ledger, Some(&input.path), is_taken_back))?;
+            ledger.add_calibrations(&input.path, &calibrations)?;
             ledger.add_input(&input)
         })?;
         let warnings = remarks.iter().map(|remark| Event::Warning(format!("{name}: {remark}")));
@@ -196,15 +201,26 @@ impl Changed {
 struct Content {
     blocks: Vec<Block>,
     filed: Vec<Filed>,
+    calibrations: Vec<Measured>,
     faults: Vec<Error>,
     remarks: Vec<Remark>,
 }
 
 impl Content {
-    /// It fails only for a fault in an edits file.
-    fn read(path: &str, opener: &Opener, written_s: f64) -> Result<Self> {
+    /// `None` unless it is a table of calibration shots.
+    fn of_shots(path: &Path, opener: &Opener) -> Option<Self> {
         let mut content = Self::default();
-        let reader = opener.open_with_remarks(Path::new(path), false, &mut content.remarks);
+        match opener.tables.as_ref()?.calibrations_in(path, &mut content.remarks)? {
+            Ok(calibrations) => content.calibrations = calibrations,
+            Err(error) => content.faults.push(error),
+        }
+        Some(content)
+    }
+
+    /// It fails only for a fault in an edits file.
+    fn read(ledger: &Ledger, path: &str, opener: &Opener, written_s: f64) -> Result<Self> {
+        let mut content = Self::default();
+        let reader = opener.open_with_remarks(ledger, Path::new(path), false, &mut content.remarks);
         for block in reader.map_err(|error| content.faults.push(error)).into_iter().flatten() {
             match block.map(|block| (Extent::of(&block), block)) {
                 Ok((Some(extent), block)) => {

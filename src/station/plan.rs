@@ -2,8 +2,8 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
+use super::clock::now_s;
 use super::raw_tables::Opener;
 
 /// What has failed is left alone for this time. Chosen.
@@ -80,15 +80,6 @@ pub(crate) fn usual_ledger(station_file: Option<&Path>, review_dir: Option<&Path
     });
     let existing = [&of_version_1, &by_station_file, &by_review_dir].into_iter().flatten().find(|path| path.is_file());
     existing.cloned().or(by_station_file).or(by_review_dir)
-}
-
-/// Seconds since 1970, as files are dated.
-pub(crate) fn unix_s(time: SystemTime) -> f64 {
-    time.duration_since(SystemTime::UNIX_EPOCH).map_or(0.0, |since| since.as_secs_f64())
-}
-
-pub(crate) fn now_s() -> f64 {
-    unix_s(SystemTime::now())
 }
 
 #[cfg(test)]

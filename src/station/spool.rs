@@ -5,8 +5,15 @@ use std::path::{Path, PathBuf};
 
 use super::ledger::Ledger;
 use super::ledger::copies::InputCopy;
-use super::{digest, durable};
+use super::{digest, durable, stamps};
 use crate::error::{Error, Result};
+
+/// Ends the name of the copy of an input's stops.
+const OF_STOPS: &str = " stops";
+
+fn folder_of(copy: &InputCopy) -> &str {
+    copy.name.trim_end_matches(OF_STOPS)
+}
 
 /// The copies that stand in for their inputs are written out here, each in a folder of its own so that it keeps its name.
 pub(super) fn stand_ins(ledger: &Ledger) -> PathBuf {
@@ -14,7 +21,12 @@ pub(super) fn stand_ins(ledger: &Ledger) -> PathBuf {
 }
 
 /// `stamp` is the input's when it was read, and `is_unchanged` says whether it still has that.
-pub(super) fn keep(ledger: &Ledger, input: &str, stamp: &str, is_unchanged: impl Fn() -> bool) -> Result<()> {
+pub(super) fn keep(
+    ledger: &Ledger,
+    (input, stops): (&str, Option<&Path>),
+    stamp: &str,
+    is_unchanged: impl Fn() -> bool,
+) -> Result<()> {
     let name: String = digest::of_bytes(format!("{input} {stamp}").as_bytes())[..16].into();
     let copies = ledger.copies()?;
     if Path::new(input).starts_with(stand_ins(ledger)) || copies.iter().any(|copy| copy.name == name) || !is_unchanged()
@@ -26,15 +38,24 @@ pub(super) fn keep(ledger: &Ledger, input: &str, stamp: &str, is_unchanged: impl
     ledger.together(|| {
         let mut older = copies.iter().filter(|copy| copy.input == input && !copy.is_standing_in);
         older.try_for_each(|copy| ledger.remove_copy(copy))?;
-        let copy = InputCopy { name, input: input.into(), stamp: stamp.into(), is_standing_in: false };
-        ledger.add_copy(&copy, fs::File::open(input).map_err(|error| fault(&error))?)?;
+        for (path, ending) in [(Path::new(input), "")].into_iter().chain(stops.map(|path| (path, OF_STOPS))) {
+            let copy = InputCopy {
+                name: format!("{name}{ending}"),
+                input: input.into(),
+                stamp: stamp.into(),
+                is_standing_in: false,
+            };
+            ledger.add_copy(&copy, fs::File::open(path).map_err(|error| fault(&error))?)?;
+        }
         if is_unchanged() { Ok(()) } else { Err(fault(&"it is changing")) }
     })
 }
 
 pub(super) fn write_out(ledger: &Ledger) -> Result<()> {
     for copy in ledger.copies()?.iter().filter(|copy| copy.is_standing_in) {
-        let path = stand_ins(ledger).join(&copy.name).join(Path::new(&copy.input).file_name().unwrap_or_default());
+        let input =
+            stand_ins(ledger).join(folder_of(copy)).join(Path::new(&copy.input).file_name().unwrap_or_default());
+        let path = stamps::stops_of(&input).filter(|_| copy.name.ends_with(OF_STOPS)).unwrap_or(input);
         if !path.exists() {
             durable::write(&path, &ledger.bytes_of_copy(copy)?)?;
         }
@@ -60,7 +81,7 @@ pub(super) fn tidy(ledger: &Ledger) -> Result<()> {
             is_needed |= ledger.is_needed(&input)? || ledger.stamp(&input)?.is_none();
         }
         if !is_needed {
-            let mut own = copies.iter().filter(|copy| folder.ends_with(&copy.name));
+            let mut own = copies.iter().filter(|copy| folder.ends_with(folder_of(copy)));
             ledger.together(|| own.try_for_each(|copy| ledger.remove_copy(copy)))?;
             let _ = fs::remove_dir_all(folder);
         }

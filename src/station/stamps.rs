@@ -1,10 +1,10 @@
 //! What tells that a file has changed, without reading it.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use super::clock::unix_s;
 use super::edits_file;
-use super::plan::unix_s;
 
 /// A file's size and date, and that date.
 pub(super) fn of_file(path: &Path) -> io::Result<(String, f64)> {
@@ -13,9 +13,25 @@ pub(super) fn of_file(path: &Path) -> io::Result<(String, f64)> {
     Ok((format!("{} {modified_s:.6}", metadata.len()), modified_s))
 }
 
-/// The same for an input together with its edits files.
+fn lower_name(path: &Path) -> Option<String> {
+    Some(path.file_name()?.to_str()?.to_ascii_lowercase())
+}
+
+/// Where the stops of this file would be, if it is named as one of starts.
+pub(super) fn stops_of(path: &Path) -> Option<PathBuf> {
+    let at = lower_name(path)?.rfind("start")?;
+    let (before, rest) = path.file_name()?.to_str()?.split_at(at + "st".len());
+    Some(path.with_file_name([before, if rest.starts_with('A') { "OP" } else { "op" }, &rest["art".len()..]].concat()))
+}
+
+pub(super) fn is_of_stops(path: &Path) -> bool {
+    lower_name(path).is_some_and(|name| name.contains("stop") && !name.contains("start"))
+}
+
+/// The same for an input together with its stops and its edits files.
 pub(super) fn of_input(path: &Path, edits_dir: Option<&Path>) -> io::Result<(String, f64)> {
-    let of_edits = edits_file::places(path, edits_dir).into_iter().filter_map(|edits| of_file(&edits).ok());
+    let of_edits =
+        stops_of(path).into_iter().chain(edits_file::places(path, edits_dir)).filter_map(|edits| of_file(&edits).ok());
     let both =
         |(stamp, modified_s): (String, f64), (more, edited_s)| (format!("{stamp} {more}"), modified_s.max(edited_s));
     Ok(of_edits.fold(of_file(path)?, both))

@@ -6,11 +6,12 @@ use std::time::SystemTime;
 
 use serde::Serialize;
 
+use super::clock::{now_s, unix_s};
 use super::ledger::Ledger;
 use super::ledger::listing::Listed;
 use super::ledger::notes::Topic;
 use super::ledger::sendings::{Sending, Stage};
-use super::plan::{Surroundings, now_s, unix_s};
+use super::plan::Surroundings;
 use super::{circumstances, gate, stamps, suspects};
 use crate::error::{Error, Result};
 use crate::geodesy::time::DAY_S;

@@ -3,9 +3,10 @@
 
 use std::fs;
 
+use super::clock::now_s;
 use super::ledger::Ledger;
 use super::ledger::notes::Topic;
-use super::plan::{BackOff, now_s};
+use super::plan::BackOff;
 use crate::error::Result;
 
 /// Beside the ledger.

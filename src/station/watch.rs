@@ -1,22 +1,23 @@
 //! The unattended work: rounds that process what is due in the inbox, and between them the uploads and the alerts.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::alerts::Alerts;
 use super::arrival::{self, Arrival, FileCache};
+use super::clock::now_s;
 use super::decision::Place;
 use super::delivery::Case;
 use super::event::Event;
 use super::inbox::{self, Changed, LOOK_S};
 use super::ledger::Ledger;
 use super::ledger::notes::Topic;
-use super::plan::{Inlet, Outlet, RETRY_S, Surroundings, now_s};
+use super::plan::{Inlet, Outlet, RETRY_S, Surroundings};
 use super::sender::{POLL, Sender};
 use super::settings::AllSettings;
 use super::status::{Heartbeat, Status};
 use super::strays::{self, Stray};
-use super::{circumstances, daily, deciding, edits_file, gate, outbox, spool, stamps, suspects};
+use super::{circumstances, daily, deciding, edits_file, gate, outbox, post_calibration, spool, stamps, suspects};
 use crate::error::{Error, Result};
 use crate::geodesy::time::Utc;
 use crate::slr::input::segments::instant_s;
@@ -49,7 +50,7 @@ pub(crate) struct Watch<'a> {
 /// What a round leaves to do.
 #[derive(Default)]
 struct Rest {
-    /// Whether it made a result, which may free a held pass.
+    /// Whether it made a result or a delay, which may free a held pass.
     has_worked: bool,
     /// When the files have settled that have an old date, and need only a second look.
     look_s: Option<f64>,
@@ -177,11 +178,14 @@ impl<'a> Watch<'a> {
             deciding::take_effect(&self.ledger, due.id, edits_dir.as_deref())?;
         }
         if is_survey {
-            circumstances::reopen_held(&self.ledger, &self.surroundings)?;
+            let warnings = circumstances::reopen(&self.ledger, &self.surroundings, &self.inlet.opener)?;
+            warnings.into_iter().for_each(|words| (self.tell)(Event::Warning(words)));
         }
         let (changed, mut faults) = inbox::look(&self.ledger, &self.inlet)?;
         let mut rest = Rest::default();
+        let calibrations = self.ledger.calibrations_stamp()?;
         let unread = self.take_in(changed, now_s, &mut rest, &mut faults)?;
+        rest.has_worked = self.ledger.calibrations_stamp()? != calibrations;
         faults.extend(outbox::catch_up(&self.ledger)?);
 
         self.ledger.bring_forward(now_s)?;
@@ -194,12 +198,15 @@ impl<'a> Watch<'a> {
                 && !unfinished.iter().any(|place| place.overlaps(&arrival.place().widened(arrival.extent.pause_s)))
                 && !arrival.present().any(|block| self.is_left(&block.input))
                 && gate::unsettled(&self.ledger, &arrival.place()).is_ok_and(|cause| cause.is_none())
+                && !post_calibration::is_awaited(&self.ledger, &self.inlet.opener, arrival, now_s)
         };
         let (due, waiting): (Vec<_>, Vec<_>) = pending.into_iter().partition(is_due);
         for input in waiting.iter().flat_map(Arrival::present).map(|block| &block.input) {
             let Some(stamp) = self.ledger.stamp(input)?.filter(|_| !self.shunned.contains(input)) else { continue };
             let is_unchanged = || stamps::now(input, edits_dir.as_deref()).as_ref() == Some(&stamp);
-            faults.extend(spool::keep(&self.ledger, input, &stamp, is_unchanged).err());
+            let stops =
+                self.inlet.opener.tables_for(Path::new(input)).and_then(|tables| tables.stops(Path::new(input)));
+            faults.extend(spool::keep(&self.ledger, (input, stops.as_deref()), &stamp, is_unchanged).err());
         }
         rest.has_worked |= self.work(&due, is_survey)?;
         suspect.into_iter().try_for_each(|input| suspects::clear(&self.ledger, input))?;

@@ -13,6 +13,7 @@ mod fetch;
 mod field;
 mod gnss;
 mod guide;
+mod hardware;
 mod held;
 mod import;
 mod inbox;

@@ -33,9 +33,11 @@ fn the_template_has_every_option_and_each_of_its_lines_is_valid_when_set() {
     let folder = Folder::new();
     let template = folder.run("init -").ok().stdout;
     let of_one_run = ["--config", "--help", "--verbose", "--max-memory"];
-    for (command, more) in
-        [("process", &[][..]), ("watch", &["--once", "--resume"]), ("import", &["--date", "--ilrs-id", "--norad"])]
-    {
+    for (command, more) in [
+        ("process", &[][..]),
+        ("watch", &["--once", "--resume"]),
+        ("import", &["--date", "--ilrs-id", "--norad", "--stops"]),
+    ] {
         let mut flags = entries(&folder.run(&format!("{command} -h")).ok().stdout, "Options:");
         flags.retain(|flag| !of_one_run.contains(&&**flag) && !more.contains(&&**flag));
         let missing: Vec<_> =

@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use super::switch;
 use crate::cli::{Fault, values};
 use crate::format::table::DecimalMark;
+use crate::slr::calibrate::Target;
 use crate::slr::import::ranges::{Layout, Unit};
-use crate::station::raw_tables::TableSettings;
+use crate::slr::tables::USUAL_WAVELENGTH_NM;
+use crate::station::raw_tables::{Predicting, TableSettings};
 
 /// The keys of the station file's `[import]` table.
 #[derive(clap::Parser, Clone)]
@@ -21,6 +23,9 @@ pub(in crate::cli) struct Options {
     /// A table of modified Julian day, second of day, hPa, kelvin and per cent humidity
     #[arg(long, value_name = "FILE")]
     pub weather: Option<PathBuf>,
+    /// The barometer's height above the station's reference point; the pressures are corrected for it
+    #[arg(long, value_name = "M", default_value = "0", value_parser = values::within(-200.0..=200.0))]
+    barometer_height: f64,
     /// A table of modified Julian day, second of day and two-way delay in ps, or the output of slrnp calibrate
     #[arg(long, value_name = "FILE")]
     calibration: Option<PathBuf>,
@@ -33,6 +38,12 @@ pub(in crate::cli) struct Options {
     /// A CRD version 2 line that describes the station, such as its H2, C1, C2 or C3
     #[arg(long, value_name = "LINE")]
     record: Vec<String>,
+    /// The surveyed one-way distance from the station's reference point to its ground target
+    #[arg(long, value_name = "M", value_parser = values::within(0.0..=1e4), help_heading = "Ground target")]
+    distance: Option<f64>,
+    /// Use only the calibration shots between these two flight times
+    #[arg(long, value_name = "NS,NS", value_parser = values::numbers::<2>, help_heading = "Ground target")]
+    pub window: Option<[f64; 2]>,
     /// The column of the fire times, by name or number from 1
     #[arg(long, value_name = "COLUMN", default_value = "1", help_heading = "Layout")]
     epoch_column: String,
@@ -77,17 +88,24 @@ impl Options {
         }
     }
 
-    pub fn settings(&self, own_targets: Vec<(String, i64)>) -> Result<TableSettings, Fault> {
+    pub fn ground_target(&self) -> Result<Target, Fault> {
+        let distance_m = self.distance.ok_or("give --distance, here or in the station file's [import] table")?;
+        Ok(Target { distance_m, wavelength_nm: self.wavelength.unwrap_or(USUAL_WAVELENGTH_NM) })
+    }
+
+    pub fn settings(&self, own_targets: Vec<(String, i64)>, predicting: Predicting) -> Result<TableSettings, Fault> {
         Ok(TableSettings {
             layout: self.layout(),
             station: self.station.ok_or("give --station, here or in the station file's [import] table")?,
             wavelength_nm: self.wavelength,
             records: self.record.clone(),
             weather: self.weather.clone(),
+            barometer_height_m: self.barometer_height,
             calibration: self.calibration.clone(),
             delay_unit: self.delay_unit,
             is_delay_applied: self.delay_applied,
             own_targets,
+            predicting,
         })
     }
 }

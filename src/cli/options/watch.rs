@@ -33,6 +33,15 @@ pub(in crate::cli) struct Options {
     /// Read the files with these extensions as raw tables, by the station file's [import] table
     #[arg(long, value_name = "EXTENSION", value_delimiter = ',')]
     pub tables: Vec<String>,
+    /// Read the files with these extensions as shots at the ground target, and keep their delays
+    #[arg(long, value_name = "EXTENSION", value_delimiter = ',')]
+    pub calibration_tables: Vec<String>,
+    /// A table with "start" in its name has the timer's starts, and the file with "stop" in that place has its stops
+    #[arg(long)]
+    pub start_stop: bool,
+    /// Seconds that a raw pass waits for the calibration after it [default: 7200 if the station usually makes one, else 0]
+    #[arg(long, value_name = "S", value_parser = within(0.0..=86_400.0))]
+    pub calibration_wait: Option<f64>,
     /// Deliver the full rate as one file for each satellite and day
     #[arg(long)]
     pub daily_full_rate: bool,

@@ -16,7 +16,7 @@ use crate::geodesy::time::Utc;
 use crate::station::event::Event;
 use crate::station::ledger::Ledger;
 use crate::station::plan::{Inlet, Outlet};
-use crate::station::raw_tables::Opener;
+use crate::station::raw_tables::{Opener, RawTables, Shots};
 use crate::station::watch::Watch;
 
 /// Process passes as they arrive, and deliver each ready one once
@@ -44,6 +44,27 @@ fn made(folder: &Path) -> Result<PathBuf, Error> {
     std::fs::create_dir_all(folder)
         .and_then(|()| folder.canonicalize())
         .map_err(|error| Error::in_file(folder.display(), error))
+}
+
+fn raw_tables(file: &StationFile, layers: &Layers, options: &Options) -> Result<Option<RawTables>, Fault> {
+    let extensions =
+        |words: &[String]| words.iter().map(|word| word.trim_start_matches('.').to_lowercase()).collect::<Vec<_>>();
+    let [of_passes, of_shots] = [&options.tables, &options.calibration_tables].map(|words| extensions(words));
+    if of_shots.iter().any(|own| of_passes.contains(own)) || of_passes.is_empty() && !of_shots.is_empty() {
+        return Err("--calibration-tables needs --tables, with other extensions".into());
+    }
+    if of_passes.is_empty() {
+        return Ok(None);
+    }
+    let import = file.stored_import_options()?;
+    let target = (!of_shots.is_empty()).then(|| import.ground_target()).transpose()?;
+    Ok(Some(RawTables {
+        extensions: of_passes,
+        settings: import.settings(file.own_targets(), layers.predicting()?)?,
+        shots: target.map(|target| Shots { extensions: of_shots, target, window_ns: import.window }),
+        has_events: options.start_stop,
+        calibration_wait_s: options.calibration_wait,
+    }))
 }
 
 /// The station's set-up, with the folders that it writes to made.
@@ -90,11 +111,7 @@ impl Setup {
             alert_program: options.on_alert.clone(),
             has_daily_full_rate: options.daily_full_rate,
         };
-        let extensions: Vec<String> =
-            options.tables.iter().map(|word| word.trim_start_matches('.').to_lowercase()).collect();
-        let settings =
-            (!extensions.is_empty()).then(|| file.stored_import_options()?.settings(file.own_targets())).transpose()?;
-        let opener = Opener { tables: settings.map(|settings| (extensions, settings)), edits_dir };
+        let opener = Opener { tables: raw_tables(&file, &layers, &options)?, edits_dir };
         Ok(Self { layers, options, outlet, opener, ledger_path, out_dirs })
     }
 

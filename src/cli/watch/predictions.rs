@@ -7,8 +7,9 @@ use crate::cli::options::process;
 use crate::cli::options::watch::Options;
 use crate::cli::{Fault, fetch};
 use crate::error::Error;
+use crate::station::clock::unix_s;
 use crate::station::fetch::Request;
-use crate::station::plan::{BackOff, unix_s};
+use crate::station::plan::BackOff;
 
 /// The wait after a failure. It doubles with each further one, up to the usual interval. Chosen.
 const FIRST_RETRY_S: f64 = 120.0;

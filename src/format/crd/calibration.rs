@@ -73,6 +73,11 @@ impl Calibration {
         }))
     }
 
+    /// The shift that the record itself states.
+    pub fn shift_ps(&self) -> f64 {
+        self.record.fields().real(field::SHIFT, "").unwrap_or(0.0)
+    }
+
     pub fn epoch(&self) -> i64 {
         self.record.epoch
     }

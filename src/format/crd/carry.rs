@@ -6,8 +6,11 @@ use super::pass::Pass;
 use super::record::{LONGEST_WORD, Record, Seconds, field_counts, is_absent, word};
 use crate::geodesy::time::{Utc, ticks};
 
-/// Weather further from the pass is an error at the operations centres.
-const NEAR_WEATHER_S: f64 = 3600.0;
+/// Weather further from the pass is a warning at the operations centres, and an error.
+const NEAR_WEATHER_S: f64 = 600.0;
+const FAR_WEATHER_S: f64 = 3600.0;
+/// They want this many records.
+const FEWEST_WEATHER_RECORDS: usize = 2;
 /// A record is repeated after this time even if nothing changed. Derived: the centres want one in 30 minutes.
 const REPEAT_WEATHER_S: f64 = 900.0;
 
@@ -130,11 +133,15 @@ pub(super) fn configuration(pass: &Pass, version: u8, program: [&str; 2]) -> Vec
     rows
 }
 
-/// Records of one kind in time order, from an hour before the pass to an hour after it. Of a run of
-/// equal values only the first stays, and the pass's last record.
+/// Records of one kind in time order, from ten minutes before the pass to ten after it. Where those are too few, the
+/// nearest within an hour are added. Of a run of equal values only the first stays, and the pass's last record.
 pub(super) fn on_change(pass: &Pass, kind: &'static [u8; 2], span: [i64; 2], version: u8) -> Vec<Row> {
-    let near = span[0] - ticks(NEAR_WEATHER_S)..=span[1] + ticks(NEAR_WEATHER_S);
-    let mut records: Vec<&Record> = pass.records_of(kind).filter(|record| near.contains(&record.epoch)).collect();
+    let away = |record: &&Record| (span[0] - record.epoch).max(record.epoch - span[1]).max(0);
+    let mut records: Vec<&Record> =
+        pass.records_of(kind).filter(|record| away(record) <= ticks(FAR_WEATHER_S)).collect();
+    records.sort_by_key(away);
+    records
+        .truncate(records.partition_point(|record| away(record) <= ticks(NEAR_WEATHER_S)).max(FEWEST_WEATHER_RECORDS));
     records.sort_by_cached_key(|record| record.epoch);
     let last = records.pop();
     records.dedup_by(|later, earlier| {
@@ -198,8 +205,7 @@ pub(super) fn calibrations(pass: &Pass, span: [i64; 2], version: u8) -> Vec<Row>
     for delay in ids.iter().flat_map(|id| pass.delays(id)) {
         let first = row(&delay.parts[0].record, b"40");
         let details = if let [only] = delay.parts[..] {
-            let is_bare = only.span == CalibrationSpan::Combined && delay.details.is_empty();
-            rows.push((only.epoch(), if is_bare { first.map(without_span) } else { first }));
+            rows.push((only.epoch(), first));
             &delay.details
         } else {
             rows.push((middle, first.map(|first| mean_of(&delay, pass.time(middle).ticks, first))));
@@ -228,14 +234,6 @@ pub(crate) fn combined_calibration(records: &[(Utc, String)]) -> Option<String> 
         if parts.len() == 1 { first } else { mean_of(&delay, Utc::after(mjd, span[0].midpoint(span[1])).ticks, first) }
             .join(" "),
     )
-}
-
-/// A 40 record may call itself combined only if its 41 records go with it.
-fn without_span(mut row: Row) -> Row {
-    if let Some(span) = row.get_mut(field::SPAN) {
-        *span = CalibrationSpan::Unstated.code().to_string();
-    }
-    row
 }
 
 /// A 41 record must say on which side of the pass it was made.

@@ -161,7 +161,8 @@ impl Block {
             (!has(b"C0"), Error, "no-c0", "the pass has no C0 record"),
             (
                 !(has(b"C1") && has(b"C2") && has(b"C3") || has(b"60")),
-                ErrorInV2,
+                // EDC serves files that have only a C1.
+                if has(b"C1") || has(b"C2") || has(b"C3") { Warning } else { ErrorInV2 },
                 "no-configuration",
                 "the pass has neither C1 to C3 nor a 60 record",
             ),
@@ -218,6 +219,18 @@ fn station(line: u64, fields: &Fields, found: &mut Findings) -> Option<u32> {
     let station = Station::parse(fields).map_err(|cause| found.add(line, Error, "h2", cause)).ok()?;
     if is_absent(fields.get(1)) {
         found.add(line, Error, "station-name", "H2 does not name the station");
+    }
+    let listed = tables::station_names();
+    if let Some((other, _)) =
+        listed.clone().find(|(pad, name)| *pad != station.pad && name.eq_ignore_ascii_case(&station.name))
+    {
+        found.add(line, Error, "station-number", format!("{} is station {other}, not {}", station.name, station.pad));
+    } else if let Some((_, name)) =
+        listed.clone().find(|(pad, name)| *pad == station.pad && !name.eq_ignore_ascii_case(&station.name))
+    {
+        let message =
+            format!("station {} is listed as {name}; the centres refuse a name and number that disagree", station.pad);
+        found.add(line, Warning, "station-number", message);
     }
     if let TimeScale::Other(code) = station.time_scale {
         found.add(line, Error, "time-scale", format!("the time scale is {code}, not 3, 4 or 7"));

@@ -95,8 +95,11 @@ pub(super) const LIMITS: &[Limit] = &[
     optional(b"12", 4, "centre-of-mass correction", 0.0, 100.0, Warning),
     optional(b"12", 5, "neutral density", 0.0, 100.0, Warning),
     optional(b"12", 6, "time bias", -10.0, 10.0, Warning),
-    needed(b"20", 2, "pressure", 700.0, 1100.0, Error),
-    needed(b"20", 3, "temperature", 240.0, 330.0, Error),
+    // The wider limits are the checker's. Its sample month has passes beyond the manual's.
+    needed(b"20", 2, "pressure", 500.0, 1200.0, Error),
+    needed(b"20", 2, "pressure", 700.0, 1100.0, Warning),
+    needed(b"20", 3, "temperature", 200.0, 350.0, Error),
+    needed(b"20", 3, "temperature", 240.0, 330.0, Warning),
     needed(b"20", 4, "humidity", 0.0, 100.0, Error),
     optional(b"21", 2, "wind speed", 0.0, 33.0, Warning),
     optional(b"21", 3, "wind direction", -180.0, 360.0, Warning),

@@ -316,6 +316,7 @@ impl Checker {
     }
 
     fn values(&mut self, line: u64, kind: [u8; 2], fields: &Fields) {
+        let mut broken = None;
         for limit in limits_of(kind, self.block.is_lunar).filter(|limit| limit.field < fields.0.len()) {
             let field = fields.get(limit.field);
             let value = match field.as_bytes() {
@@ -326,6 +327,8 @@ impl Checker {
             let is_absent = value.map_or_else(|| is_absent(field), |value| value == -1.0);
             let is_needed = self.found.version >= 2 && FIGURES_IN_V2.contains(&(&kind, limit.field));
             let weight = match value {
+                // A field with two limits gets one finding.
+                _ if broken == Some(limit.field) => continue,
                 // Archived lunar blocks have calibrations without a delay.
                 _ if is_absent && is_needed && self.block.is_lunar => Weight::Warning,
                 _ if is_absent && is_needed => Weight::Error,
@@ -334,6 +337,7 @@ impl Checker {
                 None if !is_absent => Weight::Error,
                 _ => limit.weight,
             };
+            broken = Some(limit.field);
             let rule = format!("{}-{}", String::from_utf8_lossy(&kind), limit.name).to_lowercase().replace(' ', "-");
             let message = format!("the {} {} is not from {} to {}", limit.name, quoted(field), limit.low, limit.high);
             self.found.add(line, weight, &rule, message);

@@ -52,7 +52,8 @@ fn the_good_files_break_no_rule() {
 
 /// Appendix C of the CRD manual and the fields that version 2 adds, typed apart from the table that it tests.
 /// For each record, the fields' places with
-/// their lowest and highest values, and whether a breach is an error (E) or a warning (W) in version 1.
+/// their lowest and highest values, and whether a breach is an error (E) or a warning (W) in version 1. Archived files break
+/// the weather's limits, so those warn.
 const APPENDIX_C: &str = "\
 H1: 2 0 2 E, 3 1950 2100 E
 H3: 5 0 2 E, 6 0 5 E, 7 0 10 W
@@ -65,7 +66,7 @@ C3: 1 0 0 E, 7 -5e5 5e5 W
 11: 2 0 3 E, 4 0 6 W, 5 0 300 E, 7 0 6667 W, 8 -2 2 W, 9 -2 3 W, 10 -1000 1000 W, 11 0 100 W, 12 0 99 E
 11: 13 0 100 W
 12: 3 0 1e4 W, 4 0 100 W, 5 0 100 W, 6 -10 10 W
-20: 2 700 1100 E, 3 240 330 E, 4 0 100 E
+20: 2 700 1100 W, 3 240 330 W, 4 0 100 E
 21: 2 0 33 W, 3 -180 360 W, 5 0 100 W, 6 0 100 W, 7 0 100 W, 8 0 100 W
 30: 2 -180 360 W, 3 -1 90 W, 4 0 2 W, 5 0 3 W, 6 0 1 W
 40: 2 0 5 E, 4 0 1e8 W, 5 0 1e8 W, 6 0 1e4 W, 7 -1e5 1e6 E, 8 -6671 6671 E, 9 0 667 E, 10 -2 2 W, 11 -2 3 W
@@ -141,7 +142,15 @@ fn each_other_rule_trips() {
         ("no-ranges", "\n11 ", "\n00 ", Error),
         ("data-type", "H4  1", "H4  0", Error),
         ("no-c0", "C0 0", "00 0", Error),
-        ("no-configuration", "C2 0", "00 0", Error),
+        ("no-configuration", "C2 0", "00 0", Warning),
+        (
+            "no-configuration",
+            "\nC1 0 las Nd-YAG 1064.00 1000.00 1.00 10.0 10.00 1\nC2 0 det SPAD 532.000 20.00 na na na na 0.15 na na none na na 0\nC3",
+            "\n00",
+            Error,
+        ),
+        ("20-temperature", "281.00", "199.00", Error),
+        ("20-pressure", "960.00", "499.00", Error),
         ("no-c4", "99999 0 1 1", "99999 0 3 1", Error),
         ("no-weather", "\n20 ", "\n00 ", Error),
         ("corrected-points", "0 0 0 0 1 0 2 0", "0 1 0 0 1 0 2 0", Error),

@@ -25,6 +25,7 @@ pub(crate) const DATE_COMMENT: &str = "calibration of ";
 pub(crate) type Dated<T> = (f64, T);
 
 /// What a log has of some time.
+#[derive(Default)]
 pub(crate) struct Log<T> {
     pub entries: Vec<Dated<T>>,
     pub left_out: LeftOut,
@@ -176,9 +177,9 @@ pub(super) fn of_day(instant_s: f64) -> i64 {
 
 impl<T> Log<T> {
     /// Refuses a log that has no entry.
-    pub fn filled(self, text: &Text, what: &str) -> Result<Self> {
+    pub fn filled(self, name: &str, what: &str) -> Result<Self> {
         let because = self.left_out.first.as_ref().map_or("are its days and --date right?".into(), Error::to_string);
-        let none_near = || Error::in_file(&text.name, format!("no {what} is near the pass; {because}"));
+        let none_near = || Error::in_file(name, format!("no {what} is near the pass; {because}"));
         Some(self).filter(|log| !log.entries.is_empty()).ok_or_else(none_near)
     }
 }

@@ -87,9 +87,20 @@ pub(crate) struct Tally {
     pub left_out: LeftOut,
 }
 
+/// What the rows of a table are.
+pub(crate) enum Kind {
+    /// Shots, and the flight times in seconds that most of them must have.
+    Ranges(std::ops::Range<f64>),
+    /// An event timer's times of the laser's fires.
+    Starts,
+    /// Its times of the detector's events.
+    Stops,
+}
+
 struct Places {
     epoch: usize,
-    flight_time: usize,
+    /// `None` in a table of events.
+    flight_time: Option<usize>,
     flag: Option<usize>,
     channel: Option<usize>,
 }
@@ -108,16 +119,18 @@ struct Reading<'a> {
 }
 
 impl Layout {
-    fn places(&self, row: &Row) -> Result<Places, Cause> {
+    fn places(&self, row: &Row, kind: &Kind) -> Result<Places, Cause> {
         let epoch = row.find(&self.epoch)?;
+        let has_ranges = matches!(kind, Kind::Ranges(_));
+        let of_stops = |column: &'_ Option<String>| column.clone().filter(|_| !matches!(kind, Kind::Starts));
         // A blank in the epoch makes two cells of one column.
-        let is_parted = row.has_parted_time(epoch) && row.find(&self.flight_time)? == epoch + 1;
+        let is_parted = row.has_parted_time(epoch) && (!has_ranges || row.find(&self.flight_time)? == epoch + 1);
         let find = |name: &str| row.find(name).map(|place| place + usize::from(is_parted && place > epoch));
         Ok(Places {
             epoch,
-            flight_time: find(&self.flight_time)?,
-            flag: self.flag.as_deref().map(find).transpose()?,
-            channel: self.channel.as_deref().map(find).transpose()?,
+            flight_time: has_ranges.then(|| find(&self.flight_time)).transpose()?,
+            flag: of_stops(&self.flag).as_deref().map(find).transpose()?,
+            channel: of_stops(&self.channel).as_deref().map(find).transpose()?,
         })
     }
 
@@ -137,19 +150,15 @@ impl Layout {
         }
     }
 
-    /// Hands on the rows in time order. `plausible_s` are the flight times that most of them must have.
-    pub fn read(
-        &self,
-        source: Source,
-        mjd: i32,
-        plausible_s: std::ops::Range<f64>,
-        mut take: impl FnMut(Shot),
-    ) -> Result<Tally> {
+    /// Hands on the rows in time order. An event has no flight time.
+    pub fn read(&self, source: Source, mjd: i32, kind: Kind, mut take: impl FnMut(Shot)) -> Result<Tally> {
         let name = source.name.clone();
+        let plausible_s = if let Kind::Ranges(plausible_s) = &kind { Some(plausible_s.clone()) } else { None };
+        let has_ranges = plausible_s.is_some();
         let mut reading = Reading {
             layout: self,
             mjd,
-            plausible_s,
+            plausible_s: plausible_s.unwrap_or_default(),
             first_implausible: None,
             implausible: 0,
             stops: 0,
@@ -158,13 +167,13 @@ impl Layout {
             tally: Tally::default(),
         };
         let mut places = None;
-        reading.tally.left_out = for_each_row(source, 2, self.decimal, |row| {
+        reading.tally.left_out = for_each_row(source, 1 + usize::from(has_ranges), self.decimal, |row| {
             let places = match &places {
                 Some(places) => places,
                 None => {
                     // Only a row with its epoch shows how that is written.
                     row.cell(row.find(&self.epoch)?, "epoch")?;
-                    places.insert(self.places(row)?)
+                    places.insert(self.places(row, &kind)?)
                 }
             };
             reading.add(row, places).map(|shot| shot.into_iter().for_each(&mut take))
@@ -178,7 +187,9 @@ impl Layout {
             (_, None) => {
                 Err(reading.tally.left_out.first.unwrap_or(Error::in_file(name, "the table has no whole row")))
             }
-            _ if reading.stops == 0 => Err(Error::in_file(name, "no row has a flight time; is --range-column right?")),
+            _ if has_ranges && reading.stops == 0 => {
+                Err(Error::in_file(name, "no row has a flight time; is --range-column right?"))
+            }
             _ => Ok(reading.tally),
         }
     }
@@ -188,12 +199,14 @@ impl Reading<'_> {
     /// Gives the earliest row once enough are held.
     fn add(&mut self, row: &Row, places: &Places) -> Result<Option<Shot>, Cause> {
         let epoch = self.epoch(row, places.epoch)?;
-        let Some(flight_time) = self.flight_time(row, places.flight_time)? else {
+        let Some(flight_time) = places.flight_time.map_or(Ok(Some(0)), |column| self.flight_time(row, column))? else {
             self.tally.impossible += 1;
             return Ok(None);
         };
         // A shot without a stop needs neither.
-        let given = |column: Option<usize>| column.filter(|&column| flight_time > 0 || row.has(column));
+        let given = |column: Option<usize>| {
+            column.filter(|&column| flight_time > 0 || places.flight_time.is_none() || row.has(column))
+        };
         let flag = given(places.flag).map(|column| self.layout.filter_flag(row.cell(column, "flag")?));
         let flag = flag.transpose()?.unwrap_or(FilterFlag::Unknown);
         let channel = given(places.channel).map_or(Ok(0), |column| whole(row.cell(column, "channel")?, "channel"))?;

@@ -228,6 +228,13 @@ impl Entry {
         Self { path, is_given: true, head: Some(None).into(), content: Ok(content).into() }
     }
 
+    fn header(&self) -> Option<&cpf::Header> {
+        match self.content.get() {
+            Some(Ok(content)) => content.sources.first()?.header.as_ref(),
+            _ => self.head()?.as_ref(),
+        }
+    }
+
     /// A file that cannot be opened may be an orbit, and so is one that is named as an orbit. Reading it tells what is wrong.
     fn head(&self) -> Option<&Head> {
         let path = &self.path;
@@ -284,6 +291,14 @@ impl Orbits {
     /// Up to two, so that a large folder is not read.
     pub(crate) fn file_count(&self) -> usize {
         self.entries.iter().filter(|entry| entry.head().is_some()).take(2).count()
+    }
+
+    /// The head of the CPF of the target with this name that begins nearest to this day.
+    pub(crate) fn header_of(&self, name: &str, mjd: i32) -> Option<&cpf::Header> {
+        let may_be_its = |entry: &&Entry| named_target(&entry.path).is_none_or(|own| own.eq_ignore_ascii_case(name));
+        let mut entries: Vec<&Entry> = self.entries.iter().filter(may_be_its).collect();
+        entries.sort_by_key(|entry| named_mjd(&entry.path).map_or(0, |own| (own - mjd).abs()));
+        entries.into_iter().filter_map(Entry::header).find(|header| header.target.eq_ignore_ascii_case(name))
     }
 
     pub(crate) fn for_target(&self, target: &Target, at: Utc) -> Listed<'_> {

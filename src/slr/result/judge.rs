@@ -32,7 +32,10 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::Jump { .. } => Some(ReasonKind::Drift),
         Warning::Tumbling { .. } => Some(ReasonKind::Tumbling),
         Warning::SampledData => Some(ReasonKind::SampledData),
-        Warning::NoWeather | Warning::ImpossibleWeather { .. } => Some(ReasonKind::Weather),
+        Warning::NoWeather
+        | Warning::ImpossibleWeather { .. }
+        | Warning::PressureForHeight { .. }
+        | Warning::PressureJump { .. } => Some(ReasonKind::Weather),
         Warning::NoCalibration | Warning::CalibrationShift { .. } | Warning::ImpossibleCalibration { .. } => {
             Some(ReasonKind::Calibration)
         }

@@ -3,9 +3,11 @@
 use super::solution::Solution;
 use crate::format::crd::calibration::{DELAYS_PS, Delay};
 use crate::format::crd::write::held_for;
-use crate::format::crd::{Damage, DataType, Pass};
+use crate::format::crd::{Damage, DataType, Pass, Weather};
 use crate::geodesy::MM_PER_PS;
+use crate::geodesy::earth::Site;
 use crate::geodesy::time::{seconds, ticks};
+use crate::geodesy::troposphere::{Air, largest_change_hpa};
 use crate::series::prior::Estimate;
 use crate::series::stats::extremes;
 use crate::slr::edits::epoch_in;
@@ -79,7 +81,7 @@ fn minutes_away(pass: &Pass, epochs: impl Iterator<Item = i64>) -> Option<f64> {
     epochs.map(|epoch| (first - epoch).max(epoch - last).max(0)).min().map(|away| seconds(away) / 60.0)
 }
 
-pub(crate) fn of_pass(pass: &Pass, options: &Options) -> Vec<Warning> {
+pub(crate) fn of_pass(pass: &Pass, site: Option<Site>, options: &Options) -> Vec<Warning> {
     let of_damage = |damage: &Damage| match *damage {
         Damage::CutOffLine { line } => Some(Warning::CutOffLine { line }),
         Damage::NoEndRecord => Some(Warning::NoEndRecord),
@@ -107,8 +109,28 @@ pub(crate) fn of_pass(pass: &Pass, options: &Options) -> Vec<Warning> {
         .iter()
         .filter_map(of_damage)
         .chain(was_held)
-        .chain([joined, sampled, rounded, of_weather].into_iter().flatten())
+        .chain([joined, sampled, rounded, of_weather, of_pressure(pass, site)].into_iter().flatten())
         .collect()
+}
+
+/// Against the station's height, and each record against the one before it. One hectopascal is 2.3 mm of range at the zenith.
+fn of_pressure(pass: &Pass, site: Option<Site>) -> Option<Warning> {
+    let mut records: Vec<&Weather> = pass.weather.iter().filter(|one| one.air.is_plausible()).collect();
+    records.sort_by_key(|one| one.epoch);
+    let for_height = |Site { height_m, .. }: Site| {
+        let pressure_hpa = records.iter().find(|one| !one.air.fits_height(height_m))?.air.pressure_hpa;
+        Some(Warning::PressureForHeight { pressure_hpa, height_m, usual_hpa: Air::standard(height_m).pressure_hpa })
+    };
+    site.and_then(for_height).or_else(|| {
+        records
+            .array_windows()
+            .find_map(|[a, b]| pressure_jump(b.air.pressure_hpa, a.air.pressure_hpa, seconds(b.epoch - a.epoch)))
+    })
+}
+
+pub(crate) fn pressure_jump(pressure_hpa: f64, other_hpa: f64, apart_s: f64) -> Option<Warning> {
+    let is_jump = (pressure_hpa - other_hpa).abs() > largest_change_hpa(apart_s);
+    is_jump.then_some(Warning::PressureJump { pressure_hpa, other_hpa, hours: apart_s / 3600.0 })
 }
 
 pub(crate) fn of_configuration(
@@ -155,7 +177,7 @@ fn of_calibration(pass: &Pass, id: &str) -> Option<Warning> {
     }
     let spread_ps = |delay: &Delay| {
         let [least_ps, most_ps] = extremes(delay.singles().iter().map(|one| one.delay_ps));
-        most_ps - least_ps
+        delay.parts.iter().map(|one| one.shift_ps().abs()).fold(most_ps - least_ps, f64::max)
     };
     if let Some(shift_ps) = delays.iter().map(spread_ps).find(|&ps| ps > LARGE_SHIFT_PS) {
         return Some(Warning::CalibrationShift { shift_ps });

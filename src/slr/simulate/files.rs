@@ -37,6 +37,8 @@ pub(super) fn cpf(scenario: &Scenario, geometry: &Geometry, span: Span) -> Strin
         sequence: 8001,
         target: name.into(),
         ilrs_id,
+        sic: None,
+        norad: None,
         start: Utc::after(DAY_MJD, ticks(orbit.times_s[0] - tai_minus_utc_s(DAY_MJD) + ROUNDING_S)),
         reflector_offset_m: None,
         end: None,

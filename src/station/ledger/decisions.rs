@@ -5,9 +5,9 @@ use rusqlite::{Params, Row, params};
 use super::{Ledger, stored_as_words};
 use crate::error::Result;
 use crate::slr::input::segments::LONGEST_PASS_S;
+use crate::station::clock::now_s;
 use crate::station::decision::{Decision, Place};
 use crate::station::edits_file::{from_table, to_table};
-use crate::station::plan::now_s;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Origin {

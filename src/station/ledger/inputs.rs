@@ -108,17 +108,17 @@ impl Ledger {
         inputs.iter().try_for_each(|input| self.change(sql, [input])).map(|()| !inputs.is_empty())
     }
 
-    pub fn reopen(&self, result: i64) -> Result<()> {
-        self.rows("SELECT * FROM results WHERE id = ?1", [result], place)?
-            .iter()
-            .try_for_each(|own| self.reopen_at(own).map(drop))
+    /// The same for a result's pass.
+    pub fn reopen(&self, result: i64) -> Result<bool> {
+        let own = self.rows("SELECT * FROM results WHERE id = ?1", [result], place)?.pop();
+        own.map_or(Ok(false), |own| self.reopen_at(&own))
     }
 
     /// Reopens the passes that had ended in the future, and no longer do.
     pub fn reopen_early(&self, now_s: f64) -> Result<()> {
         for id in self.rows("SELECT id FROM results WHERE retry_s <= ?1", [now_s], |row| row.get(0))? {
             self.together(|| {
-                self.reopen(id).and_then(|()| self.change("UPDATE results SET retry_s = NULL WHERE id = ?1", [id]))
+                self.reopen(id).and_then(|_| self.change("UPDATE results SET retry_s = NULL WHERE id = ?1", [id]))
             })?;
         }
         Ok(())

@@ -1,5 +1,6 @@
 //! The ledger: one SQLite file that holds all that `watch` has seen and done. The `.sql` files describe its tables.
 
+pub(crate) mod calibrations;
 pub(super) mod copies;
 pub(super) mod days;
 pub(super) mod decisions;

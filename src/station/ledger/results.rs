@@ -37,9 +37,10 @@ pub(crate) struct Reading {
     pub calibration_rms_ps: Option<f64>,
     pub rms_ps: Option<f64>,
     pub time_bias_ms: Option<f64>,
-    /// Only of a high target, whose orbit is well predicted. A sphere's radius is taken out.
+    /// Only of a high target, whose orbit is well predicted.
     pub range_bias_ps: Option<f64>,
     pub range_bias_sigma_ps: Option<f64>,
+    pub pressure_hpa: Option<f64>,
     pub kept: u32,
     pub normal_points: u32,
 }
@@ -104,6 +105,7 @@ pub(super) fn reading(row: &Row) -> rusqlite::Result<Reading> {
         time_bias_ms: row.get("time_bias_ms")?,
         range_bias_ps: row.get("range_bias_ps")?,
         range_bias_sigma_ps: row.get("range_bias_sigma_ps")?,
+        pressure_hpa: row.get("pressure_hpa")?,
         kept: row.get("kept")?,
         normal_points: row.get("normal_points")?,
     })
@@ -226,7 +228,7 @@ impl Ledger {
 
     fn add_reading(&self, id: i64, one: &Reading) -> Result<()> {
         self.change(
-            "INSERT INTO figures VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11)",
+            "INSERT INTO figures VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
             params![
                 id,
                 one.configuration,
@@ -238,9 +240,19 @@ impl Ledger {
                 one.kept,
                 one.normal_points,
                 one.range_bias_ps,
-                one.range_bias_sigma_ps
+                one.range_bias_sigma_ps,
+                one.pressure_hpa
             ],
         )
+    }
+
+    /// The pressure of the nearest other pass that was delivered within `reach_s`, and the time between the two.
+    pub fn nearest_pressure(&self, link: &Link, extent: Extent, reach_s: f64) -> Result<Option<(f64, f64)>> {
+        let sql = "SELECT pressure_hpa, abs(from_s + to_s - ?2 - ?3) / 2 AS apart_s FROM results JOIN figures ON result = id \
+            WHERE station = ?1 AND from_s BETWEEN ?2 - ?4 AND ?2 + ?4 AND NOT (target = ?5 AND from_s <= ?3 AND to_s >= ?2) \
+            AND is_current AND state = 'delivered' AND pressure_hpa NOT NULL ORDER BY apart_s LIMIT 1";
+        let values = params![link.station, extent.from_s, extent.to_s, reach_s, link.target];
+        Ok(self.rows(sql, values, |row| Ok((row.get(0)?, row.get(1)?)))?.pop())
     }
 
     /// Up to `count` readings like this one, from the passes that were delivered between `own_s` and `until_s`, the nearest first.

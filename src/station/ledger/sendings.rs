@@ -9,8 +9,8 @@ use super::{Ledger, deflated, stored_as_words};
 use crate::error::Result;
 use crate::format::folder::has_extension;
 use crate::geodesy::time::Utc;
+use crate::station::clock::now_s;
 use crate::station::digest;
-use crate::station::plan::now_s;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

@@ -3,6 +3,10 @@
 -- Of a high target against its orbit, two-way, with its standard error. Null in a result of an earlier version.
 ALTER TABLE figures ADD COLUMN range_bias_ps REAL;
 ALTER TABLE figures ADD COLUMN range_bias_sigma_ps REAL;
+ALTER TABLE figures ADD COLUMN pressure_hpa REAL;
+
+-- The delays from the ground calibration shots that have been in the inbox. `fields` are those of a 40 record, from the count on.
+CREATE TABLE calibrations (time_s REAL NOT NULL, channel INTEGER NOT NULL, fields TEXT NOT NULL, input TEXT NOT NULL, PRIMARY KEY (time_s, channel));
 
 -- What an operator has decided on a pass. It is found by the pass and its ranges, whatever becomes of the files.
 CREATE TABLE decisions (
@@ -66,6 +70,7 @@ INSERT INTO touched_days SELECT DISTINCT day FROM day_parts JOIN results ON resu
 
 CREATE INDEX present_inputs ON inputs (path, stamp) WHERE stamp NOT NULL;
 CREATE INDEX faulty_inputs ON inputs (path) WHERE error NOT NULL AND stamp NOT NULL;
+CREATE INDEX sources_by_result ON sources (result);
 CREATE INDEX sources_by_input ON sources (input);
 CREATE INDEX sendings_by_day ON sendings (day);
 CREATE INDEX untold_rejections ON results (id) WHERE is_current AND state = 'rejected' AND NOT is_told;

@@ -8,6 +8,7 @@ use super::draft::Draft;
 use super::queue::{Loaded, Queue, refusal};
 use crate::error::Result;
 use crate::slr::{Edits, ReasonKind};
+use crate::station::clock::now_s;
 use crate::station::deciding::Filed;
 use crate::station::decision::{Decision, Sample};
 use crate::station::delivery::Case;
@@ -15,7 +16,6 @@ use crate::station::event::Event;
 use crate::station::inbox::Changed;
 use crate::station::ledger::decisions::{Decided, Origin};
 use crate::station::orders::Ordered;
-use crate::station::plan::now_s;
 
 pub(super) type Tell<'a> = &'a (dyn Fn(Event) + Sync);
 

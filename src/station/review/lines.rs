@@ -5,11 +5,11 @@ use serde::Serialize;
 
 use super::queue::Queue;
 use crate::error::Result;
+use crate::station::clock::now_s;
 use crate::station::decision::Place;
 use crate::station::ledger::decisions::{self, Decided};
 use crate::station::ledger::results::{Earlier, State};
 use crate::station::ledger::sendings::{Sending, Stage};
-use crate::station::plan::now_s;
 
 /// Of each of the two kinds. Chosen: a long night's.
 const MOST_LINES: usize = 200;

@@ -111,7 +111,7 @@ impl<'a> Queue<'a> {
         for path in files {
             let whole = path.canonicalize().map_err(|error| Error::in_file(path.display(), error))?;
             stamps.push((whole.clone(), stamp(&whole)));
-            let own: Vec<Pass> = opener.open(&whole, false)?.collect::<Result<_>>()?;
+            let own: Vec<Pass> = opener.open(&ledger, &whole, false)?.collect::<Result<_>>()?;
             if own.iter().all(|block| Extent::of(block).is_none()) {
                 return Err(Error::in_file(path.display(), "the file has no full-rate ranges"));
             }

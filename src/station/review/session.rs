@@ -8,11 +8,12 @@ use super::queue::{Item, Queue, refusal};
 use super::screen::Screen;
 use crate::error::{Error, Result};
 use crate::geodesy::time::DAY_S;
+use crate::station::clock::now_s;
 use crate::station::deciding;
 use crate::station::decision::Place;
 use crate::station::event::Event;
 use crate::station::ledger::decisions::{Decided, Stage};
-use crate::station::plan::{BackOff, Surroundings, now_s};
+use crate::station::plan::{BackOff, Surroundings};
 use crate::station::sender::Sender;
 use crate::station::status::{Status, Watcher, watcher};
 
