@@ -25,6 +25,8 @@ const MARGINAL_POWER: f64 = 3.0;
 /// A track is brief if it is shorter than this time, and than this share of the pass. Chosen.
 const BRIEF_S: f64 = 2.0;
 const BRIEF_SHARE: f64 = 0.02;
+/// A true piece of a line has at least this share of the rate of the densest one. Chosen.
+const PIECE_RATE_SHARE: f64 = 0.25;
 /// Of one shot. Chosen beyond any timer's.
 const MOST_STOPS: usize = 16;
 
@@ -166,7 +168,11 @@ fn jumping(candidates: &[Candidate]) -> Vec<usize> {
         (0..candidates.len()).map(|a| alike(a).any(|b| is_repeated(&candidates[a], &candidates[b]))).collect();
     let is_piece = |&index: &usize| repeats[index] || candidates[index].odds.of(Term::GateSteps) <= -CAP;
     let is_further = |own: usize| {
-        let pieces: Vec<&Track> = alike(own).filter(is_piece).map(|piece| &candidates[piece].track).collect();
+        let mut pieces: Vec<&Track> = alike(own).filter(is_piece).map(|piece| &candidates[piece].track).collect();
+        // A curve that only cuts through several pieces does not show where the line is.
+        let rate = |piece: &Track| piece.returns / piece.span.length_s();
+        let highest = pieces.iter().map(|piece| rate(piece)).fold(0.0, f64::max);
+        pieces.retain(|piece| rate(piece) >= PIECE_RATE_SHARE * highest);
         !pieces.is_empty() && candidates[own].track.share_during(&pieces) < 0.1
     };
     (0..candidates.len()).filter(|&own| repeats[own] || is_further(own)).collect()
