@@ -100,7 +100,8 @@ fn each_field_is_held_to_the_published_limits() {
             tested += 1;
         }
     }
-    assert_eq!(tested, LIMITS.len());
+    // The two wider limits on the weather are tested with the other rules.
+    assert_eq!(tested, LIMITS.len() - 2);
 }
 
 #[test]
