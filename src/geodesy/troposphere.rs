@@ -6,8 +6,12 @@ use serde::{Deserialize, Serialize};
 // Chosen: wider than any weather on the ground, and narrow enough to tell a wrong unit.
 const PLAUSIBLE_HPA: std::ops::Range<f64> = 400.0..1200.0;
 const PLAUSIBLE_K: std::ops::Range<f64> = 180.0..350.0;
-/// A pressure over the standard atmosphere's at its height. Chosen: 952 to 1059 hPa at sea level.
+/// A pressure over the standard atmosphere's at its height: the usual ones, and the widest that are let pass. Chosen: at sea
+/// level they are 952 to 1059 hPa, and 901 to 1125 hPa.
 const USUAL_PRESSURE_RATIOS: std::ops::Range<f64> = 0.94..1.045;
+const POSSIBLE_PRESSURE_RATIOS: std::ops::Range<f64> = 0.89..1.11;
+/// Under a clear sky, a pressure that is reduced to sea level is above this. Chosen.
+const CLEAR_SEA_LEVEL_HPA: f64 = 1005.0;
 
 /// The most that the weather changes the pressure in this time: 5 + 40 (1 − exp(−t / 12 h)) hPa. Chosen: a storm's front
 /// takes off about 3 hPa an hour.
@@ -34,8 +38,14 @@ impl Air {
         PLAUSIBLE_HPA.contains(&self.pressure_hpa) && PLAUSIBLE_K.contains(&self.temperature_k)
     }
 
-    pub fn fits_height(&self, height_m: f64) -> bool {
+    pub fn is_usual_at(&self, height_m: f64) -> bool {
         USUAL_PRESSURE_RATIOS.contains(&(self.pressure_hpa / Self::standard(height_m).pressure_hpa))
+    }
+
+    /// Whether its pressure is far from that height's, or is unusual there and looks like one that is reduced to sea level.
+    pub fn is_wrong_at(&self, height_m: f64) -> bool {
+        !POSSIBLE_PRESSURE_RATIOS.contains(&(self.pressure_hpa / Self::standard(height_m).pressure_hpa))
+            || !self.is_usual_at(height_m) && self.pressure_hpa > CLEAR_SEA_LEVEL_HPA
     }
 
     /// The same air this much lower, where the pressure is p exp(g h / R T).

@@ -125,7 +125,7 @@ pub enum Warning {
         /// How far.
         minutes: f64,
     },
-    /// The pressure is not one that the station's height can have.
+    /// The pressure is unusual at the station's height.
     #[non_exhaustive]
     PressureForHeight {
         /// As recorded.
@@ -134,6 +134,8 @@ pub enum Warning {
         height_m: f64,
         /// The standard atmosphere's there.
         usual_hpa: f64,
+        /// Whether it is so far off, or so like one at sea level, that the pass is held.
+        is_wrong: bool,
     },
     /// The pressure differs from that of another time by more than the weather can change.
     #[non_exhaustive]

@@ -208,9 +208,9 @@ impl Warning {
                 format!("the calibrations about the pass differ by {}, and only their mean is known", offset(*shift_ps))
             }
             Self::DistantWeather { minutes } => format!("the nearest weather record is {minutes:.0} min from the pass"),
-            Self::PressureForHeight { pressure_hpa, height_m, usual_hpa } => format!(
+            Self::PressureForHeight { pressure_hpa, height_m, usual_hpa, .. } => format!(
                 "the pressure is {pressure_hpa:.1} hPa, and about {usual_hpa:.0} hPa is usual at the station's height of {height_m:.0} m; \
-                 is it reduced to sea level?"
+                 check the barometer, and that it does not reduce to sea level"
             ),
             Self::PressureJump { pressure_hpa, other_hpa, hours } => {
                 format!(

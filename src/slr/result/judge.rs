@@ -34,7 +34,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         Warning::SampledData => Some(ReasonKind::SampledData),
         Warning::NoWeather
         | Warning::ImpossibleWeather { .. }
-        | Warning::PressureForHeight { .. }
+        | Warning::PressureForHeight { is_wrong: true, .. }
         | Warning::PressureJump { .. } => Some(ReasonKind::Weather),
         Warning::NoCalibration | Warning::CalibrationShift { .. } | Warning::ImpossibleCalibration { .. } => {
             Some(ReasonKind::Calibration)
@@ -48,6 +48,7 @@ fn reason_kind(warning: &Warning) -> Option<ReasonKind> {
         | Warning::Joined { .. }
         | Warning::Echo { .. }
         | Warning::DistantWeather { .. }
+        | Warning::PressureForHeight { .. }
         | Warning::DistantCalibration { .. }
         | Warning::NotFlat { .. }
         | Warning::Slope { .. }

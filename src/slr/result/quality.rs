@@ -117,15 +117,20 @@ pub(crate) fn of_pass(pass: &Pass, site: Option<Site>, options: &Options) -> Vec
 fn of_pressure(pass: &Pass, site: Option<Site>) -> Option<Warning> {
     let mut records: Vec<&Weather> = pass.weather.iter().filter(|one| one.air.is_plausible()).collect();
     records.sort_by_key(|one| one.epoch);
-    let for_height = |Site { height_m, .. }: Site| {
-        let pressure_hpa = records.iter().find(|one| !one.air.fits_height(height_m))?.air.pressure_hpa;
-        Some(Warning::PressureForHeight { pressure_hpa, height_m, usual_hpa: Air::standard(height_m).pressure_hpa })
+    let for_height = |is_wrong: bool| {
+        let height_m = site?.height_m;
+        let is_odd = |air: &Air| if is_wrong { air.is_wrong_at(height_m) } else { !air.is_usual_at(height_m) };
+        let pressure_hpa = records.iter().map(|one| one.air).find(is_odd)?.pressure_hpa;
+        Some(Warning::PressureForHeight {
+            pressure_hpa,
+            height_m,
+            usual_hpa: Air::standard(height_m).pressure_hpa,
+            is_wrong,
+        })
     };
-    site.and_then(for_height).or_else(|| {
-        records
-            .array_windows()
-            .find_map(|[a, b]| pressure_jump(b.air.pressure_hpa, a.air.pressure_hpa, seconds(b.epoch - a.epoch)))
-    })
+    let jump =
+        |[a, b]: &[&Weather; 2]| pressure_jump(b.air.pressure_hpa, a.air.pressure_hpa, seconds(b.epoch - a.epoch));
+    for_height(true).or_else(|| records.array_windows().find_map(jump)).or_else(|| for_height(false))
 }
 
 pub(crate) fn pressure_jump(pressure_hpa: f64, other_hpa: f64, apart_s: f64) -> Option<Warning> {
