@@ -11,10 +11,14 @@ use nalgebra::{DMatrix, DVector};
 use super::differences::{Difference, Key};
 use crate::format::rinex::Satellite;
 use crate::series::correlated::{Adjustment, LinearModel};
+use crate::series::stats::median;
 
 /// One receiver's noise in the zenith; it grows towards the horizon. Chosen for geodetic receivers.
 const PHASE_SIGMA_M: f64 = 0.0025;
 const CODE_SIGMA_M: f64 = 0.25;
+/// The codes' noise is the median over this many epochs, and over at least the second number. Chosen.
+const CODE_EPOCHS: usize = 300;
+const FEWEST_CODE_EPOCHS: usize = 5;
 /// The paper's window.
 const REMEMBERED: usize = 10;
 /// Ten epochs give a covariance of rank ten at most, so the default one stays in with the weight of this many.
@@ -36,7 +40,13 @@ pub(super) type Integers = BTreeMap<Key, f64>;
 
 /// The residuals of code and phase in the last fixed epochs. A reference's phase residual is zero.
 #[derive(Default)]
-pub(super) struct History(VecDeque<BTreeMap<Key, [f64; 2]>>);
+pub(super) struct History {
+    residuals: VecDeque<BTreeMap<Key, [f64; 2]>>,
+    /// The chi-squares of the codes alone under the default noise, each over its redundancy, in the last epochs.
+    code_misfits: VecDeque<f64>,
+    /// By how much the codes' variance exceeds the default one, as a share of that.
+    code_excess: f64,
+}
 
 pub(super) struct Equations {
     pub differences: Vec<Difference>,
@@ -83,7 +93,8 @@ impl Equations {
         });
 
         let variance = |row: usize, _| {
-            (2.0 * [CODE_SIGMA_M, PHASE_SIGMA_M][row / count].powi(2) + (ATMOSPHERE_SHARE * baseline_m).powi(2))
+            (2.0 * [CODE_SIGMA_M.powi(2) * (1.0 + history.code_excess), PHASE_SIGMA_M.powi(2)][row / count]
+                + (ATMOSPHERE_SHARE * baseline_m).powi(2))
                 * (0.5 + 0.5 / differences[row % count].sin_elevation.powi(2))
                 + differences[row % count].bridge_variance
         };
@@ -164,6 +175,26 @@ impl Equations {
 }
 
 impl History {
+    /// Without what fixes have taught it.
+    pub fn unlearnt(&self) -> Self {
+        Self { code_excess: self.code_excess, ..Self::default() }
+    }
+
+    pub fn forget_fixes(&mut self) {
+        self.residuals.clear();
+    }
+
+    /// Measures the codes' noise, which needs no fix. A cheap receiver's is several times the default.
+    pub fn add_codes(&mut self, codes: &Adjustment) {
+        if codes.redundancy >= 1 {
+            self.code_misfits.push_front(codes.chi_square / codes.redundancy as f64 * (1.0 + self.code_excess));
+            self.code_misfits.truncate(CODE_EPOCHS);
+        }
+        if self.code_misfits.len() >= FEWEST_CODE_EPOCHS {
+            self.code_excess = (median(&mut Vec::from(self.code_misfits.clone())) - 1.0).max(0.0);
+        }
+    }
+
     pub fn remember(&mut self, equations: &Equations, fixed: &Adjustment) {
         let mut residuals: BTreeMap<Key, [f64; 2]> =
             equations.differences.iter().zip(&fixed.residuals).map(|(own, &code_m)| (own.key, [code_m, 0.0])).collect();
@@ -172,23 +203,24 @@ impl History {
         {
             residuals.entry(equations.differences[own].key).or_default()[1] = phase_m;
         }
-        self.0.push_front(residuals);
-        self.0.truncate(REMEMBERED);
+        self.residuals.push_front(residuals);
+        self.residuals.truncate(REMEMBERED);
     }
 
     /// Equations 6 and 7, iterated twice. A row that some remembered epoch lacks keeps its default.
     fn learn(&self, model: &mut LinearModel, differences: &[Difference], transform: &DMatrix<f64>) {
         let count = differences.len();
-        let epochs = self.0.len() as f64;
-        let is_known = |column: usize| self.0.iter().all(|epoch| epoch.contains_key(&differences[column % count].key));
+        let epochs = self.residuals.len() as f64;
+        let is_known =
+            |column: usize| self.residuals.iter().all(|epoch| epoch.contains_key(&differences[column % count].key));
         let rows: Vec<usize> = (0..transform.nrows())
             .filter(|&row| (0..2 * count).all(|column| transform[(row, column)] == 0.0 || is_known(column)))
             .collect();
-        if self.0.len() < FEWEST_REMEMBERED || rows.is_empty() {
+        if self.residuals.len() < FEWEST_REMEMBERED || rows.is_empty() {
             return;
         }
-        let singles = DMatrix::from_fn(2 * count, self.0.len(), |row, epoch| {
-            self.0[epoch].get(&differences[row % count].key).map_or(0.0, |residuals| residuals[row / count])
+        let singles = DMatrix::from_fn(2 * count, self.residuals.len(), |row, epoch| {
+            self.residuals[epoch].get(&differences[row % count].key).map_or(0.0, |residuals| residuals[row / count])
         });
         let residuals = transform * singles;
         let default = model.covariance.clone();

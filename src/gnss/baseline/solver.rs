@@ -236,7 +236,7 @@ impl<'a> Solver<'a> {
     /// A covariance that was learnt from ten epochs can be too sure of a signal, so the default one must find the same
     /// integers.
     fn is_best_unlearnt(&self, fix: &Fix) -> bool {
-        let equations = Equations::new(fix.equations.differences.clone(), &History::default(), self.length_m());
+        let equations = Equations::new(fix.equations.differences.clone(), &self.history.unlearnt(), self.length_m());
         let best = equations.float().and_then(|(float, covariance)| lambda::rank(&float, &covariance));
         best.is_some_and(|ranking| agree(&equations.integers(&ranking.best), &fix.integers))
     }
@@ -329,7 +329,7 @@ impl<'a> Solver<'a> {
 
     pub fn solve(&mut self, time_s: f64) -> Solution {
         if time_s - self.last_fix_s > MEMORY_S {
-            self.history = History::default();
+            self.history.forget_fixes();
             self.held.clear();
             self.ionospheres_m.clear();
         }
@@ -339,9 +339,18 @@ impl<'a> Solver<'a> {
         };
         let elapsed_s = time_s - std::mem::replace(&mut self.last_s, time_s);
         self.held.retain(|key, _| codes.differences.iter().any(|own| own.key == *key && !own.lost_lock));
+        if let Some(all) =
+            Equations::new(codes.differences.clone(), &self.history.unlearnt(), self.length_m()).codes().adjust()
+        {
+            self.history.add_codes(&all);
+        }
         let usable = without(&codes.differences, &codes.removed);
         if self.options.holds {
-            self.float.add(&Equations::new(usable.clone(), &History::default(), self.length_m()), elapsed_s, LEVEL);
+            self.float.add(
+                &Equations::new(usable.clone(), &self.history.unlearnt(), self.length_m()),
+                elapsed_s,
+                LEVEL,
+            );
         }
         let best = self.best_of_epoch(&codes);
         let ratio = best.as_ref().map(|best| best.ratio.min(HIGHEST_RATIO));
@@ -387,7 +396,7 @@ impl<'a> Solver<'a> {
 
     /// False if the float solution has integers for the same signals that are far likelier.
     fn float_allows(&self, fix: &Fix, codes: &CodeSolution) -> bool {
-        let shared = Equations::new(without(&fix.equations.differences, &codes.removed), &History::default(), 0.0);
+        let shared = Equations::new(without(&fix.equations.differences, &codes.removed), &self.history.unlearnt(), 0.0);
         self.float.odds(&shared, &fix.integers).is_none_or(|odds| odds >= FAILURE_RATE)
     }
 
@@ -395,7 +404,7 @@ impl<'a> Solver<'a> {
     fn float_integers(&self, usable: &[Difference]) -> Option<Integers> {
         [true, false].into_iter().find_map(|with_glonass| {
             let used = usable.iter().filter(|own| with_glonass || !own.key.is_glonass());
-            let equations = Equations::new(used.copied().collect(), &History::default(), 0.0);
+            let equations = Equations::new(used.copied().collect(), &self.history.unlearnt(), 0.0);
             let ranking = self.float.rank(&equations)?;
             (self.failure_rate(&ranking, &equations) <= FAILURE_RATE).then(|| equations.integers(&ranking.best))
         })
