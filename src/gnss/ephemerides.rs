@@ -182,6 +182,24 @@ mod tests {
     const DAY: &str = "gnss/day-2020-177";
 
     #[test]
+    fn a_qzss_satellite_is_healthy_whichever_of_its_two_l1_signals_it_sends() {
+        let is_healthy = |system: char, health: f64| {
+            let mut lines: Vec<String> =
+                crate::gnss::simulate::navigation().lines().take(11).map(String::from).collect();
+            lines[3].replace_range(..1, &system.to_string());
+            lines[9].replace_range(23..42, &format!("{health:19.11E}"));
+            let mut all = Ephemerides::default();
+            all.add(&Text { name: "x".into(), bytes: (lines.join("\n") + "\n").into() }).unwrap();
+            all.source(Satellite { system, number: 1 }, 1_394_971_200.0).unwrap().is_healthy()
+        };
+        assert_eq!(
+            [0.0, 1.0, 16.0, 32.0, 63.0].map(|health| is_healthy('J', health)),
+            [true, true, true, false, false]
+        );
+        assert!(!is_healthy('G', 16.0));
+    }
+
+    #[test]
     #[ignore = "needs the real data"]
     fn broadcast_orbits_agree_with_the_precise_ones() {
         let load = |name: &str| Ephemerides::load(&[real_data(&format!("{DAY}/{name}"))]).unwrap();

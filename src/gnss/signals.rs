@@ -2,7 +2,7 @@
 
 use super::ephemerides::Ephemerides;
 use crate::error::Result;
-use crate::format::rinex::{Observations, Row, Satellite};
+use crate::format::rinex::{Lock, Observations, Row, Satellite};
 use crate::geodesy::LIGHT_SPEED;
 
 pub(super) const L1_HZ: f64 = 1575.42e6;
@@ -22,6 +22,8 @@ pub(crate) enum Obstacle {
     UnknownBand,
     #[error("no GLONASS channel number; give a navigation file with --orbit")]
     NoChannel,
+    #[error("the receiver flags every phase as possibly half a cycle off")]
+    HalfCycles,
     #[error("no phases")]
     NoPhases,
     #[error("no second frequency with a code")]
@@ -73,6 +75,8 @@ pub(crate) struct Signal {
     /// Its column under each of the file's headers.
     pub columns: Vec<Option<usize>>,
     pub cycles: Vec<f64>,
+    /// The rows and the values of the phases that may be half a cycle off. `cycles` has NaN there.
+    pub skipped: Vec<(usize, f64)>,
     pub lost_lock: Vec<bool>,
     /// The pseudorange of the same signal, or of another in its band.
     pub code_m: Vec<f64>,
@@ -137,10 +141,11 @@ impl<'a> Observables<'a> {
     }
 
     /// The values, and their loss-of-lock flags.
-    fn read(&self, name: &String) -> Result<(Vec<f64>, Vec<bool>)> {
+    fn read(&self, name: &String) -> Result<(Vec<f64>, Vec<Lock>)> {
         let columns = self.columns(name);
-        let value =
-            |&row: &Row| columns[row.header as usize].map_or(Ok((f64::NAN, false)), |at| self.file.value(row, at));
+        let value = |&row: &Row| {
+            columns[row.header as usize].map_or(Ok((f64::NAN, Lock::default())), |at| self.file.value(row, at))
+        };
         self.rows.iter().map(value).collect()
     }
 
@@ -183,17 +188,22 @@ impl Tracked {
         let mut signals = Vec::new();
         let mut unusable = Vec::new();
         for name in observables.names().into_iter().filter(|name| name.starts_with('L')) {
-            let (cycles, lost_lock) = observables.read(name)?;
+            let (mut cycles, locks) = observables.read(name)?;
             let phases = known(&cycles);
+            // The RINEX manual tells software that cannot handle half cycles to skip such a phase.
+            let halves = (0..cycles.len()).filter(|&row| locks[row].may_be_half_off);
+            let skipped = halves.map(|row| (row, std::mem::replace(&mut cycles[row], f64::NAN))).collect();
             match frequency_hz(satellite.system, band_of(satellite.system, name, header.version), channel) {
                 _ if phases == 0 => {}
                 Err(reason) => unusable.push((name.clone(), phases, reason)),
+                Ok(_) if known(&cycles) == 0 => unusable.push((name.clone(), phases, Obstacle::HalfCycles)),
                 Ok(frequency_hz) => signals.push(Signal {
                     name: name.clone(),
                     frequency_hz,
                     columns: observables.columns(name),
                     cycles,
-                    lost_lock,
+                    skipped,
+                    lost_lock: locks.iter().map(|lock| lock.is_lost).collect(),
                     code_m: observables.code_m(name, phases)?,
                 }),
             }

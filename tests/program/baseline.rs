@@ -4,14 +4,22 @@ use rand::SeedableRng;
 use serde_json::Value;
 use slrnp::internals::{CleanEpochs, Receiver, Record, navigation};
 
-use crate::common::{Folder, real};
+use crate::common::{Folder, real, with_half_cycle_flags};
 
 const OFFSET_M: [f64; 3] = [800.0, -2500.0, -60.0];
 
 /// The command's JSON. Asserts that no fix is wrong.
 fn solved(flags: &str, spoil: impl Fn(&mut Record)) -> Value {
+    solved_for(&rover(spoil), flags)
+}
+
+fn rover(spoil: impl Fn(&mut Record)) -> String {
+    Receiver { seed: 2, offset_m: OFFSET_M, epochs: 60, clock_noise_m: 100.0 }.observe(spoil)
+}
+
+fn solved_for(rover: &str, flags: &str) -> Value {
     let folder = Folder::new();
-    folder.write("rover", Receiver { seed: 2, offset_m: OFFSET_M, epochs: 60, clock_noise_m: 100.0 }.observe(spoil));
+    folder.write("rover", rover);
     folder.write("base", Receiver { epochs: 59, ..Receiver::default() }.observe(|_| ()));
     folder.write("s.nav", navigation());
     let json = folder.run(&format!("gnss baseline rover base --orbit s.nav --systems G,R --json {flags}")).ok().json();
@@ -35,6 +43,22 @@ fn two_systems_are_fixed_whatever_the_receivers_clocks_read() {
     let single = solved("--frequencies 1", |_| ());
     assert!(count(&single, "fixed") + count(&single, "held") >= 55);
     assert_eq!(solved("--frequencies 1 --no-hold", |_| ())["held"], 0);
+}
+
+#[test]
+fn a_phase_that_may_be_half_a_cycle_off_is_not_used() {
+    let text = rover(|record| record.cycles[0] += if record.satellite == "G02" { 0.5 } else { 0.0 });
+    let json = solved_for(&with_half_cycle_flags(&text, |satellite, _| satellite == "G02"), "--frequencies 1");
+    assert!(count(&json, "fixed") + count(&json, "held") >= 50 && !json.to_string().contains("G02"), "{json}");
+}
+
+#[test]
+fn codes_that_are_noisier_than_the_default_cost_no_satellites() {
+    let noise_m = |record: &Record| {
+        2.0 * ((record.epoch * 97 + record.satellite.bytes().map(usize::from).sum::<usize>() * 31).pow(2) as f64).sin()
+    };
+    let json = solved("--frequencies 1", |record| record.codes_m[0] += noise_m(record));
+    assert!(count(&json, "fixed") + count(&json, "held") >= 40, "{json}");
 }
 
 #[test]

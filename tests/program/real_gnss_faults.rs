@@ -21,6 +21,15 @@ fn what_only_the_codes_or_the_ionosphere_show_is_not_repaired() {
 
 #[test]
 #[ignore = "needs the real data"]
+fn a_run_of_slips_at_an_arcs_end_makes_no_false_repair() {
+    let of_g04: Vec<String> =
+        repairs("false_repair_asir.rnx.gz").into_iter().filter(|row| row.contains("G04,L2S")).collect();
+    let is_false = |row: &String| row.contains("11:14:00") || row.contains("11:12:30") && !row.ends_with(",2");
+    assert!(of_g04.len() > 3 && !of_g04.iter().any(is_false), "{of_g04:?}");
+}
+
+#[test]
+#[ignore = "needs the real data"]
 fn the_model_is_not_trusted_at_the_horizon() {
     let orbit = "--orbit @faults/gnss/CBW100NLD_R_20210010000_01D_MN.rnx.gz";
     assert_eq!(repairs(&format!("geometry_horizon_eijs.21o.gz --method geometry {orbit}")), [""; 0]);
@@ -64,9 +73,9 @@ fn wraps_scale_factors_and_picoseconds_are_no_slips() {
 #[ignore = "needs the real data"]
 fn files_of_less_usual_writers_are_read() {
     let folder = Folder::new();
-    let json = folder.run("gnss slips @faults/gnss/gnsslogger_pixel6.23o.gz --json").ok().json();
+    let json = folder.run("gnss slips @faults/gnss/gnsslogger_pixel6.23o.gz --json").ends(1, "half a cycle off").json();
     let phases: Vec<_> = json["systems"].as_array().unwrap().iter().map(|system| &system["phases"]).collect();
-    assert_eq!(phases, [349, 740, 288]);
+    assert!(phases == [349, 740, 288]);
     folder.run("info @faults/gnss/nul_in_comment_head.sp3").ok();
     folder.run("gnss slips @faults/gnss/phase_wraps_1e9.rnx.gz --orbit @faults/gnss/rinex212_galileo.lnav").ok();
 }

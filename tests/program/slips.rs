@@ -4,7 +4,7 @@ use serde_json::Value;
 use slrnp::gnss::{Action, Repaired, SlipMethod, SlipOptions, repair_slips_from};
 use slrnp::internals::{Receiver, Record, navigation};
 
-use crate::common::Folder;
+use crate::common::{Folder, with_half_cycle_flags};
 
 const LIGHT_SPEED: f64 = 299_792_458.0;
 const METHODS: [SlipMethod; 2] = [SlipMethod::MelbourneWubbena, SlipMethod::Geometry];
@@ -92,6 +92,39 @@ fn repairs_in_a_scintillating_arc_come_with_a_warning() {
         run(&text, SlipMethod::Geometry).0.remarks().concat()
     };
     assert!(remarks(0.45).contains("warning: G01 jump irregularly") && !remarks(0.0).contains("warning"));
+}
+
+#[test]
+fn one_frequency_is_flagged_and_not_repaired_while_the_ionosphere_is_disturbed() {
+    let actions = |is_disturbed: bool| {
+        let text = Receiver::default().observe(|record| {
+            inject(&[("G01", 20, [1.0, 0.0])], record);
+            if is_disturbed && ["G03", "G04"].contains(&&*record.satellite) {
+                record.cycles[0] -= 0.45 * (record.epoch.clamp(60, 100) / 10 - 6) as f64;
+            }
+            record.cycles[1] = 0.0;
+        });
+        let repaired = run(&text, SlipMethod::Geometry).0;
+        [Action::Repaired, Action::Flagged]
+            .map(|action| events(&repaired, action).iter().filter(|one| one.contains("G01")).count())
+    };
+    assert_eq!([actions(false), actions(true)], [[1, 0], [0, 1]]);
+}
+
+#[test]
+fn a_phase_that_may_be_half_a_cycle_off_is_skipped_and_still_gets_the_earlier_repair() {
+    let is_half_off = |satellite: &str, epoch: usize| satellite == "G01" && (50..54).contains(&epoch);
+    let with_slips = |slips: &[Injected]| {
+        let text = Receiver::default().observe(|record| {
+            inject(slips, record);
+            record.cycles[0] += if is_half_off(&record.satellite, record.epoch) { 0.5 } else { 0.0 };
+        });
+        with_half_cycle_flags(&text, is_half_off)
+    };
+    for method in METHODS {
+        let (repaired, text) = run(&with_slips(&[("G01", 20, [3.0, 0.0])]), method);
+        assert!(text == with_slips(&[]), "{method:?}: {:?}", repaired.slips());
+    }
 }
 
 #[test]

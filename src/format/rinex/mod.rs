@@ -8,7 +8,7 @@ mod observations;
 
 use std::fmt;
 
-pub(crate) use observations::{Edit, Observations, Row};
+pub(crate) use observations::{Edit, Lock, Observations, Row};
 
 use super::fields::{real, whole};
 use crate::format::cause::{Cause, quoted};

@@ -125,8 +125,8 @@ fn message(satellite: Satellite, record: &[Line], shift: usize) -> Result<Option
     let reference_s = second_s + ((clock_reference_s - second_s) / WEEK_S).round() * WEEK_S;
     let is_orbit =
         PLAUSIBLE_ROOT_AXES.contains(&kepler.root_axis) && PLAUSIBLE_ECCENTRICITIES.contains(&kepler.eccentricity);
-    // QZSS sets the lowest bit for a signal that is not used here.
-    let is_healthy = f[1] == 0.0 || satellite.system == 'J' && f[1] == 1.0;
+    // A QZSS satellite sends either L1 C/A or L1 C/B, and marks the other as unhealthy: with 16, or with 1.
+    let is_healthy = f[1] == 0.0 || satellite.system == 'J' && [1.0, 16.0, 17.0].contains(&f[1]);
     let broadcast = Broadcast {
         reference_s,
         clock_reference_s,

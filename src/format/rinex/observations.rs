@@ -12,6 +12,15 @@ use crate::format::cause::{Cause, quoted};
 use crate::format::fields::{real, whole};
 use crate::format::text::{Line, MAX_TEXT_BYTES, Source, Text};
 
+/// Bits 0 and 1 of a loss-of-lock indicator.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Lock {
+    /// Since the last epoch.
+    pub is_lost: bool,
+    /// By half a cycle, at this epoch.
+    pub may_be_half_off: bool,
+}
+
 /// One satellite at one epoch.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Row {
@@ -323,14 +332,14 @@ impl Observations {
         self.headers[row.header as usize].scale_factor(row.system, column)
     }
 
-    /// A value, NaN if it is missing, and whether its loss-of-lock flag is set.
-    pub fn value(&self, row: Row, column: usize) -> Result<(f64, bool)> {
+    /// A value, NaN if it is missing, and its loss-of-lock indicator.
+    pub fn value(&self, row: Row, column: usize) -> Result<(f64, Lock)> {
         let (line, start) = self.place(row, column);
         let field =
             self.text.bytes[self.lines.get(line).copied().unwrap_or_default().bytes()].get(start..).unwrap_or_default();
         let number = field[..field.len().min(VALUE_WIDTH)].trim_ascii_start();
         if number.is_empty() {
-            return Ok((f64::NAN, false));
+            return Ok((f64::NAN, Lock::default()));
         }
         // A value that does not end in its column is cut off or shifted.
         if field.len() < VALUE_WIDTH || !field[VALUE_WIDTH - 1].is_ascii_digit() {
@@ -345,12 +354,13 @@ impl Observations {
                 .into(),
             ));
         }
+        let has_one_of = |digits: &[u8]| field.get(VALUE_WIDTH).is_some_and(|flag| digits.contains(flag));
         let value = three_decimals(number)
             .map_or_else(|| real(number, "observation"), Ok)
             .map_err(|cause| self.fault(line, cause))?;
         Ok((
             if value == 0.0 { f64::NAN } else { value / self.scale_factor(row, column) },
-            field.get(VALUE_WIDTH).is_some_and(|flag| b"1357".contains(flag)),
+            Lock { is_lost: has_one_of(b"1357"), may_be_half_off: has_one_of(b"2367") },
         ))
     }
 

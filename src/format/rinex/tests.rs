@@ -26,7 +26,9 @@ fn an_event_may_change_the_types_and_a_slip_record_is_no_epoch() {
         (rows.len(), iso(file.epochs[1].time_s), file.epochs[1].is_restart),
         (2, "2024-03-20T00:00:30.000".into(), true)
     );
-    assert_eq!((file.value(rows[0], 0), file.value(rows[1], 1)), (Ok((100_000_000.125, true)), Ok((-5000.5, false))));
+    let values = [(rows[0], 0), (rows[1], 1)]
+        .map(|(row, column)| file.value(row, column).map(|(value, lock)| (value, lock.is_lost)));
+    assert_eq!(values, [Ok((100_000_000.125, true)), Ok((-5000.5, false))]);
     assert_eq!(file.headers[rows[1].header as usize].types_of('G').unwrap(), ["C1", "L1"]);
 }
 

@@ -33,7 +33,7 @@ use phases::{Phases, Timeline};
 pub(crate) use trace::Trace;
 
 use super::ephemerides::Ephemerides;
-use super::signals::Tracked;
+use super::signals::{Obstacle, Tracked};
 use crate::error::{Error, Result};
 use crate::format::rinex::Observations;
 use crate::format::text::{MAX_TEXT_BYTES, Source};
@@ -75,7 +75,9 @@ pub(crate) fn repair(file: Observations, ephemerides: &Ephemerides, options: &Sl
     }
     let mut all: Vec<Phases> = loaded.into_iter().flatten().collect();
     let refusal = |cause: refusal::Refusal| Error::in_file(file.name(), cause);
+    let has_halves = |phases: &Phases| phases.tracked.unusable.iter().any(|(.., why)| *why == Obstacle::HalfCycles);
     let (clock, clock_jumps) = match options.method {
+        _ if all.iter().all(|phases| phases.changes.is_empty()) && all.iter().any(has_halves) => (None, Vec::new()),
         SlipMethod::MelbourneWubbena => (None, wide_lane::run(&mut all, &timeline, options).map_err(refusal)?),
         SlipMethod::Geometry => {
             let clock =

@@ -199,6 +199,18 @@ impl Repaired {
                 self.slips.push(slip(row, Action::Flagged));
             }
         }
+        // The repairs of earlier slips hold for these too.
+        for &(row, cycles) in signal.skipped.iter().filter(|(row, cycles)| changes.taken[*row] != 0 && !cycles.is_nan())
+        {
+            let value = Some(cycles - changes.taken[row] as f64);
+            let place = tracked.rows[row];
+            self.edits.extend(signal.columns[place.header as usize].map(|column| Edit {
+                row: place,
+                column,
+                value,
+                loses_lock: false,
+            }));
+        }
         self.slips.extend(changes.outliers.iter().map(|&row| slip(row, Action::PhaseOutlier)));
     }
 
@@ -291,7 +303,7 @@ impl Repaired {
         let ragged: Vec<&str> = self.satellites.iter().filter(is_ragged).map(|one| &*one.satellite).collect();
         let caution = (!ragged.is_empty()).then(|| {
             format!(
-                "warning: {} jump irregularly, as under scintillation; repairs there may be false",
+                "warning: {} jump irregularly, as under scintillation; a slip there is repaired only if a second signal confirms it",
                 ragged.join(" ")
             )
         });

@@ -74,6 +74,8 @@ pub(super) struct Suspect {
     pub cycles: i64,
     /// Whether the method saw something in this phase, and not only in the other.
     pub is_accused: bool,
+    /// Whether the ionosphere makes jumps of a cycle about this time.
+    pub is_disturbed: bool,
     /// Its jump from the modelled range, if there is a model that can be trusted here.
     pub modelled: Option<Jump>,
 }
@@ -82,7 +84,7 @@ impl Suspect {
     /// More cycles than a wrap has are counted as that many, since neither is repaired.
     pub fn new(signal: usize, cycles: f64) -> Self {
         let cycles = (cycles.round() as i64).clamp(-WRAP_CYCLES, WRAP_CYCLES);
-        Self { signal, cycles, is_accused: true, modelled: None }
+        Self { signal, cycles, is_accused: true, is_disturbed: false, modelled: None }
     }
 }
 
@@ -230,6 +232,11 @@ impl Phases {
             None if self.has_lost_lock(signal, rows) => f64::NAN,
             None => self.cycles(signal, rows),
         }
+    }
+
+    /// The change, if nothing is proposed or flagged there. Otherwise NaN.
+    pub fn cycles_if_unsuspected(&self, signal: usize, rows: [usize; 2]) -> f64 {
+        if self.is_unsuspected(signal, rows) { self.cycles(signal, rows) } else { f64::NAN }
     }
 
     /// Whether the phase is at both rows, with no flag or proposal between them.

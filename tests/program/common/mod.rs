@@ -228,3 +228,17 @@ fn compress(bytes: &[u8]) -> Vec<u8> {
         .chain(bits.chunks(8).map(|bits| bits.iter().rfold(0, |byte, bit| byte << 1 | bit)))
         .collect()
 }
+
+/// Simulated RINEX, with bit 1 of the first phase's loss-of-lock indicator set for these satellites and epochs.
+pub fn with_half_cycle_flags(text: &str, is_set: impl Fn(&str, usize) -> bool) -> String {
+    let mut epochs = 0;
+    let line = |line: &str| {
+        epochs += usize::from(line.starts_with('>'));
+        if epochs > 0 && is_set(&line[..3], epochs - 1) {
+            format!("{}2{}\n", &line[..33], &line[34..])
+        } else {
+            format!("{line}\n")
+        }
+    };
+    text.lines().map(line).collect()
+}

@@ -2,6 +2,7 @@
 //! modelled change of range, clocks, troposphere and ionosphere.
 
 mod clock;
+mod disturbance;
 mod path;
 mod runs;
 
@@ -28,6 +29,8 @@ use path::Path;
 const FLOOR_M: f64 = 0.003;
 /// Below this the troposphere model is too poor for a satellite to vote on the clock: about 7 degrees.
 const SIN_LOW: f64 = 0.12;
+/// Above this, multipath makes no jumps of a quarter of a cycle: about 15 degrees.
+const SIN_CLEAR: f64 = 0.26;
 /// What the model leaves of a satellite's steps is the median of this many on each side, if that is no larger than this.
 const SLOW_SIDE: usize = 6;
 const LARGEST_SLOW_M: f64 = 0.09;
@@ -158,19 +161,48 @@ impl Model<'_> {
         let cycles = if finding.is_some() { jump.size_m / phases.signal(checked.signal).wavelength_m() } else { 0.0 };
         let suspect = Suspect {
             is_accused: finding.is_some(),
+            is_disturbed: arc.is_ragged,
             modelled: is_trusted.then_some(jump),
             ..Suspect::new(checked.signal, cycles)
         };
         Some(Reading { suspect, is_certain: is_trusted && finding != Some(&Finding::Doubtful) })
     }
 
-    /// One proposal for each step at which one of these signals jumps, for all of them that have this step.
-    fn propose(&self, phases: &mut Phases, signals: &[usize], clock: &Clock, keeps_series: bool) {
+    fn check(&self, phases: &Phases, signals: &[usize], clock: &Clock) -> Vec<Checked> {
         let check = |&signal: &usize| {
             let arcs = self.arcs(phases, signal).into_iter().map(|rows| self.check_arc(phases, signal, rows, clock));
             Checked { signal, arcs: arcs.collect() }
         };
-        let all: Vec<Checked> = signals.iter().map(check).collect();
+        signals.iter().map(check).collect()
+    }
+
+    /// The epoch of each step that is high enough for the model, and whether its jump is far from whole cycles.
+    fn fractional_steps(&self, phases: &Phases, checked: &Checked) -> Vec<(usize, bool)> {
+        let noise_m = disturbance::CALM_SIGMAS * jumps::calm_m(checked.arcs.iter().map(|arc| &arc.jumps));
+        let wavelength_m = phases.signal(checked.signal).wavelength_m();
+        let of_arc = |arc: &CheckedArc| {
+            let steps = arc.rows.array_windows().zip(arc.jumps.fractional(wavelength_m, noise_m).skip(1));
+            let counts = |rows: &[usize; 2]| {
+                self.path.sin_elevation[rows[1]] > SIN_CLEAR
+                    && self.timeline.is_usual_step(phases.epoch(rows[0]))
+                    && phases.epoch(rows[1]) == phases.epoch(rows[0]) + 1
+            };
+            steps
+                .filter(|(rows, _)| counts(rows))
+                .map(|(rows, is_fractional)| (phases.epoch(rows[1]), is_fractional))
+                .collect::<Vec<_>>()
+        };
+        checked.arcs.iter().flat_map(of_arc).collect()
+    }
+
+    /// One proposal for each step at which one of these signals jumps, for all of them that have this step.
+    fn propose(
+        &self,
+        phases: &mut Phases,
+        all: Vec<Checked>,
+        (clock, disturbed): (&Clock, &[bool]),
+        keeps_series: bool,
+    ) {
         let mut steps = std::collections::BTreeSet::new();
         for arc in all.iter().flat_map(|checked| &checked.arcs) {
             let slips = arc.findings.iter().filter(|(_, finding)| **finding != Finding::Outlier);
@@ -179,7 +211,14 @@ impl Model<'_> {
         for rows in steps {
             let readings: Vec<Reading> =
                 all.iter().filter_map(|checked| self.reading(phases, checked, rows, clock)).collect();
-            let suspects = readings.iter().map(|reading| reading.suspect).collect();
+            let is_disturbed = disturbed[phases.epoch(rows[1])];
+            let suspects = readings
+                .iter()
+                .map(|reading| Suspect {
+                    is_disturbed: is_disturbed || reading.suspect.is_disturbed,
+                    ..reading.suspect
+                })
+                .collect();
             phases.proposals.push(Proposal {
                 rows,
                 suspects,
@@ -250,17 +289,30 @@ pub(super) fn run(
         let ionosphere_m = ionosphere_m(all, &models);
         models.iter_mut().for_each(|model| model.ionosphere_m = ionosphere_m);
         let clock = clock(all, &models, timeline)?;
-        all.par_iter_mut().zip(&models).for_each(|(phases, model)| {
-            let signals = phases.main_signals.clone();
-            phases.begin_round(&signals);
-            model.propose(phases, &signals, &clock, options.traces);
+        let checked: Vec<Vec<Checked>> = all
+            .par_iter()
+            .zip(&models)
+            .map(|(phases, model)| model.check(phases, &phases.main_signals, &clock))
+            .collect();
+        let of_first = all
+            .iter()
+            .zip(&models)
+            .zip(&checked)
+            .filter_map(|((phases, model), own)| Some(model.fractional_steps(phases, own.first()?)));
+        let disturbed = disturbance::disturbed(of_first.flatten(), timeline);
+        all.par_iter_mut().zip(&models).zip(checked).for_each(|((phases, model), checked)| {
+            phases.begin_round(&phases.main_signals.clone());
+            model.propose(phases, checked, (&clock, &disturbed), options.traces);
             phases.end_round();
         });
         let mut have_changed = proof::settle(all, timeline);
         all.par_iter_mut().zip(&models).for_each(|(phases, model)| {
             let signals = phases.further_signals();
             phases.begin_round(&signals);
-            signals.into_iter().for_each(|signal| model.propose(phases, &[signal], &clock, options.traces));
+            for signal in signals {
+                let checked = model.check(phases, &[signal], &clock);
+                model.propose(phases, checked, (&clock, &disturbed), options.traces);
+            }
             phases.end_round();
         });
         have_changed.extend(proof::settle(all, timeline));

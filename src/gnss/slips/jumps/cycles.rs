@@ -52,6 +52,11 @@ fn from_whole(cycles: f64) -> f64 {
     (cycles - cycles.round()).abs()
 }
 
+/// The noise of these arcs at their calm times.
+pub(in crate::gnss::slips) fn calm_m<'a>(arcs: impl IntoIterator<Item = &'a Jumps>) -> f64 {
+    quantile(&mut arcs.into_iter().flat_map(|arc| arc.sigma.iter().copied()).collect::<Vec<_>>(), CALM_SHARE)
+}
+
 impl Jumps {
     /// Weighs a second estimate into the doubtful jumps. At the `pins` the satellite's clock is known, so the
     /// sum of the increments from one to the next is free of its noise; only the atmosphere is left in it,
@@ -95,12 +100,16 @@ impl Jumps {
         }
     }
 
-    /// Whether the phase often jumps by amounts that are not whole, as under scintillation. A noisy satellite clock is
-    /// as noisy all along the arc, and has no such tails.
+    /// For each jump, whether it is far from whole cycles and beyond `noise_m`, as under scintillation.
+    pub fn fractional(&self, wavelength_m: f64, noise_m: f64) -> impl Iterator<Item = bool> {
+        let limit_cycles = (noise_m / wavelength_m).max(RAGGED_CYCLES);
+        self.size.iter().map(move |&size_m| from_whole(size_m / wavelength_m) > limit_cycles)
+    }
+
+    /// Whether it has many of those. A noisy satellite clock is as noisy all along the arc, and has no such tails.
     pub fn is_ragged(&self, wavelength_m: f64) -> bool {
-        let calm_cycles = quantile(&mut self.sigma.clone(), CALM_SHARE) / wavelength_m;
-        let limit_cycles = (JUMP_SIGMAS * calm_cycles).max(RAGGED_CYCLES);
-        let ragged = self.size.iter().filter(|&size_m| from_whole(size_m / wavelength_m) > limit_cycles).count();
+        let ragged =
+            self.fractional(wavelength_m, JUMP_SIGMAS * calm_m([self])).filter(|&is_fractional| is_fractional).count();
         ragged as f64 > (RAGGED_SHARE * self.size.len() as f64).max(FEWEST_RAGGED)
     }
 

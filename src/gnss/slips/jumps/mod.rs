@@ -9,7 +9,7 @@ mod cycles;
 use nalgebra::{SMatrix, SVector};
 
 use crate::series::stats::{median, robust_sigma};
-pub(super) use cycles::Finding;
+pub(super) use cycles::{Finding, calm_m};
 
 // These were tuned on slips added to the files of ONSA, WTZR, MADR and ESBC.
 

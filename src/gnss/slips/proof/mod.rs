@@ -135,14 +135,19 @@ fn against(witnesses: &[Witness], cycles: [i64; 2]) -> f64 {
 
 fn decide(proposal: &Proposal, witnesses: &[Witness], may_search: bool) -> Decision {
     let against = |cycles| against(witnesses, cycles);
+    // One phase alone cannot tell a slip from a burst, and neither can a model.
+    let may_be_the_ionosphere = proposal.suspects.iter().any(|suspect| suspect.is_disturbed)
+        && !witnesses
+            .iter()
+            .any(|witness| matches!(witness.kind, Kind::IonosphereFree | Kind::WithinBand | Kind::BetweenBands));
     let is_gone = |cycles| {
         witnesses.iter().all(|witness| is_gone_in(witness, cycles) && !witness.objects_to(cycles))
             && are_seen(cycles, witnesses)
+            && (cycles == NO_SLIP || !may_be_the_ionosphere)
     };
     let proposed = proposal.cycles();
-    // The codes cannot choose among the pairs of one wide lane, so the phases must not prefer another.
-    let is_outdone =
-        |more: i64| proposal.suspects.len() > 1 && against(proposed.map(|cycles| cycles + more)) < against(proposed);
+    // The phases must not prefer one cycle more or less. The codes cannot choose among the pairs of one wide lane.
+    let is_outdone = |more: i64| against(proposed.map(|cycles| cycles + more)) < against(proposed);
     if proposal.is_certain
         && is_gone(proposed)
         && against(NO_SLIP) - against(proposed) >= PROOF

@@ -164,15 +164,18 @@ impl<'a> Window<'a> {
         Step { middle: from.midpoint(to), length: to - from, change_m }
     }
 
-    /// The neighbours are taken as they would be after their own repairs, so that slips in a row can be judged.
+    /// The trend and the jumps nearby are fitted together: each suspected neighbour has a free jump, so that it cannot bend
+    /// the trend. The fit in which those jumps are the proposed cycles is taken instead if it is the sharper one.
     fn leftover(&self, kind: Kind, own: &Combination, less: Option<&Combination>) -> Option<Leftover> {
         let step = |epochs, cycles: fn(&Phases, usize, [usize; 2]) -> f64| {
             let change_m = |one: &Combination| one.change_m(epochs, |signal, rows| cycles(one.phases, signal, rows));
             self.step(epochs, change_m(own) - less.map_or(0.0, change_m))
         };
-        let neighbors: Vec<Step> =
-            self.neighbors.iter().map(|&epochs| step(epochs, Phases::cycles_as_proposed)).collect();
-        leftover(step(self.epochs, Phases::cycles), &neighbors, kind.terms(), kind.floor_m())
+        let fits = [Phases::cycles_if_unsuspected, Phases::cycles_as_proposed].into_iter().filter_map(|cycles| {
+            let neighbors: Vec<Step> = self.neighbors.iter().map(|&epochs| step(epochs, cycles)).collect();
+            leftover(step(self.epochs, Phases::cycles), &neighbors, kind.terms(), kind.floor_m())
+        });
+        fits.min_by(|a, b| a.sigma_m().total_cmp(&b.sigma_m()))
     }
 
     fn witness(&self, kind: Kind, own: &Combination, size_m: f64, sigma_m: f64) -> Witness {
