@@ -171,20 +171,23 @@ def review() -> None:
 
         def ask(name: str, **question: Any) -> Any:
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            return json.load(direct.open(address + name, json.dumps({"id": 0, **question}).encode()))
+            return json.load(direct.open(address + name, json.dumps(question).encode()))
 
         def draw(view: Any, share: float) -> None:
             first, last = view["overview"]["times_s"]
             for plot in ("overview", "flattened"):
                 window = {"times_s": [first, first + share * (last - first)], "range_ps": view[plot]["range_ps"]}
-                ask("cloud", window={**window, "is_flat": plot == "flattened", "columns": 470, "rows": 130})
+                window |= {"is_flat": plot == "flattened", "columns": 470, "rows": 130}
+                ask("cloud", seal=view["seal"], window=window)
 
-        view = ask("view", configuration=0)
-        draw(view, 1)
-        opened = time.perf_counter()
-        draw(view, 0.67)
-        print(f"10 million events: open in {opened - start:.2f} s, zoom in {time.perf_counter() - opened:.2f} s")
-        server.kill()
+        try:
+            view = ask("view", id=0, configuration=0)["pass"]
+            draw(view, 1)
+            opened = time.perf_counter()
+            draw(view, 0.67)
+            print(f"10 million events: open in {opened - start:.2f} s, zoom in {time.perf_counter() - opened:.2f} s")
+        finally:
+            server.kill()
 
 
 def python() -> None:
