@@ -55,7 +55,7 @@ def read_normal_points(files: Points) -> Table:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Two sets of normal points, B less A, in one-way millimetres. A notebook shows its report.
+    """Two sets of normal points, B minus A, in one-way millimetres. A notebook shows its report.
 
     Attributes:
         pairs: A table of the bins that both have, with `difference_mm`.
@@ -87,7 +87,7 @@ def compare(
     Args:
         full_rate: The passes whose trend carries a range from one point's epoch to the other's. By default those that
             the given results were made from.
-        orbit: Gives the elevation, and carries a range less exactly where there is no full rate.
+        orbit: Gives the elevation, and a less exact trend if there is no full rate.
         stations: As for `process`, and so is `station_xyz`.
     """
     sides = _several(a), _several(b)
@@ -122,7 +122,7 @@ class Biases:
     """Normal points against an orbit, in one-way millimetres. A notebook shows its report.
 
     Attributes:
-        points: A table with each point's observed less computed range, `residual_mm`.
+        points: A table with each point's observed minus computed range, `residual_mm`.
         passes: A table of each pass's `range_bias_mm` and `time_bias_us`. Both are NaN if it cannot part the two.
         means: A table of the mean biases of each station, target and wavelength.
         summary: All that the command's JSON says.

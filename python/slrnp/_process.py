@@ -88,7 +88,7 @@ def process(
         edge_window: What the leading-edge screener keeps about the edge, such as (-100, 500) picoseconds.
         ignore_flags: Use the records that are flagged as noise, too.
         false_alarm: The probability that noise alone is taken for a track, or in one bin for a normal point.
-        max_width: A band with a larger RMS in picoseconds is not a track, unless the target may be debris.
+        max_width: The largest RMS of a track in picoseconds, unless the target may be debris.
         target_depth: The RMS in picoseconds that the target's depth can add. By default from a table, or 100.
         max_return_rate: Leave out the stretches in which a larger share of the shots gives a return.
         bin: The bin's length in seconds, or "session" for one point a pass.

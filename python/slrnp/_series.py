@@ -20,7 +20,7 @@ class Screening:
         sigma: Their RMS about it.
         sigma_max: The limit that was given or estimated.
         delta: Likewise.
-        residuals: The values less the trend.
+        residuals: The values minus the trend.
         trend: At each value, or None if none was taken off. Steps count from zero.
         degree: Of a polynomial trend.
         steps: A table of each step's first `index`, its `size` and the standard `error` of that.

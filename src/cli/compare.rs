@@ -12,7 +12,7 @@ use crate::format::folder::expanded;
 use crate::slr::compare::{Basis, Comparison, Unpaired, compare};
 use crate::slr::{Orbits, Pass, join_segments, read_passes};
 
-/// Compare two normal point files, B less A, in millimetres
+/// Compare two normal point files: B minus A, in millimetres
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp compare present.np2 slrnp.np2 --full-rate pass.fr2 --html comparison.html")]
 pub(super) struct Args {
@@ -20,10 +20,10 @@ pub(super) struct Args {
     a: PathBuf,
     /// The normal points to judge
     b: PathBuf,
-    /// The passes' full-rate file or folder, whose trend bridges different epochs
+    /// The passes' full-rate file or folder, whose trend moves two points to the same epoch
     #[arg(long, value_name = "FILE")]
     full_rate: Vec<PathBuf>,
-    /// A CPF or SP3 file, or a folder of them; it gives the elevation, and bridges different epochs less exactly
+    /// A CPF or SP3 file, or a folder of them; it gives the elevation, and a less exact trend than --full-rate
     #[arg(long, value_name = "PATH")]
     orbit: Vec<PathBuf>,
     /// List the points that only one of the two has
@@ -100,7 +100,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     say(format!("{} in both files, {only_in_a} only in A, {only_in_b} only in B", counted(pairs.len(), "bin")));
     if let (Some(mean), Some(rms), Some(median)) = (comparison.mean_mm, comparison.rms_mm, comparison.median_size_mm) {
         say(format!(
-            "B less A in {}: mean {mean:+.2} mm, RMS {rms:.2} mm, median size {median:.2} mm",
+            "B minus A in {}: mean {mean:+.2} mm, RMS {rms:.2} mm, median size {median:.2} mm",
             counted(pairs.len() - not_compared, "bin")
         ));
     }
@@ -110,7 +110,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     let unsure = pairs.iter().filter(|pair| pair.is_unsure()).count();
     if unsure > 0 {
         say(format!(
-            "warning: in {} the trend between the two epochs is so unsure that the difference may be its error",
+            "warning: in {} the trend between the two epochs is so uncertain that its error may explain the difference",
             counted(unsure, "bin")
         ));
     }

@@ -41,7 +41,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 #[derive(Parser)]
 #[command(name = "slrnp", version, max_term_width = 110)]
 #[command(after_help = "Example:\n  slrnp process pass.fr2 --orbit predictions/ --report\n\n\
-    Exit status: 0 all is well; 1 some input gave no result; 2 wrong usage, unreadable input or a failed write.")]
+    Exit status: 0 success; 1 a pass is not ready, or some input gave no result; 2 wrong usage, unreadable input or a failed write.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -57,13 +57,13 @@ enum Command {
     Watch(Box<watch::Args>),
     Review(review::Args),
     Status(status::Args),
-    /// Have watch process a pass again; it goes out again only if its points change
+    /// Tell watch to process a pass again; it is sent again only if its points change
     #[command(after_help = "Example:\n  slrnp retry 17")]
     Retry(orders::Args),
-    /// Have watch send a pass again, under the next release
+    /// Tell watch to send a pass again, with the next release number
     #[command(after_help = "Example:\n  slrnp resend 7840_lageos1_crd_20240320_2000_00.np2")]
     Resend(orders::Args),
-    /// Reject a pass of the ledger, and say what the data centre must be told if it has gone out
+    /// Reject a pass of the ledger, and name the files that the data centre must remove if it was sent
     #[command(after_help = "Example:\n  slrnp withdraw 17")]
     Withdraw(orders::Args),
     Fetch(fetch::Args),

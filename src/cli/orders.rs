@@ -28,7 +28,9 @@ pub(super) fn run(order: Order, args: &Args, matches: &clap::ArgMatches) -> Outc
         let pass = Ordered::find(&ledger, name)?;
         let words = match order {
             Order::Retry => pass.retry().map(|()| "slrnp watch will process it again".into()),
-            Order::Resend => pass.resend().map(|()| "slrnp watch will send it again, under the next release".into()),
+            Order::Resend => {
+                pass.resend().map(|()| "slrnp watch will send it again, with the next release number".into())
+            }
             Order::Withdraw => {
                 pass.withdraw().map(|recall| recall.map_or("withdrawn".into(), |one| format!("warning: {one}")))
             }

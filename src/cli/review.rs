@@ -23,7 +23,7 @@ fn shared_with_watch() -> Vec<clap::Arg> {
     command.get_arguments().filter(is_shared).cloned().collect()
 }
 
-/// Serve a page on which to look at doubtful passes, edit them, and approve or reject them
+/// Open a page to look at held passes, edit them, and approve or reject them
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true, args = shared_with_watch(), args = shared_with_process())]
 #[command(mut_arg("out_dir", |arg| arg.help("The folder for the approved passes [default with a FILE: the working folder]")))]

@@ -60,7 +60,7 @@ pub(super) struct SeriesArgs {
     /// Fewest values that make a solution, or a cluster between steps [default: 10, or fewer in a short series]
     #[arg(long, value_name = "N", value_parser = values::count)]
     min_kept: Option<usize>,
-    /// What to take off before screening [default: none, or polynomial with --degree or --length]
+    /// What to subtract before screening [default: none, or polynomial with --degree or --length]
     #[arg(long)]
     trend: Option<TrendKind>,
     /// The polynomial's degree [default: chosen from the data]
@@ -75,7 +75,7 @@ pub(super) struct SeriesArgs {
     /// With --trend steps, the most outliers in a row; a longer run is a level
     #[arg(long, value_name = "N", default_value = "5", value_parser = values::count)]
     max_gap: usize,
-    /// The decimal mark, where the table leaves it in doubt
+    /// The decimal mark, if the table can be read with either
     #[arg(long)]
     decimal: Option<DecimalMark>,
 }
@@ -160,7 +160,7 @@ impl Series {
     pub fn tell_doubt(&self) {
         if let Some(doubt) = self.detrended.doubt {
             say(format!(
-                "warning: the data have no clear core: {doubt}; look at them, and give --sigma-max or take off a --trend"
+                "warning: the data have no clear core: {doubt}; look at them, and give --sigma-max or subtract a --trend"
             ));
         }
     }
@@ -175,7 +175,7 @@ impl Series {
                 significant(*center, *sigma)
             )),
             Err(error) => say(format!(
-                "{}: {error}; loosen --sigma-max or --delta, lower --min-kept, or take off a --trend",
+                "{}: {error}; loosen --sigma-max or --delta, lower --min-kept, or subtract a --trend",
                 args.file.display()
             )),
         }

@@ -44,10 +44,10 @@ pub(super) struct Args {
     /// Seconds about the highest point [default: the whole pass above 15 degrees]
     #[arg(long, value_name = "S", value_parser = within(2.0..=40_000.0))]
     duration: Option<f64>,
-    /// Shots a second
+    /// Shots per second
     #[arg(long, value_name = "HZ", default_value = "1000", value_parser = within(0.1..=1e6))]
     fire_rate: f64,
-    /// Returns for each shot
+    /// Returns per shot
     #[arg(long, value_name = "SHARE", default_value = "0.03", value_parser = within(1e-6..=1.0))]
     return_rate: f64,
     /// The system's Gaussian scatter, two-way

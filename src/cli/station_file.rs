@@ -110,7 +110,7 @@ impl Reader<'_> {
         let own = heads.get(line - 1).filter(|head| head.starts_with('['));
         match own.and_then(|own| Some((own, heads[..line - 1].iter().position(|head| head == own)? + 1))) {
             Some((own, first)) => {
-                self.fault(offset, format!("{own} stands twice; move these lines up, under the one in line {first}"))
+                self.fault(offset, format!("{own} is given twice; move these lines up, under the one in line {first}"))
             }
             None => self.fault(offset, error.message()),
         }
@@ -218,9 +218,9 @@ enum BadEntry {
     Misplaced { key: String, home: String },
     #[error("the key {} is not known; the nearest is '{nearest}'", quoted(.key))]
     Unknown { key: String, nearest: String },
-    #[error("{0} holds for a whole run; put it above the targets' tables")]
+    #[error("{0} applies to a whole run; put it above the targets' tables")]
     RunWide(String),
-    #[error("{0} takes a value or a list of values; a target's own options stand under [{TARGETS}.NAME]")]
+    #[error("{0} takes a value or a list of values; a target's own options belong under [{TARGETS}.NAME]")]
     Table(String),
     #[error(transparent)]
     TooLarge(std::num::ParseIntError),
@@ -249,7 +249,8 @@ impl StationFile {
         let source = text.joined_lines();
         let reader = Reader { name: &text.name, source: &source, command: Args::command() };
         let table = DeTable::parse(&source).map_err(|error| reader.syntax_fault(&error))?.into_inner();
-        let not_a_table = |offset| reader.fault(offset, format!("a target's own options stand under [{TARGETS}.NAME]"));
+        let not_a_table =
+            |offset| reader.fault(offset, format!("a target's own options belong under [{TARGETS}.NAME]"));
         let mut file = Self {
             general: reader.entries(&table, false)?,
             watch: reader.own_table(&table, WATCH, watch::Options::command())?,

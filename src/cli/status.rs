@@ -4,7 +4,7 @@ use super::{Outcome, Status, ledger, print, print_json};
 use crate::station::ledger::listing::Listed;
 use crate::station::status::{self, Aged, Watcher, duration};
 
-/// Say whether watch is alive, and what is unsent or held; exit with 1 if someone is needed
+/// Say whether watch is running, and what is unsent or held; exit with 1 if there is a trouble
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  slrnp status --json")]
 pub(super) struct Args {

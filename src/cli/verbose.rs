@@ -6,7 +6,7 @@ use crate::error::printable;
 
 #[derive(clap::Args)]
 pub(super) struct Verbose {
-    /// Tell on standard error what each stage decided, and why
+    /// Print on standard error what each stage decided, and why
     #[arg(short, long, global = true, display_order = 900)]
     verbose: bool,
 }

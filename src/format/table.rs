@@ -112,7 +112,7 @@ fn delimiter(lines: &[(u64, Cow<str>)], mark: Option<DecimalMark>) -> Result<Opt
         _ if !is_doubtful || mark == Some(DecimalMark::Point) => Ok(Some(b',')),
         (Some((_, names)), _) => Ok(outside_quotes(names).contains(',').then_some(b',')),
         (None, line) => Err(line.map_or((1, String::new()), |(number, text)| {
-            (*number, format!("in {} the comma may part two columns or be a decimal mark; give --decimal point or --decimal comma", quoted(text)))
+            (*number, format!("in {} the comma may separate two columns or be a decimal mark; give --decimal point or --decimal comma", quoted(text)))
         })),
     }
 }
@@ -369,7 +369,7 @@ mod tests {
     #[test]
     fn a_doubt_names_its_line_and_cause() {
         let cases = [
-            ("1,5\n2,25\n", "t:2: in '2,25' the comma may part two columns"),
+            ("1,5\n2,25\n", "t:2: in '2,25' the comma may separate two columns"),
             ("y\tz\n1,500\t1\n2,250\t1\n", "t:2: the comma in '1,500' may be a decimal mark"),
             ("y;z\n1,5;1\n2.25;1\n", "t:3: '2.25' in column 1 is not a finite number with ','"),
             ("y,z\n01/02/2024,1\n", "t:2: the time '01/02/2024' is neither"),

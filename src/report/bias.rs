@@ -11,7 +11,7 @@ use crate::series::stats::extremes;
 use crate::slr::Biases;
 use crate::slr::bias::{MeanBias, PassBias, PointResidual};
 
-const SIGNS: &str = "A residual is the observed less the computed range, one-way. A positive range bias means that the ranges are \
+const SIGNS: &str = "A residual is the observed minus the computed range, one-way. A positive range bias means that the ranges are \
     too long. A positive time bias means that the station's clock is behind, or the satellite ahead of its orbit. The errors are \
     standard errors, and include the likely error of the orbit.";
 

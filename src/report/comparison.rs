@@ -10,8 +10,7 @@ use crate::geodesy::time::DAY_S;
 use crate::slr::Comparison;
 use crate::slr::compare::{Basis, Group, Pair};
 
-const METHOD: &str = "A difference is B less A in one bin, in one-way millimetres. Where the two epochs differ, a trend carries one \
-    range to the other's epoch. The errors are standard errors. They allow for what the points of one pass share.";
+const METHOD: &str = "A difference is B minus A in one bin, in one-way millimetres. Where the two epochs differ, a trend moves one range to the other's epoch. The errors are standard errors. They allow for what the points of one pass share.";
 
 impl Comparison {
     pub(crate) fn table_of_groups(&self) -> Table {
@@ -57,7 +56,7 @@ impl Comparison {
                 .filter_map(|pair| Some(Dot { x: x(pair)?, mm: pair.difference_mm?, is_day: pair.is_day }))
                 .collect()
         };
-        let label = "B less A, mm";
+        let label = "B minus A, mm";
         scatter::draw(&mut page, Axis::days, label, dots(|pair| Some(pair.bin_start.fractional_mjd() * DAY_S)));
         scatter::draw(&mut page, against("elevation, degrees"), label, dots(|pair| pair.elevation_deg));
         scatter::draw(&mut page, against("return rate, %"), label, dots(|pair| pair.return_rate_percent));

@@ -15,7 +15,8 @@ use crate::slr::{OutputOptions, Pass, Processed, ReasonKind, Verdict};
 
 const OF_THE_OVERVIEW: &str = "Each dot is an event, and where there are many, darker means denser. A satellite drifts against the \
     gate's edges and comes and goes, while a line of the instrument keeps its distance from them.";
-const OF_THE_RESIDUALS: &str = "The trend is taken off, so the track should be level. Upright lines part the bins.";
+const OF_THE_RESIDUALS: &str =
+    "The trend is subtracted, so the track should be level. Vertical lines separate the bins.";
 
 /// In the page of a refused or cut-off pass, which a retry may replace.
 pub(crate) const PROVISIONAL_PAGE: &str = "<!-- slrnp: provisional -->";

@@ -142,7 +142,7 @@ pub(crate) fn nearest_miss(configuration: &Configuration) -> Option<String> {
     };
     let events = dropped.members.len();
     Some(format!(
-        "The best candidate has {events} events and an RMS of {:.0} ps. It lost because {why}.",
+        "The best candidate has {events} events and an RMS of {:.0} ps. It was not chosen because {why}.",
         dropped.sigma_ps
     ))
 }

@@ -63,7 +63,7 @@ impl Default for DetrendOptions {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Detrended {
-    /// The values less the trend.
+    /// The values minus the trend.
     pub residuals: Vec<f64>,
     /// The trend at each value; empty without one. Steps count from zero.
     pub trend: Vec<f64>,

@@ -15,10 +15,10 @@ const USABLE_LIMITS: std::ops::RangeInclusive<f64> = 1e-100..=1e100;
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Method {
-    /// The optimal solution: a histogram bounds it, and a linear walk finds it among the values near its edges.
+    /// The optimal solution, found with a histogram; the fastest.
     #[default]
     Optimal,
-    /// The optimal solution by a full sort and the linear walk.
+    /// The optimal solution by a full sort and one scan.
     Walk,
     /// The optimal solution by the N log N bisection of Bezmenov (2024), section 6.
     Bisection,

@@ -35,7 +35,8 @@ impl Failure {
             ),
             Self::DegreeTooLow { .. } => "raise the degree, or leave it to be chosen".into(),
             Self::TooFewReturns { are_flagged: true, .. } => {
-                "discard it, or make its point with the station's own prediction; a longer run is needed here".into()
+                "discard the run, or make its point with the station's own prediction; a longer run is needed here"
+                    .into()
             }
             Self::TooFewReturns { returns: 0, .. } => "leave out less of the pass in the edits".into(),
             Self::TooFewReturns { .. } => "if they are known to be returns, flag them as signal in the file".into(),
@@ -114,7 +115,7 @@ impl ReasonKind {
             ),
             Self::InstrumentLine => {
                 format!(
-                    "see in {report} whether it is the satellite; a run beside one shows the instrument's own lines"
+                    "see in {report} whether it is the satellite; to find the instrument's lines, point beside a satellite and run slrnp lines"
                 )
             }
             Self::Step | Self::Disturbed => {
@@ -145,12 +146,12 @@ impl ReasonKind {
             Self::Weather => "add or correct the 20 records, in millibars, kelvin and per cent".into(),
             Self::Calibration => "add or correct the 40 record of this configuration".into(),
             Self::Drift => {
-                "check the calibration; if the system was changed, approve this pass, and the next will follow".into()
+                "check the calibration; if the system was changed, approve this pass, and later passes will be ready again".into()
             }
             Self::Tumbling => format!(
                 "see in {report} whether the residuals are flat; for a target that always tumbles, set {accept}"
             ),
-            Self::Configuration => format!("check that channel; if it is often dark, set {accept}"),
+            Self::Configuration => format!("check that channel; if it often has no returns, set {accept}"),
             Self::Check => "correct the record in the full-rate file; the operations centres refuse it as it is".into(),
             Self::Unusable => "correct the file or the options, and run it again".into(),
             Self::NoTrack => format!("discard the pass, unless {report} shows the satellite"),

@@ -40,7 +40,7 @@ impl Failure {
             Self::NoUsableFlightTime => "no record has a usable flight time".into(),
             Self::AllFlagged { returns } => {
                 let setting = audience.setting("--ignore-flags", "Options::ignore_flags");
-                format!("all {returns} returns are flagged as noise; {setting} searches them all the same")
+                format!("all {returns} returns are flagged as noise; {setting} searches them too")
             }
             Self::UnknownCorrection { correction, configuration } => {
                 let lack = match correction {
@@ -62,7 +62,7 @@ impl Failure {
                     Correction::CenterOfMass => ("centre-of-mass correction", "metres"),
                 };
                 format!(
-                    "a {name} of {size_m:.0} m cannot be right, so it is not undone; the record must give it in {unit}"
+                    "a {name} of {size_m:.0} m is impossible, so it is not removed; the record must give it in {unit}"
                 )
             }
             Self::TooFewReturns { returns, are_flagged: true } => {
@@ -129,10 +129,10 @@ impl NoOrbit {
                     audience.setting("--station-xyz or --stations", "Options::station_xyz_m or Options::add_stations");
                 format!("the position of station {station} is not known; give {settings}")
             }
-            Self::NotAnOrbit { file, why } => format!("{file} does not serve: {why}"),
-            Self::DoesNotCover { file } => format!("{file} does not serve: it does not cover the pass"),
+            Self::NotAnOrbit { file, why } => format!("{file} cannot be used: {why}"),
+            Self::DoesNotCover { file } => format!("{file} cannot be used: it does not cover the pass"),
             Self::MissesRanges { file, .. } => format!(
-                "{file} does not serve: it misses the ranges by more than 15 km; is it of another satellite, or the \
+                "{file} cannot be used: it misses the ranges by more than 15 km; is it of another satellite, or the \
                  station's position wrong?"
             ),
         }
@@ -154,7 +154,7 @@ fn offset(offset_ps: f64) -> String {
 }
 
 fn fate(is_left_out: bool) -> &'static str {
-    if is_left_out { "these returns are left out" } else { "the normal points carry it" }
+    if is_left_out { "these returns are left out" } else { "it is in the normal points" }
 }
 
 impl Warning {
@@ -191,7 +191,7 @@ impl Warning {
             }
             Self::WasRejected => "the operator rejected this pass, and its data have changed since".into(),
             Self::UnknownPast => "the ledger of this time was lost, so this pass may have been sent or rejected".into(),
-            Self::MissedLeapSecond => "the prediction has a leap second that the station's clock did not take".into(),
+            Self::MissedLeapSecond => "the prediction has a leap second that the station's clock did not apply".into(),
             Self::SampledData => "H4 calls these ranges sampled engineering data, which may be uncalibrated".into(),
             Self::Rounded => {
                 "the flight times are rounded to a nanosecond; were they saved with all their digits?".into()
@@ -205,7 +205,10 @@ impl Warning {
                 format!("a calibration (40) record has an impossible delay of {delay_ps} ps")
             }
             Self::CalibrationShift { shift_ps } => {
-                format!("the calibrations about the pass differ by {}, and only their mean is known", offset(*shift_ps))
+                format!(
+                    "the calibrations before and after the pass differ by {}, and only their mean is known",
+                    offset(*shift_ps)
+                )
             }
             Self::DistantWeather { minutes } => format!("the nearest weather record is {minutes:.0} min from the pass"),
             Self::PressureForHeight { pressure_hpa, height_m, usual_hpa, .. } => format!(
@@ -255,7 +258,9 @@ impl Warning {
             Self::Bent { offset_ps, .. } => {
                 format!("the track bends by {} more than an orbit does", offset(*offset_ps))
             }
-            Self::UncertainPoint { .. } => "too few returns hold the trend to vouch for this normal point".into(),
+            Self::UncertainPoint { .. } => {
+                "too few returns are near this normal point to confirm the trend there".into()
+            }
             Self::Step { at, offset_ps, error_ps, is_left_out, .. } => {
                 format!(
                     "the track has a step at {}, and its shorter side is {} off, with an error of {:.1} mm; {}",
@@ -298,14 +303,12 @@ impl Warning {
             Self::LeftOut { share, is_on_a_line, .. } => format!(
                 "{:.0} % of the track's returns are left out, since {}",
                 100.0 * share,
-                if *is_on_a_line {
-                    "it runs through a line of the instrument"
-                } else {
-                    "they do not show about its trend"
-                }
+                if *is_on_a_line { "it runs through a line of the instrument" } else { "they are not near its trend" }
             ),
             Self::UnsurePoints { points } => {
-                format!("left out for a standard error far beyond the pass's usual one: {points} of its normal points")
+                format!(
+                    "normal points left out, because their standard error is far above the usual one in this pass: {points}"
+                )
             }
             Self::WeakBins { weak, bins } => {
                 format!("{weak} of {bins} bins do not stand out from the noise and give no normal point")

@@ -249,7 +249,7 @@ impl EditsFile {
         strays.retain(|entry| entry.table.data.is_none() && (own.is_empty() || entry.decision.edits.is_rejected));
         let passes = if strays.is_empty() { Vec::new() } else { passes() };
         if !passes.is_empty() && strays.iter().any(|entry| !passes.iter().any(|pass| entry.is_of(pass))) {
-            let cause = "a [[pass]] is of no pass in its input; correct its station, target or start";
+            let cause = "a [[pass]] matches no pass in its input; correct its station, target or start";
             return Err(Error::in_file(&self.name, cause));
         }
         Ok(own.into_iter().map(|entry| entry.decision.clone()).collect())

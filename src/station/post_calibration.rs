@@ -59,7 +59,7 @@ pub(super) fn reopen_moved(ledger: &Ledger, opener: &Opener) -> Result<Vec<Strin
         let moved_mm =
             recipe.delay_ps(span_s, channel).ok().flatten().map_or(0.0, |now_ps| (delay_ps - now_ps) * MM_PER_PS);
         if moved_mm.abs() >= WORTH_A_RELEASE_MM && !ledger.reopen(result)? {
-            warnings.push(format!("a late calibration moves the points of {title} by {moved_mm:+.1} mm; put {input} back to release them again"));
+            warnings.push(format!("a late calibration moves the points of {title} by {moved_mm:+.1} mm; put {input} back into the inbox to send them again"));
         }
     }
     Ok(warnings)

@@ -82,7 +82,8 @@ impl Stray<'_> {
     fn of(&self, inputs: &[&PathBuf], cause: &Error, is_fault: bool) -> Result<Vec<Doubt>> {
         let passes = self.passes_in(inputs)?;
         let places = passes.iter().cloned().map(Some).chain(passes.is_empty().then_some(None));
-        let cause = if is_fault { format!("{cause}; no pass that it may be of is sent") } else { cause.to_string() };
+        let cause =
+            if is_fault { format!("{cause}; no pass that it may belong to is sent") } else { cause.to_string() };
         Ok(places.map(|place| Doubt { cause: cause.clone(), is_fault, place }).collect())
     }
 

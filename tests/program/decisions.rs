@@ -67,7 +67,7 @@ fn an_edits_file_that_is_not_clear_stops_the_upload_and_the_status_says_why() {
         (
             "a.fr2.edits.toml",
             "version = 1\n[[pass]]\nclip = 2.5\n[[pass]]\ntarget = 'simlo'\nrejected = true\n",
-            "is of no pass",
+            "matches no pass",
         ),
         ("a.edits.toml", REJECTED, "the edits file of no input"),
         ("a.fr2.edits.toml.txt", REJECTED, "the edits file of no input"),

@@ -16,7 +16,7 @@ use crate::common::{MM_PER_PS, options};
 const MOST_SHOTS: f64 = 250_000.0;
 /// The periods of the clocks from 2 GHz to 50 MHz on which stations' gates open.
 const GATE_STEPS_PS: [f64; 6] = [500.0, 1000.0, 2000.0, 5000.0, 10_000.0, 20_000.0];
-/// The share of the passes that may be wrong and ready, which is the share in the first release of the verdict.
+/// The share of the passes that may be wrong and ready, which is the share in version 0.1.0.
 const MOST_WRONG_SHARE: f64 = 9.0 / 8000.0;
 
 struct Dice(ChaCha8Rng);

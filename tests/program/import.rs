@@ -153,7 +153,7 @@ fn an_imported_pass_is_held_for_what_holds_it_in_crd() {
         folder.run("process in.fr2 -o -")
     };
     verdict("60389 86000 104700\n60390 400 105300\n")
-        .ends(1, "reason (calibration): the calibrations about the pass differ");
+        .ends(1, "reason (calibration): the calibrations before and after the pass differ");
     verdict("60389 76000 105000\n60390 9000 105010\n").ends(0, "the nearest calibration is 2.5 h");
     let rows = ranges(&folder.read("s.fr2"));
     folder.write("ranges", rows.iter().map(|[epoch, flight]| format!("{epoch} {flight:.9}\n")).collect::<String>());

@@ -10,7 +10,7 @@ use crate::common::{Folder, in_blocks, with_ranges};
 
 const OLD_S: u64 = 86_400;
 const LEDGER: &str = "slrnp.ledger.sqlite";
-const LACKS: &str = "has a past that this ledger lacks";
+const LACKS: &str = "lacks a part of the station's past";
 
 fn sql(folder: &Folder, statement: &str) {
     rusqlite::Connection::open(folder.path(LEDGER)).unwrap().execute_batch(statement).unwrap();

@@ -96,8 +96,8 @@ fn a_broken_edits_file_stops_its_pass() {
     let folder = Folder::with_pass("");
     let cases = [
         ("version = 3\n[[other]]", "version 3 needs a newer slrnp"),
-        ("version = 1\n[[pass]]\ntarget = 'simlo'\ndegree = 4", "is of no pass in its input"),
-        ("version = 1\n[[pass]]\nstart = 2024-03-20T21:00:00Z\ndegree = 4", "is of no pass in its input"),
+        ("version = 1\n[[pass]]\ntarget = 'simlo'\ndegree = 4", "matches no pass in its input"),
+        ("version = 1\n[[pass]]\nstart = 2024-03-20T21:00:00Z\ndegree = 4", "matches no pass in its input"),
         ("[[pass]]\ntrack = 1", "missing field `version`"),
         ("version = 1\n[[pass]]\ntrak = 1", "edits.toml:3: unknown field `trak`"),
         ("version = 1\n[[pass]]\ntrack = 0", "edits.toml:2: for the track a rank"),

@@ -88,7 +88,7 @@ fn applied_corrections_are_undone_and_the_station_delay_is_applied() {
     folder.write("in.fr2", drifting.replace("105050.0", "105950.0"));
     folder
         .run("process in.fr2 -o -")
-        .ends(1, "reason (calibration): the calibrations about the pass differ by +1000 ps");
+        .ends(1, "reason (calibration): the calibrations before and after the pass differ by +1000 ps");
     folder.write("in.fr2", uncalibrated);
     folder.run("process in.fr2 -o -").ends(1, "the station delay is not applied, but no 40 record");
 
@@ -210,7 +210,7 @@ fn a_leap_second_that_the_table_lacks_is_taken_from_the_prediction() {
     slr::process(&pass, &orbits, &slr::Options::default()).write_crd(&mut from_the_library).unwrap();
     assert_eq!(records(&String::from_utf8(from_the_library).unwrap(), "11"), records(&folder.read("out.np2"), "11"));
     folder.write("missed.fr2", text);
-    folder.run("process missed.fr2 --orbit leap.cpf -o -").ends(1, "the station's clock did not take");
+    folder.run("process missed.fr2 --orbit leap.cpf -o -").ends(1, "the station's clock did not apply");
 }
 
 #[test]
@@ -395,7 +395,7 @@ fn an_impossible_correction_is_not_undone() {
     let folder = Folder::with_pass("");
     let text = folder.read("s.fr2").replace(" 0 0 0 0 1 0 2 0\n", " 0 0 1 0 1 0 2 0\n");
     for (size_m, status, message) in
-        [("0.25", 0, "verdict: ready"), ("1601.0", 1, "correction of 1601 m cannot be right")]
+        [("0.25", 0, "verdict: ready"), ("1601.0", 1, "correction of 1601 m is impossible")]
     {
         folder.write("in.fr2", text.replacen("\n20 ", &format!("\n12 71956.0 std na {size_m} na na na\n20 "), 1));
         folder.run("process in.fr2 --force").ends(status, message);

@@ -125,7 +125,7 @@ fn sound_phases_of_a_low_cost_base_get_no_flag() {
 fn one_bad_epoch_is_named_and_the_rest_is_processed() {
     for name in ["satellite_count_one_short", "overlapping_splice"] {
         let run = Folder::new().run(&format!("gnss slips @faults/gnss/{name}.rnx.gz --json"));
-        let json = run.ends(0, "the lines up to the next epoch are passed over").json();
+        let json = run.ends(0, "the lines up to the next epoch are skipped").json();
         assert!(json["skipped"][0].is_string() && json["systems"][0]["checked"].as_u64() > Some(100), "{json}");
     }
 }

@@ -122,7 +122,7 @@ impl Station {
         let before = self.folder.list("centre");
         if !self.folder.run("history --json").json()["passes"][0].is_null() {
             std::fs::rename(self.folder.path(LEDGER), self.folder.path("lost")).unwrap();
-            self.folder.watch_once(self.options).ends(2, "a past that this ledger lacks");
+            self.folder.watch_once(self.options).ends(2, "lacks a part of the station's past");
             std::fs::rename(self.folder.path("lost"), self.folder.path(LEDGER)).unwrap();
         }
         assert_eq!(self.folder.list("centre"), before);

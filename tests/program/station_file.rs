@@ -71,11 +71,11 @@ fn faults_name_their_line() {
     let cases = [
         ("clip = 3\nmin_retruns = 3\n", "s.toml:2: the key 'min-retruns' is not known; the nearest is 'min-returns'"),
         ("\nclip = nan\n", "s.toml:2: invalid value 'nan' for '--clip <K>': a number from 2 to 10 is needed"),
-        ("[targets.ajisai]\njson = true\n", "s.toml:2: json holds for a whole run"),
+        ("[targets.ajisai]\njson = true\n", "s.toml:2: json applies to a whole run"),
         ("[target.ajisai]\nclip = 3\n", "s.toml:1: target takes a value or a list of values; a target's own"),
         (
             "[watch]\nsettle = 1\n[watch] # more\n",
-            "s.toml:3: [watch] stands twice; move these lines up, under the one in line 1",
+            "s.toml:3: [watch] is given twice; move these lines up, under the one in line 1",
         ),
         ("settle = 1\n", "s.toml:1: settle belongs under [watch]"),
         ("[watch]\nclip = 3\n", "s.toml:2: clip belongs above the first table"),

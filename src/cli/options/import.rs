@@ -32,7 +32,7 @@ pub(in crate::cli) struct Options {
     /// The unit of the delays in that table [default: ps, unless they could be in a larger one]
     #[arg(long, value_name = "UNIT")]
     delay_unit: Option<Unit>,
-    /// The flight times are free of the delay already, and the calibration only goes on record
+    /// The delay is already subtracted from the flight times, so the calibration is only recorded
     #[arg(long)]
     delay_applied: bool,
     /// A CRD version 2 line that describes the station, such as its H2, C1, C2 or C3
@@ -68,7 +68,7 @@ pub(in crate::cli) struct Options {
     /// A column of detector channels
     #[arg(long, value_name = "COLUMN", help_heading = "Layout")]
     channel_column: Option<String>,
-    /// The decimal mark, where a table leaves it in doubt
+    /// The decimal mark, if a table can be read with either
     #[arg(long, value_name = "MARK", help_heading = "Layout")]
     pub decimal: Option<DecimalMark>,
 }

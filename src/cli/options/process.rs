@@ -43,7 +43,7 @@ fn bin_length(text: &str) -> Result<BinLength, BadValue> {
 #[derive(clap::Parser, Clone)]
 #[command(allow_negative_numbers = true, mut_args = switch)]
 #[command(after_help = "Example:\n  slrnp process pass.fr2 --orbit predictions/ --report\n\n\
-    Picoseconds are two-way. Options may also stand in a station file; see slrnp init.")]
+    Picoseconds are two-way. You can also put options in a station file; see slrnp init.")]
 pub(in crate::cli) struct Args {
     /// CRD full-rate files, or folders of them; - is standard input
     #[arg(required = true, value_name = "FILE")]
@@ -86,13 +86,13 @@ pub(in crate::cli) struct Args {
     /// Probability that noise alone is taken for a track, or in one bin for a normal point
     #[arg(long, value_name = "P", default_value = "1e-4", value_parser = within(Options::FALSE_ALARMS), help_heading = "Screening")]
     pub false_alarm: f64,
-    /// A band with a larger RMS is not a track, unless the target may be debris
+    /// Largest RMS of a track, unless the target may be debris
     #[arg(long, value_name = "PS", default_value = "1000", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
     pub max_width: f64,
     /// The RMS that the target's depth can add to its returns [default: from a table, or 100]
     #[arg(long, value_name = "PS", value_parser = within(Options::TRACK_WIDTHS_PS), help_heading = "Screening")]
     pub target_depth: Option<f64>,
-    /// Leave out the stretches in which more of the shots give a return, such as 0.15 or 15%
+    /// Leave out the intervals in which the return rate is above this, such as 0.15 or 15%
     #[arg(long, value_name = "SHARE", value_parser = return_rate, help_heading = "Screening")]
     pub max_return_rate: Option<f64>,
     /// Bin length in seconds, or session for one point a pass, as on the Moon [default: the target's]
@@ -102,23 +102,23 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Screening")]
     pub min_returns: Option<usize>,
 
-    /// Follow the candidate of this rank by its returns, or the earliest of a pulse train
+    /// Use the track with this number in the report, or the earliest track of a pulse train
     #[arg(long, value_name = "N|first", value_parser = values::track, help_heading = "Overrides")]
     pub track: Option<TrackChoice>,
-    /// Leave the events between two UTC times out
+    /// Leave out the events between two UTC times
     #[arg(long, value_name = "FROM,TO", value_parser = values::interval, help_heading = "Overrides")]
     pub exclude: Vec<[Utc; 2]>,
-    /// The degree of the trend's polynomial [default: chosen from the data]
+    /// Add a free polynomial of this degree to the trend [default: only what an orbit's error can be]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=MAX_DEGREE as i64), help_heading = "Overrides")]
     pub degree: Option<u8>,
     /// A UTC time and a calibrated flight time near a track that was not found; give two or more
     #[arg(long, value_name = "TIME,S", value_parser = values::seed, help_heading = "Overrides")]
     pub seed: Vec<(Utc, f64)>,
 
-    /// A reason for review that does not hold a pass back, such as second-track
+    /// Do not hold a pass for this reason, such as second-track
     #[arg(long, value_name = "REASON", value_delimiter = ',', hide_possible_values = true, help_heading = "Verdict")]
     pub accept: Vec<ReasonKind>,
-    /// A delay behind the gate's opening at which the station has a line of its own; slrnp lines finds them
+    /// A delay after the gate's opening at which the instrument makes false events; slrnp lines finds them
     #[arg(long, value_name = "NS", value_delimiter = ',', value_parser = within(Options::LINE_DELAYS_NS), help_heading = "Verdict")]
     pub instrument_lines: Vec<f64>,
     /// Hold a pass with a larger range bias, one-way and beyond a sphere's radius [default: 0.3]
@@ -127,7 +127,7 @@ pub(in crate::cli) struct Args {
     /// Hold a pass with a larger time bias [default: by the kind of orbit, its age and the altitude]
     #[arg(long, value_name = "MS", value_parser = within(Options::LIMITS), help_heading = "Verdict")]
     pub max_time_bias: Option<f64>,
-    /// Hold a pass that is further from its orbit, in height or across the track [default: likewise]
+    /// Hold a pass that is further from its orbit, in height or across the track [default: by the kind of orbit, its age and the altitude]
     #[arg(long, value_name = "M", value_parser = within(Options::LIMITS), help_heading = "Verdict")]
     pub max_orbit_error: Option<f64>,
     /// Hold a pass with a larger step, one-way [default: 8, or 0.6 of the track's RMS]
@@ -186,7 +186,7 @@ pub(in crate::cli) struct Args {
     /// Replace existing files
     #[arg(long, help_heading = "Output")]
     pub force: bool,
-    /// Pass over each pass whose ILRS-named file exists
+    /// Skip each pass whose output file exists
     #[arg(long, help_heading = "Output")]
     pub skip_existing: bool,
     /// Print the summaries as JSON too

@@ -32,7 +32,7 @@ pub(super) struct Args {
     /// Do what is waiting and exit
     #[arg(long)]
     once: bool,
-    /// Go on with a ledger that lacks a part of the station's past, and hold the passes of that time for review
+    /// Continue with a ledger that was lost or is out of date, and hold the passes of the missing time for review
     #[arg(long)]
     resume: bool,
     #[command(flatten)]

@@ -159,12 +159,15 @@ impl Assembler {
         if let Some(skipped) = &mut self.skipped {
             *skipped += end.records - start.records;
             self.stopped = *skipped > MOST_SKIPPED;
-            let error =
-                Error::at(&self.file, line, "the pass that is too large goes on, so the file is not read any further");
+            let error = Error::at(
+                &self.file,
+                line,
+                "the pass continues far beyond the limit, so the rest of the file is not read",
+            );
             return self.ready.extend(self.stopped.then_some(Err(error)));
         }
         let State::Open(pass) = &mut self.state else {
-            return self.fail(line, "range records stand outside a pass: the H1 to H4 headers are missing");
+            return self.fail(line, "range records are outside a pass: the H1 to H4 headers are missing");
         };
         let rows = start.records..end.records;
         let into = &mut pass.ranges;

@@ -328,7 +328,7 @@ pub(crate) enum Damage {
 /// One pass of a CRD file: an H4..H8 block with its headers, or several that were
 /// [joined](crate::slr::join_segments).
 ///
-/// Its serde form is for handing it to another process of the same release. It is no format to store, and is not checked.
+/// Its serde form is for handing it to another process of the same version of slrnp. It is no format to store, and is not checked.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Pass {
     pub(crate) file: String,

@@ -230,9 +230,12 @@ impl Observations {
     pub fn warnings(&self) -> Vec<String> {
         let cut_off = self.cut_off.iter().map(|cut_off| format!("warning: {cut_off}; only its whole epochs are used"));
         let shown = self.skipped.iter().take(MOST_SKIPS_SHOWN);
-        let skipped = shown.map(|error| format!("warning: {error}; the lines up to the next epoch are passed over"));
+        let skipped = shown.map(|error| format!("warning: {error}; the lines up to the next epoch are skipped"));
         let more = self.skipped.get(MOST_SKIPS_SHOWN).and(self.skipped.last()).map(|last| {
-            format!("warning: so are {} more stretches, the last at {last}", self.skipped.len() - MOST_SKIPS_SHOWN)
+            format!(
+                "warning: {} more groups of lines are skipped, the last at {last}",
+                self.skipped.len() - MOST_SKIPS_SHOWN
+            )
         });
         skipped.chain(more).chain(cut_off).collect()
     }

@@ -196,7 +196,7 @@ fn remarks(pass: &Pass, orbit: &RangeModel, options: &Options) -> impl Iterator<
             format!("the orbit of {target} is a prediction, so the biases are mostly the orbit's error; a precise orbit (SP3) shows millimetres")
         }),
         orbit.center_of_mass_m.is_none().then(|| {
-            format!("the range bias of {target} includes the distance from its reflector to its centre of mass; --center-of-mass takes a constant off")
+            format!("the range bias of {target} includes the distance from its reflector to its centre of mass; --center-of-mass subtracts a constant")
         }),
         lacks_relaxation.then(|| {
             format!("station {pad} has moved by centimetres after an earthquake; give the ITRF's post-seismic file with --stations")

@@ -28,9 +28,9 @@ pub(crate) struct Pair {
     pub target: String,
     pub wavelength_nm: i64,
     pub bin_start: Utc,
-    /// B less A.
+    /// B minus A.
     pub epoch_difference_s: f64,
-    /// B less A, one-way.
+    /// B minus A, one-way.
     pub difference_mm: Option<f64>,
     /// The standard error that the trend between the epochs adds to that.
     pub bridge_error_mm: Option<f64>,

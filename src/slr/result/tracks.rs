@@ -101,7 +101,7 @@ impl Standing<'_> {
         let sign = odds.sign().words();
         match (self.role, odds.origin()) {
             (Role::Chosen, _) if self.is_picked => "the operator chose it".into(),
-            (Role::Chosen, Origin::Satellite) => "it is the strongest from the sky".into(),
+            (Role::Chosen, Origin::Satellite) => "it is the strongest satellite track".into(),
             (Role::Chosen, _) => format!("there is no better one, though it {sign}"),
             (Role::Instrument, _) if odds.sum - odds.of(Term::Rival) > 0.0 => {
                 "another is far likelier to be the satellite".into()

@@ -61,7 +61,7 @@ impl Shot {
 }
 
 impl Scenario {
-    /// Returns for each shot, on average.
+    /// Returns per shot, on average.
     pub(super) fn signal_rate(&self) -> f64 {
         if self.noise_share == 1.0 { 0.0 } else { self.return_rate }
     }

@@ -75,7 +75,7 @@ pub struct Scenario {
     /// About the highest point. By default the whole pass above 15 degrees.
     pub duration_s: Option<f64>,
     pub fire_rate_hz: f64,
-    /// Returns for each shot, on average.
+    /// Returns per shot, on average.
     pub return_rate: f64,
     pub jitter_ps: f64,
     /// The mean of the signature's exponential tail.

@@ -79,8 +79,7 @@ impl Ledger {
     pub fn verify_past(&self) -> Result<()> {
         self.mark_ahead()?.map_or(Ok(()), |Mark { ledger, .. }| {
             Err(self.fault(format!(
-                "the station has a past that this ledger lacks, so nothing is sent. Its ledger was {ledger}. Put the newest \
-                 copy of that in this one's place, or name it with --ledger. If there is none, run slrnp watch once with \
+                "this ledger lacks a part of the station's past, so nothing is sent. The last ledger was {ledger}. Replace this one with the newest copy of that, or name it with --ledger. If there is none, run slrnp watch once with \
                  --resume, which holds the passes of the lost time for review"
             )))
         })

@@ -123,7 +123,7 @@ impl<'a> Session<'a> {
         })
     }
 
-    /// Ends the wait of every decision.
+    /// Carries out all waiting decisions now.
     pub(super) fn hurry(&mut self) -> Result<()> {
         let ledger = &self.queue.ledger;
         let now = |one: Decided| ledger.update_decision(&Decided { due_s: now_s(), ..one });

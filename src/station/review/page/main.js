@@ -284,7 +284,7 @@ function reopenAfter(request, wanted) {
 /** @param {Decision} decision */
 function takeOffer({ offer, number, result, item }) {
   if (offer === "undo" && number !== null) reopenAfter(server.undo([number]), item);
-  else if (result !== null && confirm(`Reject ${titleOf(item)}, which may have gone out?`)) reopenAfter(server.withdraw(result), item);
+  else if (result !== null && confirm(`Reject ${titleOf(item)}, which may have been sent?`)) reopenAfter(server.withdraw(result), item);
 }
 
 function takeBack() {
