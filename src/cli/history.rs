@@ -82,7 +82,7 @@ pub(super) fn run(args: &Args, matches: &clap::ArgMatches) -> Outcome {
         let tables = [history.table_of_days(), history.table_of_targets(), history.table_of_sendings()];
         print(
             tables
-                .map(|table| aligned(&table, |column| column == 0 || table[0][column] == "Last words").concat())
+                .map(|table| aligned(&table, |column| column == 0 || table[0][column] == "Last output").concat())
                 .join("\n"),
         )?;
         history.bias.iter().try_for_each(|biases| print(format!("\n{}", super::bias::tables(biases))))?;

@@ -59,5 +59,9 @@ fn a_packed_pass_far_beyond_the_limit_is_not_read_to_its_end() {
     let parts = [gzip(head.as_bytes()), gzip(row.repeat(100_000).as_bytes()).repeat(3000), b"not gzip".into()];
     folder.write("large.fr2.gz", parts.concat());
     let run = folder.run("process large.fr2.gz --max-memory 10M").ends(2, "more than the memory limit");
-    assert!(run.stderr.contains("the rest of the file is not read") && run.stderr.matches("error").count() == 2, "{}", run.stderr);
+    assert!(
+        run.stderr.contains("the rest of the file is not read") && run.stderr.matches("error").count() == 2,
+        "{}",
+        run.stderr
+    );
 }

@@ -138,7 +138,8 @@ pub(crate) fn for_each_row(
     };
     let mut bytes = Vec::new();
     next_block(&mut bytes, 0)?;
-    let no_table = || Error::in_file(&name, format!("the file has no row of numbers; a row needs at least {least_values}"));
+    let no_table =
+        || Error::in_file(&name, format!("the file has no row of numbers; a row needs at least {least_values}"));
     let rules = Rules::new(&bytes, least_values, decimal).ok_or_else(no_table)?;
     let mut left_out = LeftOut::default();
     let mut shortest = [usize::MAX; MOST_COLUMNS];

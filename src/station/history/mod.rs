@@ -161,7 +161,7 @@ impl History {
                 last.map(|last| last.words.clone()).unwrap_or_default(),
             ]
         };
-        headed(&["File", "Pass", "State", "Since", "Attempts", "Last words"], self.sendings.iter().map(row))
+        headed(&["File", "Pass", "State", "Since", "Attempts", "Last output"], self.sendings.iter().map(row))
     }
 
     pub fn table_of_targets(&self) -> Table {
